@@ -1,0 +1,105 @@
+"""Differentiation, substitution and integration of term arrays."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+
+import numpy as np
+
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra import numbers
+from sostools_py.algebra.numbers import Number
+from sostools_py.algebra.terms import Terms, add, collect, constant, multiply, weigh
+from sostools_py.arrays import Array
+
+
+def differentiate(terms: Terms, variable: int) -> Terms:
+    matches = terms.monomials == variable
+    present = matches.any(axis=1)
+    if not present.any():
+        return constant(0)
+    terms, matches = terms.take(present), matches[present]
+    terms.monomials[np.arange(len(matches)), matches.argmax(axis=1)] = 0
+    lowered = terms._replace(monomials=mono.tidy(terms.monomials))
+    return collect(weigh(lowered, matches.sum(axis=1).astype(object)))
+
+
+def integrate(terms: Terms, variable: int, low: Number, high: Number) -> Terms:
+    matches = terms.monomials == variable
+    powers = matches.sum(axis=1)
+    integrals = [
+        (high ** (k + 1) - low ** (k + 1)) * Fraction(1, k + 1)
+        for k in range(powers.max(initial=0) + 1)
+    ]
+    weights, denominator = numbers.pack(integrals)
+    rest = terms._replace(monomials=mono.tidy(np.where(matches, 0, terms.monomials)))
+    return collect(weigh(rest, weights[powers], denominator))
+
+
+def substitute(terms: Terms, replacements: Mapping[int, Terms]) -> Terms:
+    """Replace variables simultaneously. Replacements that meet must not both have decisions."""
+    present = set(np.unique(terms.monomials).tolist())
+    replacements = {v: new for v, new in replacements.items() if v in present}
+    if not replacements:
+        return terms
+    if any(new.monomials.shape[1] > 1 for new in replacements.values()) or any(
+        len(new.values) > 2 or new.decisions.any() for new in replacements.values()
+    ):
+        return _substitute_by_horner(terms, replacements)
+    return _substitute_binomials(terms, replacements)
+
+
+def _substitute_by_horner(terms: Terms, replacements: Mapping[int, Terms]) -> Terms:
+    """Split off the largest replaced variable of each term, and recurse on its cofactors."""
+    leading = np.where(np.isin(terms.monomials, list(replacements)), terms.monomials, 0)
+    leading = leading.max(axis=1, initial=0)
+    parts = [terms.take(leading == 0)]
+    for variable in np.unique(leading[leading > 0]).tolist():
+        group = terms.take(leading == variable)
+        matches = group.monomials == variable
+        powers = matches.sum(axis=1)
+        group = group._replace(monomials=mono.tidy(np.where(matches, 0, group.monomials)))
+        value = constant(0)
+        for power in range(powers.max(), 0, -1):
+            if (powers == power).any():
+                cofactor = _substitute_by_horner(group.take(powers == power), replacements)
+                value = add([value, cofactor])
+            value = multiply(value, replacements[variable])
+        parts.append(value)
+    return add(parts)
+
+
+def _substitute_binomials(terms: Terms, replacements: Mapping[int, Terms]) -> Terms:
+    """Numbers, renamings, scalings and shifts: expand one column of factors at a time.
+
+    The first `width` columns hold the factors still to be replaced, and the others the result.
+    """
+    size = int(terms.monomials.max()) + 1
+    new_factor = np.zeros((size, 2), dtype=np.int32)
+    new_factor[:, 0] = np.arange(size)
+    listed: list[Number] = [1, 0] * size
+    for variable, new in replacements.items():
+        count = len(new.values)
+        listed[2 * variable : 2 * variable + 2] = [*new.numbers(), 0, 0][:2]
+        new_factor[variable, :count] = new.monomials.sum(axis=1)
+    weights, denominator = numbers.pack(listed)
+    weights = weights.reshape(size, 2)
+    for width in range(terms.monomials.shape[1], 0, -1):
+        old = terms.monomials[:, width - 1]
+        row, branch = np.nonzero((weights != 0)[old])
+        terms = weigh(terms.take(row), weights[old[row], branch], denominator)
+        terms.monomials[:, width - 1] = new_factor[old[row], branch]
+        terms.monomials[:, width - 1 :] = mono.tidy(terms.monomials[:, width - 1 :])
+        if len(row) > len(old):
+            terms = _collect_keeping_width(terms)
+    return collect(terms)
+
+
+def _collect_keeping_width(terms: Terms) -> Terms:
+    collected = collect(terms)
+    return collected._replace(monomials=mono.stack([terms.monomials[:0], collected.monomials]))
+
+
+def assign_decisions(terms: Terms, values: Array, denominator: int = 1) -> Terms:
+    """Give decision k the value values[k] / denominator, where values[0] is the denominator."""
+    weighted = weigh(terms, values[terms.decisions], denominator)
+    return collect(weighted._replace(decisions=np.zeros_like(terms.decisions)))

@@ -1,0 +1,170 @@
+"""Arrays of monomials.
+
+A monomial is a row that lists its factors as variable indices, largest first, padded with zeros:
+with x = 1 and y = 2, x^2 y is [2, 1, 1, 0]. A product is a concatenation and a sort, and storage
+follows the degree, whatever the number of variables.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import chain, combinations_with_replacement
+from typing import TypeAlias
+
+import numpy as np
+
+from sostools_py.algebra import names
+from sostools_py.arrays import Array
+from sostools_py.runtime.memory import require_memory
+
+Monomials: TypeAlias = Array  # (count, width) of int32
+
+KEY_BITS = 62
+
+
+def ones(count: int = 1) -> Monomials:
+    """`count` copies of the monomial 1."""
+    return np.zeros((count, 0), dtype=np.int32)
+
+
+def degrees(monomials: Monomials) -> Array:
+    return (monomials != 0).sum(axis=1)
+
+
+def trim(monomials: Monomials) -> Monomials:
+    """Drop the columns that hold only padding."""
+    width = monomials.shape[1]
+    while width and not monomials[:, width - 1].any():
+        width -= 1
+    return monomials[:, :width]
+
+
+def tidy(factors: Array) -> Monomials:
+    """Monomials from rows of factors in any order."""
+    return np.sort(factors, axis=1)[:, ::-1]
+
+
+def stack(parts: Sequence[Monomials]) -> Monomials:
+    width = max((part.shape[1] for part in parts), default=0)
+    result = np.zeros((sum(map(len, parts)), width), dtype=np.int32)
+    start = 0
+    for part in parts:
+        result[start : start + len(part), : part.shape[1]] = part
+        start += len(part)
+    return result
+
+
+def multiply(left: Monomials, right: Monomials) -> Monomials:
+    """Products row by row."""
+    if not right.shape[1]:
+        return left
+    return tidy(np.concatenate([left, right], axis=1)) if left.shape[1] else right
+
+
+def outer(left: Monomials, right: Monomials) -> Monomials:
+    """All products; left[i] * right[j] is row i * len(right) + j."""
+    return multiply(left.repeat(len(right), axis=0), np.tile(right, (len(left), 1)))
+
+
+def keys(rows: Array) -> Array:
+    """One integer per row, equal for equal rows and increasing with the degree."""
+    result = np.zeros(len(rows), dtype=np.int64)
+    if not rows.size:
+        return result
+    bits, used = max(1, int(rows.max()).bit_length()), 0
+    for column in rows.T[::-1]:
+        if used + bits > KEY_BITS:
+            result = np.unique(result, return_inverse=True)[1]
+            used = len(rows).bit_length()
+        result = (result << bits) | column
+        used += bits
+    return result
+
+
+def unique(monomials: Monomials) -> tuple[Monomials, Array]:
+    """The distinct monomials by increasing degree, and each row's position among them."""
+    _, first, inverse = np.unique(keys(monomials), return_index=True, return_inverse=True)
+    return monomials[first], inverse
+
+
+def find(table: Monomials, wanted: Monomials) -> Array:
+    """The position of each wanted monomial in a table of distinct ones, or -1."""
+    if not len(table):
+        return np.full(len(wanted), -1)
+    both = keys(stack([table, wanted]))
+    known, asked = both[: len(table)], both[len(table) :]
+    order = np.argsort(known)
+    position = order[np.searchsorted(known, asked, sorter=order).clip(max=len(table) - 1)]
+    return np.where(known[position] == asked, position, -1)
+
+
+def variables_of(monomials: Monomials) -> tuple[str, ...]:
+    """The names that occur, in natural order."""
+    return names.natural_order(names.name_of(i) for i in np.unique(monomials).tolist() if i)
+
+
+def positions(monomials: Monomials, variables: Sequence[str]) -> Array:
+    """Each factor as 1 + its place in `variables`; 0 for padding and for other variables."""
+    indices = names.indices_of(variables)
+    table = np.zeros(max(indices.max(initial=0), monomials.max(initial=0)) + 1, dtype=np.int32)
+    table[indices] = np.arange(1, len(indices) + 1)
+    return table[monomials]
+
+
+def from_positions(places: Array, variables: Sequence[str]) -> Monomials:
+    return tidy(np.append(np.int32(0), names.indices_of(variables))[places])
+
+
+def name_order(monomials: Monomials) -> Array:
+    """The permutation to 1, x, y, x^2, x*y, y^2, ...: an order that depends on names alone."""
+    if not monomials.size:
+        return np.arange(len(monomials))
+    places = np.sort(positions(monomials, variables_of(monomials)), axis=1)
+    return np.argsort(keys(places[:, ::-1]), kind="stable")
+
+
+def from_exponents(exponents: Array, variables: Sequence[str]) -> Monomials:
+    totals = exponents.sum(axis=1)
+    result = np.zeros((len(exponents), totals.max(initial=0)), dtype=np.int32)
+    row, column = np.nonzero(exponents)
+    factors = names.indices_of(variables)[column].repeat(exponents[row, column])
+    result[np.arange(result.shape[1]) < totals[:, None]] = factors
+    return tidy(result)
+
+
+def to_exponents(monomials: Monomials, variables: Sequence[str]) -> Array:
+    """The dense (count, len(variables)) array of exponents."""
+    count, columns = len(monomials), len(variables) + 1
+    require_memory(
+        8 * count * columns,
+        f"A table of {count:,} monomials in {len(variables):,} variables",
+        "Use fewer variables in one constraint.",
+    )
+    flat = positions(monomials, variables) + columns * np.arange(count)[:, None]
+    return np.bincount(flat.ravel(), minlength=count * columns).reshape(count, columns)[:, 1:]
+
+
+def count_up_to(variable_count: int, degree: int) -> int:
+    """The number of monomials of at most this degree."""
+    return math.comb(variable_count + degree, degree) if degree >= 0 else 0
+
+
+def graded(variables: Sequence[str], degree: int, min_degree: int = 0) -> Monomials:
+    """All monomials with a degree in the range, in the order 1, x, y, x^2, x*y, y^2, ..."""
+    count = count_up_to(len(variables), degree) - count_up_to(len(variables), min_degree - 1)
+    require_memory(
+        24 * count * (degree + 1),
+        f"A list of {count:,} monomials of degree {degree} in {len(variables)} variables",
+        "Lower the degree or use fewer variables.",
+    )
+    indices = names.indices_of(variables).tolist()
+    parts = [ones()] if min_degree <= 0 <= degree else []
+    for d in range(max(min_degree, 1), degree + 1 if indices else 0):
+        factors = chain.from_iterable(combinations_with_replacement(indices, d))
+        parts.append(np.fromiter(factors, dtype=np.int32).reshape(-1, d))
+    return tidy(stack(parts))
+
+
+def evaluate(places: Array, points: Array) -> Array:
+    """The (..., count) values of monomials, given as `positions`, at (..., variables) points."""
+    padded = np.concatenate([np.ones((*points.shape[:-1], 1), points.dtype), points], axis=-1)
+    return padded[..., places].prod(axis=-1)

@@ -1,0 +1,75 @@
+"""Coefficients: which numbers are accepted, and when they are exact.
+
+Integers, fractions and decimals are exact. A float stands for its shortest decimal, so a float
+that is short enough to have been typed, such as 0.1, is exact too: (x - 0.1)**2 is a square.
+"""
+
+import math
+import numbers
+from collections.abc import Iterable
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from sostools_py.arrays import Array
+from sostools_py.errors import NotPolynomialError, TooLargeError
+
+Number: TypeAlias = int | Fraction | float
+
+TYPED_DIGITS = 12  # longer floats are the outcome of floating-point arithmetic, and stay floats
+OUT_OF_RANGE = "a coefficient is outside the range of floating-point numbers; rescale the problem"
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Number | np.bool_)
+
+
+def as_number(value: Any) -> Number:
+    """A validated coefficient."""
+    if isinstance(value, numbers.Integral | np.bool_):
+        return int(value)
+    if isinstance(value, numbers.Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    if not isinstance(value, numbers.Real | Decimal):
+        if is_number(value):
+            raise NotPolynomialError(
+                f"the coefficient {value} is complex; write real and imaginary parts separately"
+            )
+        raise NotPolynomialError(f"the coefficient {value!r} is not a number")
+    real = float(value)
+    if not math.isfinite(real):
+        raise NotPolynomialError(f"a coefficient is {'NaN' if math.isnan(real) else 'infinite'}")
+    if isinstance(value, Decimal):
+        return Fraction(value)
+    return as_fraction(real) if float(f"{real:.{TYPED_DIGITS}g}") == real else real
+
+
+def as_fraction(value: Number) -> Fraction:
+    """The exact value that a number stands for."""
+    return Fraction(Decimal(repr(float(value)))) if isinstance(value, float) else Fraction(value)
+
+
+def as_float(value: Number) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        raise TooLargeError(OUT_OF_RANGE) from None
+
+
+def pack(values: Iterable[Number]) -> tuple[Array, int]:
+    """Python integers over one denominator if all values are exact, else floats over 1."""
+    listed: list[Any] = list(values)
+    if any(isinstance(value, float) for value in listed):
+        return np.array([as_float(value) for value in listed]), 1
+    denominator = math.lcm(*{value.denominator for value in listed})
+    numerators = [value.numerator * (denominator // value.denominator) for value in listed]
+    return np.array(numerators, dtype=object), denominator
+
+
+def pack_array(values: Array) -> tuple[Array, int]:
+    """`pack` for a user's one-dimensional array, which is validated."""
+    if values.dtype.kind in "iub":
+        return (values + 0).astype(object), 1
+    return pack(as_number(value) for value in values.tolist())

@@ -1,0 +1,306 @@
+"""Our parser for polynomials and constraints. Text is never evaluated.
+
+    statement := sum (relation sum)*  |  "psd" "(" array ")"
+    sum       := product (("+" | "-") product)*
+    product   := power (("*" | "/" | nothing) power)*
+    power     := ("+" | "-")* atom ("^" power)?
+    atom      := number | name | "(" sum ")" | array
+    array     := "[" sum ("," sum)* "]"
+"""
+
+import math
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from fractions import Fraction
+from itertools import pairwise
+from operator import add, eq, ge, gt, le, lt, mul, ne, neg, pow, truediv
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra import names, numbers
+from sostools_py.algebra.array import array_of
+from sostools_py.algebra.constraints import psd
+from sostools_py.algebra.convert import as_polynomial
+from sostools_py.algebra.polynomial import Polynomial
+from sostools_py.algebra.rational import RationalFunction
+from sostools_py.algebra.terms import check_degree
+from sostools_py.algebra.tokens import Token, error_at, tokenize
+from sostools_py.errors import InputError, NotPolynomialError, ParseError, TooLargeError
+
+MAX_NESTING = 100
+MAX_DIGITS = 4000  # of a number, and the size of its decimal exponent
+MAX_NUMBER_BITS = 40_000  # of a coefficient built by products and powers
+MAX_EXPANSION = 20_000_000  # factors multiplied in expanding brackets, beyond the text's length
+
+RELATIONS = {">=": ge, "<=": le, ">": gt, "<": lt, "==": eq, "!=": ne}
+FUNCTIONS = re.compile("(arc|a)?(sin|cos|tan|cot)h?|exp|ln|log(2|10)?|sqrt|abs", re.IGNORECASE)
+NOT_FINITE = {"nan": "NaN", "inf": "infinite", "infinity": "infinite"}
+LETTER = re.compile(r"[^\W\d_]_?[0-9_]*")  # x, x1, x_1: names that may be multiplied by a space
+
+
+class NotPolynomialText(ParseError, NotPolynomialError):
+    """Well-formed text that is not a polynomial."""
+
+
+class OversizedText(ParseError, TooLargeError):
+    """Text above one of the limits."""
+
+
+class Term(NamedTuple):
+    """A coefficient times variables. Most text is a sum of these, which needs no arrays."""
+
+    value: int | Fraction
+    factors: tuple[int, ...] = ()
+
+
+def parse_expression(text: str, first_line: int = 1) -> Any:
+    """A polynomial, a rational function or an array."""
+    parser = Parser(text, first_line)
+    result = _general(parser.sum())
+    parser.finish()
+    return result
+
+
+def parse_statement(text: str, first_line: int = 1) -> Any:
+    """The constraints of a chain such as 0 <= x <= 1, or the expression if it has no relation."""
+    parser = Parser(text, first_line)
+    result = parser.statement()
+    parser.finish()
+    return result
+
+
+class Parser:
+    def __init__(self, text: str, first_line: int) -> None:
+        self.text, self.first_line = text, first_line
+        self.tokens = tokenize(text, first_line)
+        self.token = self.previous = next(self.tokens)
+        self.depth = 0
+        self.allowance = MAX_EXPANSION + 100 * len(text)
+
+    def advance(self) -> Token:
+        self.previous, self.token = self.token, next(self.tokens, self.token)
+        return self.previous
+
+    def error(self, cause: str, token: Token, kind: type[ParseError] = ParseError) -> ParseError:
+        return error_at(self.text, token.start, cause, self.first_line, kind)
+
+    def unexpected(self, wanted: str) -> ParseError:
+        found = "the text ends" if self.token.kind == "end" else f"found {self.token.text[:30]!r}"
+        hint = ""
+        if self.token.kind == ",":
+            hint = " (decimals are written with a point, and constraints are given one by one)"
+        return self.error(f"syntax error: expected {wanted}, but {found}{hint}", self.token)
+
+    def expect(self, kind: str) -> None:
+        if self.token.kind != kind:
+            raise self.unexpected(f"'{kind}'")
+        self.advance()
+
+    def finish(self) -> None:
+        if self.token.kind in RELATIONS:
+            raise self.error("expected a polynomial here, not a constraint", self.token)
+        if self.token.kind != "end":
+            raise self.unexpected("an operator")
+
+    def located(self, token: Token, operation: Callable[..., Any], *operands: Any) -> Any:
+        """Run an operation, and give its errors the place of its token."""
+        try:
+            return operation(*operands)
+        except TooLargeError as error:
+            raise self.error(str(error), token, OversizedText) from None
+        except NotPolynomialError as error:
+            raise self.error(str(error), token, NotPolynomialText) from None
+        except InputError as error:
+            raise self.error(str(error), token) from None
+
+    def statement(self) -> Any:
+        if self.token.text.lower() == "psd" and re.match(r"\s*\w+\s*\(", self.text):
+            start = self.advance()
+            return self.located(start, psd, self.atom())
+        sides, signs = [_general(self.sum())], []
+        while self.token.kind in RELATIONS:
+            signs.append(self.advance())
+            sides.append(_general(self.sum()))
+        if not signs:
+            return sides[0]
+        return [
+            self.located(sign, _compare, sign.kind, left, right)
+            for sign, (left, right) in zip(signs, pairwise(sides), strict=True)
+        ]
+
+    def sum(self) -> Any:
+        start, parts = self.token, [self.product()]
+        while self.token.kind in "+-":
+            parts.append(self.product())
+        if len(parts) == 1:
+            return parts[0]
+        result = self.located(start, _from_terms, [p for p in parts if isinstance(p, Term)])
+        for part in parts:
+            if not isinstance(part, Term):
+                result = self.located(start, self.combine, add, result, part)
+        return result
+
+    def product(self) -> Any:
+        result, divided = self.power(), False
+        while self.token.kind in ("*", "/", "name", "("):
+            token = self.token
+            if token.kind in "*/":
+                divided = self.advance().kind == "/"
+            else:
+                self.check_juxtaposition(divided)
+            operation = truediv if token.kind == "/" else mul
+            result = self.located(token, self.combine, operation, result, self.power())
+        return result
+
+    def check_juxtaposition(self, divided: bool) -> None:
+        """2x, 3(x + y) and x y are products. Forms with a second reading are refused."""
+        left, right = self.previous, self.token
+        if divided:
+            raise self.error("a/b c is ambiguous: write (a/b)*c or a/(b*c)", right)
+        if left.kind == "number" and right.text in ("i", "j", "J") and not right.after_space:
+            cause = f"{left.text}{right.text} is a complex coefficient; for a product write a *"
+            raise self.error(cause, left, NotPolynomialText)
+        if left.kind == "name" and right.kind == "(" and not right.after_space:
+            cause = f"the function {left.text}(...) is not a polynomial; for a product write a *"
+            raise self.error(cause, left, NotPolynomialText)
+        words = [token.text for token in (left, right) if token.kind == "name"]
+        if right.after_space and not all(LETTER.fullmatch(word) for word in words):
+            raise self.unexpected("an operator such as *")
+
+    def power(self) -> Any:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            cause = f"brackets or powers are nested more than {MAX_NESTING} deep"
+            raise self.error(cause, self.token, OversizedText)
+        negative = False
+        while self.token.kind in "+-":
+            negative ^= self.advance().kind == "-"
+        result = self.atom()
+        if self.token.kind == "^":
+            token = self.advance()
+            result = self.located(token, self.combine, pow, result, self.power())
+        self.depth -= 1
+        if negative:
+            return Term(-result.value, result.factors) if isinstance(result, Term) else neg(result)
+        return result
+
+    def atom(self) -> Any:
+        if self.token.kind not in ("number", "name", "(", "["):
+            raise self.unexpected("a number, a name or '('")
+        token = self.advance()
+        if token.kind == "number":
+            return Term(self.located(token, read_number, token.text))
+        if token.kind == "name":
+            if FUNCTIONS.fullmatch(token.text):
+                cause = f"the function {token.text} is not a polynomial"
+                raise self.error(cause, token, NotPolynomialText)
+            if word := NOT_FINITE.get(token.text.lower()):
+                raise self.error(f"a coefficient is {word}", token, NotPolynomialText)
+            return Term(1, (names.index_of(token.text),))
+        entries = [self.sum()]
+        while token.kind == "[" and self.token.kind == ",":
+            self.advance()
+            entries.append(self.sum())
+        self.expect(")" if token.kind == "(" else "]")
+        if token.kind == "(":
+            return entries[0]
+        if self.depth > 2 + (self.text.lstrip()[:3].lower() == "psd"):
+            raise self.error("[...] makes a vector or a matrix; group with (...)", token)
+        return self.located(token, array_of, [_general(entry) for entry in entries])
+
+    def combine(self, operation: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
+        if isinstance(left, Term) and isinstance(right, Term):
+            term = _combine_terms(operation, left, right)
+            if term is not None:
+                return term
+        left, right = _general(left), _general(right)
+        if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
+            raise InputError("[...] makes a vector or a matrix; group with (...)")
+        self.allowance -= _work(operation, left, right)
+        if self.allowance < 0:
+            raise TooLargeError("expanding this expression would give too many terms")
+        return operation(left, right)
+
+
+def read_number(text: str) -> int | Fraction:
+    """A decimal, exactly."""
+    digits, _, exponent = text.lower().partition("e")
+    if len(digits) > MAX_DIGITS or len(exponent) > 9 or abs(int(exponent or 0)) > MAX_DIGITS:
+        raise TooLargeError(f"a number has more than {MAX_DIGITS:,} digits")
+    return int(text) if text.isdigit() else Fraction(Decimal(text))
+
+
+def _bits(value: int | Fraction) -> int:
+    return max(value.numerator.bit_length(), value.denominator.bit_length())
+
+
+def _check_bits(bits: int) -> None:
+    if bits > MAX_NUMBER_BITS:
+        raise TooLargeError("a coefficient would have too many digits")
+
+
+def _combine_terms(operation: Callable[[Any, Any], Any], left: Term, right: Term) -> Term | None:
+    """The result if it is a single term again."""
+    if operation is mul:
+        _check_bits(_bits(left.value) + _bits(right.value))
+        check_degree(len(left.factors) + len(right.factors))
+        return Term(left.value * right.value, left.factors + right.factors)
+    if right.factors:
+        return None
+    if operation is truediv and right.value:
+        return _combine_terms(mul, left, Term(1 / Fraction(right.value)))
+    if operation is pow and right.value.denominator == 1 and right.value >= 0:
+        exponent = int(right.value)
+        _check_bits(exponent * (_bits(left.value) - 1))
+        _check_bits(exponent)
+        check_degree(exponent * len(left.factors))
+        return Term(left.value**exponent, left.factors * exponent)
+    return None
+
+
+def _work(operation: Callable[[Any, Any], Any], left: Any, right: Any) -> int:
+    """An upper estimate of the factors and digits that the operation will handle."""
+    if operation is add and isinstance(left, Polynomial) and isinstance(right, Polynomial):
+        return 0
+    (count, degree, bits), (other_count, other_degree, other_bits) = _size(left), _size(right)
+    if operation is not pow:
+        _check_bits(bits + other_bits)
+        return count * other_count * (4 + degree + other_degree + (bits + other_bits) // 64)
+    exponent = 0 if other_degree or not other_count else abs(int(right.constant_term))
+    _check_bits(exponent * (bits + count.bit_length()) if degree else exponent * bits)
+    check_degree(exponent * degree)
+    variables = len(left.variables) if isinstance(left, Polynomial) else count
+    terms = min(math.comb(count + exponent, exponent), mono.count_up_to(variables, degree * exponent))
+    return terms * count * (4 + exponent * (degree + bits // 64)) * (1 + exponent // 8)
+
+
+def _size(value: Any) -> tuple[int, int, int]:
+    """Terms, degree and coefficient bits."""
+    if isinstance(value, RationalFunction):
+        top, bottom = _size(value.numerator), _size(value.denominator)
+        return top[0] + bottom[0], max(top[1], bottom[1]), max(top[2], bottom[2])
+    largest = max([value.terms.denominator, *map(abs, value.terms.values)])
+    return len(value.terms.values), value.degree, largest.bit_length()
+
+
+def _from_terms(terms: list[Term]) -> Polynomial:
+    width, denominator = max((len(term.factors) for term in terms), default=0), 1
+    if width * len(terms) > MAX_EXPANSION:
+        raise TooLargeError("this polynomial has too many terms for its degree")
+    for each in {term.value.denominator for term in terms}:
+        denominator = math.lcm(denominator, each)
+        _check_bits(denominator.bit_length())
+    rows = [term.factors + (0,) * (width - len(term.factors)) for term in terms]
+    monomials = mono.tidy(np.array(rows, dtype=np.int32).reshape(len(terms), width))
+    return Polynomial.from_monomials(monomials, *numbers.pack(term.value for term in terms))
+
+
+def _general(value: Any) -> Any:
+    return _from_terms([value]) if isinstance(value, Term) else value
+
+
+def _compare(relation: str, left: Any, right: Any) -> Any:
+    return RELATIONS[relation](as_polynomial(left), as_polynomial(right))

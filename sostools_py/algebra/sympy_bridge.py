@@ -1,0 +1,79 @@
+"""To and from sympy. Expression trees are walked; no text is ever handed to sympy."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import sympy
+from sympy.core.relational import Relational
+
+from sostools_py.algebra import printing
+from sostools_py.algebra.array import array_of
+from sostools_py.algebra.constraints import Constraint, Relation
+from sostools_py.algebra.convert import as_polynomial
+from sostools_py.algebra.polynomial import Polynomial
+from sostools_py.errors import NotPolynomialError
+
+RELATIONS: dict[str, tuple[int, Relation]] = {
+    ">=": (1, ">="),
+    "<=": (-1, ">="),
+    ">": (1, ">"),
+    "<": (-1, ">"),
+    "==": (1, "=="),
+    "!=": (1, "!="),
+}
+
+
+def to_sympy(polynomial: Polynomial) -> Any:
+    terms = []
+    for value, powers in printing.listed(polynomial.terms, polynomial.space):
+        if isinstance(value, float):
+            coefficient = sympy.Float(value)
+        else:
+            coefficient = sympy.Rational(value.numerator, value.denominator)
+        terms.append(sympy.Mul(coefficient, *(sympy.Symbol(name) ** k for name, k in powers)))
+    return sympy.Add(*terms)
+
+
+def from_sympy(expression: Any) -> Any:
+    """A polynomial, rational function or array. Irrational constants become floats."""
+    if isinstance(expression, sympy.MatrixBase | sympy.NDimArray):
+        return array_of(expression.tolist())
+    if isinstance(expression, sympy.Poly):
+        expression = expression.as_expr()
+    if not isinstance(expression, sympy.Expr):
+        raise NotPolynomialError(f"{printing.shortened(str(expression))} is not a polynomial")
+    if expression.is_Symbol:
+        return Polynomial.variable(expression.name)
+    if expression.is_Rational:
+        return Polynomial.constant(Fraction(expression.p, expression.q))
+    if expression.is_number:
+        return _constant(expression)
+    if expression.is_Add:
+        return sum(map(from_sympy, expression.args))
+    if expression.is_Mul:
+        return math.prod(map(from_sympy, expression.args))
+    if expression.is_Pow and expression.exp.is_Number and float(expression.exp).is_integer():
+        power = from_sympy(expression.base) ** abs(int(expression.exp))
+        return power if expression.exp >= 0 else 1 / power
+    raise NotPolynomialError(f"the term {printing.shortened(str(expression))} is not a polynomial")
+
+
+def _constant(expression: Any) -> Polynomial:
+    if expression is sympy.zoo:
+        return Polynomial.constant(math.inf)
+    value = complex(expression)
+    return Polynomial.constant(value if value.imag and not math.isnan(value.real) else value.real)
+
+
+def statement_from_sympy(statement: Any) -> Any:
+    """A constraint or a list of them; an expression that is no relation is just converted."""
+    if isinstance(statement, sympy.And):
+        return [statement_from_sympy(part) for part in statement.args]
+    if statement is sympy.true or statement is sympy.false:
+        return Constraint(Polynomial.constant(1 if statement else -1), ">=")
+    if isinstance(statement, Relational):
+        sign, relation = RELATIONS[statement.rel_op]
+        difference = as_polynomial(statement.lhs) - as_polynomial(statement.rhs)
+        return Constraint(sign * difference, relation)
+    return from_sympy(statement)

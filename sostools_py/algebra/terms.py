@@ -1,0 +1,145 @@
+"""The arrays behind a polynomial, and arithmetic on them.
+
+Term k is values[k] / denominator * decision[k] * monomials[k]. This is the sparse matrix of
+monomials by decisions in coordinate form; decision 0 is the constant 1.
+"""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra import numbers
+from sostools_py.algebra.monomials import Monomials
+from sostools_py.algebra.numbers import Number
+from sostools_py.arrays import Array
+from sostools_py.errors import TooLargeError
+from sostools_py.runtime.memory import require_memory
+
+MAX_DEGREE = 1000
+BYTES_PER_PRODUCT = 120  # keys, sort order and a Python integer, besides the factors
+
+
+class Terms(NamedTuple):
+    """After `collect`, terms are distinct, nonzero and sorted by degree."""
+
+    monomials: Monomials
+    decisions: Array
+    values: Array  # Python integers if exact, else floats
+    denominator: int = 1
+
+    @property
+    def is_exact(self) -> bool:
+        return self.values.dtype == object
+
+    def floats(self) -> Array:
+        if not self.is_exact:
+            return self.values
+        try:
+            return (self.values / self.denominator).astype(float)
+        except OverflowError:
+            raise TooLargeError(numbers.OUT_OF_RANGE) from None
+
+    def numbers(self) -> list[Number]:
+        if self.denominator == 1:
+            return self.values.tolist()
+        return [Fraction(value, self.denominator) for value in self.values]
+
+    def take(self, which: Array) -> "Terms":
+        return Terms(
+            self.monomials[which], self.decisions[which], self.values[which], self.denominator
+        )
+
+    def rounded(self) -> "Terms":
+        return Terms(self.monomials, self.decisions, self.floats())
+
+    def exact(self) -> "Terms":
+        if self.is_exact:
+            return self
+        fractions = map(numbers.as_fraction, self.values.tolist())
+        return Terms(self.monomials, self.decisions, *numbers.pack(fractions))
+
+
+def known(monomials: Monomials, values: Array, denominator: int = 1) -> Terms:
+    """Terms without decisions."""
+    return Terms(monomials, np.zeros(len(values), dtype=np.int32), values, denominator)
+
+
+def constant(value: Number) -> Terms:
+    values = [value] if value else []
+    return known(mono.ones(len(values)), *numbers.pack(values))
+
+
+def collect(terms: Terms) -> Terms:
+    """The normal form: like terms added, zeros dropped, the denominator reduced."""
+    monomials, decisions, values, denominator = terms
+    if len(values) > 1:
+        rows = np.column_stack([decisions, monomials]) if decisions.any() else monomials
+        keys = mono.keys(rows)
+        order = keys.argsort(kind="stable")
+        keys = keys[order]
+        starts = np.concatenate([[True], keys[1:] != keys[:-1]]).nonzero()[0]
+        values = np.add.reduceat(values[order], starts)
+        monomials, decisions = monomials[order[starts]], decisions[order[starts]]
+    nonzero = values != 0
+    if not nonzero.all():
+        monomials, decisions, values = monomials[nonzero], decisions[nonzero], values[nonzero]
+    if not len(values):
+        return constant(0)
+    if denominator != 1 and (common := math.gcd(denominator, *values)) != 1:
+        values, denominator = values // common, denominator // common
+    if values.dtype != object and not np.isfinite(values).all():
+        raise TooLargeError(numbers.OUT_OF_RANGE)
+    return Terms(mono.trim(monomials), decisions, values, denominator)
+
+
+def add(parts: Sequence[Terms]) -> Terms:
+    if not parts:
+        return constant(0)
+    if all(part.is_exact for part in parts):
+        denominator = math.lcm(*{part.denominator for part in parts})
+        values = [part.values * (denominator // part.denominator) for part in parts]
+    else:
+        denominator, values = 1, [part.floats() for part in parts]
+    monomials = mono.stack([part.monomials for part in parts])
+    decisions = np.concatenate([part.decisions for part in parts])
+    return collect(Terms(monomials, decisions, np.concatenate(values), denominator))
+
+
+def weigh(terms: Terms, weights: Array, denominator: int = 1) -> Terms:
+    """Multiply term k by weights[k] / denominator. The result is not collected."""
+    if terms.is_exact and weights.dtype == object:
+        return terms._replace(
+            values=terms.values * weights, denominator=terms.denominator * denominator
+        )
+    factors = Terms(terms.monomials, terms.decisions, weights, denominator).floats()
+    with np.errstate(over="ignore"):  # reported by collect
+        return Terms(terms.monomials, terms.decisions, terms.floats() * factors)
+
+
+def multiply(left: Terms, right: Terms) -> Terms:
+    """The product, given that at most one side has decisions."""
+    rows, columns = len(left.values), len(right.values)
+    degree = left.monomials.shape[1] + right.monomials.shape[1]
+    check_degree(degree)
+    require_memory(
+        rows * columns * (BYTES_PER_PRODUCT + 16 * degree),
+        f"The product of polynomials with {rows:,} and {columns:,} terms",
+        "Lower the degree or use fewer variables.",
+    )
+    i, j = np.divmod(np.arange(rows * columns), max(columns, 1))
+    product = Terms(
+        mono.multiply(left.monomials[i], right.monomials[j]),
+        left.decisions[i] + right.decisions[j],
+        left.values[i],
+        left.denominator,
+    )
+    return collect(weigh(product, right.values[j], right.denominator))
+
+
+def check_degree(degree: int) -> None:
+    if degree > MAX_DEGREE:
+        raise TooLargeError(f"a degree of {degree:,} is above the limit of {MAX_DEGREE:,}")

@@ -1,0 +1,52 @@
+"""The exceptions raised for bad input. An unsolvable problem is a status, never one of these."""
+
+
+class SOSError(Exception):
+    """Base class of every error that sostools_py raises on purpose."""
+
+
+class InputError(SOSError, ValueError):
+    """An argument has the wrong kind, shape or value."""
+
+
+class ParseError(InputError):
+    """Text could not be read. `line` and `column` count from 1."""
+
+    def __init__(self, cause: str, line: int = 1, column: int = 1, excerpt: str = "") -> None:
+        super().__init__(cause, line, column, excerpt)
+        self.cause, self.line, self.column, self.excerpt = cause, line, column, excerpt
+
+    def __str__(self) -> str:
+        return f"line {self.line}, column {self.column}: {self.cause}{self.excerpt}"
+
+
+class NotPolynomialError(InputError):
+    """A term is not a polynomial with real, finite coefficients."""
+
+
+class NotAffineError(InputError):
+    """Decision variables were multiplied or divided."""
+
+
+class ForeignDecisionError(InputError):
+    """A decision variable was used outside the program that created it."""
+
+
+class AmbiguousTruthError(SOSError, TypeError):
+    """An inequality was used as a truth value, as Python does in `0 <= x <= 1`."""
+
+
+class TooLargeError(SOSError):
+    """The input or its relaxation would not fit in memory, or is above a stated limit."""
+
+
+class SolverError(SOSError):
+    """The requested solver is unknown, not installed or not licensed."""
+
+
+class NoSolutionError(SOSError):
+    """Values were asked of a solution that has none."""
+
+
+class FormatError(InputError):
+    """A file is unreadable, damaged or of an unknown kind."""

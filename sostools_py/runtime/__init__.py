@@ -1,0 +1,1 @@
+"""Time, memory, threads and progress: what a long computation has to respect."""

@@ -1,0 +1,43 @@
+"""Progress on standard error."""
+
+import sys
+import time
+from typing import Any
+
+QUIET_SECONDS = 2.0  # calls shorter than this never draw a status line
+
+
+class Progress:
+    """`verbose=True` logs every step, `False` nothing, `None` one live line on a terminal."""
+
+    def __init__(self, verbose: bool | None) -> None:
+        self._logs = bool(verbose)
+        self._live = verbose is None and sys.stderr is not None and sys.stderr.isatty()
+        self._started = time.monotonic()
+        self._stage = ""
+        self._line: Any = None
+
+    def stage(self, text: str) -> None:
+        """Announce a new phase, such as the next relaxation."""
+        self._stage = text
+        self._show(text, text)
+
+    def step(self, text: str) -> None:
+        """Report one iteration of the current phase."""
+        self._show("  " + text, f"{self._stage}: {text}" if self._stage else text)
+
+    def close(self) -> None:
+        if self._line is not None:
+            self._line.close()
+            self._line = None
+
+    def _show(self, logged: str, live: str) -> None:
+        elapsed = time.monotonic() - self._started
+        if self._logs:
+            print(f"[{elapsed:7.2f} s] {logged}", file=sys.stderr, flush=True)
+        elif self._live and elapsed > QUIET_SECONDS:
+            if self._line is None:
+                from tqdm import tqdm
+
+                self._line = tqdm(bar_format="{desc}", leave=False, dynamic_ncols=True)
+            self._line.set_description_str(f"[{elapsed:.0f} s] {live}")

@@ -1,0 +1,62 @@
+"""BLAS threads.
+
+numpy and scipy each ship an OpenBLAS whose idle threads spin. Code that alternates between the
+two on small matrices runs several times slower with threads than without, so solves run on one
+thread and hand the user's threads back only to large factorizations.
+"""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+THREADED_FLOPS = 3e8  # below this, waking the threads costs more than they save
+
+_lock = threading.Lock()
+_active = 0
+_user_threads: list[int] = []
+
+
+@cache
+def _libraries() -> list[Any]:
+    import scipy.linalg  # noqa: F401  (loads scipy's BLAS, so that it is found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+def _set(counts: list[int]) -> None:
+    for library, count in zip(_libraries(), counts, strict=True):
+        library.set_num_threads(count)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Run BLAS on one thread. Nests, also across Python threads."""
+    global _active
+    with _lock:
+        if _active == 0:
+            _user_threads[:] = [library.num_threads for library in _libraries()]
+            _set([1] * len(_user_threads))
+        _active += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _active -= 1
+            if _active == 0:
+                _set(_user_threads)
+
+
+@contextmanager
+def threads_for(flops: float) -> Iterator[None]:
+    """Inside `one_thread`, restore the user's threads for one operation that is worth it."""
+    if flops < THREADED_FLOPS or _active != 1:
+        yield
+        return
+    _set(_user_threads)
+    try:
+        yield
+    finally:
+        _set([1] * len(_user_threads))

@@ -1,0 +1,1 @@
+"""Conic problems with moment structure, their presolve and their solvers."""

@@ -1,0 +1,129 @@
+"""A product of PSD cones whose matrix entries are sorted into classes.
+
+Entry (i, j) of a Gram matrix multiplies the monomial b_i b_j, so the equations see only the sum
+of the entries in each such class. In the dual, all entries of a class hold the same moment.
+A block in which every symmetric pair is its own class is an ordinary SDP block, and a block of
+size 1 is a nonnegative number.
+
+A point of the cone is one flat vector: the blocks in order, each as a full matrix by rows.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from sostools_py.arrays import Array, Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class Cone:
+    sizes: Array  # (blocks,)
+    classes: Array  # the class of each flat entry; classes are numbered block after block
+    class_starts: Array  # (blocks + 1,)
+
+    @classmethod
+    def of(cls, patterns: Sequence[Array]) -> "Cone":
+        """From one symmetric matrix per block that numbers its classes from 0."""
+        starts = np.cumsum([0, *(pattern.max(initial=-1) + 1 for pattern in patterns)])
+        flat = [pattern.ravel() + start for pattern, start in zip(patterns, starts, strict=False)]
+        sizes = np.array([len(pattern) for pattern in patterns], dtype=int)
+        return cls(sizes, np.concatenate([np.zeros(0, dtype=int), *flat]), starts)
+
+    @property
+    def class_count(self) -> int:
+        return int(self.class_starts[-1])
+
+    @cached_property
+    def starts(self) -> Array:
+        """Where each block begins in a flat vector, and where the last one ends."""
+        return np.concatenate([[0], np.cumsum(self.sizes**2)])
+
+    @cached_property
+    def groups(self) -> list[Array]:
+        """For each size n, the (blocks, n, n) flat positions of all blocks of that size."""
+        return [
+            self.starts[:-1][self.sizes == n, None, None] + np.arange(n * n).reshape(n, n)
+            for n in np.unique(self.sizes[self.sizes > 0])
+        ]
+
+    @cached_property
+    def coordinates(self) -> tuple[Array, Array]:
+        """Each flat entry's row and column in the block-diagonal matrix."""
+        block = np.arange(len(self.sizes)).repeat(self.sizes**2)
+        row, column = np.divmod(np.arange(len(block)) - self.starts[block], self.sizes[block])
+        first = (np.cumsum(self.sizes) - self.sizes)[block]
+        return first + row, first + column
+
+    @cached_property
+    def diagonal(self) -> Array:
+        """The flat positions of the diagonal."""
+        return np.flatnonzero(np.equal(*self.coordinates))
+
+    @cached_property
+    def summation(self) -> Sparse:
+        """`class_sums` as a (classes, entries) matrix."""
+        count = len(self.classes)
+        data = (np.ones(count), self.classes, np.arange(count + 1))
+        return sparse.csc_array(data, shape=(self.class_count, count)).tocsr()
+
+    def class_sums(self, point: Array) -> Array:
+        return np.bincount(self.classes, point, self.class_count)
+
+    def identity(self) -> Array:
+        return np.equal(*self.coordinates).astype(float)
+
+    def block(self, point: Array, index: int) -> Array:
+        size = self.sizes[index]
+        return point[self.starts[index] : self.starts[index + 1]].reshape(size, size)
+
+    def blocks(self, point: Array) -> Iterator[Array]:
+        return (self.block(point, index) for index in range(len(self.sizes)))
+
+    def split(self, point: Array) -> list[Array]:
+        """A flat vector as stacks of equally sized matrices."""
+        return [point[group] for group in self.groups]
+
+    def join(self, stacks: Sequence[Array]) -> Array:
+        point = np.empty(len(self.classes))
+        for group, stack in zip(self.groups, stacks, strict=True):
+            point[group] = stack
+        return point
+
+    def smallest_eigenvalue(self, point: Array) -> float:
+        least = [
+            (stack if stack.shape[1] == 1 else np.linalg.eigvalsh(stack)).min()
+            for stack in self.split(point)
+        ]
+        return float(min(least, default=np.inf))
+
+    def restrict(self, kept: Array) -> tuple["Cone", Array, Array]:
+        """The cone of the kept rows and columns, and the entries and classes that it keeps.
+
+        Blocks keep their places, so some may have size 0.
+        """
+        entries = np.flatnonzero(kept[self.coordinates[0]] & kept[self.coordinates[1]])
+        survivors, classes = np.unique(self.classes[entries], return_inverse=True)
+        block = np.arange(len(self.sizes)).repeat(self.sizes)
+        sizes = np.bincount(block[kept], minlength=len(self.sizes))
+        smaller = Cone(sizes, classes, np.searchsorted(survivors, self.class_starts))
+        return smaller, entries, survivors
+
+
+def plain_pattern(size: int) -> Array:
+    """The pattern of a block without structure; classes follow `np.triu_indices`."""
+    pattern = np.zeros((size, size), dtype=int)
+    row, column = np.triu_indices(size)
+    pattern[row, column] = pattern[column, row] = np.arange(len(row))
+    return pattern
+
+
+def psd_factor(stack: Array) -> Array:
+    """L with L L' the nearest PSD matrices, accurate also where the diagonal is tiny."""
+    try:
+        return np.linalg.cholesky(stack)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(stack)
+        return vectors * np.sqrt(values.clip(min=0))[..., None, :]

@@ -1,0 +1,172 @@
+"""Rank-revealing elimination of a sparse matrix's columns.
+
+Given B and a cost row d, find N with N B = 0 whose rows span the left kernel, a vector y with
+B'y = d if there is one, and a way to solve B u = r. Sparse Gaussian elimination takes many
+independent pivots at a time while they are cheap; a pivoted QR factorization finishes the rest.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+from scipy import sparse
+
+from sostools_py.arrays import Array, Sparse
+from sostools_py.runtime.budget import Budget
+from sostools_py.runtime.memory import require_memory
+from sostools_py.runtime.speed import seconds_for
+from sostools_py.runtime.threads import threads_for
+
+CANCELLATION = 1e-13  # a sum this small beside its terms is rounding error, and counts as zero
+RANK_TOLERANCE = 1e-11  # for the dense remainder, whose columns began with largest entry 1
+PIVOT_THRESHOLD = 0.3  # of the column's largest entry; bounds the growth of rounding errors
+SMALLEST_PIVOT = 1e-4  # smaller ones may be noise, which only the QR factorization can tell
+DENSE_FILL = 0.05  # a pivot that would fill this share of the remainder ends the sparse phase
+ALWAYS_SPARSE = 64  # ... unless it makes no more than this many entries
+QR_SLOWDOWN = 6  # pivoted QR runs at about this fraction of the speed of a matrix product
+
+
+def clean_product(left: Sparse, right: Sparse) -> Sparse:
+    """left @ right, without the entries that cancelled to rounding error."""
+    if left.nnz * right.nnz > 0.01 * np.prod([*left.shape, *right.shape], dtype=float):
+        a, b = left.toarray(), right.toarray()
+        dense = a @ b
+        return sparse.csr_array(np.where(abs(dense) > CANCELLATION * (abs(a) @ abs(b)), dense, 0))
+    product = left @ right
+    if np.diff(left.indptr).max(initial=0) > 1:
+        product = product.multiply(abs(product) > CANCELLATION * (abs(left) @ abs(right)))
+    return sparse.csr_array(product)
+
+
+def clean_dot(matrix: Sparse, vector: Array) -> Array:
+    product = matrix @ vector
+    return np.where(abs(product) > CANCELLATION * (abs(matrix) @ abs(vector)), product, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class _Round:
+    columns: Array
+    pivots: Array
+    rows: Sparse  # the pivot rows at the time
+    origin: Sparse  # the same rows as combinations of the original ones
+
+
+class Elimination:
+    """`kernel` is N, `particular` is y, and `leftover` is d - B'y: zero if the cost is bounded."""
+
+    def __init__(self, matrix: Sparse, cost: Array, budget: Budget) -> None:
+        row_count, self._width = matrix.shape
+        largest = np.zeros(self._width)
+        np.maximum.at(largest, matrix.indices, abs(matrix.data))
+        self._scales = 2.0 ** -np.floor(np.log2(np.where(largest > 0, largest, 1)))
+        # The cost is the last row. It is updated like the others and never gives a pivot.
+        work = sparse.vstack([matrix, sparse.csr_array(cost[None])], format="csr")
+        work.data = work.data * self._scales[work.indices]
+        origin = sparse.eye_array(row_count + 1, format="csr")
+        self._rounds: list[_Round] = []
+        self._core: tuple[Array, Array, Array, Sparse] | None = None
+        while len((pivots := _independent_pivots(work))[0]):
+            budget.check()
+            work, origin = self._sparse_round(work, origin, *pivots)
+        self.leftover = work[[-1]].toarray()[0]
+        if work.indptr[-2]:
+            origin = self._dense_finish(work, origin, budget)
+        negligible = RANK_TOLERANCE * abs(cost * self._scales).max(initial=0.0)
+        self.leftover[abs(self.leftover) <= negligible] = 0
+        self.kernel: Sparse = origin[:-1, :-1]
+        self.particular: Array = -origin[[-1]].toarray()[0, :-1]
+
+    @property
+    def has_pivot(self) -> Array:
+        """Marks a largest independent set of columns."""
+        marks = np.zeros(self._width, dtype=bool)
+        for step in self._rounds:
+            marks[step.columns] = True
+        if self._core is not None:
+            marks[self._core[0]] = True
+        return marks
+
+    def solve(self, rhs: Array) -> Array:
+        """A solution of B u = rhs, given N rhs = 0. Columns without a pivot get 0."""
+        padded, solution = np.append(rhs, 0.0), np.zeros(self._width)
+        if self._core is not None:
+            columns, q, r, origin = self._core
+            solution[columns] = scipy.linalg.solve_triangular(r, q.T @ (origin @ padded))
+        for step in reversed(self._rounds):
+            solution[step.columns] = (step.origin @ padded - step.rows @ solution) / step.pivots
+        return solution * self._scales
+
+    def _sparse_round(
+        self, work: Sparse, origin: Sparse, rows: Array, columns: Array, pivots: Array
+    ) -> tuple[Sparse, Sparse]:
+        self._rounds.append(_Round(columns, pivots, work[rows], origin[rows]))
+        count = work.shape[0]
+        stays = np.ones(count, dtype=bool)
+        stays[rows] = False
+        pivot_of = np.full(self._width, -1)
+        pivot_of[columns] = np.arange(len(columns))
+        entry_rows = np.arange(count).repeat(np.diff(work.indptr))
+        hit = np.flatnonzero((pivot_of[work.indices] >= 0) & stays[entry_rows])
+        which, kept = pivot_of[work.indices[hit]], np.flatnonzero(stays)
+        values = np.concatenate([np.ones(len(kept)), -work.data[hit] / pivots[which]])
+        targets = (np.cumsum(stays) - 1)[np.concatenate([kept, entry_rows[hit]])]
+        sources = np.concatenate([kept, rows[which]])
+        step = sparse.csr_array((values, (targets, sources)), shape=(len(kept), count))
+        return clean_product(step, work), clean_product(step, origin)
+
+    def _dense_finish(self, work: Sparse, origin: Sparse, budget: Budget) -> Sparse:
+        lengths = np.diff(work.indptr)[:-1]
+        rows, columns = np.flatnonzero(lengths), np.unique(work.indices[: work.indptr[-2]])
+        m, n = len(rows), len(columns)
+        require_memory(
+            24 * m * (m + n),
+            f"Eliminating {n:,} unknowns from {m:,} equations",
+            "Lower the degree, or use the equalities to remove variables.",
+        )
+        flops = 2.0 * m * n * min(m, n)
+        budget.check(seconds_for(QR_SLOWDOWN * flops))
+        with threads_for(flops):
+            q, r, order = scipy.linalg.qr(work[rows][:, columns].toarray(), pivoting=True)
+        rank = int((abs(r.diagonal()) > RANK_TOLERANCE * max(1, abs(r[0, 0]))).sum())
+        columns, source = columns[order], origin[rows]
+        self._core = (columns[:rank], q[:, :rank], r[:rank, :rank], source)
+        weights = scipy.linalg.solve_triangular(
+            r[:rank, :rank], self.leftover[columns[:rank]], trans="T"
+        )
+        self.leftover[columns] -= weights @ r[:rank]
+        kernel = np.where(abs(q[:, rank:]) > np.finfo(float).eps, q[:, rank:], 0).T
+        cost_row = origin[[-1]] - sparse.csr_array((q[:, :rank] @ weights)[None]) @ source
+        untouched = origin[np.flatnonzero(lengths == 0)]
+        combined = clean_product(sparse.csr_array(kernel), source)
+        return sparse.vstack([untouched, combined, cost_row], format="csr")
+
+
+def _independent_pivots(work: Sparse) -> tuple[Array, Array, Array]:
+    """Rows, columns and values of cheap, stable pivots that form a diagonal submatrix."""
+    end = work.indptr[-2]
+    columns, values = work.indices[:end], work.data[:end]
+    lengths = np.diff(work.indptr)[:-1]
+    rows = np.arange(len(lengths)).repeat(lengths)
+    heights = np.bincount(columns, minlength=work.shape[1])
+    largest = np.zeros(work.shape[1])
+    np.maximum.at(largest, columns, abs(values))
+    fill = (lengths[rows] - 1.0) * (heights[columns] - 1.0)
+    affordable = DENSE_FILL * np.count_nonzero(lengths) * np.count_nonzero(heights)
+    usable = np.flatnonzero(
+        (abs(values) >= np.maximum(PIVOT_THRESHOLD * largest[columns], SMALLEST_PIVOT))
+        & (fill <= max(ALWAYS_SPARSE, affordable))
+    )
+    chosen = []
+    if len(usable):
+        usable = usable[fill[usable] <= 4 * fill[usable].min() + 8]
+        usable = usable[np.lexsort([-rows[usable], -abs(values[usable]), fill[usable]])]
+        usable = usable[np.sort(np.unique(columns[usable], return_index=True)[1])]
+        by_column, column_starts = rows[np.argsort(columns)], np.cumsum(heights) - heights
+        row_blocked, column_blocked = np.zeros(len(lengths), bool), np.zeros(len(heights), bool)
+        for entry, row, column in zip(usable, rows[usable], columns[usable], strict=True):
+            if not (row_blocked[row] or column_blocked[column]):
+                chosen.append(entry)
+                start = column_starts[column]
+                row_blocked[by_column[start : start + heights[column]]] = True
+                column_blocked[columns[work.indptr[row] : work.indptr[row + 1]]] = True
+    return rows[chosen], columns[chosen], values[chosen]

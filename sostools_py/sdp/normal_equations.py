@@ -1,0 +1,143 @@
+"""Assembling and factoring the Schur complement, densely or by sparse Cholesky."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from sostools_py.arrays import Array
+from sostools_py.runtime.budget import Budget
+from sostools_py.runtime.memory import require_memory
+from sostools_py.runtime.speed import seconds_for
+from sostools_py.runtime.threads import threads_for
+from sostools_py.sdp.problem import ConicProblem
+from sostools_py.sdp.schur import Piece, pieces_of
+
+Solve = Callable[[Array], Array]
+
+SPARSE_FROM_ROWS = 400
+SPARSE_BELOW_FILL = 0.2
+# Multiples of the diagonal added when M is numerically singular; refinement makes up for them.
+REGULARIZATIONS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8)
+
+
+class NormalEquations:
+    """Solves M y = r for M = A (U x V) A*, set up once per problem."""
+
+    def __init__(self, problem: ConicProblem, budget: Budget) -> None:
+        self._count, self._budget = problem.row_count, budget
+        self._pieces = list(pieces_of(problem))
+        self._level = 0
+        entries = sum(piece.rows.size * piece.rows.shape[1] for piece in self._pieces)
+        self._matrix: DenseMatrix | SparseMatrix
+        if self._count >= SPARSE_FROM_ROWS and entries < SPARSE_BELOW_FILL * self._count**2:
+            self._matrix = SparseMatrix(self._pieces, self._count)
+        else:
+            self._matrix = DenseMatrix(self._pieces, self._count, budget)
+
+    def factor(self, left: Array, right: Array) -> Solve:
+        """Raises LinAlgError if no regularization helps."""
+        if not self._count:
+            return lambda rhs: rhs
+        while self._level < len(REGULARIZATIONS):
+            values = (piece.values(left, right, self._budget) for piece in self._pieces)
+            solve = self._matrix.factor(values, REGULARIZATIONS[self._level])
+            if solve is not None:
+                return solve
+            self._level += 1
+        raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+
+
+class DenseMatrix:
+    def __init__(self, pieces: list[Piece], count: int, budget: Budget) -> None:
+        require_memory(
+            20 * count**2,
+            f"The interior-point method with {count:,} equations",
+            "Lower the order or the degree, or use fewer variables.",
+        )
+        self._count, self._budget = count, budget
+        self._rows = [piece.rows for piece in pieces]
+        self._is_whole = [np.array_equal(rows, np.arange(count)[None]) for rows in self._rows]
+
+    def factor(self, contributions: Iterable[Array], regularization: float) -> Solve | None:
+        count, flops = self._count, self._count**3 / 3
+        self._budget.check(seconds_for(flops) / 2)
+        matrix = None
+        for rows, is_whole, values in zip(self._rows, self._is_whole, contributions, strict=True):
+            if matrix is None and is_whole:
+                matrix = values[0]
+                continue
+            matrix = np.zeros((count, count)) if matrix is None else matrix
+            if is_whole:
+                matrix += values[0]
+            else:
+                places = rows[:, :, None] * count + rows[:, None, :]
+                np.add.at(matrix.reshape(-1), places.ravel(), values.ravel())
+            self._budget.check()
+        assert matrix is not None
+        matrix.flat[:: count + 1] *= 1 + regularization
+        with threads_for(flops):
+            lower, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
+        if failed or not np.isfinite(lower[-1, -1]):
+            return None
+        return lambda rhs: blas.dtrsv(lower, blas.dtrsv(lower, rhs, lower=1), lower=1, trans=1)
+
+
+class SparseMatrix:
+    """CHOLMOD, as shipped with CVXOPT. The ordering is computed once."""
+
+    def __init__(self, pieces: list[Piece], count: int) -> None:
+        from cvxopt import cholmod, spmatrix
+
+        self._lower, places = [], []
+        for piece in pieces:
+            row, column = np.broadcast_arrays(piece.rows[:, :, None], piece.rows[:, None, :])
+            self._lower.append(row >= column)
+            places.append((column * count + row)[self._lower[-1]])
+        distinct, self._place = np.unique(np.concatenate(places), return_inverse=True)
+        column, row = np.divmod(distinct, count)
+        self._diagonal = np.flatnonzero(row == column)
+        self._matrix = spmatrix(1.0, row, column, (count, count))
+        self._factor = cholmod.symbolic(self._matrix)
+
+    def factor(self, contributions: Iterable[Array], regularization: float) -> Solve | None:
+        from cvxopt import cholmod, matrix
+
+        parts = [values[lower] for values, lower in zip(contributions, self._lower, strict=True)]
+        data = np.bincount(self._place, np.concatenate(parts))
+        data[self._diagonal] *= 1 + regularization
+        self._matrix.V = matrix(data)
+        try:
+            cholmod.numeric(self._matrix, self._factor)
+        except ArithmeticError:
+            return None
+
+        def solve(rhs: Array) -> Array:
+            column = matrix(rhs)
+            cholmod.solve(self._factor, column)
+            return np.asarray(column)[:, 0]
+
+        return solve
+
+
+def conjugate_gradients(
+    multiply: Solve, precondition: Solve, rhs: Array, target: float, steps: int
+) -> Array:
+    """Solve M y = rhs to a residual norm of `target`, or as nearly as `steps` allow."""
+    solution = best = np.zeros(len(rhs))
+    residual, direction, previous = rhs, np.zeros(len(rhs)), 1.0
+    least = np.linalg.norm(rhs)
+    for _ in range(steps):
+        if least <= target:
+            break
+        smoothed = precondition(residual)
+        alignment = residual @ smoothed
+        direction = smoothed + alignment / previous * direction
+        image = multiply(direction)
+        if not (alignment > 0 and (curvature := direction @ image) > 0):
+            break
+        solution = solution + alignment / curvature * direction
+        residual, previous = residual - alignment / curvature * image, alignment
+        if (norm := np.linalg.norm(residual)) < least:
+            best, least = solution, norm
+    return best

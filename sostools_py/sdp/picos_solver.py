@@ -1,0 +1,120 @@
+"""Solving through PICOS: CVXOPT, MOSEK and whatever else PICOS can reach.
+
+Few of these solvers accept a time limit, so under one all but tiny problems are solved in a child
+process that can be stopped. Run as a module, this file is that child.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import warnings
+from typing import Any
+
+import picos
+
+from sostools_py.errors import SolverError
+from sostools_py.runtime.budget import Budget
+from sostools_py.sdp.picos_model import build_model, cheaper_side
+from sostools_py.sdp.problem import Accuracy, ConicProblem, ConicSolution, Outcome
+
+IN_PROCESS_WORK = 3e7  # rows^2 * entries up to which a solve ends sooner than a child starts
+MOSEK_ADVICE = "Install it with `pip install mosek`; it also needs a licence from mosek.com"
+# CVXOPT has no memory of earlier iterates: asked for more than it can reach, it may break down.
+TOLERANCES = (1e-9, 1e-8, 1e-7)
+
+
+def require_solver(name: str) -> None:
+    known = picos.solvers.all_solvers()
+    if name not in known:
+        raise SolverError(
+            f"unknown solver {name!r}: choose 'auto', 'interior' or one of PICOS's solvers "
+            f"({', '.join(sorted(known))})"
+        )
+    if not known[name].available():
+        advice = MOSEK_ADVICE if name.startswith("ms") or name == "mosek" else "Install its package"
+        raise SolverError(f"the solver {name!r} is not installed. {advice}, or use solver='auto'")
+
+
+def solve_picos(
+    name: str, problem: ConicProblem, accuracy: Accuracy, budget: Budget
+) -> ConicSolution:
+    budget.progress.step(f"{name} through PICOS, on the {cheaper_side(problem)} side")
+    work = float(problem.row_count) ** 2 * len(problem.cone.classes)
+    if not budget.is_limited or work <= IN_PROCESS_WORK:
+        return _solve_here(name, problem, accuracy)
+    try:
+        child = subprocess.run(
+            [sys.executable, "-P", "-m", __name__],
+            input=pickle.dumps((name, problem, accuracy)),
+            capture_output=True,
+            timeout=max(budget.remaining, 0.0),
+            env=_child_environment(),
+        )
+    except subprocess.TimeoutExpired:
+        return ConicSolution(Outcome.OUT_OF_TIME)
+    if child.returncode:
+        return ConicSolution(Outcome.STALLED, note=f"{name} ended with code {child.returncode}")
+    answer = pickle.loads(child.stdout)
+    if isinstance(answer, SolverError):
+        raise answer
+    return answer
+
+
+def _child_environment() -> dict[str, str]:
+    return os.environ | {"PYTHONPATH": os.pathsep.join(os.path.abspath(p) for p in sys.path)}
+
+
+def _solve_here(name: str, problem: ConicProblem, accuracy: Accuracy) -> ConicSolution:
+    model, note = build_model(problem, cheaper_side(problem)), ""
+    for tolerance in TOLERANCES:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                answer = model.problem.solve(**_options(name, tolerance, accuracy))
+        except picos.SolutionFailure as error:
+            raise SolverError(f"the solver {name!r} cannot take this problem: {error}") from error
+        except Exception as error:  # solvers raise their own types, ArithmeticError among them
+            if "licen" in str(error).lower():
+                raise SolverError(
+                    f"the solver {name!r} has no valid licence ({error}); use solver='auto'"
+                ) from error
+            note = f"{name} failed with {type(error).__name__}: {error}"
+            continue
+        outcome = _outcome(answer.problemStatus, answer.claimedStatus, model.side)
+        if outcome is not Outcome.STALLED or tolerance == TOLERANCES[-1]:
+            point, dual = model.read(len(problem.cone.classes), problem.row_count)
+            return ConicSolution(outcome, point, dual)
+    return ConicSolution(Outcome.STALLED, note=note)
+
+
+def _options(name: str, tolerance: float, accuracy: Accuracy) -> dict[str, Any]:
+    relative = ("rel_prim_fsb_tol", "rel_dual_fsb_tol", "rel_ipm_opt_tol")
+    return dict.fromkeys(relative, tolerance) | {
+        "solver": name,
+        "abs_ipm_opt_tol": tolerance * min(1.0, 10 * accuracy.unit),
+        "primals": None,
+        "duals": None,
+        "verbosity": -1,
+    }
+
+
+def _outcome(problem_status: str, claimed: str, side: str) -> Outcome:
+    if problem_status in ("infeasible", "unbounded"):
+        is_infeasible = (problem_status == "infeasible") == (side == "gram")
+        return Outcome.INFEASIBLE if is_infeasible else Outcome.UNBOUNDED
+    return Outcome.OPTIMAL if claimed == "optimal" else Outcome.STALLED
+
+
+def _serve() -> None:
+    # The answer travels on a private copy of standard output, where no solver can print.
+    with os.fdopen(os.dup(1), "wb") as channel:
+        os.dup2(2, 1)
+        try:
+            pickle.dump(_solve_here(*pickle.load(sys.stdin.buffer)), channel)
+        except SolverError as error:
+            pickle.dump(error, channel)
+
+
+if __name__ == "__main__":
+    _serve()

@@ -1,0 +1,140 @@
+"""What is removed before a solver sees a problem, and the way back.
+
+Solvers get independent equations, no free variables, and no row of X that a single equation
+forces to zero. Such rows leave a problem without an interior, where solvers return wrong values.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from sostools_py.arrays import Array, Sparse
+from sostools_py.runtime.budget import Budget
+from sostools_py.sdp.elimination import Elimination, clean_dot, clean_product
+from sostools_py.sdp.problem import ConicProblem, ConicSolution
+
+# Equations that combine to 0 = b contradict each other if b is this large beside its terms.
+# Below it the conflict may be rounding, and the check of the final identity decides.
+CONTRADICTION = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Presolved:
+    original: ConicProblem
+    problem: ConicProblem
+    kept: Array  # which rows of the block-diagonal X remain
+    entries: Array  # where the remaining entries sit in the original flat X
+    rows: Sparse  # the remaining equations as combinations of the original ones
+    elimination: Elimination
+    is_infeasible: bool
+    has_free_descent: bool  # free variables lower the cost without changing any equation
+
+    def restore(self, solution: ConicSolution) -> ConicSolution:
+        """A solution of the reduced problem in terms of the original one."""
+        point = free = dual = None
+        if solution.point is not None:
+            point = np.zeros(len(self.original.cone.classes))
+            point[self.entries] = solution.point
+            rest = self.original.rhs - self.original.apply(point)
+            free = self.elimination.solve(rest)
+            free += self.elimination.solve(rest - self.original.free_matrix @ free)
+        if solution.dual is not None:
+            dual = self.elimination.particular + self.rows.T @ solution.dual
+        return replace(solution, point=point, free=free, dual=dual)
+
+
+def presolve(original: ConicProblem, budget: Budget) -> Presolved:
+    cone = original.cone
+    has_no_free = np.diff(original.free_matrix.indptr) == 0
+    kept = np.ones(int(cone.sizes.sum()), dtype=bool)
+    matrix, rhs = original.cone_matrix, original.rhs
+    infeasible = _drop_forced_zeros(original, matrix, rhs, has_no_free, kept)
+
+    elimination = Elimination(original.free_matrix, original.free_cost, budget)
+    rows, rhs_size = elimination.kernel, abs(elimination.kernel) @ abs(rhs)
+    matrix, rhs = clean_product(rows, matrix), clean_dot(rows, rhs)
+    cost = original.cone_cost - clean_dot(original.cone_matrix.T, elimination.particular)
+    offset = original.offset + float(original.rhs @ elimination.particular)
+    is_clear = (rhs == 0) | (abs(rhs) > CONTRADICTION * rhs_size)
+    if not has_no_free.all():
+        infeasible |= _drop_forced_zeros(original, matrix, rhs, is_clear, kept)
+
+    entries = np.arange(len(cone.classes))
+    if not kept.all():
+        cone, entries, classes = cone.restrict(kept)
+        matrix, cost = matrix[:, classes], cost[classes]
+    independent, contradictory = _independent_rows(matrix, rhs, rhs_size, budget)
+    if not independent.all():
+        matrix, rhs, rows = matrix[independent], rhs[independent], rows[independent]
+    return Presolved(
+        original=original,
+        problem=ConicProblem.without_free(cone, matrix, rhs, cost, offset),
+        kept=kept,
+        entries=entries,
+        rows=rows,
+        elimination=elimination,
+        is_infeasible=infeasible or contradictory,
+        has_free_descent=bool(elimination.leftover.any()),
+    )
+
+
+def _drop_forced_zeros(
+    problem: ConicProblem, matrix: Sparse, rhs: Array, usable: Array, kept: Array
+) -> bool:
+    """Clear `kept` where X's diagonal must vanish; return whether an equation cannot hold.
+
+    An equation that adds only diagonal entries, all with one sign, forces them to zero if its
+    right side is zero, and is infeasible if that has the other sign. Repeats until stable.
+    """
+    cone = problem.cone
+    row, column = cone.coordinates
+    equation = np.arange(len(rhs)).repeat(np.diff(matrix.indptr))
+    positive = matrix.data > 0
+
+    def any_in_equation(flags: Array) -> Array:
+        return np.bincount(equation[flags], minlength=len(rhs)) > 0
+
+    while True:
+        alive = kept[row] & kept[column]
+        present = (cone.class_sums(alive) > 0)[matrix.indices]
+        off_diagonal = (cone.class_sums(alive & (row != column)) > 0)[matrix.indices]
+        diagonal_only = usable & ~any_in_equation(off_diagonal)
+        adds, subtracts = any_in_equation(present & positive), any_in_equation(present & ~positive)
+        if (diagonal_only & (((rhs > 0) & ~adds) | ((rhs < 0) & ~subtracts))).any():
+            return True
+        forcing = diagonal_only & (rhs == 0) & (adds != subtracts)
+        if not forcing.any():
+            return False
+        vanishes = np.zeros(cone.class_count, dtype=bool)
+        vanishes[matrix.indices[forcing[equation] & present]] = True
+        kept &= ~vanishes[cone.classes[cone.diagonal]]
+
+
+def _independent_rows(
+    matrix: Sparse, rhs: Array, rhs_size: Array, budget: Budget
+) -> tuple[Array, bool]:
+    """A largest independent set of equations, and whether the others contradict it."""
+    lengths = np.diff(matrix.indptr)
+    equation = np.arange(len(rhs)).repeat(lengths)
+    largest = np.zeros(len(rhs))
+    np.maximum.at(largest, equation, abs(matrix.data))
+    significant = abs(matrix.data) > CONTRADICTION * largest[equation]
+    independent, doubtful = lengths > 0, lengths > 0
+    contradictory = bool((abs(rhs) > CONTRADICTION * rhs_size)[lengths == 0].any())
+    while doubtful.any():  # an equation with an unknown of its own is independent of the rest
+        live = doubtful[equation]
+        heights = np.bincount(matrix.indices[live], minlength=matrix.shape[1])
+        settled = equation[live & significant & (heights[matrix.indices] == 1)]
+        if not len(settled):
+            break
+        doubtful[settled] = False
+    core = np.flatnonzero(doubtful)
+    if len(core):
+        # Equations are the columns here: those without a pivot depend on the others.
+        columns = sparse.csr_array(matrix[core].T)
+        elimination = Elimination(columns, rhs[core], budget)
+        independent[core] = elimination.has_pivot
+        size = abs(rhs_size[core] / largest[core]).max()
+        contradictory |= bool((abs(elimination.leftover) > CONTRADICTION * size).any())
+    return independent, contradictory

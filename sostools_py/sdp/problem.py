@@ -1,0 +1,86 @@
+"""The conic problem that every solver takes, and what a solver gives back.
+
+    primal   minimize  c'v + d'u + offset   with  C v + B u = b,  v = class_sums(X),  X PSD
+    dual     maximize  b'y + offset         with  S = (c - C'y)[classes] PSD,  B'y = d
+
+For an SOS program X holds the Gram matrices, u the decisions, and -y the moments.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from sostools_py.arrays import Array, Sparse
+from sostools_py.sdp.cone import Cone
+
+
+@dataclass(frozen=True, eq=False)
+class ConicProblem:
+    cone: Cone
+    cone_matrix: Sparse  # C: (rows, classes), CSR
+    free_matrix: Sparse  # B: (rows, free variables), CSR
+    rhs: Array  # b
+    cone_cost: Array  # c
+    free_cost: Array  # d
+    offset: float = 0.0
+
+    @classmethod
+    def without_free(
+        cls, cone: Cone, matrix: Sparse, rhs: Array, cost: Array, offset: float = 0.0
+    ) -> "ConicProblem":
+        return cls(cone, matrix, sparse.csr_array((len(rhs), 0)), rhs, cost, np.zeros(0), offset)
+
+    @property
+    def row_count(self) -> int:
+        return len(self.rhs)
+
+    @cached_property
+    def _transpose(self) -> Sparse:
+        return self.cone_matrix.T
+
+    def apply(self, point: Array) -> Array:
+        """A(X) = C class_sums(X)."""
+        return self.cone_matrix @ self.cone.class_sums(point)
+
+    def adjoint(self, dual: Array) -> Array:
+        """A*(y), as a flat vector of matrices."""
+        return (self._transpose @ dual)[self.cone.classes]
+
+    @cached_property
+    def cost_matrix(self) -> Array:
+        return self.cone_cost[self.cone.classes]
+
+
+class Outcome(Enum):
+    """A solver's proposal, or after `solve` the checked verdict."""
+
+    OPTIMAL = auto()
+    INFEASIBLE = auto()  # `dual` is a ray: b'y > 0 and -A*(y) PSD
+    UNBOUNDED = auto()  # from a solver: the dual is infeasible
+    STALLED = auto()  # the best iterate, if there is one, is attached
+    OUT_OF_TIME = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class ConicSolution:
+    outcome: Outcome
+    point: Array | None = None  # X
+    dual: Array | None = None  # y
+    free: Array | None = None  # u
+    iterations: int = 0
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """When a solver may stop. Tighter than any claim, so that the checks have room."""
+
+    feasibility: float = 1e-9  # residuals, relative to the data
+    gap: float = 1e-8  # duality gap, relative to max(unit, |objective|)
+    unit: float = 1.0  # the objective value below which the gap is absolute
+
+    def allowed_gap(self, value: float) -> float:
+        return self.gap * max(self.unit, abs(value))

@@ -1,0 +1,126 @@
+"""Presolve, solve, polish and check: the one way a conic problem gets an answer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from sostools_py.errors import SolverError
+from sostools_py.runtime.budget import Budget
+from sostools_py.sdp.evidence import duality_gap, is_infeasibility_ray
+from sostools_py.sdp.interior import solve_interior
+from sostools_py.sdp.polish import polish, relative_residual
+from sostools_py.sdp.presolve import Presolved, presolve
+from sostools_py.sdp.problem import Accuracy, ConicProblem, ConicSolution, Outcome
+
+Solver = Callable[[ConicProblem, Accuracy, Budget], ConicSolution]
+
+FEASIBLE = 1e-12  # the relative residual of a polished point that counts as a solution
+SECOND_OPINION_WORK = 1e7  # rows^2 * entries up to which CVXOPT is asked when we stall
+POLISH_GRACE = 2.0  # seconds past the time limit, to turn the last iterate into a bound
+
+
+@dataclass(frozen=True, eq=False)
+class ConicResult:
+    """A solution of the original problem. Infeasibility and unboundedness have been checked."""
+
+    solution: ConicSolution
+    presolved: Presolved
+    gap: float = np.inf  # bounds the distance of the value from the optimum
+    is_feasible: bool = False
+
+
+def solver_named(name: str) -> Solver:
+    if not isinstance(name, str):
+        raise SolverError(f"solver must be a name such as 'auto' or 'cvxopt', not {name!r}")
+    if name in ("auto", "interior"):
+        return solve_interior
+    from sostools_py.sdp.picos_solver import require_solver, solve_picos
+
+    require_solver(name)
+    return partial(solve_picos, name)
+
+
+def solve_conic(
+    problem: ConicProblem, solver: str, accuracy: Accuracy, budget: Budget
+) -> ConicResult:
+    presolved = presolve(problem, budget)
+    reduced = presolved.problem
+    if presolved.is_infeasible:
+        note = "its coefficient equations contradict each other or the signs of squares"
+        return ConicResult(ConicSolution(Outcome.INFEASIBLE, note=note), presolved)
+    if presolved.has_free_descent:
+        return ConicResult(_if_feasible_unbounded(reduced, solver, budget), presolved)
+    result = _attempt(presolved, solver, accuracy, budget)
+    work = float(reduced.row_count) ** 2 * len(reduced.cone.classes)
+    stalled = result.solution.outcome is Outcome.STALLED and not result.is_feasible
+    if solver == "auto" and stalled and work <= SECOND_OPINION_WORK and not budget.is_spent:
+        second = _attempt(presolved, "cvxopt", accuracy, budget)
+        if second.is_feasible or second.solution.outcome is not Outcome.STALLED:
+            return second
+    return result
+
+
+def _attempt(presolved: Presolved, solver: str, accuracy: Accuracy, budget: Budget) -> ConicResult:
+    problem = presolved.problem
+    if not problem.rhs.any() and problem.cone.smallest_eigenvalue(problem.cost_matrix) >= 0:
+        zero = np.zeros(len(problem.cone.classes))
+        proposal = ConicSolution(Outcome.OPTIMAL, zero, np.zeros(problem.row_count))
+    else:
+        proposal = solver_named(solver)(problem, accuracy, budget)
+    if proposal.outcome is Outcome.INFEASIBLE:
+        return ConicResult(_checked_infeasible(problem, proposal, budget), presolved)
+    if proposal.outcome is Outcome.UNBOUNDED:
+        return ConicResult(_checked_unbounded(problem, solver, budget), presolved)
+    outcome = Outcome.OUT_OF_TIME if proposal.outcome is Outcome.OUT_OF_TIME else Outcome.STALLED
+    if proposal.point is None or not np.isfinite(proposal.point).all():
+        return ConicResult(ConicSolution(outcome, note=proposal.note), presolved)
+    point = polish(problem, proposal.point, replace(budget, deadline=budget.deadline + POLISH_GRACE))
+    gap = np.inf if proposal.dual is None else duality_gap(problem, point, proposal.dual)
+    is_feasible = relative_residual(problem, point) <= FEASIBLE
+    if is_feasible and proposal.outcome is Outcome.OPTIMAL:
+        outcome = Outcome.OPTIMAL
+    solution = presolved.restore(replace(proposal, outcome=outcome, point=point))
+    return ConicResult(solution, presolved, gap, is_feasible)
+
+
+def _checked_infeasible(
+    problem: ConicProblem, proposal: ConicSolution, budget: Budget
+) -> ConicSolution:
+    ray = proposal.dual
+    if ray is None:  # PICOS does not pass rays on, so we look for one ourselves
+        found = solve_interior(_without_cost(problem), Accuracy(), budget)
+        ray = found.dual if found.outcome is Outcome.INFEASIBLE else None
+    if ray is not None and is_infeasibility_ray(problem, ray):
+        return ConicSolution(Outcome.INFEASIBLE, note="a separating functional was checked")
+    return _undecided("the solver suspects infeasibility, but its evidence fails the check", budget)
+
+
+def _checked_unbounded(problem: ConicProblem, solver: str, budget: Budget) -> ConicSolution:
+    """Unbounded means a feasible point and a direction with A(X) = 0 and <c, X> = -1."""
+    unit_cost = problem.cone_cost / (abs(problem.cone_cost).max(initial=0.0) or 1.0)
+    matrix = sparse.vstack([problem.cone_matrix, sparse.csr_array(unit_cost[None])], format="csr")
+    rhs = np.append(np.zeros(problem.row_count), -1.0)
+    direction = ConicProblem.without_free(problem.cone, matrix, rhs, 0 * unit_cost)
+    if unit_cost.any() and solve_conic(direction, solver, Accuracy(), budget).is_feasible:
+        return _if_feasible_unbounded(problem, solver, budget)
+    return _undecided("the solver suspects unboundedness, but its evidence fails the check", budget)
+
+
+def _if_feasible_unbounded(problem: ConicProblem, solver: str, budget: Budget) -> ConicSolution:
+    result = solve_conic(_without_cost(problem), solver, Accuracy(), budget)
+    if result.is_feasible:
+        return ConicSolution(Outcome.UNBOUNDED, note="a solution and a direction were checked")
+    if result.solution.outcome is Outcome.INFEASIBLE:
+        return result.solution
+    return _undecided("the problem is infeasible or unbounded, and neither could be shown", budget)
+
+
+def _without_cost(problem: ConicProblem) -> ConicProblem:
+    return replace(problem, cone_cost=0 * problem.cone_cost, offset=0.0)
+
+
+def _undecided(note: str, budget: Budget) -> ConicSolution:
+    return ConicSolution(Outcome.OUT_OF_TIME if budget.is_spent else Outcome.STALLED, note=note)
