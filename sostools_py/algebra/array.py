@@ -12,7 +12,15 @@ from sostools_py.algebra import constraints, convert
 from sostools_py.algebra.polynomial import Polynomial, variables_in
 from sostools_py.errors import InputError, NotPolynomialError
 
-ARITHMETIC: set[Any] = {np.add, np.subtract, np.multiply, np.divide, np.power, np.negative, np.positive}
+ARITHMETIC: set[Any] = {
+    np.add,
+    np.subtract,
+    np.multiply,
+    np.divide,
+    np.power,
+    np.negative,
+    np.positive,
+}
 ARITHMETIC |= {np.square, np.matmul}
 COMPARISONS: dict[Any, Callable[[Any, Any], Any]] = {
     np.greater_equal: operator.ge,

@@ -168,3 +168,9 @@ def evaluate(places: Array, points: Array) -> Array:
     """The (..., count) values of monomials, given as `positions`, at (..., variables) points."""
     padded = np.concatenate([np.ones((*points.shape[:-1], 1), points.dtype), points], axis=-1)
     return padded[..., places].prod(axis=-1)
+
+
+def to_portable(monomials: Monomials) -> tuple[Array, tuple[str, ...]]:
+    """The arguments of `from_positions`, which mean the same in every process."""
+    variables = variables_of(monomials)
+    return positions(monomials, variables), variables

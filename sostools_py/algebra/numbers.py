@@ -73,3 +73,12 @@ def pack_array(values: Array) -> tuple[Array, int]:
     if values.dtype.kind in "iub":
         return (values + 0).astype(object), 1
     return pack(as_number(value) for value in values.tolist())
+
+
+def short_fraction(one_end: float, other_end: float) -> Fraction:
+    """A decimal with as few digits as possible between two distinct floats."""
+    low, high = sorted((Fraction(one_end), Fraction(other_end)))
+    step = Fraction(10) ** (math.ceil(math.log10(high - low)) + 1)
+    while (value := round((low + high) / 2 / step) * step) < low or value > high:
+        step /= 10
+    return value

@@ -1,11 +1,11 @@
 """Our parser for polynomials and constraints. Text is never evaluated.
 
-    statement := sum (relation sum)*  |  "psd" "(" array ")"
-    sum       := product (("+" | "-") product)*
-    product   := power (("*" | "/" | nothing) power)*
-    power     := ("+" | "-")* atom ("^" power)?
-    atom      := number | name | "(" sum ")" | array
-    array     := "[" sum ("," sum)* "]"
+statement := sum (relation sum)*  |  "psd" "(" array ")"
+sum       := product (("+" | "-") product)*
+product   := power (("*" | "/" | nothing) power)*
+power     := ("+" | "-")* atom ("^" power)?
+atom      := number | name | "(" sum ")" | array
+array     := "[" sum ("," sum)* "]"
 """
 
 import math
@@ -273,7 +273,9 @@ def _work(operation: Callable[[Any, Any], Any], left: Any, right: Any) -> int:
     _check_bits(exponent * (bits + count.bit_length()) if degree else exponent * bits)
     check_degree(exponent * degree)
     variables = len(left.variables) if isinstance(left, Polynomial) else count
-    terms = min(math.comb(count + exponent, exponent), mono.count_up_to(variables, degree * exponent))
+    terms = min(
+        math.comb(count + exponent, exponent), mono.count_up_to(variables, degree * exponent)
+    )
     return terms * count * (4 + exponent * (degree + bits // 64)) * (1 + exponent // 8)
 
 

@@ -11,12 +11,13 @@ from sostools_py.runtime.memory import require_memory
 from sostools_py.runtime.speed import seconds_for
 from sostools_py.runtime.threads import threads_for
 from sostools_py.sdp.problem import ConicProblem
-from sostools_py.sdp.schur import Piece, pieces_of
+from sostools_py.sdp.schur import Piece, Touched, pieces_of
 
 Solve = Callable[[Array], Array]
 
 SPARSE_FROM_ROWS = 400
 SPARSE_BELOW_FILL = 0.2
+DENSE_BYTES, SPARSE_BYTES = 20, 60  # per entry of M, with the copies that assembly makes
 # Multiples of the diagonal added when M is numerically singular; refinement makes up for them.
 REGULARIZATIONS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8)
 
@@ -26,14 +27,25 @@ class NormalEquations:
 
     def __init__(self, problem: ConicProblem, budget: Budget) -> None:
         self._count, self._budget = problem.row_count, budget
-        self._pieces = list(pieces_of(problem))
         self._level = 0
-        entries = sum(piece.rows.size * piece.rows.shape[1] for piece in self._pieces)
+        count, touched = self._count, Touched(problem)
+        entries = float((touched.counts**2.0).sum())
+        is_sparse = count >= SPARSE_FROM_ROWS and entries < SPARSE_BELOW_FILL * count**2
+        largest = int(touched.counts.max(initial=0)) if is_sparse else count
+        require_memory(
+            SPARSE_BYTES * entries if is_sparse else DENSE_BYTES * count**2,
+            f"The relaxation, with {count:,} equations and a largest Gram matrix of size "
+            f"{problem.cone.sizes.max(initial=0):,},",
+            "A lower order or degree would shrink it, and so would fewer variables.",
+        )
+        self.seconds = seconds_for(largest**3 / 3)  # at least, for each factorization
+        budget.check(self.seconds)
+        self._pieces = list(pieces_of(problem, touched))
         self._matrix: DenseMatrix | SparseMatrix
-        if self._count >= SPARSE_FROM_ROWS and entries < SPARSE_BELOW_FILL * self._count**2:
-            self._matrix = SparseMatrix(self._pieces, self._count)
+        if is_sparse:
+            self._matrix = SparseMatrix(self._pieces, count)
         else:
-            self._matrix = DenseMatrix(self._pieces, self._count, budget)
+            self._matrix = DenseMatrix(self._pieces, count, budget)
 
     def factor(self, left: Array, right: Array) -> Solve:
         """Raises LinAlgError if no regularization helps."""
@@ -50,11 +62,6 @@ class NormalEquations:
 
 class DenseMatrix:
     def __init__(self, pieces: list[Piece], count: int, budget: Budget) -> None:
-        require_memory(
-            20 * count**2,
-            f"The interior-point method with {count:,} equations",
-            "Lower the order or the degree, or use fewer variables.",
-        )
         self._count, self._budget = count, budget
         self._rows = [piece.rows for piece in pieces]
         self._is_whole = [np.array_equal(rows, np.arange(count)[None]) for rows in self._rows]

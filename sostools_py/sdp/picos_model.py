@@ -46,8 +46,13 @@ class PicosModel:
         return point, None if dual is None else np.array(cvxopt.matrix(dual)).ravel()
 
 
-def build_model(problem: ConicProblem, side: Side, factor: float = 1.0) -> PicosModel:
-    """The model's optimal value is `factor` times the conic problem's."""
+def build_model(
+    problem: ConicProblem, side: Side, factor: float = 1.0, has_descent: bool = False
+) -> PicosModel:
+    """The model's optimal value is `factor` times the conic problem's.
+
+    `has_descent` adds a variable that lowers the cost without limit.
+    """
     cone, model = problem.cone, picos.Problem()
     matrix = sparse.csc_array(problem.cone_matrix @ cone.summation)
     pieces = [(cone.starts[:-1][cone.sizes == 1], 1)] if (cone.sizes == 1).any() else []
@@ -55,6 +60,10 @@ def build_model(problem: ConicProblem, side: Side, factor: float = 1.0) -> Picos
         pieces.append((np.arange(*cone.starts[block : block + 2]), int(cone.sizes[block])))
     build = _gram_side if side == "gram" else _moment_side
     parts, equations, objective = build(problem, model, matrix, pieces)
+    if has_descent:
+        descent = picos.RealVariable("descent")
+        model.add_constraint(descent >= 0)
+        objective -= descent
     minimizes = (side == "gram") == (factor > 0)
     model.set_objective("min" if minimizes else "max", factor * (objective + problem.offset))
     return PicosModel(model, side, parts, equations)
@@ -110,4 +119,6 @@ def _constant(values: Array | Sparse) -> Any:
     entries = sparse.coo_array(values)
     row, column = entries.row.astype(np.int64), entries.col.astype(np.int64)
     shape = (int(entries.shape[0]), int(entries.shape[1]))
-    return picos.Constant(cvxopt.spmatrix(entries.data.tolist(), row.tolist(), column.tolist(), shape))
+    return picos.Constant(
+        cvxopt.spmatrix(entries.data.tolist(), row.tolist(), column.tolist(), shape)
+    )

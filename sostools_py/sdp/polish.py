@@ -29,8 +29,18 @@ def relative_residual(problem: ConicProblem, point: Array) -> float:
 
 
 def polish(problem: ConicProblem, point: Array, budget: Budget) -> Array:
+    return _gauss_newton(problem, [psd_factor(s) for s in problem.cone.split(point)], budget)
+
+
+def polish_at_rank(problem: ConicProblem, point: Array, cut: float, budget: Budget) -> Array:
+    """Polish with the eigenvalues below `cut` held at zero, which sharpens the kernel."""
+    spectra = (np.linalg.eigh(stack) for stack in problem.cone.split(point))
+    factors = [v * np.sqrt(np.where(w < cut, 0.0, w))[:, None, :] for w, v in spectra]
+    return _gauss_newton(problem, factors, budget)
+
+
+def _gauss_newton(problem: ConicProblem, factors: list[Array], budget: Budget) -> Array:
     cone = problem.cone
-    factors = [psd_factor(stack) for stack in cone.split(point)]
     point = cone.join([factor @ factor.mT for factor in factors])
     if not ROUNDING < relative_residual(problem, point) < HOPELESS:
         return point

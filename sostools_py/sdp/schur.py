@@ -112,8 +112,8 @@ class Touched:
         self.slot = pair - self.starts[self.block]
 
 
-def pieces_of(problem: ConicProblem) -> Iterator[Piece]:
-    cone, touched = problem.cone, Touched(problem)
+def pieces_of(problem: ConicProblem, touched: Touched) -> Iterator[Piece]:
+    cone = problem.cone
     batch_cost, direct_cost, class_cost = _costs(problem, touched)
     active = touched.counts > 0
     numbers = active & (cone.sizes == 1)

@@ -65,11 +65,11 @@ def solve_conic(
 
 def _attempt(presolved: Presolved, solver: str, accuracy: Accuracy, budget: Budget) -> ConicResult:
     problem = presolved.problem
-    if not problem.rhs.any() and problem.cone.smallest_eigenvalue(problem.cost_matrix) >= 0:
+    if not problem.rhs.any() and not problem.cone_cost.any():
         zero = np.zeros(len(problem.cone.classes))
         proposal = ConicSolution(Outcome.OPTIMAL, zero, np.zeros(problem.row_count))
     else:
-        proposal = solver_named(solver)(problem, accuracy, budget)
+        proposal = _normalized_solve(solver_named(solver), problem, accuracy, budget)
     if proposal.outcome is Outcome.INFEASIBLE:
         return ConicResult(_checked_infeasible(problem, proposal, budget), presolved)
     if proposal.outcome is Outcome.UNBOUNDED:
@@ -77,7 +77,9 @@ def _attempt(presolved: Presolved, solver: str, accuracy: Accuracy, budget: Budg
     outcome = Outcome.OUT_OF_TIME if proposal.outcome is Outcome.OUT_OF_TIME else Outcome.STALLED
     if proposal.point is None or not np.isfinite(proposal.point).all():
         return ConicResult(ConicSolution(outcome, note=proposal.note), presolved)
-    point = polish(problem, proposal.point, replace(budget, deadline=budget.deadline + POLISH_GRACE))
+    point = polish(
+        problem, proposal.point, replace(budget, deadline=budget.deadline + POLISH_GRACE)
+    )
     gap = np.inf if proposal.dual is None else duality_gap(problem, point, proposal.dual)
     is_feasible = relative_residual(problem, point) <= FEASIBLE
     if is_feasible and proposal.outcome is Outcome.OPTIMAL:
@@ -86,12 +88,33 @@ def _attempt(presolved: Presolved, solver: str, accuracy: Accuracy, budget: Budg
     return ConicResult(solution, presolved, gap, is_feasible)
 
 
+def _normalized_solve(
+    solver: Solver, problem: ConicProblem, accuracy: Accuracy, budget: Budget
+) -> ConicSolution:
+    """Solvers get b and c with largest entry 1."""
+    rhs_unit = float(abs(problem.rhs).max(initial=0.0)) or 1.0
+    cost_unit = float(abs(problem.cone_cost).max(initial=0.0)) or 1.0
+    normalized = replace(
+        problem,
+        rhs=problem.rhs / rhs_unit,
+        cone_cost=problem.cone_cost / cost_unit,
+        offset=problem.offset / (rhs_unit * cost_unit),
+    )
+    unit = min(1.0, accuracy.unit / (rhs_unit * cost_unit))
+    solution = solver(normalized, replace(accuracy, unit=unit), budget)
+    return replace(
+        solution,
+        point=None if solution.point is None else solution.point * rhs_unit,
+        dual=None if solution.dual is None else solution.dual * cost_unit,
+    )
+
+
 def _checked_infeasible(
     problem: ConicProblem, proposal: ConicSolution, budget: Budget
 ) -> ConicSolution:
     ray = proposal.dual
     if ray is None:  # PICOS does not pass rays on, so we look for one ourselves
-        found = solve_interior(_without_cost(problem), Accuracy(), budget)
+        found = _normalized_solve(solve_interior, _without_cost(problem), Accuracy(), budget)
         ray = found.dual if found.outcome is Outcome.INFEASIBLE else None
     if ray is not None and is_infeasibility_ray(problem, ray):
         return ConicSolution(Outcome.INFEASIBLE, note="a separating functional was checked")

@@ -4,8 +4,6 @@ It takes a presolved problem: free variables have been eliminated, so the Schur 
 positive definite and one Cholesky factorization serves a whole iteration.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from sostools_py.runtime.budget import Budget, OutOfTime
@@ -15,6 +13,7 @@ from sostools_py.sdp.normal_equations import NormalEquations
 from sostools_py.sdp.problem import Accuracy, ConicProblem, ConicSolution, Outcome
 
 MAX_ITERATIONS = 150
+FEWEST_ITERATIONS = 5  # a solve is not begun unless there is time for this many
 PATIENCE = 6  # iterations without progress towards a solution or a ray
 STEP_FRACTION = 0.98  # of the way to the boundary, after a full predictor step
 SHORTEST_STEP = 1e-4
@@ -23,33 +22,21 @@ ROUGH_RAY = 1e-7  # what is still worth proposing when the method can go no furt
 
 
 def solve_interior(problem: ConicProblem, accuracy: Accuracy, budget: Budget) -> ConicSolution:
-    rhs_unit = float(abs(problem.rhs).max(initial=0.0)) or 1.0
-    cost_unit = float(abs(problem.cone_cost).max(initial=0.0)) or 1.0
-    normalized = replace(
-        problem,
-        rhs=problem.rhs / rhs_unit,
-        cone_cost=problem.cone_cost / cost_unit,
-        offset=problem.offset / (rhs_unit * cost_unit),
-    )
-    monitor = Monitor(normalized, replace(accuracy, unit=accuracy.unit / (rhs_unit * cost_unit)))
+    monitor = Monitor(problem, accuracy)
     out_of_time = False
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
-            _iterate(normalized, monitor, budget)
+            _iterate(problem, monitor, budget)
     except OutOfTime:
         out_of_time = True
     except (np.linalg.LinAlgError, FloatingPointError):
         pass  # the limit of double precision; the monitor holds the best iterate
-    solution = monitor.verdict(out_of_time)
-    return replace(
-        solution,
-        point=None if solution.point is None else solution.point * rhs_unit,
-        dual=None if solution.dual is None else solution.dual * cost_unit,
-    )
+    return monitor.verdict(out_of_time)
 
 
 def _iterate(problem: ConicProblem, monitor: "Monitor", budget: Budget) -> None:
     equations = NormalEquations(problem, budget)
+    budget.check(FEWEST_ITERATIONS * equations.seconds)
     start = problem.cone.identity()
     iterate = Iterate(
         Scaling.identity(problem.cone), start, np.zeros(problem.row_count), start, 1.0, 1.0

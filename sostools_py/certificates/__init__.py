@@ -1,0 +1,1 @@
+"""Certificates: the polynomial identities behind every claim, and their checks."""

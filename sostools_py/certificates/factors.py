@@ -1,0 +1,33 @@
+"""The user's constraints, and products of them, as seen in a frame."""
+
+from typing import Any
+
+from sostools_py.algebra import Polynomial
+from sostools_py.structure.frame import Frame
+
+
+class Factors:
+    """Remembers each polynomial's image and each product, since relaxations reuse them."""
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame = frame
+        # Keys are object identities; the values keep those objects alive.
+        self._known: dict[tuple[Any, ...], tuple[tuple[Polynomial, ...], Polynomial]] = {}
+
+    def one(self, polynomial: Polynomial, exact: bool = False) -> Polynomial:
+        return self.product((polynomial,), exact)
+
+    def product(self, factors: tuple[Polynomial, ...], exact: bool = False) -> Polynomial:
+        key = (exact, *map(id, factors))
+        if key not in self._known:
+            if len(factors) > 1:
+                value = self.product(factors[:-1], exact) * self.product(factors[-1:], exact)
+            else:
+                value = factors[0] if factors else Polynomial.constant(1)
+                value = self.frame.inward(value.to_exact() if exact else value)
+                value = value if exact else value.to_float()
+            self._known[key] = (factors, value)
+        return self._known[key][1]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Factors, (self.frame,)

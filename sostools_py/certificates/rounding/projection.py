@@ -1,0 +1,128 @@
+"""Rounding to a grid, and moving the result exactly onto the equations.
+
+An orthogonal projection would bring in the huge denominators of (A A')^-1. Instead each equation
+is given one unknown to correct. Most have an unknown of their own, such as an entry of the plain
+Gram matrix, and are corrected by substitution; only the rest need a rational linear solve.
+"""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from flint import fmpq, fmpq_mat
+
+from sostools_py.arrays import Array
+from sostools_py.certificates.rounding.problem import RationalProblem
+from sostools_py.runtime.budget import Budget
+from sostools_py.runtime.memory import require_memory
+from sostools_py.runtime.speed import seconds_for
+
+STABLE_PIVOT = 0.05  # of the column's largest entry; a smaller one would amplify the rounding
+RANK_TOLERANCE = 1e-11
+RATIONAL_SLOWDOWN = 300  # an exact solve against a floating-point one, for the time limit
+
+
+class Projection:
+    def __init__(self, problem: RationalProblem, budget: Budget) -> None:
+        self._problem, self._budget = problem, budget
+        self._steps, rows = _triangular_part(problem)
+        self._rows, self._columns = _square_core(problem, rows, budget)
+        entries = [problem.columns[c].get(r, 0) for r in self._rows for c in self._columns]
+        self._core = fmpq_mat(len(self._rows), len(self._rows), entries)
+        # A class is corrected on its diagonal entry if it has one, else on one symmetric pair.
+        cone = problem.cone
+        row, column = cone.coordinates
+        order = np.lexsort([row != column, cone.classes])
+        self._entry = order[np.searchsorted(cone.classes[order], np.arange(cone.class_count))]
+        transposed = cone.join([stack.mT for stack in cone.groups]).astype(int)
+        self._mirror = transposed[self._entry]
+
+    def __call__(self, point: Array, free: Array, grid: int) -> tuple[Array, Array] | None:
+        """Exact X and u near the given ones; None if the equations have no exact solution."""
+        problem, cone = self._problem, self._problem.cone
+        symmetric = cone.join([(stack + stack.mT) / 2 for stack in cone.split(point)])
+        entries, free = (
+            np.array([*map(int, np.rint(v * grid))], object) for v in (symmetric, free)
+        )
+        sums = np.zeros(cone.class_count, dtype=object)
+        np.add.at(sums, cone.classes, entries)
+        residual = [value * grid for value in problem.rhs]
+        for index, amount in enumerate([*sums, *free]):
+            self._subtract(residual, index, amount)
+
+        changes: dict[int, Any] = {}
+        if self._rows:
+            self._budget.check(seconds_for(RATIONAL_SLOWDOWN * float(len(self._rows)) ** 3))
+            rhs = fmpq_mat(len(self._rows), 1, [residual[row] for row in self._rows])
+            try:
+                changes = dict(zip(self._columns, self._core.solve(rhs).entries(), strict=True))
+            except ZeroDivisionError:
+                return None
+            for index, amount in changes.items():
+                self._subtract(residual, index, amount)
+        for row, index in reversed(self._steps):
+            changes[index] = residual[row] / problem.columns[index][row]
+            self._subtract(residual, index, changes[index])
+        if any(residual):
+            return None
+
+        for index, amount in changes.items():
+            if index >= cone.class_count:
+                free[index - cone.class_count] += amount
+            else:
+                entries[self._entry[index]] += amount / 2
+                entries[self._mirror[index]] += amount / 2
+        step = fmpq(1, grid)
+        entries, free = (np.array([step * v for v in part], object) for part in (entries, free))
+        return entries, free
+
+    def _subtract(self, residual: list[Any], index: int, amount: Any) -> None:
+        if amount:
+            for row, value in self._problem.columns[index].items():
+                residual[row] -= value * amount
+
+
+def _triangular_part(problem: RationalProblem) -> tuple[list[tuple[int, int]], Array]:
+    """(row, column) pairs where the column meets no later row, and the rows left over."""
+    by_column = problem.matrix
+    by_row = by_column.tocsr()
+    heights, is_open = np.diff(by_column.indptr), np.diff(by_row.indptr) > 0
+    waiting, steps = deque(np.flatnonzero(heights == 1).tolist()), []
+    while waiting:
+        column = waiting.popleft()
+        if heights[column] != 1:
+            continue
+        span = slice(*by_column.indptr[column : column + 2])
+        rows, sizes = by_column.indices[span], abs(by_column.data[span])
+        place = is_open[rows].argmax()
+        if sizes[place] >= STABLE_PIVOT * sizes.max():
+            row = int(rows[place])
+            steps.append((row, column))
+            is_open[row] = False
+            others = by_row.indices[by_row.indptr[row] : by_row.indptr[row + 1]]
+            heights[others] -= 1
+            waiting.extend(others[heights[others] == 1].tolist())
+    return steps, np.flatnonzero(is_open)
+
+
+def _square_core(
+    problem: RationalProblem, rows: Array, budget: Budget
+) -> tuple[list[int], list[int]]:
+    """A well-conditioned square submatrix of full rank on the given rows."""
+    if not len(rows):
+        return [], []
+    part = problem.matrix.tocsr()[rows]
+    columns = np.unique(part.indices)
+    require_memory(
+        16 * len(rows) * len(columns) + 200 * len(rows) ** 2,
+        f"Rounding with {len(rows):,} coupled equations",
+        "Lower the degree.",
+    )
+    budget.check(seconds_for(12.0 * len(rows) ** 2 * len(columns)))
+    dense = part[:, columns].toarray()
+    dense /= abs(dense).max(axis=1, keepdims=True)
+    r, order = scipy.linalg.qr(dense, mode="r", pivoting=True)
+    chosen = order[: int((abs(r.diagonal()) > RANK_TOLERANCE * abs(r[0, 0])).sum())]
+    independent = scipy.linalg.qr(dense[:, chosen].T, mode="r", pivoting=True)[1][: len(chosen)]
+    return rows[independent].tolist(), columns[chosen].tolist()

@@ -1,0 +1,1 @@
+"""The translator: from polynomial identities to one conic problem, and back."""

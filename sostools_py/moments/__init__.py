@@ -1,0 +1,1 @@
+"""The dual view of a solution: moments, their matrices, and the points behind them."""

@@ -1,0 +1,120 @@
+"""A truncated moment sequence: a linear functional L on polynomials of bounded degree."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sostools_py.algebra import Polynomial, convert
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.array import PolynomialArray
+from sostools_py.algebra.monomials import Monomials
+from sostools_py.arrays import Array
+from sostools_py.moments.atoms import Atoms, flat_atoms, numerical_rank
+from sostools_py.structure.frame import Frame
+from sostools_py.structure.signs import SignSymmetry
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Moments:
+    """`moments[p]` is L(p), for any polynomial p in the user's variables.
+
+    A moment that the relaxation does not contain, because its monomial was pruned, is NaN.
+    """
+
+    variables: tuple[str, ...]
+    frame: Frame
+    monomials: Monomials  # in the frame
+    values: Array
+    symmetry: SignSymmetry
+    full_order: int  # up to this order the whole moment matrix was constrained to be PSD
+    step: int = 1  # the rank must stay flat over this many orders: half the constraints' degree
+
+    @property
+    def order(self) -> int:
+        """The largest order of a moment matrix."""
+        return self.monomials.shape[1] // 2
+
+    def __getitem__(self, polynomial: Any) -> Any:
+        expression = convert.as_expression(polynomial)
+        if isinstance(expression, PolynomialArray):
+            return np.array([self[p] for p in expression.flat]).reshape(expression.shape)
+        framed = self.frame.inward(convert.as_known(expression, "moments")).terms
+        return float(self.scaled(framed.monomials) @ framed.floats())
+
+    __call__ = __getitem__
+
+    def matrix(self, order: int | None = None) -> Array:
+        """The moment matrix L(m_i m_j), for m = sos.monomials(variables, order)."""
+        return self.localizing_matrix(1, order)
+
+    def localizing_matrix(self, polynomial: Any, order: int | None = None) -> Array:
+        """L(g m_i m_j); by default of the largest order that the moments allow."""
+        g = convert.as_known(polynomial, "localizing_matrix")
+        if order is None:
+            order = max(0, self.order - (g.degree + 1) // 2)
+        basis = mono.graded(self.variables, convert.as_count(order, "order"))
+        distinct, index = mono.unique(mono.outer(basis, basis))
+        one = np.array([1], dtype=object)
+        values = [self[g * Polynomial.from_monomials(row[None], one)] for row in distinct]
+        return np.array(values)[index].reshape(len(basis), len(basis))
+
+    def ranks(self) -> list[int]:
+        """The numerical ranks of the moment matrices of order 0, 1, ..., as far as known."""
+        return [numerical_rank(matrix)[0] for matrix in self.scaled_matrices()]
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the rank stalls, so that the moments are those of finitely many points."""
+        found = self.scaled_atoms()
+        return found is not None and found.is_flat
+
+    def atoms(self) -> tuple[Array, Array]:
+        """Points (k, n) and weights (k,) of a measure with these moments; empty unless flat."""
+        found = self.scaled_atoms()
+        if found is None or not found.is_flat:
+            return np.zeros((0, len(self.variables))), np.zeros(0)
+        return self.frame.points_outward(found.points, self.variables), found.weights
+
+    def scaled(self, monomials: Monomials) -> Array:
+        """The moments of monomials in the frame's variables."""
+        values = np.append(self.values, np.nan)[mono.find(self.monomials, monomials)]
+        return np.where(self.symmetry.labels(monomials) == 0, values, 0.0)
+
+    def scaled_matrices(self, largest: int = 1200) -> list[Array]:
+        """The frame's moment matrices of order 0, 1, ..., while known and not above `largest`."""
+        count = len(self.variables)
+        sizes = [mono.count_up_to(count, order) for order in range(self.full_order + 1)]
+        sizes = [size for size in sizes if size <= largest]
+        basis = mono.graded(self.variables, len(sizes) - 1)
+        whole = self.scaled(mono.outer(basis, basis)).reshape(len(basis), len(basis))
+        return [whole[:size, :size] for size in sizes if np.isfinite(whole[:size, :size]).all()]
+
+    def scaled_atoms(self) -> Atoms | None:
+        return flat_atoms(self.scaled_matrices(), self.variables, self.step)
+
+    def samples(self, variables: Sequence[str], count: int, random: np.random.Generator) -> Array:
+        """The mean, then draws from the normal distribution with these first and second moments."""
+        linear = mono.graded(variables, 1)
+        second = self.scaled(mono.outer(linear, linear)).reshape(len(linear), len(linear))
+        second /= second[0, 0] if second[0, 0] > 0 else 1.0
+        mean = np.nan_to_num(second[0, 1:])
+        covariance = second[1:, 1:] - np.outer(mean, mean)
+        covariance = np.where(np.isfinite(covariance), covariance, np.eye(len(mean)))
+        values, vectors = np.linalg.eigh(covariance)
+        draws = random.normal(size=(count, len(mean))) * np.sqrt(abs(values))
+        draws[:1] = 0
+        return self.frame.points_outward(mean + draws @ vectors.T, variables)
+
+    def times(self, factor: float) -> "Moments":
+        return replace(self, values=self.values * factor)
+
+    def __repr__(self) -> str:
+        return f"<Moments of order {self.order} in {len(self.variables)} variables>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"monomials": mono.to_portable(self.monomials)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state | {"monomials": mono.from_positions(*state["monomials"])})

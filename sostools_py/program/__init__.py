@@ -1,0 +1,1 @@
+"""SOS programs: decisions, constraints, an objective, and their checked solution."""

@@ -1,0 +1,108 @@
+"""One pass down and up the pipeline, in one frame."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from sostools_py.certificates.factors import Factors
+from sostools_py.certificates.gram_identity import GramIdentity
+from sostools_py.errors import TooLargeError
+from sostools_py.gram.recovery import Values, moments_of
+from sostools_py.gram.translation import Translation, translate
+from sostools_py.moments.sequence import Moments
+from sostools_py.gram.identity import Zeros
+from sostools_py.program.snapshot import Model
+from sostools_py.runtime.budget import Budget, OutOfTime
+from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
+from sostools_py.sdp.problem import Accuracy, Outcome
+from sostools_py.sdp.solve import ConicResult, solve_conic
+from sostools_py.status import Status
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    model: Model
+    translation: Translation
+    result: ConicResult
+    values: Values | None
+    build_seconds: float
+
+    @cached_property
+    def identities(self) -> list[GramIdentity]:
+        values = self.values
+        return [] if values is None else [values.identity(part) for part in self.translation.parts]
+
+    @cached_property
+    def is_feasible(self) -> bool:
+        """Whether the values pass the check against every one of the user's constraints."""
+        return self.values is not None and all(one.holds() for one in self.identities)
+
+    @cached_property
+    def value(self) -> float:
+        if self.values is None:
+            return np.nan
+        return float(self.values.assign(self.model.objective))
+
+    @property
+    def status(self) -> Status:
+        if self.result.solution.outcome is Outcome.INFEASIBLE:
+            return Status.INFEASIBLE
+        if self.result.solution.outcome is Outcome.UNBOUNDED:
+            return Status.UNBOUNDED
+        if self.is_feasible and self.result.gap <= OPTIMALITY_TOLERANCE * max(1, abs(self.value)):
+            return Status.OPTIMAL
+        return Status.UNKNOWN
+
+    @property
+    def blocks(self) -> list[int]:
+        sizes = self.result.presolved.problem.cone.sizes
+        return sorted(sizes[sizes > 0].tolist(), reverse=True)
+
+    def moments(self, index: int) -> Moments | None:
+        dual = self.result.solution.dual
+        if dual is None or not np.isfinite(dual).all():
+            return None
+        part = self.translation.parts[index]
+        return moments_of(self.translation, part, dual, self.result.presolved.kept)
+
+    def exactly(self, solver: str, budget: Budget, zeros: Zeros = list) -> "Attempt | None":
+        """The attempt with rational values that pass the exact check, if any are found."""
+        from sostools_py.gram.exact import exact_values
+
+        try:
+            values = exact_values(self.translation, self.result, zeros, solver, budget)
+        except (OutOfTime, TooLargeError):
+            return None
+        rounded = replace(self, values=values)
+        return rounded if rounded.is_feasible else None
+
+
+def run(
+    model: Model,
+    factors: Factors,
+    solver: str,
+    budget: Budget,
+    accuracy: Accuracy | None = None,
+    units: Sequence[Fraction] | None = None,
+) -> Attempt:
+    """Raises OutOfTime if time ends before the solver starts."""
+    start = time.perf_counter()
+    translation = translated(model, factors, budget, units)
+    seconds = time.perf_counter() - start
+    result = solve_conic(translation.problem, solver, accuracy or Accuracy(), budget)
+    point, free = result.solution.point, result.solution.free
+    values = None
+    if point is not None and free is not None and np.isfinite(free).all():
+        values = Values(translation, point, free)
+    return Attempt(model, translation, result, values, seconds)
+
+
+def translated(
+    model: Model, factors: Factors, budget: Budget, units: Sequence[Fraction] | None = None
+) -> Translation:
+    cost = model.objective * model.sign
+    return translate(model.identities, cost, model.decision_count, factors, budget, units)

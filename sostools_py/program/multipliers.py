@@ -1,0 +1,143 @@
+"""Which multipliers a nonnegativity constraint gets: Putinar's, Schmuedgen's or Handelman's."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from sostools_py.algebra import Polynomial, convert, names
+from sostools_py.algebra.constraints import MatrixConstraint, symmetric_matrix
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.algebra.terms import check_degree
+from sostools_py.errors import InputError, TooLargeError
+from sostools_py.gram.identity import IdealSlot, Identity, SquareSlot
+
+MAX_PRODUCTS = 200_000
+Factors = tuple[Polynomial, ...]
+
+
+def scalarized(expression: Any, region: SemialgebraicSet) -> tuple[Polynomial, tuple[str, ...]]:
+    """A polynomial as it is; a matrix M as v'Mv, with the names of the new variables v."""
+    value = expression.matrix if isinstance(expression, MatrixConstraint) else expression
+    value = convert.as_expression(value)
+    if not hasattr(value, "shape") or value.shape == (1, 1):
+        return convert.as_polynomial(value), ()
+    if region.matrices:
+        raise InputError("a matrix constraint cannot be imposed on a set given by a matrix one")
+    matrix = symmetric_matrix(value)
+    vector = names.fresh_names("v", len(matrix), [*matrix.variables, *region.variables])
+    v = [Polynomial.variable(name) for name in vector]
+    entries = ((i, j) for i in range(len(v)) for j in range(i, len(v)))
+    return Polynomial.sum(matrix[i, j] * (v[i] * v[j] * (2 - (i == j))) for i, j in entries), vector
+
+
+def default_degree(target_degree: int, region: SemialgebraicSet) -> int:
+    """The least degree at which every constraint's term can reach the target's degree.
+
+    A constraint of odd degree needs one more than an even target: on [-1, 1] the identity for
+    1 - x^2 is ((1 + x)^2 (1 - x) + (1 - x)^2 (1 + x)) / 2.
+    """
+    degree = max(target_degree, region.degree)
+    degrees = [g.degree for g in region.inequalities] + [m.degree for m in region.matrices]
+    reaches = degree % 2 == 0 and any(d % 2 and d < target_degree for d in degrees)
+    return degree + 1 if degree % 2 or reaches else degree
+
+
+def sos_identity(
+    target: Polynomial,
+    region: SemialgebraicSet,
+    degree: int | None,
+    products: Sequence[Factors],
+    vector: tuple[str, ...] = (),
+) -> Identity:
+    """target == s0 + sum(s * product) + sum(<S, G>) + sum(t * h), no term above `degree`."""
+    variables = _variables(target, region, vector)
+    if region.is_everything:
+        return Identity(target, region, (SquareSlot((), variables, None),), vector=vector)
+    if degree is None:
+        degree = default_degree(target.degree - 2 * bool(vector), region)
+    check_degree(degree)
+    squares = [SquareSlot((), variables, degree // 2)]
+    for factors in products:
+        if (spare := degree - sum(g.degree for g in factors)) >= 0:
+            squares.append(SquareSlot(factors, variables, spare // 2))
+    for matrix in region.matrices:
+        if matrix.degree <= degree:
+            squares.append(SquareSlot((), variables, (degree - matrix.degree) // 2, matrix))
+    return Identity(target, region, tuple(squares), _ideal(region, variables, degree), vector)
+
+
+def ideal_identity(target: Polynomial, region: SemialgebraicSet, degree: int) -> Identity:
+    """target == sum(t * h)."""
+    return Identity(target, region, (), _ideal(region, _variables(target, region, ()), degree))
+
+
+def handelman_identity(
+    target: Polynomial, region: SemialgebraicSet, degree: int, generators: Sequence[Polynomial]
+) -> Identity:
+    """target == sum(c * product) + sum(t * h) with numbers c >= 0: a linear program."""
+    variables = _variables(target, region, ())
+    usable = [g for g in generators if g.degree]
+    _check_count(count_products([g.degree for g in usable], degree, degree, repeats=True))
+    products = [(), *_products(usable, degree, degree, repeats=True)]
+    products += [(g,) for g in generators if not g.degree]
+    squares = tuple(SquareSlot(factors, variables, 0) for factors in products)
+    return Identity(target, region, squares, _ideal(region, variables, degree))
+
+
+def products_of(inequalities: Sequence[Polynomial], degree: int, length: int) -> list[Factors]:
+    """The products of at most `length` distinct inequalities, up to a degree."""
+    _check_count(count_products([g.degree for g in inequalities], degree, length))
+    return list(_products(inequalities, degree, length, repeats=False))
+
+
+def count_products(
+    degrees: Sequence[int], degree: int, length: int, repeats: bool = False
+) -> dict[int, int]:
+    """How many products there are of each degree, without listing them."""
+    counts = {(0, 0): 1}
+    for d in degrees:
+        for (used, total), count in list(counts.items()):
+            for times in range(1, (length - used if repeats else min(1, length - used)) + 1):
+                if total + times * d <= degree:
+                    key = (used + times, total + times * d)
+                    counts[key] = counts.get(key, 0) + count
+    by_degree: dict[int, int] = {}
+    for (used, total), count in counts.items():
+        if used:
+            by_degree[total] = by_degree.get(total, 0) + count
+    return by_degree
+
+
+def _check_count(counts: dict[int, int]) -> None:
+    if (count := sum(counts.values())) > MAX_PRODUCTS:
+        raise TooLargeError(
+            f"there would be {count:,} products of constraints, above the limit of "
+            f"{MAX_PRODUCTS:,}; lower the degree or cap the products' length"
+        )
+
+
+def _products(
+    generators: Sequence[Polynomial], degree: int, length: int, repeats: bool
+) -> Iterator[Factors]:
+    degrees = [g.degree for g in generators]
+    level: list[tuple[Factors, int, int]] = [((), 0, 0)]
+    while level and len(level[0][0]) < length:
+        level = [
+            ((*factors, generators[k]), total + degrees[k], k + (not repeats))
+            for factors, total, first in level
+            for k in range(first, len(generators))
+            if total + degrees[k] <= degree
+        ]
+        yield from (factors for factors, _, _ in level)
+
+
+def _variables(
+    target: Polynomial, region: SemialgebraicSet, vector: tuple[str, ...]
+) -> tuple[str, ...]:
+    return names.natural_order({*target.variables, *region.variables} - set(vector))
+
+
+def _ideal(
+    region: SemialgebraicSet, variables: tuple[str, ...], degree: int
+) -> tuple[IdealSlot, ...]:
+    usable = (h for h in region.equalities if h.degree <= degree)
+    return tuple(IdealSlot(h, variables, degree - h.degree) for h in usable)

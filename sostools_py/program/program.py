@@ -1,0 +1,299 @@
+"""The `Program`: decisions, constraints on them and a linear objective."""
+
+from typing import Any
+
+from sostools_py.algebra import Polynomial, convert, printing
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.array import PolynomialArray
+from sostools_py.algebra.builders import monomial_range
+from sostools_py.algebra.constraints import Constraint, MatrixConstraint, as_constraints
+from sostools_py.algebra.decisions import DecisionSpace
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.errors import InputError
+from sostools_py.gram.identity import Identity
+from sostools_py.program import multipliers, unknowns
+from sostools_py.program.export import to_picos
+from sostools_py.program.snapshot import Model, ProgramConstraint
+from sostools_py.program.solution import Solution
+from sostools_py.program.solving import solve_model
+from sostools_py.runtime.budget import Budget
+from sostools_py.runtime.threads import one_thread
+
+
+class Program:
+    """A sum-of-squares program: make decisions, add constraints, set an objective, `solve`."""
+
+    def __init__(self) -> None:
+        self._space = DecisionSpace()
+        self._constraints: list[ProgramConstraint] = []
+        self._objective, self._sign = Polynomial.constant(0), 1
+        self._named: dict[str, Polynomial] = {}
+        self._unnamed = 0
+
+    # Decisions
+
+    def scalar(self, name: str | None = None, lower: Any = None, upper: Any = None) -> Polynomial:
+        """A number to be found. In text passed to this program, its name stands for it."""
+        decision = self._unknown(name, "c", mono.ones())
+        if lower is not None:
+            self.add(decision >= lower)
+        if upper is not None:
+            self.add(decision <= upper)
+        return decision
+
+    def vector(self, size: int, name: str | None = None) -> PolynomialArray:
+        """A vector of numbers to be found."""
+        return unknowns.unknown_array(self._space, self._name(name, "c"), mono.ones(), size, False)
+
+    def matrix(
+        self, shape: Any, name: str | None = None, *, symmetric: bool = False, psd: bool = False
+    ) -> PolynomialArray:
+        """A matrix of numbers to be found; `shape` is (rows, columns), or one size."""
+        matrix = self.polynomial_matrix([], 0, shape, name=name, symmetric=symmetric or psd)
+        if psd:
+            self.add_sos(matrix).defines = matrix
+        return matrix
+
+    def polynomial(
+        self,
+        variables: Any = None,
+        degree: int | None = None,
+        min_degree: int = 0,
+        *,
+        basis: Any = None,
+        name: str | None = None,
+    ) -> Polynomial:
+        """A polynomial with unknown coefficients: on a range of degrees, or on a given `basis`."""
+        if (basis is None) == (variables is None or degree is None):
+            raise InputError("give either the variables and a degree, or a basis")
+        if basis is not None:
+            return unknowns.unknown_combination(self._space, self._name(name, "p"), basis)
+        return self._unknown(name, "p", monomial_range(variables, degree, min_degree))
+
+    def sos_polynomial(
+        self, variables: Any, degree: int, min_degree: int = 0, *, name: str | None = None
+    ) -> Polynomial:
+        """An unknown sum of squares. `degree` is that of the sum, so it is even."""
+        unknown = self._unknown(name, "s", unknowns.square_range(variables, degree, min_degree))
+        self.add_sos(unknown).defines = unknown
+        return unknown
+
+    def polynomial_matrix(
+        self,
+        variables: Any,
+        degree: int,
+        shape: Any,
+        min_degree: int = 0,
+        *,
+        symmetric: bool = False,
+        name: str | None = None,
+    ) -> PolynomialArray:
+        """A matrix of unknown polynomials; `shape` is (rows, columns), or one size."""
+        shape = shape if isinstance(shape, tuple | list) else (shape, shape)
+        basis = monomial_range(variables, degree, min_degree)
+        return unknowns.unknown_array(self._space, self._name(name, "M"), basis, shape, symmetric)
+
+    def sos_matrix(
+        self, variables: Any, degree: int, size: int, *, name: str | None = None
+    ) -> PolynomialArray:
+        """An unknown matrix of the form H(x)' H(x)."""
+        basis = unknowns.square_range(variables, degree, 0)
+        matrix = unknowns.unknown_array(
+            self._space, self._name(name, "S"), basis, (size, size), True
+        )
+        self.add_sos(matrix).defines = matrix
+        return matrix
+
+    # Elements of ideals and cones. `solution.certificate(element)` shows how one is made up.
+
+    def ideal_element(self, equalities: Any, degree: int, variables: Any = None) -> Polynomial:
+        """An unknown sum(t * h) over the equalities h, with no term above `degree`."""
+        region = SemialgebraicSet.of(equalities, bare="==")
+        if len(region.equalities) < len(region.constraints()):
+            raise InputError("an ideal is generated by equalities only")
+        element = self._element(region, degree, variables)
+        return self._defined(element, multipliers.ideal_identity(element, region, degree))
+
+    def quadratic_module(self, constraints: Any, degree: int, variables: Any = None) -> Polynomial:
+        """An unknown s0 + sum(s * g) + sum(t * h) with sums of squares s (Putinar)."""
+        return self.preordering(constraints, degree, variables, max_length=1)
+
+    def preordering(
+        self, constraints: Any, degree: int, variables: Any = None, max_length: int | None = None
+    ) -> Polynomial:
+        """The same with products of up to `max_length` inequalities as the g (Schmuedgen)."""
+        region = SemialgebraicSet.of(constraints, bare=">=").relaxed()
+        element = self._element(region, degree, variables)
+        length = len(region.inequalities) if max_length is None else max_length
+        return self._defined(element, _sos(element, region, degree, length))
+
+    def handelman(
+        self, constraints: Any, degree: int, variables: Any = None, *, krivine: bool = False
+    ) -> Polynomial:
+        """An unknown nonnegative combination of products of the inequalities g.
+
+        With `krivine`, the factors 1 - g are used too; the caller vouches that g <= 1 on the set.
+        """
+        region = SemialgebraicSet.of(constraints, bare=">=").relaxed()
+        if region.matrices:
+            raise InputError("a Handelman combination is made of scalar constraints only")
+        if krivine:
+            upper = tuple(1 - g for g in region.inequalities)
+            region = SemialgebraicSet(region.inequalities + upper, region.equalities)
+        element = self._element(region, degree, variables)
+        identity = multipliers.handelman_identity(element, region, degree, region.inequalities)
+        return self._defined(element, identity)
+
+    # Constraints and the objective
+
+    def add_sos(
+        self, expression: Any, on: Any = (), *, degree: int | None = None, products: int = 1
+    ) -> ProgramConstraint:
+        """Require a polynomial, or a symmetric matrix of them, to be a sum of squares.
+
+        With `on`, it need be nonnegative only on that set, as shown by multipliers. `degree`
+        limits every term of that identity, and `products` is the longest product of inequalities
+        that gets a multiplier: 1 is Putinar's form, more is Schmuedgen's.
+        """
+        region = SemialgebraicSet.of(on).relaxed()
+        region.map(self._known)
+        if isinstance(expression, Constraint) and expression.relation == ">=":
+            expression = expression.polynomial
+        elif isinstance(expression, MatrixConstraint):
+            expression = expression.matrix
+        target, vector = multipliers.scalarized(self._own(expression), region)
+        return self._append(_sos(target, region, degree, products, vector))
+
+    def add(self, constraint: Any) -> Any:
+        """Add linear inequalities, LMIs made by `psd`, or equalities between polynomials.
+
+        Returns the constraint's handle, or a list of handles for several constraints.
+        """
+        identities = [self._linear(one) for one in as_constraints(constraint)]
+        handles = [self._append(identity) for identity in identities]
+        is_single = isinstance(constraint, Constraint | MatrixConstraint | str)
+        return handles[0] if is_single and len(handles) == 1 else handles
+
+    def minimize(self, objective: Any) -> None:
+        """Set the objective, an affine function of the decisions."""
+        self._objective, self._sign = self._scalar_objective(objective), 1
+
+    def maximize(self, objective: Any) -> None:
+        """Set the objective, an affine function of the decisions."""
+        self._objective, self._sign = self._scalar_objective(objective), -1
+
+    def solve(
+        self,
+        solver: str = "auto",
+        *,
+        exact: bool = False,
+        scaling: Any = True,
+        time_limit: float | None = None,
+        verbose: bool | None = None,
+    ) -> Solution:
+        """Solve and check. The program can be changed and solved again afterwards.
+
+        `exact` asks for rational decisions and certificates. `scaling` is True (automatic),
+        False, or a dictionary such as {x: 1000, y: (99, 101)} of sizes or ranges.
+        """
+        with Budget.start(time_limit, verbose) as budget, one_thread():
+            return solve_model(self._model(), solver, scaling, exact, budget)
+
+    def to_picos(self, side: str = "auto") -> Any:
+        """A `picos.Problem` with the same optimal value, after scaling and presolve.
+
+        `side` is "gram", "moment", or "auto" for the cheaper one. The moment side is the dual,
+        so there infeasible and unbounded change places; a program with no objective is
+        therefore posed on the Gram side.
+        """
+        with one_thread():
+            return to_picos(self._model(), side)
+
+    def _model(self) -> Model:
+        constraints, named = tuple(self._constraints), dict(self._named)
+        return Model(
+            self._space, self._space.count, constraints, self._objective, self._sign, named
+        )
+
+    def __repr__(self) -> str:
+        return f"<Program: {self._space.count} decisions, {len(self._constraints)} constraints>"
+
+    def _name(self, name: str | None, stem: str) -> str:
+        if name is None:
+            self._unnamed += 1
+            return f"{stem}_{self._unnamed}"
+        if not isinstance(name, str) or not name or not name.isprintable():
+            raise InputError(f"a decision's name must be text, not {name!r}")
+        return name
+
+    def _unknown(self, name: str | None, stem: str, basis: Any) -> Polynomial:
+        if name in self._named:
+            raise InputError(f"this program already has a decision named {name}")
+        unknown = unknowns.unknown_polynomial(self._space, self._name(name, stem), basis)
+        if name is not None:
+            self._named[name] = unknown
+        return unknown
+
+    def _element(self, region: SemialgebraicSet, degree: int, variables: Any) -> Polynomial:
+        return self.polynomial(convert.covering_names(variables, region.variables), degree)
+
+    def _defined(self, element: Polynomial, identity: Identity) -> Polynomial:
+        self._append(identity).defines = element
+        return element
+
+    def _append(self, identity: Identity) -> ProgramConstraint:
+        self._constraints.append(ProgramConstraint(identity))
+        return self._constraints[-1]
+
+    def _own(self, expression: Any) -> Any:
+        return unknowns.resolved(expression, self._space, self._named)
+
+    def _known(self, polynomial: Polynomial) -> Polynomial:
+        if self._named and not self._named.keys().isdisjoint(polynomial.variables):
+            SemialgebraicSet.of(self._own(polynomial) >= 0)  # raises: a set holds no decisions
+        return polynomial
+
+    def _linear(self, constraint: Constraint | MatrixConstraint) -> Identity:
+        everywhere = SemialgebraicSet()
+        if isinstance(constraint, MatrixConstraint):
+            value, relation = self._own(constraint.matrix), ">="
+        else:
+            value, relation = self._own(constraint.polynomial), constraint.relation
+        if relation == "==":
+            return Identity(value, everywhere)
+        shown = printing.shortened(repr(constraint))
+        if relation != ">=":
+            raise InputError(f"{shown} is strict, which no solver can impose; use >= with a margin")
+        if value.degree:
+            raise InputError(
+                f"{shown} depends on {', '.join(value.variables[:5])}, so it is not linear in the "
+                "decisions alone. To require it for all values of the variables, use add_sos"
+            )
+        target, vector = multipliers.scalarized(value, everywhere)
+        return multipliers.sos_identity(target, everywhere, None, (), vector)
+
+    def _scalar_objective(self, objective: Any) -> Polynomial:
+        value = convert.as_polynomial(self._own(objective))
+        if value.degree:
+            raise InputError(
+                f"the objective depends on {', '.join(value.variables[:5])}; it must be linear in "
+                "the decisions alone. Use subs or integrate, or sos.minimize for a polynomial"
+            )
+        return value
+
+
+def _sos(
+    target: Polynomial,
+    region: SemialgebraicSet,
+    degree: int | None,
+    length: int,
+    vector: tuple[str, ...] = (),
+) -> Identity:
+    own_degree = target.degree - 2 * bool(vector)
+    if degree is None:
+        degree = multipliers.default_degree(own_degree, region)
+    elif convert.as_count(degree, "degree") < own_degree:
+        raise InputError(f"degree={degree} is below the expression's own degree, {own_degree}")
+    length = convert.as_count(length, "the length of products")
+    products = multipliers.products_of(region.inequalities, degree, length)
+    return multipliers.sos_identity(target, region, degree, products, vector)

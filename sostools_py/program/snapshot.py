@@ -1,0 +1,42 @@
+"""A program frozen for solving, so that later changes to it do not touch a solution."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from sostools_py.algebra import Polynomial, printing
+from sostools_py.algebra.decisions import DecisionSpace
+from sostools_py.gram.identity import Identity
+
+
+@dataclass(eq=False)
+class ProgramConstraint:
+    """The handle by which a solution is asked for a constraint's certificate and moments."""
+
+    identity: Identity
+    defines: Any = None  # the unknown that was created together with this constraint
+
+    def __repr__(self) -> str:
+        kind = "is SOS" if self.identity.squares else "== 0"
+        where = "" if self.identity.region.is_everything else " on a set"
+        return f"<constraint: {printing.shortened(str(self.identity.target), 60)} {kind}{where}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    space: DecisionSpace
+    decision_count: int
+    constraints: tuple[ProgramConstraint, ...]
+    objective: Polynomial
+    sign: int  # 1 to minimize, -1 to maximize
+    named: dict[str, Polynomial] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, identity: Identity, maximize: Polynomial | None = None) -> "Model":
+        """The program with one constraint, as the tasks pose it."""
+        objective = Polynomial.constant(0) if maximize is None else maximize
+        space = objective.space or identity.target.space or DecisionSpace()
+        return cls(space, space.count, (ProgramConstraint(identity),), objective, -1)
+
+    @property
+    def identities(self) -> list[Identity]:
+        return [constraint.identity for constraint in self.constraints]

@@ -1,0 +1,84 @@
+"""Expressions made of fresh decision variables."""
+
+from typing import Any
+
+import numpy as np
+
+from sostools_py.algebra import Polynomial, convert, terms
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.array import PolynomialArray
+from sostools_py.algebra.builders import BYTES_PER_VARIABLE, as_shape, monomial_range
+from sostools_py.algebra.decisions import DecisionSpace, common_space
+from sostools_py.algebra.monomials import Monomials
+from sostools_py.errors import InputError
+from sostools_py.runtime.memory import require_memory
+
+
+def unknown_polynomial(space: DecisionSpace, name: str, basis: Monomials) -> Polynomial:
+    """sum(name[k] * basis[k]); a single decision is called just `name`."""
+    first = space.allocate(len(basis), _Label(name, len(basis) > 1))
+    decisions = np.arange(first, first + len(basis), dtype=np.int32)
+    return Polynomial(
+        terms.collect(terms.Terms(basis, decisions, np.ones(len(basis), object))), space
+    )
+
+
+def unknown_combination(space: DecisionSpace, name: str, basis: Any) -> Polynomial:
+    """sum(name[k] * basis[k]) for any known polynomials."""
+    listed = np.ravel(convert.as_expression(basis if np.ndim(basis) else [basis]))
+    return Polynomial.sum(
+        unknown_polynomial(space, f"{name}[{k}]", mono.ones()) * convert.as_known(p, "a basis")
+        for k, p in enumerate(listed)
+    )
+
+
+def unknown_array(
+    space: DecisionSpace, name: str, basis: Monomials, shape: Any, symmetric: bool
+) -> PolynomialArray:
+    sizes = as_shape(shape)
+    if symmetric and (len(sizes) != 2 or sizes[0] != sizes[1]):
+        raise InputError(f"a symmetric matrix must be square, not of shape {sizes}")
+    count = int(np.prod(sizes, dtype=object))
+    require_memory(
+        count * (BYTES_PER_VARIABLE + 100 * len(basis)),
+        f"An array of {count:,} unknowns",
+        "Ask for a smaller one.",
+    )
+    result = np.empty(sizes, dtype=object)
+    for index in np.ndindex(sizes):
+        if symmetric and index[0] > index[1]:
+            result[index] = result[index[::-1]]
+        else:
+            result[index] = unknown_polynomial(space, f"{name}[{','.join(map(str, index))}]", basis)
+    return result.view(PolynomialArray)
+
+
+def square_range(variables: Any, degree: Any, min_degree: Any) -> Monomials:
+    """The monomials of a sum of squares with terms in this range of degrees."""
+    if convert.as_count(degree, "degree") % 2:
+        raise InputError(f"a sum of squares has even degree, not {degree}")
+    low = convert.as_count(min_degree, "min_degree")
+    return monomial_range(variables, degree, low + low % 2)
+
+
+def resolved(expression: Any, space: DecisionSpace, named: dict[str, Polynomial]) -> Any:
+    """The expression, checked to hold no other program's decisions.
+
+    Text and sympy cannot hold decisions, so a variable with a decision's name stands for it.
+    """
+    value = convert.as_expression(expression)
+    if isinstance(value, PolynomialArray):
+        return value.map(lambda entry: resolved(entry, space, named))
+    polynomial = convert.as_polynomial(value)
+    if polynomial.has_decisions:
+        common_space(space, polynomial.space)
+    present = {name: named[name] for name in polynomial.variables if name in named} if named else {}
+    return polynomial.subs(present) if present else polynomial
+
+
+class _Label:
+    def __init__(self, name: str, is_indexed: bool) -> None:
+        self._name, self._is_indexed = name, is_indexed
+
+    def __call__(self, index: int) -> str:
+        return f"{self._name}[{index}]" if self._is_indexed else self._name

@@ -1,0 +1,1 @@
+"""Functions of exponents and coefficients that make an SDP smaller or better conditioned."""

@@ -1,0 +1,71 @@
+"""Linear equalities, solved exactly for some of their variables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from sostools_py.algebra import Polynomial, names, terms
+from sostools_py.algebra import monomials as mono
+
+MAX_SUBSTITUTED_TERMS = 60  # a longer expression would fill in every polynomial that it enters
+
+
+@dataclass(frozen=True, eq=False)
+class Pivot:
+    """variable - value == sum(weights[k] * equalities[k]), with no earlier pivot in `value`."""
+
+    variable: str
+    value: Polynomial
+    weights: dict[int, Fraction]
+
+
+def solve_linear(equalities: Sequence[Polynomial]) -> list[Pivot]:
+    """Gaussian elimination on the linear equalities, pivoting on the largest coefficient."""
+    pivots: list[Pivot] = []
+    for index, h in enumerate(equalities):
+        if h.degree != 1:
+            continue
+        row, weights = h.to_exact(), {index: Fraction(1)}
+        present = set(row.variables)
+        for pivot in pivots:
+            if pivot.variable in present:
+                factor = row.coefficient(pivot.variable)
+                row = row.subs({pivot.variable: pivot.value})
+                present = set(row.variables)
+                for k, weight in pivot.weights.items():
+                    weights[k] = weights.get(k, 0) - factor * weight
+        if 0 < len(present) <= MAX_SUBSTITUTED_TERMS:
+            slopes = {name: Fraction(row.coefficient(name)) for name in reversed(row.variables)}
+            name = max(slopes, key=lambda v: abs(slopes[v]))
+            value = Polynomial.variable(name) - row / slopes[name]
+            pivots.append(Pivot(name, value, {k: w / slopes[name] for k, w in weights.items()}))
+    return pivots
+
+
+def solved_form(pivots: Sequence[Pivot]) -> dict[str, Polynomial]:
+    """Each pivot variable in terms of the variables that remain."""
+    values: dict[str, Polynomial] = {}
+    for pivot in reversed(pivots):
+        values[pivot.variable] = substituted(pivot.value, values)
+    return values
+
+
+def substituted(polynomial: Polynomial, values: dict[str, Polynomial]) -> Polynomial:
+    present = {name: values[name] for name in polynomial.variables if name in values}
+    return polynomial.to_exact().subs(present) if present else polynomial
+
+
+def divide(dividend: Polynomial, variable: str, value: Polynomial) -> tuple[Polynomial, Polynomial]:
+    """The quotient and remainder by (variable - value), from Horner's scheme."""
+    matches = dividend.terms.monomials == names.index_of(variable)
+    powers = matches.sum(axis=1)
+    rest = dividend.terms._replace(
+        monomials=mono.tidy(np.where(matches, 0, dividend.terms.monomials))
+    )
+    quotient = remainder = Polynomial.constant(0)
+    for power in range(powers.max(initial=0), -1, -1):
+        quotient = quotient * Polynomial.variable(variable) + remainder
+        remainder = remainder * value + Polynomial(terms.collect(rest.take(powers == power)))
+    return quotient, remainder

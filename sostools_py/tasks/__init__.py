@@ -1,0 +1,1 @@
+"""The questions users ask: each builds programs, raises the degree and judges the outcome."""

@@ -1,0 +1,115 @@
+"""One relaxation of a minimization problem, and the checked bound that it gives."""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from sostools_py.algebra import Polynomial
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.constraints import Constraint
+from sostools_py.algebra.numbers import as_fraction
+from sostools_py.arrays import Array
+from sostools_py.certificates.certificate import Certificate, Statement
+from sostools_py.certificates.factors import Factors
+from sostools_py.certificates.gram_identity import GramIdentity, GramTerm
+from sostools_py.moments.sequence import Moments
+from sostools_py.program.attempt import Attempt, run
+from sostools_py.program.snapshot import Model
+from sostools_py.program.solving import round_model
+from sostools_py.runtime.budget import Budget
+from sostools_py.sdp.problem import Accuracy
+from sostools_py.structure.frame import Frame
+from sostools_py.tasks.setting import Setting, new_decision
+from sostools_py.tasks.stages import Stage
+
+SOLVER_GAP = 3e-8  # well inside the 1e-6 that "optimal" allows
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    stage: Stage
+    frame: Frame
+    attempt: Attempt
+    value: float = -math.inf
+    uncertainty: float = math.inf  # how much higher the relaxation's true value may be
+    certificate: Certificate | None = None
+
+    @property
+    def moments(self) -> Moments | None:
+        return self.attempt.moments(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Bounder:
+    """Bounds numerator / denominator from below, given a denominator that is >= 0 on the set."""
+
+    setting: Setting
+    numerator: Polynomial
+    denominator: Polynomial
+    wants_exact: bool = False
+
+    def solve(
+        self, stage: Stage, frame: Frame, level: float, points: Array, budget: Budget
+    ) -> Bound:
+        """`level` estimates the optimum, and the certificate must hold up as far out as `points`."""
+        reduction, gamma = self.setting.reduction, new_decision()
+        offset, multiplier = as_fraction(level), self._multiplier(stage, frame)
+        target = reduction.reduce(self._target(offset)) - gamma * reduction.reduce(self.denominator)
+        identity = stage.identity(
+            target * multiplier if stage.power else target, reduction.region.relaxed()
+        )
+        accuracy = Accuracy(gap=SOLVER_GAP, unit=max(1.0, abs(level)))
+        attempt = run(
+            Model.of(identity, gamma), Factors(frame), self.setting.solver, budget, accuracy
+        )
+        if attempt.values is None or not attempt.result.is_feasible:
+            return Bound(stage, frame, attempt)
+        proved = offset + as_fraction(attempt.value)
+        found = reduction.lift(attempt.identities[0], self._target(proved), multiplier)
+        if not found.holds():
+            return Bound(stage, frame, attempt)
+        checked = attempt.identities[0] if reduction.values else found
+        slack = checked.slack_within(self.setting.radii(frame, points)) / self._weight(points)
+        if not math.isfinite(slack):
+            return Bound(stage, frame, attempt)
+        if slack and not stage.power and self.denominator == 1:
+            spare = GramTerm((), mono.ones(), np.array([[slack]]))
+            found = replace(found, target=found.target + slack, terms=(*found.terms, spare))
+        value = (
+            math.nextafter(float(proved - Fraction(slack)), -math.inf) if proved or slack else 0.0
+        )
+        return Bound(
+            stage, frame, attempt, value, attempt.result.gap + slack, self._certificate(found)
+        )
+
+    def exactly(self, bound: Bound, value: Fraction, budget: Budget) -> Certificate | None:
+        """An exact certificate for a rational value below the bound, from the same relaxation."""
+        reduction, multiplier = self.setting.reduction, self._multiplier(bound.stage, bound.frame)
+        target = self._target(value)
+        identity = bound.stage.identity(
+            reduction.reduce(target) * multiplier, reduction.region.relaxed()
+        )
+        rounded = round_model(Model.of(identity), bound.frame, self.setting.solver, budget)
+        if rounded is None:
+            return None
+        found = reduction.lift(rounded.identities[0], target, multiplier)
+        return self._certificate(found) if found.holds() else None
+
+    def _target(self, level: Fraction) -> Polynomial:
+        return self.numerator - self.denominator * level
+
+    def _multiplier(self, stage: Stage, frame: Frame) -> Polynomial:
+        return stage.denominator(self.setting.remaining, frame, at_origin=self.wants_exact)
+
+    def _weight(self, points: Array) -> float:
+        """The denominator where it matters, by which an error in the identity is divided."""
+        if not self.denominator.degree:
+            return float(self.denominator)
+        values = self.denominator.evaluate(points, self.setting.reduction.variables)
+        return float(abs(values).min(initial=1.0)) or 1e-300
+
+    def _certificate(self, identity: GramIdentity) -> Certificate:
+        claim, region = Constraint(identity.target, ">="), self.setting.reduction.original
+        return Certificate(Statement(claim, region, identity.multiplier), identity)

@@ -1,0 +1,88 @@
+"""Rational points near numerical ones, checked in exact arithmetic."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from sostools_py.algebra import Polynomial
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.numbers import pack
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.arrays import Array
+from sostools_py.certificates.squares import exact_squares
+from sostools_py.tasks.local.search import Search
+from sostools_py.tasks.reduction import Reduction
+
+ExactPoint = dict[str, Fraction]
+
+DENOMINATORS = (1, 2, 12, 100, 10**4, 10**6, 10**9, 10**13, 10**30)
+MOST_ZEROS = 200
+
+
+def value_at(polynomial: Polynomial, point: ExactPoint) -> Fraction:
+    """Exact evaluation, in integers over the point's common denominator."""
+    terms, variables = polynomial.terms.exact(), polynomial.variables
+    coordinates, denominator = pack([1, *(point[name] for name in variables)])
+    products = coordinates[mono.positions(terms.monomials, variables)].prod(axis=1)
+    total = int((products * terms.values).sum())
+    return Fraction(total, terms.denominator * denominator**polynomial.degree)
+
+
+def contains(region: SemialgebraicSet, point: ExactPoint) -> bool:
+    return (
+        all(value_at(g, point) > 0 for g in region.positive)
+        and all(value_at(h, point) == 0 for h in region.equalities)
+        and all(value_at(g, point) >= 0 for g in region.inequalities)
+        and all(value_at(h, point) != 0 for h in region.nonzero)
+        and all(_is_psd_at(matrix, point) for matrix in region.matrices)
+    )
+
+
+def _is_psd_at(matrix: Array, point: ExactPoint) -> bool:
+    entries = pack(value_at(entry, point) for entry in matrix.flat)[0]
+    return exact_squares(entries.reshape(matrix.shape), 1) is not None
+
+
+def roundings(
+    reduction: Reduction, point: Array, most: int = len(DENOMINATORS)
+) -> Iterator[ExactPoint]:
+    """Rational points near one of the remaining variables, simplest first, in all the variables."""
+    seen = None
+    for limit in DENOMINATORS[:most]:
+        values = [Fraction(repr(v)).limit_denominator(limit) for v in point.tolist()]
+        if values != seen:
+            exact = _on_equalities(
+                reduction.region, dict(zip(reduction.remaining, values, strict=True))
+            )
+            exact |= {name: value_at(value, exact) for name, value in reduction.values.items()}
+            yield {name: exact[name] for name in reduction.variables}
+        seen = values
+
+
+def _on_equalities(region: SemialgebraicSet, point: ExactPoint) -> ExactPoint:
+    """Solve each violated equality for a variable in which it is linear, where there is one."""
+    settled: set[str] = set()
+    for h in region.equalities:
+        if error := value_at(h, point):
+            for name in (name for name in reversed(h.variables) if name not in settled):
+                if h.diff(name, 2).is_zero and (slope := value_at(h.diff(name), point)):
+                    point[name] -= error / slope
+                    break
+        settled.update(h.variables)
+    return point
+
+
+def rational_zeros(search: Search, points: Array) -> list[ExactPoint]:
+    """Rational points of the set's closure where the search's objective is exactly zero."""
+    reduction, target = search.reduction, search.objective[0]
+    closure, zeros = reduction.original.relaxed(), {}
+    candidates = reduction.restrict(
+        points[abs(search.values(points)) <= 1e-9 * search.model.units[0]]
+    )
+    for point in np.unique(candidates.round(9), axis=0)[:MOST_ZEROS]:
+        for exact in roundings(reduction, point, most=5):
+            if value_at(target, exact) == 0 and contains(closure, exact):
+                zeros[tuple(exact.values())] = exact
+                break
+    return list(zeros.values())

@@ -1,0 +1,108 @@
+"""The best points known so far, and the search for all the others as good."""
+
+import math
+
+import numpy as np
+
+from sostools_py.arrays import Array
+from sostools_py.moments.sequence import Moments
+from sostools_py.runtime.budget import Budget
+from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
+from sostools_py.structure.frame import Frame
+from sostools_py.tasks.local.search import Search
+
+TIE = 1e-9  # values this close, relative to the objective's size, are equally good
+SAMPLES = 12
+MOST_POINTS = 500
+NUDGE = 0.05
+
+
+def tolerance(value: float) -> float:
+    """The gap that "optimal" allows."""
+    return OPTIMALITY_TOLERANCE * max(1.0, abs(value))
+
+
+class Incumbent:
+    def __init__(self, search: Search) -> None:
+        self.search = search
+        self.points = np.zeros((0, len(search.reduction.variables)))
+        self.values = np.zeros(0)
+
+    @property
+    def value(self) -> float:
+        return float(self.values.min(initial=math.inf))
+
+    def move_to(self, frame: Frame) -> None:
+        if frame != self.search.frame:
+            old, self.search = (
+                self.search,
+                Search(self.search.reduction, self.search.objective, frame),
+            )
+            self.search.escaped, self.search.original = old.escaped, old.original
+
+    def descend_from(self, starts: Array, budget: Budget) -> None:
+        self.offer(self.search.minimizers(starts, budget))
+
+    def offer(self, points: Array) -> None:
+        """Keep the checked points that are as good as the best."""
+        values = np.concatenate([self.values, self.search.values(points)])
+        points, best = np.concatenate([self.points, points]), values.min(initial=math.inf)
+        if best == math.inf:
+            return
+        units = self.search.model.units
+        limit = best + min(TIE * (abs(best) + units[0] / units[1]), 0.1 * tolerance(best))
+        order = np.argsort(values, kind="stable")[: np.count_nonzero(values <= limit)]
+
+        def is_as_good(between: Array) -> Array:
+            return (self.search.values(between) <= limit) & self.search.is_nearly_feasible(between)
+
+        kept = order[self.search.distinct(points[order], is_as_good)]
+        self.points, self.values = points[kept], values[kept]
+
+    def extract(self, moments: Moments, budget: Budget) -> bool:
+        """Polish the atoms, or samples if there are none. Returns whether they are all there is."""
+        search, atoms = self.search, moments.scaled_atoms()
+        starts = search.starts_from(moments, 1 if atoms and atoms.is_flat else SAMPLES)
+        if atoms is None:
+            self.descend_from(starts, budget)
+            return False
+        found = search.starts_at(moments, atoms.points)
+        self.descend_from(found if atoms.is_flat else np.concatenate([found, starts]), budget)
+        covers = len(moments.variables) == len(search.reduction.remaining)
+        return atoms.is_flat and covers and matches(search.inward(self.points), found)
+
+    def collect_others(self, moments: Moments, budget: Budget) -> None:
+        """Sample the moments until no new point turns up, or the minimizers prove not isolated.
+
+        A descent from a random start minimizes a randomly tilted copy of the problem in effect,
+        so it ends at one minimizer where the moments hold a mixture of many.
+        """
+        idle = 0
+        while len(self.points) < MOST_POINTS and idle < SAMPLES * (2 + len(self.points)):
+            if budget.is_spent or (idle == 0 and self._has_continuum(budget)):
+                return
+            before, count = len(self.points), SAMPLES * (2 + len(self.points) // 2)
+            self.descend_from(self.search.starts_from(moments, count), budget)
+            idle = idle + count if len(self.points) == before else 0
+
+    def _has_continuum(self, budget: Budget) -> bool:
+        """Whether nudged minimizers come to rest at other minimizers close by."""
+        search = self.search
+        starts = search.inward(self.points[:4]).repeat(3, axis=0)
+        ends = search.minimizers(starts + NUDGE * search.random_starts(len(starts)), budget)
+        ends = search.inward(ends[search.values(ends) <= self.value + 0.1 * tolerance(self.value)])
+        gaps = abs(ends[:, None] - search.inward(self.points)).max(axis=2, initial=0.0).min(axis=1)
+        return bool(((gaps > 0.05 * NUDGE) & (gaps < 2 * NUDGE)).sum() >= 2)
+
+
+def matches(points: Array, atoms: Array) -> bool:
+    """Whether each atom has a point of its own nearest to it, and no point is left over."""
+    if len(points) != len(atoms):
+        return False
+    gaps = abs(points[:, None] - atoms).max(axis=2, initial=0.0)
+    return len(set(gaps.argmin(axis=0).tolist())) == len(atoms) and gaps.min(axis=0).max() < 0.02
+
+
+def sorted_points(points: Array, scales: Array) -> Array:
+    """In lexicographic order, which rounding errors do not disturb."""
+    return points[np.lexsort(np.round(points / scales, 6).T[::-1])] if points.size else points

@@ -1,0 +1,1 @@
+"""Local numerical search. It proposes points; it never proves anything."""

@@ -1,0 +1,63 @@
+"""An optimization problem in floating point, each function scaled to size 1."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sostools_py.algebra import Polynomial
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.arrays import Array
+from sostools_py.tasks.local.functions import Functions
+
+
+class NumericModel:
+    """Functions are ordered: numerator, denominator, inequalities, equalities, matrix entries."""
+
+    def __init__(
+        self,
+        numerator: Polynomial,
+        denominator: Polynomial,
+        region: SemialgebraicSet,
+        variables: Sequence[str],
+    ) -> None:
+        scalars = [numerator, denominator, *region.inequalities, *region.equalities]
+        groups = [[p] for p in scalars] + [matrix.entries() for matrix in region.matrices]
+        sizes = [max(p.largest_coefficient() for p in group) or 1.0 for group in groups]
+        self.units = np.repeat(sizes, [len(group) for group in groups])
+        listed = [p.terms.rounded() for group in groups for p in group]
+        scaled = [t._replace(values=t.values / u) for t, u in zip(listed, self.units, strict=True)]
+        self.functions = Functions([Polynomial(terms) for terms in scaled], variables)
+        self.scalars = slice(2, len(scalars))
+        self.is_inequality = np.arange(len(scalars) - 2) < len(region.inequalities)
+        starts = len(scalars) + np.cumsum([0, *(matrix.size for matrix in region.matrices)])
+        self.matrices = [
+            np.arange(start, start + matrix.size).reshape(matrix.shape)
+            for start, matrix in zip(starts, region.matrices, strict=False)
+        ]
+        self.is_constrained = not region.is_everything
+        self.is_rational = denominator.degree > 0
+
+    def excess(self, values: Array, allowed: Array) -> Array:
+        """Per point, whether some constraint is violated by more than it is allowed."""
+        scalars = values[:, self.scalars]
+        violation = np.where(self.is_inequality, -scalars, abs(scalars))
+        exceeds = ~(violation <= allowed[:, self.scalars]).all(axis=1)
+        exceeds |= ~np.isfinite(allowed).all(axis=1)
+        for entries in self.matrices:
+            least = np.linalg.eigvalsh(np.nan_to_num(values[:, entries]))[:, 0]
+            exceeds |= -least > allowed[:, entries.ravel()].max(axis=1)
+        return exceeds
+
+    def active_rows(self, values: Array, jacobian: Array, margin: float) -> tuple[Array, Array]:
+        """Residuals and gradients of the equalities and of what is below `margin`; 0 elsewhere."""
+        scalars = values[:, self.scalars]
+        active = ~self.is_inequality | (scalars < margin)
+        residuals, rows = [scalars * active], [jacobian[:, self.scalars] * active[:, :, None]]
+        for entries in self.matrices:
+            eigenvalues, vectors = np.linalg.eigh(np.nan_to_num(values[:, entries]))
+            kernel = vectors * (eigenvalues < margin)[:, None, :]
+            i, j = np.triu_indices(len(entries))
+            residuals.append((kernel.mT @ values[:, entries] @ kernel)[:, i, j])
+            slopes = np.moveaxis(jacobian[:, entries], 3, 1)
+            rows.append((kernel.mT[:, None] @ slopes @ kernel[:, None])[:, :, i, j].mT)
+        return np.concatenate(residuals, axis=1), np.concatenate(rows, axis=1)

@@ -1,0 +1,54 @@
+"""Newton's method for the constraints alone: from many starts to points of the set."""
+
+import numpy as np
+
+from sostools_py.arrays import Array
+from sostools_py.runtime.budget import Budget
+from sostools_py.tasks.local.model import NumericModel
+
+ACTIVE = 1e-9  # an inequality this close to zero is made exactly zero
+RIDGE = 1e-13
+LOST = 1e14
+
+
+def project(
+    model: NumericModel, starts: Array, steps: int, budget: Budget, relative: bool = False
+) -> Array:
+    """Shortest steps on the equalities and the violated inequalities.
+
+    With `relative`, each coordinate moves in proportion to its size, so zeros stay zero.
+    """
+    points = starts.copy()
+    active = np.arange(len(points) if model.is_constrained and points.shape[1] else 0)
+    best, least = points.copy(), np.full(len(points), np.inf)
+    for remaining in range(steps, -1, -1):
+        if not len(active) or (budget.is_spent and remaining > 3):
+            break
+        now = points[active]
+        values, jacobian = model.functions.values(now), model.functions.jacobian(now)
+        residuals, rows = model.active_rows(values, jacobian, 0.0 if relative else ACTIVE)
+        sizes = abs(now) if relative else np.maximum(abs(now), 1.0)
+        rows = np.nan_to_num(rows * sizes[:, None, :], posinf=0, neginf=0)
+        norms = np.linalg.norm(rows, axis=2) + abs(residuals) + 1e-300
+        rows, residuals = rows / norms[..., None], np.nan_to_num(residuals / norms, nan=1.0)
+        error = abs(residuals).max(axis=1)
+        better = error < least[active]
+        best[active[better]], least[active[better]] = now[better], error[better]
+        step = _least_squares(np.nan_to_num(rows), residuals, careful=error < 1e-5)
+        step /= np.maximum(1.0, abs(step).max(axis=1, keepdims=True) / 2)
+        points[active] = now - step * sizes
+        is_done = (error < 1e-16) | (~better & (least[active] < 1e-13))
+        active = active[~is_done & (abs(points[active]).max(axis=1) < LOST)]
+    return best
+
+
+def _least_squares(rows: Array, residuals: Array, careful: Array) -> Array:
+    """By the normal equations, which are quick; near a solution by the SVD, which is accurate."""
+    step = np.empty((len(rows), rows.shape[2]))
+    step[careful] = (np.linalg.pinv(rows[careful], rtol=1e-12) @ residuals[careful, :, None])[
+        ..., 0
+    ]
+    rough = rows[~careful]
+    normal = rough.mT @ rough + RIDGE * np.eye(rows.shape[2])
+    step[~careful] = np.linalg.solve(normal, rough.mT @ residuals[~careful, :, None])[..., 0]
+    return step

@@ -1,0 +1,171 @@
+"""Finding points of a problem, and checking them against the user's own constraints."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from sostools_py.algebra import Polynomial
+from sostools_py.algebra.numbers import as_float
+from sostools_py.arrays import Array
+from sostools_py.moments.sequence import Moments
+from sostools_py.runtime.budget import Budget
+from sostools_py.structure.frame import Frame
+from sostools_py.tasks.local.descent import ESCAPED, descend
+from sostools_py.tasks.local.model import NumericModel
+from sostools_py.tasks.local.projection import project
+from sostools_py.tasks.reduction import Reduction
+
+# A point is feasible if changing each coefficient by this relative amount would make it exactly so.
+BACKWARD_ERROR = 1e-12
+DISTANCE = 1e-11  # ... and if, to first order, it is this close to each constraint in the frame
+SNAPS = (1e-13, 1e-9, 1e-6, 1e-4)  # coordinates this small in the frame are tried as exact zeros
+CANCELLATION = 1e6  # when a value's terms are this much larger than it, it is computed exactly
+SAME_POINT, NEARBY = 1e-6, 3e-2
+BATCH_ENTRIES = 2**22
+
+
+class Search:
+    """Works in a frame of the reduced variables, and returns points in all the user's variables."""
+
+    def __init__(
+        self, reduction: Reduction, objective: tuple[Polynomial, Polynomial], frame: Frame
+    ) -> None:
+        self.reduction, self.objective, self.frame = reduction, objective, frame
+        numerator, denominator = (frame.inward(reduction.reduce(p)) for p in objective)
+        if not denominator.degree:
+            numerator -= numerator.constant_term
+        region = reduction.region.relaxed().map(frame.inward)
+        self.model = NumericModel(numerator, denominator, region, reduction.remaining)
+        self.random = np.random.default_rng(0)
+        self.escaped = np.zeros((0, len(reduction.remaining)))  # in the reduced variables
+
+    @cached_property
+    def original(self) -> NumericModel:
+        return NumericModel(
+            *self.objective, self.reduction.original.relaxed(), self.reduction.variables
+        )
+
+    @cached_property
+    def scales(self) -> Array:
+        """The size of each of the user's variables."""
+        return self.reduction.extend_frame(self.frame).scales(self.reduction.variables)
+
+    def random_starts(self, count: int, spread: float = 0.0) -> Array:
+        """Points of the frame's box, each stretched by up to 10^spread or shrunk by its root."""
+        shape = (count, len(self.reduction.remaining))
+        stretch = 10.0 ** self.random.uniform(-spread / 2, spread, (count, 1))
+        return self.random.uniform(-1, 1, shape) * stretch
+
+    def inward(self, points: Array) -> Array:
+        """The user's points as starts."""
+        return self.frame.points_inward(self.reduction.restrict(points), self.reduction.remaining)
+
+    def starts_from(self, moments: Moments, count: int) -> Array:
+        """Samples of the normal distribution with the same first and second moments."""
+        points = moments.samples(self.reduction.remaining, count, self.random)
+        return self.frame.points_inward(points, self.reduction.remaining)
+
+    def starts_at(self, moments: Moments, atoms: Array) -> Array:
+        """Atoms of the moments' frame as starts; a variable that they lack starts at its centre."""
+        found = dict(
+            zip(
+                moments.variables,
+                moments.frame.points_outward(atoms, moments.variables).T,
+                strict=True,
+            )
+        )
+        names = self.reduction.remaining
+        points = np.tile(self.frame.centres(names), (len(atoms), 1))
+        for column, name in enumerate(names):
+            points[:, column] = found.get(name, points[:, column])
+        return self.frame.points_inward(points, names)
+
+    def minimizers(self, starts: Array, budget: Budget) -> Array:
+        """Checked points from a descent from each start."""
+        with np.errstate(all="ignore"):
+            ends = self._batched(lambda part: descend(self.model, part, budget), starts)
+            is_far = abs(ends).max(axis=1, initial=0.0) >= ESCAPED
+            far = self.frame.points_outward(ends[is_far], self.reduction.remaining)
+            self.escaped = np.concatenate([far, self.escaped])[:8]
+        return self.feasible_points(ends[~is_far], budget, steps=30)
+
+    def feasible_points(self, starts: Array, budget: Budget, steps: int = 80) -> Array:
+        """Checked points from Newton's method on the constraints, from each start."""
+        with np.errstate(all="ignore"):
+            ends = self._batched(lambda part: self._near_set(part, steps, budget), starts)
+            reduced = self.frame.points_outward(ends, self.reduction.remaining)
+            return self._checked(self.reduction.extend(reduced), budget)
+
+    def values(self, points: Array) -> Array:
+        """The objective at the user's points; infinite at a pole."""
+        model = self.original
+        with np.errstate(all="ignore"):
+            pairs, sizes = (
+                model.functions.values(points, absolute)[:, :2] * model.units[:2]
+                for absolute in (False, True)
+            )
+            floor = np.column_stack([abs(pairs[:, 1]), np.zeros(len(points))])
+            for k, side in np.argwhere(sizes > CANCELLATION * np.maximum(abs(pairs), floor)):
+                point = map(Polynomial.constant, points[k].tolist())
+                at = {v: c.to_exact() for v, c in zip(self.reduction.variables, point, strict=True)}
+                pairs[k, side] = as_float(self.objective[side].to_exact().subs(at).constant_term)
+            values = pairs[:, 0] / pairs[:, 1]
+        return np.where(np.isfinite(values), values, np.inf)
+
+    def distinct(self, points: Array, is_as_good: Callable[[Array], Array]) -> Array:
+        """Indices of the first of each cluster.
+
+        Newton's method ends only near a degenerate point, so two nearby points are the same if
+        the points between them are as good.
+        """
+        kept: list[int] = []
+        for index, point in enumerate(points):
+            others = points[kept]
+            gaps = abs(others - point) / (self.scales + 1e-3 * abs(point))
+            gaps = gaps.max(axis=1, initial=0.0)
+            if (gaps <= SAME_POINT).any():
+                continue
+            near = others[gaps <= NEARBY]
+            between = [is_as_good(near + t * (point - near)) for t in (0.38, 0.71) if len(near)]
+            if not np.any(np.all(between, axis=0) if between else False):
+                kept.append(index)
+        return np.array(kept, dtype=int)
+
+    def is_nearly_feasible(self, points: Array, tolerance: float = 1e-11) -> Array:
+        """A loose test in the frame, for telling points apart. It supports no claim."""
+        values = self.model.functions.values(self.inward(points))
+        return ~self.model.excess(values, np.full(values.shape, tolerance))
+
+    def _batched(self, work: Callable[[Array], Array], starts: Array) -> Array:
+        size = (starts.shape[1] + self.model.functions.count) * starts.shape[1]
+        count = 1 + len(starts) * (size + self.model.functions.size) // BATCH_ENTRIES
+        return np.concatenate(
+            [work(part) for part in np.array_split(starts, min(count, len(starts) or 1))]
+        )
+
+    def _near_set(self, starts: Array, steps: int, budget: Budget) -> Array:
+        points = project(self.model, starts[np.isfinite(starts).all(axis=1)], steps, budget)
+        if not self.model.is_constrained:
+            return points
+        functions = self.model.functions
+        slopes = (abs(functions.jacobian(points)) @ np.maximum(abs(points), 1)[..., None])[..., 0]
+        allowed = DISTANCE * slopes + BACKWARD_ERROR * functions.values(points, absolute=True)
+        return points[~self.model.excess(functions.values(points), allowed)]
+
+    def _checked(self, points: Array, budget: Budget) -> Array:
+        model, passed = self.original, np.zeros(len(points), dtype=bool)
+        points = points.copy()
+        for snap, steps in ((SNAPS[0], 0), (0.0, 4), *((level, 20) for level in SNAPS)):
+            if passed.all():
+                break
+            trial = np.where(abs(points) <= snap * self.scales, 0.0, points)[~passed]
+            trial = project(model, trial, steps, budget, relative=True) if steps else trial
+            allowed = BACKWARD_ERROR * model.functions.values(trial, absolute=True)
+            is_good = ~model.excess(model.functions.values(trial), allowed)
+            is_good &= (abs(trial - points[~passed]) <= 1e-3 * (self.scales + abs(trial))).all(
+                axis=1
+            )
+            which = np.flatnonzero(~passed)[is_good]
+            points[which], passed[which] = trial[is_good], True
+        return points[passed] + 0.0

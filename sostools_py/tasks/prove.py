@@ -1,0 +1,227 @@
+"""`prove` and `prove_infeasible`: Positivstellensatz proofs, or points that refute them."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache, partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from sostools_py.algebra import Polynomial, convert, printing
+from sostools_py.algebra.constraints import Constraint, MatrixConstraint, Relation, as_constraints
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.certificates.certificate import Certificate
+from sostools_py.errors import InputError, TooLargeError
+from sostools_py.gram.identity import Zeros
+from sostools_py.program.multipliers import scalarized
+from sostools_py.runtime.budget import Budget, OutOfTime
+from sostools_py.runtime.threads import one_thread
+from sostools_py.status import Status
+from sostools_py.tasks.exact_points import rational_zeros
+from sostools_py.tasks.nonnegativity import certify
+from sostools_py.tasks.positivity import certify_strictly
+from sostools_py.tasks.refutation import refute
+from sostools_py.tasks.results import Point, Proof
+from sostools_py.tasks.setting import Setting
+from sostools_py.tasks.stages import Stage, further, ladder
+from sostools_py.tasks.witnesses import point_of, survey
+
+NEGATION: dict[str, tuple[int, Relation]] = {
+    ">=": (-1, ">"),
+    ">": (-1, ">="),
+    "==": (1, "!="),
+    "!=": (1, "=="),
+}
+SECOND_SEARCH_AFTER = 2  # failed relaxations, after which refuting points are sought harder
+THOROUGH_STARTS = 400
+
+Try = tuple[Stage, Callable[[Budget], tuple[Certificate | None, list[int]]]]
+
+
+def prove(
+    claim: Any,
+    on: Any = (),
+    exact: bool = True,
+    *,
+    degree: int | None = None,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    verbose: bool | None = None,
+) -> Proof:
+    """Prove that a claim such as "x^2 + y^2 >= 2*x*y" holds at every point of a set.
+
+    The claim may use >=, >, == or !=, or be psd(matrix). `degree` limits the certificate's.
+    """
+    with Budget.start(time_limit, verbose) as budget, one_thread():
+        region = SemialgebraicSet.of(on)
+        statement = _one_claim(claim, region)
+        p, (sign, relation) = statement.polynomial, NEGATION[statement.relation]
+        negation = Constraint(sign * p, relation)
+        direct = Setting.of(region, [p], None, solver, budget)
+        denied = SemialgebraicSet.of([*region.constraints(), negation])
+        contrary = Setting.of(denied, [], direct.reduction.variables, solver, budget)
+
+        def seek(count: int) -> Point | None:
+            is_ordered = statement.relation in (">=", ">")
+            low = survey(direct, p, budget, count).low_points if is_ordered else None
+            return _point(contrary, None if low is None else direct.reduction.extend(low), count)
+
+        zeros = cache(lambda: survey(direct, p, budget).zeros)
+        tries = _interleaved(
+            _direct_tries(direct, statement, degree, exact, zeros),
+            _refutation_tries(contrary, degree, exact, zeros, (statement, region, negation)),
+        )
+        return _search(contrary, tries, seek, exact, "the claim")
+
+
+def prove_infeasible(
+    constraints: Any,
+    degree: int | None = None,
+    exact: bool = True,
+    *,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    verbose: bool | None = None,
+) -> Proof:
+    """Prove that no real point satisfies the constraints, which may use >=, >, == and !=.
+
+    The certificate's degree is raised as needed, up to `degree` if that is given.
+    """
+    with Budget.start(time_limit, verbose) as budget, one_thread():
+        setting = Setting.of(SemialgebraicSet.of(constraints), [], None, solver, budget)
+        search = setting.search()
+
+        @cache
+        def zeros() -> Any:
+            return rational_zeros(
+                search, search.feasible_points(search.random_starts(48, 1.0), budget)
+            )
+
+        tries = _refutation_tries(setting, degree, exact, zeros)
+        return _search(setting, tries, partial(_point, setting, None), exact, "infeasibility")
+
+
+def _one_claim(claim: Any, region: SemialgebraicSet) -> Constraint:
+    claims = as_constraints(claim)
+    if len(claims) != 1:
+        shown = printing.shortened(repr(claims))
+        raise InputError(
+            f"prove takes one claim, not {len(claims)}: prove each of {shown} by itself"
+        )
+    if isinstance(claims[0], MatrixConstraint):
+        claims = [Constraint(scalarized(claims[0], replace(region, matrices=()))[0], ">=")]
+    assert isinstance(claims[0], Constraint)
+    return Constraint(
+        convert.as_known(claims[0].polynomial, "prove").to_exact(), claims[0].relation
+    )
+
+
+def _point(setting: Setting, seeds: Any, count: int) -> Point | None:
+    reduction, search = setting.reduction, setting.search()
+    found = search.feasible_points(search.random_starts(count, 2.0), setting.budget)
+    seeds = found if seeds is None else np.concatenate([seeds, found])
+    return point_of(setting, reduction.restrict(seeds), setting.budget)
+
+
+def _highest(degree: Any) -> int | None:
+    return None if degree is None else convert.as_count(degree, "degree")
+
+
+def _direct_tries(
+    setting: Setting, claim: Constraint, degree: int | None, exact: bool, zeros: Zeros
+) -> Iterator[Try]:
+    """The claim's own polynomial as the target."""
+    p, reduction = claim.polynomial, setting.reduction
+    own_degree = reduction.reduce(p).degree
+    if claim.relation not in (">=", ">") or (degree is not None and degree < own_degree):
+        return
+
+    def attempt(stage: Stage, budget: Budget) -> tuple[Certificate | None, list[int]]:
+        if claim.relation == ">":
+            return certify_strictly(setting, p, stage, budget, exact)
+        finding = certify(setting, p, stage, budget, exact, zeros)
+        return finding.certificate, finding.attempt.blocks
+
+    region, count = reduction.region.relaxed(), len(setting.remaining)
+    for stage in ladder(own_degree, region, count, setting.is_compact, _highest(degree)):
+        yield stage, partial(attempt, stage)
+
+
+def _refutation_tries(
+    setting: Setting,
+    degree: int | None,
+    exact: bool,
+    zeros: Zeros,
+    claim: tuple[Constraint, SemialgebraicSet, Constraint] | None = None,
+) -> Iterator[Try]:
+    """Stengle's certificate for the set; with a `claim`, restated as a proof by contradiction."""
+
+    def attempt(stage: Stage, budget: Budget) -> tuple[Certificate | None, list[int]]:
+        found = refute(setting, stage, budget, exact, zeros)
+        if found.certificate is not None and claim is not None:
+            statement = found.certificate.statement
+            found.certificate.statement = replace(
+                statement, claim=claim[0], region=claim[1], negation=claim[2]
+            )
+        return found.certificate, found.blocks
+
+    region = setting.reduction.region
+    own_degree = max((2 * h.degree for h in region.nonzero), default=0)
+    for stage in ladder(
+        own_degree, region.relaxed(), len(setting.remaining), True, _highest(degree)
+    ):
+        yield stage, partial(attempt, stage)
+
+
+def _interleaved(direct: Iterator[Try], indirect: Iterator[Try]) -> list[Try]:
+    """By degree, with proofs by contradiction two degrees behind: they are harder to read."""
+    ranked = chain(((t[0].degree, t) for t in direct), ((t[0].degree + 2.5, t) for t in indirect))
+    return [one for _, one in sorted(ranked, key=lambda pair: pair[0])]
+
+
+def _search(
+    setting: Setting, tries: Any, seek: Callable[[int], Point | None], exact: bool, subject: str
+) -> Proof:
+    budget, variables = setting.budget, setting.reduction.variables
+    result = partial(Proof, variables=variables)
+
+    def refuted(point: Point) -> Proof:
+        how = "exactly" if point.is_exact else "in floating point, at a regular point"
+        message = f"{subject} fails at {point} (checked {how})"
+        return result(status=Status.REFUTED, message=message, counterexample=point)
+
+    if (point := seek(32)) is not None:
+        return refuted(point)
+    numerical, blocks, reached, obstacle = None, [], -math.inf, ""
+    for index, (stage, attempt) in enumerate(tries):
+        budget.progress.stage(str(stage))
+        try:
+            budget.check()
+            certificate, blocks = attempt(budget)
+        except (OutOfTime, TooLargeError) as error:
+            if isinstance(error, TooLargeError) and not index:
+                raise
+            obstacle = f"; {stage} " + (
+                "did not fit in the time" if isinstance(error, OutOfTime) else "is too large"
+            )
+            break
+        if certificate is not None and (certificate.is_exact or not exact):
+            kind = "an exact" if certificate.is_exact else "a numerical"
+            message = f"{subject} follows from {kind} certificate of degree {certificate.degree}"
+            return result(
+                status=Status.PROVED, message=message, certificate=certificate, blocks=blocks
+            )
+        numerical, reached = numerical or certificate, max(reached, stage.degree)
+        if index + 1 == SECOND_SEARCH_AFTER and (point := seek(THOROUGH_STARTS)) is not None:
+            return refuted(point)
+        budget = budget if index else further(budget)
+    found = (
+        "a numerical certificate was found, but no exact one"
+        if numerical
+        else "no certificate was found"
+    )
+    extent = f" up to degree {reached}" if reached >= 0 else ""
+    message = f"{found}{extent}, and no refuting point{obstacle}. This disproves nothing"
+    return result(status=Status.UNKNOWN, message=message, certificate=numerical, blocks=blocks)

@@ -1,0 +1,128 @@
+"""Certificates that a set is empty (Stengle's Positivstellensatz).
+
+The set is empty exactly when -s lies in its preordering plus its ideal, for some product s of
+constraints that are > 0 and of squares of constraints that are != 0. Without those, s = 1.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from sostools_py.algebra import Polynomial
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.decisions import DecisionSpace
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.certificates.certificate import Certificate, Statement
+from sostools_py.certificates.factors import Factors
+from sostools_py.certificates.gram_identity import GramIdentity
+from sostools_py.gram.identity import Identity
+from sostools_py.gram.identity import Zeros
+from sostools_py.program.attempt import run
+from sostools_py.program.multipliers import sos_identity
+from sostools_py.program.snapshot import Model, ProgramConstraint
+from sostools_py.program.solving import round_model
+from sostools_py.program.unknowns import unknown_polynomial
+from sostools_py.runtime.budget import Budget
+from sostools_py.structure.frame import power_of_two
+from sostools_py.tasks.setting import Setting
+from sostools_py.tasks.stages import Stage
+
+MOST_MONOID_ELEMENTS = 200
+Element = tuple[tuple[Polynomial, int], ...]  # constraints, each with the exponent 1 or 2
+
+
+@dataclass(frozen=True, eq=False)
+class Refutation:
+    """A certificate if one was found. A numerical one is kept only if its error cannot matter."""
+
+    certificate: Certificate | None
+    blocks: list[int]
+    looks_empty: bool = False  # the solver found an identity, whether or not it stood up
+
+
+def refute(
+    setting: Setting,
+    stage: Stage,
+    budget: Budget,
+    exact: bool,
+    zeros: Zeros = list,
+) -> Refutation:
+    """`zeros` are points of the set's closure, where every term of the identity must vanish."""
+    reduction, factors = setting.reduction, Factors(setting.frame)
+    element = _promising_element(setting, stage, factors, budget)
+    if element is None:
+        return Refutation(None, [])
+    model = Model.of(stage.identity(-_product(element), reduction.region.relaxed()))
+    attempt = run(model, factors, setting.solver, budget)
+
+    def certificate(identity: GramIdentity) -> Certificate | None:
+        given = tuple((reduction.source(p), power) for p, power in element)
+        found = reduction.lift(identity, Polynomial.constant(-1), _product(given))
+        statement = Statement(None, reduction.original, monoid=tuple(p for p, _ in given))
+        return Certificate(statement, found) if found.holds() else None
+
+    numerical = None
+    if attempt.is_feasible and not element:
+        identity = attempt.identities[0]
+        is_small = setting.is_compact and identity.slack_within(setting.radii(setting.frame)) < 0.01
+        numerical = certificate(identity) if is_small or identity.absorbs_residual else None
+    if attempt.values is not None and (exact or numerical is None):
+        rounded = round_model(model, setting.frame, setting.solver, budget, zeros, attempt)
+        if rounded is not None and (proof := certificate(rounded.identities[0])):
+            return Refutation(proof, rounded.blocks, True)
+    return Refutation(numerical, attempt.blocks, attempt.is_feasible)
+
+
+def _product(element: Element) -> Polynomial:
+    return math.prod((p.to_exact() ** power for p, power in element), start=Polynomial.constant(1))
+
+
+def _elements(region: SemialgebraicSet, degree: int) -> list[Element]:
+    generators = [*((p, 1) for p in region.positive), *((h, 2) for h in region.nonzero)]
+    level: list[tuple[Element, int, int]] = [((), 0, 0)]
+    elements: list[Element] = [()]
+    for length in range(max(degree, 1)):
+        level = [
+            ((*element, (p, power)), total + power * p.degree, k)
+            for element, total, first in level
+            for k, (p, power) in enumerate(generators)
+            if k >= first and total + power * p.degree <= degree
+        ]
+        if length and len(elements) + len(level) > MOST_MONOID_ELEMENTS:
+            break
+        elements += [element for element, _, _ in level]
+    return elements
+
+
+def _promising_element(
+    setting: Setting, stage: Stage, factors: Factors, budget: Budget
+) -> Element | None:
+    """An s that works, if any does: one program finds a convex combination of them all.
+
+    Every s lies in the preordering, so any s with a positive weight works by itself.
+    """
+    region = setting.reduction.region
+    elements = _elements(region, stage.degree)
+    if len(elements) == 1:
+        return elements[0]
+    space, everywhere, products = DecisionSpace(), SemialgebraicSet(), [*map(_product, elements)]
+    for element, product in zip(elements, products, strict=True):
+        if product.is_zero:
+            return element
+    weights = [unknown_polynomial(space, "weight", mono.ones()) for _ in elements]
+    sizes = [power_of_two(factors.one(product).largest_coefficient()) for product in products]
+    mixture = Polynomial.sum(
+        w * s / size for w, s, size in zip(weights, products, sizes, strict=True)
+    )
+    identities = [
+        Identity(Polynomial.sum(weights) - 1, everywhere),
+        *(sos_identity(weight, everywhere, None, ()) for weight in weights),
+    ]
+    model = Model.of(stage.identity(-mixture, region.relaxed()))
+    model = replace(model, constraints=(*model.constraints, *map(ProgramConstraint, identities)))
+    values = run(model, factors, setting.solver, budget).values
+    if values is None:
+        return None
+    found = [float(values.assign(weight)) for weight in weights]
+    return next(e for e, weight in zip(elements, found, strict=True) if weight >= 0.01 * max(found))

@@ -1,0 +1,118 @@
+"""The ladder of relaxations that every task climbs, from cheap to strong."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from sostools_py.algebra import Polynomial
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.gram.identity import Identity
+from sostools_py.program import multipliers
+from sostools_py.runtime.budget import Budget
+from sostools_py.structure.frame import UNCHANGED, Frame, power_of_two
+
+EXTRA_DEGREES = 10  # how far the degree rises above the problem's own
+DEFAULT_EFFORT = 60.0  # seconds spent on further relaxations when no time limit is given
+MOST_PRODUCTS = 8000
+WORTH_A_STAGE = 3.0  # a stage is skipped if the next, stronger one costs at most this much more
+NEGLIGIBLE_COST = 2e7  # nanoseconds
+
+
+@dataclass(frozen=True)
+class Stage:
+    degree: int  # of the identity
+    length: int = 1  # of the longest product of inequalities
+    power: int = 0  # of the denominator 1 + |x|^2
+    is_linear: bool = False  # numbers in place of sums of squares: Handelman's form
+
+    @property
+    def order(self) -> int:
+        return self.degree if self.is_linear else (self.degree + 1) // 2
+
+    def identity(self, target: Polynomial, region: SemialgebraicSet) -> Identity:
+        if self.is_linear:
+            return multipliers.handelman_identity(target, region, self.degree, region.inequalities)
+        products = multipliers.products_of(region.inequalities, self.degree, self.length)
+        return multipliers.sos_identity(target, region, self.degree, products)
+
+    def denominator(
+        self, variables: Sequence[str], frame: Frame, at_origin: bool, is_form: bool = False
+    ) -> Polynomial:
+        """(1 + |z|^2)^power in the frame, or without the 1 for a form (Reznick).
+
+        It is centred `at_origin` for exact certificates, whose checker must see at a glance that
+        it is positive.
+        """
+        total = Polynomial.constant(0 if is_form else 1)
+        for name in variables if self.power else ():
+            centre, scale = frame.axes.get(name, UNCHANGED)
+            if at_origin or abs(centre) <= 2 * scale:
+                centre, scale = Fraction(0), power_of_two(float(scale + abs(centre)))
+            total += ((Polynomial.variable(name) - centre) / scale) ** 2
+        return total**self.power
+
+    def __str__(self) -> str:
+        if self.is_linear:
+            return f"the linear program of degree {self.degree}"
+        text = f"order {self.order}" + (f" (degree {self.degree})" if self.degree % 2 else "")
+        extras = [f"products of up to {self.length} constraints"] * (self.length > 1)
+        extras += [f"a denominator of degree {2 * self.power}"] * (self.power > 0)
+        return f"{text} with {' and '.join(extras)}" if extras else text
+
+
+def ladder(
+    target_degree: int,
+    region: SemialgebraicSet,
+    variable_count: int,
+    is_compact: bool,
+    highest: int | None = None,
+) -> Iterator[Stage]:
+    """At each degree, products of constraints come before the next degree.
+
+    Without constraints a higher degree gains nothing, and on an unbounded set it may not, so
+    there denominators are tried. `is_compact` turns them off.
+    """
+    lowest = max(target_degree, region.degree, 1)
+    highest = lowest + EXTRA_DEGREES if highest is None else highest
+    degrees = [g.degree for g in region.inequalities]
+    if region.is_everything:
+        for power in range(1 if is_compact else max(1, (highest - lowest) // 2)):
+            yield Stage(lowest + lowest % 2 + 2 * power, power=power)
+        return
+    has_odd = lowest == 1 or any(d % 2 for d in (*degrees, *(m.degree for m in region.matrices)))
+    for degree in range(min(lowest, highest), highest + 1):
+        if degree % 2 and not has_odd and degree < highest:
+            continue
+        lengths = _lengths(degrees, degree, variable_count)
+        yield from (Stage(degree, length) for length in lengths)
+        if not is_compact and degree >= target_degree + 2:
+            yield Stage(degree, lengths[0], (degree - target_degree) // 2)
+
+
+def further(budget: Budget) -> Budget:
+    """The time for the stages after the first."""
+    return budget if budget.is_limited else budget.at_most(DEFAULT_EFFORT)
+
+
+def _lengths(degrees: list[int], degree: int, variable_count: int) -> list[int]:
+    """The lengths of products that deserve a stage of their own at this degree."""
+    rows = float(min(mono.count_up_to(variable_count, degree), 10**9))
+    options: list[tuple[int, float]] = []
+    for length in range(1, min(len(degrees), degree) + 1):
+        counts = multipliers.count_products(degrees, degree, length)
+        if length > 1 and sum(counts.values()) > MOST_PRODUCTS:
+            break
+        cost = rows**3 / 10
+        for d, count in (counts | {0: 1}).items():
+            size = float(min(mono.count_up_to(variable_count, (degree - d) // 2), 10**6))
+            touched = min(rows, size**2 * (1 + d))
+            cost += count * (3e5 + 20 * (size**4 + touched**2))
+        if not options or cost > options[-1][1]:
+            options.append((length, cost))
+    chosen, ceiling = [], float("inf")
+    for length, cost in reversed(options):
+        if WORTH_A_STAGE * (cost + NEGLIGIBLE_COST) < ceiling:
+            chosen.append(length)
+            ceiling = cost
+    return chosen[::-1] or [1]

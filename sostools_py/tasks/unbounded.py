@@ -1,0 +1,166 @@
+"""Witnesses of unboundedness: curves x(t), checked exactly by their leading terms as t grows."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import islice
+
+import numpy as np
+
+from sostools_py.algebra import Polynomial, names
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.array import PolynomialArray
+from sostools_py.arrays import Array
+from sostools_py.runtime.budget import Budget
+from sostools_py.structure.ranges import linear_rows
+from sostools_py.tasks.local.search import Search
+from sostools_py.tasks.results import Witness
+
+RANDOM_CURVES = 4000
+EXACT_CHECKS = 60
+PROBES = (1e2, 1e3)  # parameters at which a curve must look right before the exact check
+DENOMINATORS = (1, 12, 1000, 10**6)
+
+Curves = tuple[Array, Array, Array]  # (k, n) arrays a, c and w: x = a + c * t^w
+
+
+def find_witness(search: Search, points: Array, budget: Budget) -> Witness | None:
+    """`points` are feasible ones to start from."""
+    reduction = search.reduction
+    if not reduction.remaining:
+        return None
+    with np.errstate(all="ignore"):
+        families = list(_families(search, reduction.restrict(points[:3])))
+        base, slope, power = (np.concatenate(column) for column in zip(*families, strict=True))
+        promising = _looks_unbounded(search, base, slope, power)
+    order = np.argsort(abs(power).sum(axis=1) + (base != 0).mean(axis=1), kind="stable")
+    for k in islice(order[promising[order]], EXACT_CHECKS):
+        for limit in DENOMINATORS[2:]:
+            if budget.is_spent:
+                return None
+            a, c = ([Fraction(v).limit_denominator(limit) for v in row[k]] for row in (base, slope))
+            if witness := _checked(search, a, c, power[k].astype(int).tolist()):
+                return witness
+    return None
+
+
+def _families(search: Search, feasible: Array) -> Iterator[Curves]:
+    count, random = len(search.reduction.remaining), search.random
+    centre = search.frame.centres(search.reduction.remaining)
+    bases = np.array([0 * centre, centre, *feasible, *feasible.round(), *feasible.round(2)])
+    directions = [*_recession_directions(search), *np.eye(count)[:50], *-np.eye(count)[:50]]
+    for far in search.escaped:
+        directions += [_simplified(far / abs(far).max(), limit) for limit in DENOMINATORS]
+        yield from _fitted_curves(far)
+    for base in bases:
+        slopes = np.array(directions)
+        yield np.tile(base, (len(slopes), 1)), slopes, np.ones(slopes.shape)
+    shape = (RANDOM_CURVES // max(1, count // 4), count)
+    slopes = random.choice([-2, -1, -1, -0.5, 0, 0, 0.5, 1, 1, 2], shape)
+    powers = np.where(random.random((shape[0], 1)) < 0.3, 1, random.integers(-2, 4, shape))
+    yield bases[random.integers(len(bases), size=shape[0])], slopes, powers
+
+
+def _simplified(values: Array, limit: int) -> Array:
+    return np.array([float(Fraction(v).limit_denominator(limit)) for v in values.tolist()])
+
+
+def _fitted_curves(far: Array) -> Iterator[Curves]:
+    """Curves through a point to which a descent ran away."""
+    logs = np.log(abs(far) + 1e-30)
+    for top in range(1, 5):
+        power = np.round(top * logs / logs.max()).clip(-4, top)
+        t = abs(far[power == 1]).max() if (power == 1).any() else np.exp(logs.max() / top)
+        for limit in DENOMINATORS[:3]:
+            slope = _simplified(np.nan_to_num(far / t**power), limit)
+            for base in (0 * far, _simplified(far - slope * t**power, limit)):
+                yield base[None], slope[None], power[None]
+
+
+def _recession_directions(search: Search) -> list[Array]:
+    """Extreme rays of the linear constraints, towards the runaway points and down the slope."""
+    from scipy.optimize import linprog
+
+    reduction = search.reduction
+    linear = [g for g in reduction.region.inequalities if g.degree == 1]
+    if not linear:
+        return []
+    rows = linear_rows(linear, reduction.remaining)[:, 1:]
+    pulls = [far / abs(far).max() for far in search.escaped[:3]]
+    objective = reduction.reduce(search.objective[0])
+    if objective.degree == 1:
+        pulls.append(-linear_rows([objective], reduction.remaining).toarray()[0, 1:])
+    answers = (linprog(-pull, -rows, np.zeros(len(linear)), bounds=(-1, 1)) for pull in pulls)
+    return [answer.x for answer in answers if answer.status == 0]
+
+
+def _looks_unbounded(search: Search, base: Array, slope: Array, power: Array) -> Array:
+    """Nearly feasible far out, and falling there, or too inaccurate to tell."""
+    model, levels, noise = search.original, [], 0.0
+    looks = np.ones(len(base), dtype=bool)
+    for t in np.array(PROBES) * max(1.0, search.scales.max()):
+        points = search.reduction.extend(base + slope * t**power)
+        values, sizes = model.functions.values(points), model.functions.values(points, True)
+        levels.append(values[:, 0] / values[:, 1])
+        noise = 1e-14 * sizes[:, 0] / abs(values[:, 1])
+    looks &= ~model.excess(values, 1e-12 * sizes)
+    falls = levels[1] < levels[0] - 0.5 * abs(levels[0])
+    return looks & (falls | ((abs(levels[1]) < noise) & (noise > 1)))
+
+
+def _checked(
+    search: Search, base: list[Fraction], slope: list[Fraction], power: list[int]
+) -> Witness | None:
+    reduction = search.reduction
+    t, u = names.fresh_names("t", 2, reduction.variables)  # u stands for 1 / t
+    curve = {
+        name: a + c * Polynomial.variable(t if w > 0 else u) ** abs(w)
+        for name, a, c, w in zip(reduction.remaining, base, slope, power, strict=True)
+    }
+    curve |= {name: value.subs(curve) for name, value in reduction.values.items()}
+
+    def along(p: Polynomial) -> Polynomial:
+        return p.to_exact().subs({name: curve[name] for name in p.variables})
+
+    (top, rise), (bottom, fall) = (_leading(along(p), t, u) for p in search.objective)
+    if not (top * bottom < 0 and rise > fall):
+        return None
+    region = reduction.original.map(along)
+    minors = [e for matrix in region.matrices for e in _symmetric_functions(matrix)]
+    if any(_leading(g, t, u)[0] < 0 for g in (*region.inequalities, *minors)):
+        return None
+    if any(_leading(h, t, u)[0] for h in region.equalities):
+        return None
+    parameter = Polynomial.variable(t if "t" in reduction.variables else "t")
+    shown = {name: _in_one_parameter(curve[name], t, u, parameter) for name in reduction.variables}
+    return Witness(str(parameter), shown)
+
+
+def _laurent(p: Polynomial, t: str, u: str) -> dict[int, Fraction]:
+    coefficients: dict[int, Fraction] = defaultdict(Fraction)
+    exponents = mono.to_exponents(p.terms.monomials, [t, u]).tolist()
+    for (up, down), value in zip(exponents, p.terms.numbers(), strict=True):
+        coefficients[up - down] += Fraction(value)
+    return {power: value for power, value in coefficients.items() if value}
+
+
+def _leading(p: Polynomial, t: str, u: str) -> tuple[Fraction, int]:
+    """The coefficient and the exponent of the term that dominates as t grows."""
+    coefficients = _laurent(p, t, u) or {0: Fraction(0)}
+    return coefficients[max(coefficients)], max(coefficients)
+
+
+def _in_one_parameter(p: Polynomial, t: str, u: str, parameter: Polynomial) -> object:
+    coefficients = _laurent(p, t, u)
+    depth = max(0, -min(coefficients, default=0))
+    top = Polynomial.sum(c * parameter ** (k + depth) for k, c in coefficients.items())
+    return top / parameter**depth
+
+
+def _symmetric_functions(matrix: PolynomialArray) -> Iterator[Polynomial]:
+    """Those of the eigenvalues, by Faddeev and LeVerrier. The matrix is PSD if all are >= 0."""
+    power = matrix
+    for k in range(1, len(matrix) + 1):
+        function = Polynomial.sum(power.diagonal()) / k
+        yield function
+        power = matrix * function - matrix @ power

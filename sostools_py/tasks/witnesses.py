@@ -1,0 +1,129 @@
+"""Points that refute a claim, and zeros that shape its proof."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sostools_py.algebra import Polynomial
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.arrays import Array
+from sostools_py.runtime.budget import Budget
+from sostools_py.tasks.exact_points import ExactPoint, contains, rational_zeros, roundings
+from sostools_py.tasks.local.model import NumericModel
+from sostools_py.tasks.local.projection import project
+from sostools_py.tasks.local.search import Search
+from sostools_py.tasks.reduction import Reduction
+from sostools_py.tasks.results import Point
+from sostools_py.tasks.setting import Setting
+
+STARTS = 32
+MARGINS = (0.1, 1e-3, 1e-6, 1e-9, 1e-12, 0.0)  # by which inequalities are tightened, in the frame
+TRIED_PER_MARGIN = 4
+REGULAR = 1e-5  # the active gradients' smallest singular value, for a root to be surely nearby
+CLEARLY = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What local search says of a polynomial on a set."""
+
+    low_points: Array  # in the remaining variables, lowest value first
+    zeros: list[ExactPoint]
+
+
+def survey(setting: Setting, polynomial: Polynomial, budget: Budget, count: int = STARTS) -> Survey:
+    """Minimize locally. A form is divided by |x|^degree, or every descent would end at 0."""
+    reduction, search = setting.reduction, setting.search(polynomial)
+    polynomials = [polynomial, *reduction.original.polynomials()]
+    is_form = all(len(set(mono.degrees(p.terms.monomials))) <= 1 for p in polynomials)
+    if is_form and polynomial.degree and setting.remaining:
+        scaled = [Polynomial.variable(v) / setting.frame.axes[v][1] for v in setting.remaining]
+        sphere = Polynomial.sum(z**2 for z in scaled) - 1
+        region = replace(reduction.original, equalities=(*reduction.original.equalities, sphere))
+        on_sphere = Search(Reduction(region, reduction.variables), search.objective, setting.frame)
+        points = on_sphere.minimizers(search.random_starts(count), budget)
+        points /= abs(points).max(axis=1, keepdims=True)
+    else:
+        points = search.minimizers(search.random_starts(count, 1.0), budget)
+    low = reduction.restrict(points[np.argsort(search.values(points))])
+    return Survey(np.concatenate([search.escaped, low]), rational_zeros(search, points))
+
+
+def point_of(setting: Setting, seeds: Array, budget: Budget) -> Point | None:
+    """A point of the set, strict constraints included: a rational one if possible.
+
+    `seeds` are candidates in the remaining variables. A floating-point answer is given only at a
+    regular point, where Newton's method shows that an exact solution lies next to it.
+    """
+    reduction, search, frame = setting.reduction, setting.search(), setting.frame
+    if found := _rational(setting, seeds[:TRIED_PER_MARGIN]):
+        return found
+    region = reduction.region.map(frame.inward)
+    starts = np.concatenate(
+        [frame.points_inward(seeds[:STARTS], setting.remaining), search.random_starts(STARTS, 1.0)]
+    )
+    numerical = None
+    for margin in MARGINS:
+        for weak in dict.fromkeys((margin if region.inequalities or region.matrices else 0.0, 0.0)):
+            model = _tightened(region, setting.remaining, weak, margin)
+            with np.errstate(all="ignore"):
+                ends = project(model, starts, 40, budget)
+                values = model.functions.values(ends)
+                ends = ends[~model.excess(values, np.full(values.shape, 1e-13 + 0.1 * weak))]
+            if found := _rational(
+                setting, frame.points_outward(ends, setting.remaining)[:TRIED_PER_MARGIN]
+            ):
+                return found
+            numerical = numerical or _regular(search, region, ends, budget)
+    return numerical
+
+
+def _rational(setting: Setting, points: Array) -> Point | None:
+    reduction = setting.reduction
+    for point in points[np.isfinite(points).all(axis=1)]:
+        for exact in roundings(reduction, point):
+            if contains(reduction.original, exact):
+                return Point(reduction.variables, exact.values())
+    return None
+
+
+def _tightened(
+    region: SemialgebraicSet, variables: tuple[str, ...], weak: float, strict: float
+) -> NumericModel:
+    inequalities = [g - weak * g.largest_coefficient() for g in region.inequalities]
+    inequalities += [g - strict * g.largest_coefficient() for g in region.positive]
+    inequalities += [h**2 - strict * h.largest_coefficient() ** 2 for h in region.nonzero]
+    matrices = tuple(
+        m - weak * max(p.largest_coefficient() for p in m.entries()) * np.eye(len(m))
+        for m in region.matrices
+    )
+    closed = SemialgebraicSet(tuple(inequalities), region.equalities, matrices)
+    return NumericModel(Polynomial.constant(0), Polynomial.constant(1), closed, variables)
+
+
+def _regular(
+    search: Search, region: SemialgebraicSet, starts: Array, budget: Budget
+) -> Point | None:
+    """A checked point with independent active gradients, well inside the strict constraints."""
+    variables = search.reduction.remaining
+    for point in search.feasible_points(starts[:8], budget):
+        z = search.inward(point[None])
+        strict = [(g, 1) for g in region.positive] + [(h, 0) for h in region.nonzero]
+        values = [
+            (p.evaluate(z[0], variables) / (p.largest_coefficient() or 1), sign)
+            for p, sign in strict
+        ]
+        if abs(z).max(initial=0.0) > 1e3 or any(
+            (v if sign else abs(v)) < CLEARLY for v, sign in values
+        ):
+            continue
+        functions = search.model.functions
+        residuals, rows = search.model.active_rows(
+            functions.values(z), functions.jacobian(z), CLEARLY
+        )
+        rows = rows[0][rows[0].any(axis=1) | (residuals[0] != 0)]
+        singular = np.linalg.svd(rows, compute_uv=False) if rows.size else np.ones(0)
+        if len(rows) == len(singular) and singular.min(initial=1.0) >= REGULAR:
+            return Point(search.reduction.variables, point.tolist())
+    return None
