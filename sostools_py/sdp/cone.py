@@ -92,6 +92,14 @@ class Cone:
             point[group] = stack
         return point
 
+    @cached_property
+    def mirror(self) -> Array:
+        """The flat position of each entry's transpose."""
+        return self.join([group.mT for group in self.groups]).astype(int)
+
+    def symmetrized(self, point: Array) -> Array:
+        return (point + point[self.mirror]) / 2
+
     def smallest_eigenvalue(self, point: Array) -> float:
         least = [
             (stack if stack.shape[1] == 1 else np.linalg.eigvalsh(stack)).min()

@@ -52,9 +52,15 @@ class _Round:
 
 
 class Elimination:
-    """`kernel` is N, `particular` is y, and `leftover` is d - B'y: zero if the cost is bounded."""
+    """`kernel` is N, `particular` is y, and `leftover` is d - B'y: zero if the cost is bounded.
 
-    def __init__(self, matrix: Sparse, cost: Array, budget: Budget) -> None:
+    With `rank_only`, the kernel is left incomplete, which saves its memory.
+    """
+
+    def __init__(
+        self, matrix: Sparse, cost: Array, budget: Budget, rank_only: bool = False
+    ) -> None:
+        self._rank_only = rank_only
         row_count, self._width = matrix.shape
         largest = np.zeros(self._width)
         np.maximum.at(largest, matrix.indices, abs(matrix.data))
@@ -119,14 +125,18 @@ class Elimination:
         rows, columns = np.flatnonzero(lengths), np.unique(work.indices[: work.indptr[-2]])
         m, n = len(rows), len(columns)
         require_memory(
-            24 * m * (m + n),
+            24 * m * (n if self._rank_only else m + n),
             f"Eliminating {n:,} unknowns from {m:,} equations",
             "Lower the degree, or use the equalities to remove variables.",
         )
         flops = 2.0 * m * n * min(m, n)
         budget.check(seconds_for(QR_SLOWDOWN * flops))
         with threads_for(flops):
-            q, r, order = scipy.linalg.qr(work[rows][:, columns].toarray(), pivoting=True)
+            dense, mode = (
+                work[rows][:, columns].toarray(),
+                "economic" if self._rank_only else "full",
+            )
+            q, r, order = scipy.linalg.qr(dense, mode=mode, pivoting=True)
         rank = int((abs(r.diagonal()) > RANK_TOLERANCE * max(1, abs(r[0, 0]))).sum())
         columns, source = columns[order], origin[rows]
         self._core = (columns[:rank], q[:, :rank], r[:rank, :rank], source)

@@ -28,7 +28,10 @@ class Pairing:
         step = max(4, CHUNK_ENTRIES // size**2)
         self._chunks: list[tuple[Array, Array, Array, Array]] = []
         order = np.argsort(lengths, kind="stable")
-        for start in range(0, self.count, step):
+        self._dense = order[lengths[order] > 2 * size]  # quicker as two full matrix products
+        self._dense_matrices = matrices[self._dense]
+        order = order[: self.count - len(self._dense)]
+        for start in range(0, len(order), step):
             members = order[start : start + step]
             slots = np.arange(lengths[members].max())
             filled = slots < lengths[members, None]
@@ -47,4 +50,8 @@ class Pairing:
                 second = np.concatenate([second, left[column]], axis=1)
             products = (first.transpose(0, 2, 1) @ second).reshape(len(members), -1)
             result[members] = (self._upper @ products.T).T
+        for k, member in enumerate(self._dense):
+            budget.check()
+            product = left @ self._dense_matrices[[k]].toarray().reshape(left.shape) @ right
+            result[member] = self._upper @ (product + product.T).ravel() / 2
         return result

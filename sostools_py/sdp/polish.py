@@ -7,19 +7,21 @@ A(Z X + X Z) = b - A(X). If the equations can be met only approximately, the res
 the checks that follow see it.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sostools_py.arrays import Array
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.sdp.cone import psd_factor
-from sostools_py.sdp.normal_equations import NormalEquations, Solve
+from sostools_py.sdp.normal_equations import NormalEquations
 from sostools_py.sdp.problem import ConicProblem
 
 ROUNDING = 2e-15  # the residual at which to stop, relative to the equations' largest terms
 HOPELESS = 1e-4  # a start further from feasible than this is returned as it is
-MAX_FACTORIZATIONS = 25
+MAX_FACTORIZATIONS = 12
 FAST_CONVERGENCE = 0.05  # while steps gain this factor, the old factorization is used again
-SLOW_CONVERGENCE = 0.8
+SLOW_CONVERGENCE = 0.5
 DAMPING = 1e-15  # added to X in the metric, so that the step exists where X is singular
 
 
@@ -40,40 +42,51 @@ def polish_at_rank(problem: ConicProblem, point: Array, cut: float, budget: Budg
 
 
 def _gauss_newton(problem: ConicProblem, factors: list[Array], budget: Budget) -> Array:
-    cone = problem.cone
-    point = cone.join([factor @ factor.mT for factor in factors])
-    if not ROUNDING < relative_residual(problem, point) < HOPELESS:
-        return point
+    state = _Factored(problem, factors)
+    if not ROUNDING < state.error < HOPELESS:
+        return state.point
     try:
-        equations, identity, slow_steps = NormalEquations(problem, budget), cone.identity(), 0
-        for _ in range(MAX_FACTORIZATIONS):
-            solve = equations.factor(identity, point + DAMPING * abs(point).max() * identity)
-            gains = [0.0]
-            while gains[-1] < FAST_CONVERGENCE:
-                factors, point, gain = _step(problem, factors, point, solve)
-                gains.append(gain)
-                if relative_residual(problem, point) <= ROUNDING:
-                    return point
-            del solve
-            slow_steps += gains[1] > SLOW_CONVERGENCE
-            if gains[1] == 1 or slow_steps == 3:
+        for better in _improvements(state, budget):
+            state = better
+            if state.error <= ROUNDING:
                 break
     except (OutOfTime, np.linalg.LinAlgError):
         pass
-    return point
+    return state.point
 
 
-def _step(
-    problem: ConicProblem, factors: list[Array], point: Array, solve: Solve
-) -> tuple[list[Array], Array, float]:
-    """One step with backtracking, and the factor by which the residual shrank."""
-    residual = problem.rhs - problem.apply(point)
-    generators = problem.cone.split(problem.adjoint(solve(residual / 2)))
-    changes = [z @ factor for z, factor in zip(generators, factors, strict=True)]
-    for length in 0.5 ** np.arange(10):
-        moved = [f + length * change for f, change in zip(factors, changes, strict=True)]
-        new = problem.cone.join([factor @ factor.mT for factor in moved])
-        gain = np.linalg.norm(problem.rhs - problem.apply(new)) / np.linalg.norm(residual)
-        if gain < 1:
-            return moved, new, float(gain)
-    return factors, point, 1.0
+class _Factored:
+    def __init__(self, problem: ConicProblem, factors: list[Array]) -> None:
+        self.problem, self.factors = problem, factors
+        self.point = problem.cone.join([factor @ factor.mT for factor in factors])
+        self.residual = problem.rhs - problem.apply(self.point)
+        self.norm = float(np.linalg.norm(self.residual))
+        self.error = relative_residual(problem, self.point)
+
+    def moved(self, changes: list[Array]) -> "_Factored":
+        """The first of ever shorter steps that lowers the residual; itself if none does."""
+        for length in 0.5 ** np.arange(8):
+            factors = [f + length * change for f, change in zip(self.factors, changes, strict=True)]
+            if (new := _Factored(self.problem, factors)).norm < self.norm:
+                return new
+        return self
+
+
+def _improvements(state: _Factored, budget: Budget) -> Iterator[_Factored]:
+    """Steps for as long as they converge well, which they do not without an interior."""
+    problem, cone = state.problem, state.problem.cone
+    equations, identity, slow_steps = NormalEquations(problem, budget), cone.identity(), 0
+    for _ in range(MAX_FACTORIZATIONS):
+        solve = equations.factor(
+            identity, state.point + DAMPING * abs(state.point).max() * identity
+        )
+        gains = [0.0]
+        while gains[-1] < FAST_CONVERGENCE:
+            generators = cone.split(problem.adjoint(solve(state.residual / 2)))
+            new = state.moved([z @ f for z, f in zip(generators, state.factors, strict=True)])
+            gains.append(new.norm / state.norm)
+            yield (state := new)
+        del solve
+        slow_steps += gains[1] > SLOW_CONVERGENCE
+        if gains[1] == 1 or slow_steps == 2:
+            return

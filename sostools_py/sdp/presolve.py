@@ -133,7 +133,7 @@ def _independent_rows(
     if len(core):
         # Equations are the columns here: those without a pivot depend on the others.
         columns = sparse.csr_array(matrix[core].T)
-        elimination = Elimination(columns, rhs[core], budget)
+        elimination = Elimination(columns, rhs[core], budget, rank_only=True)
         independent[core] = elimination.has_pivot
         size = abs(rhs_size[core] / largest[core]).max()
         contradictory |= bool((abs(elimination.leftover) > CONTRADICTION * size).any())

@@ -6,6 +6,7 @@
 For an SOS program X holds the Gram matrices, u the decisions, and -y the moments.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
@@ -72,6 +73,7 @@ class ConicSolution:
     free: Array | None = None  # u
     iterations: int = 0
     note: str = ""
+    resume: "Callable[[Accuracy], ConicSolution] | None" = None  # goes on to a higher accuracy
 
 
 @dataclass(frozen=True)

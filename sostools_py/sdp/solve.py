@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +19,8 @@ from sostools_py.sdp.problem import Accuracy, ConicProblem, ConicSolution, Outco
 Solver = Callable[[ConicProblem, Accuracy, Budget], ConicSolution]
 
 FEASIBLE = 1e-12  # the relative residual of a polished point that counts as a solution
+POLISHED = 2e-14  # ... and of one that further work would not improve
+SHARPEST = Accuracy(feasibility=1e-14)
 SECOND_OPINION_WORK = 1e7  # rows^2 * entries up to which CVXOPT is asked when we stall
 POLISH_GRACE = 2.0  # seconds past the time limit, to turn the last iterate into a bound
 
@@ -64,49 +67,68 @@ def solve_conic(
 
 
 def _attempt(presolved: Presolved, solver: str, accuracy: Accuracy, budget: Budget) -> ConicResult:
-    problem = presolved.problem
+    units = _Units(presolved.problem)
+    problem, accuracy = units.problem, units.inward(accuracy)
     if not problem.rhs.any() and not problem.cone_cost.any():
         zero = np.zeros(len(problem.cone.classes))
         proposal = ConicSolution(Outcome.OPTIMAL, zero, np.zeros(problem.row_count))
     else:
-        proposal = _normalized_solve(solver_named(solver), problem, accuracy, budget)
+        proposal = solver_named(solver)(problem, accuracy, budget)
     if proposal.outcome is Outcome.INFEASIBLE:
         return ConicResult(_checked_infeasible(problem, proposal, budget), presolved)
     if proposal.outcome is Outcome.UNBOUNDED:
         return ConicResult(_checked_unbounded(problem, solver, budget), presolved)
+    solution, residual = _polished(problem, proposal, budget)
+    if residual > POLISHED and proposal.resume is not None:
+        # Without an interior, polishing gets nowhere, but further iterations do.
+        further = proposal.resume(replace(accuracy, feasibility=SHARPEST.feasibility))
+        solution, residual = min(
+            (solution, residual), _polished(problem, further, budget), key=itemgetter(1)
+        )
+    gap = np.inf
+    if solution.point is not None and solution.dual is not None:
+        gap = duality_gap(problem, solution.point, solution.dual) * units.rhs * units.cost
+    return ConicResult(
+        presolved.restore(units.outward(solution)), presolved, gap, residual <= FEASIBLE
+    )
+
+
+def _polished(
+    problem: ConicProblem, proposal: ConicSolution, budget: Budget
+) -> tuple[ConicSolution, float]:
     outcome = Outcome.OUT_OF_TIME if proposal.outcome is Outcome.OUT_OF_TIME else Outcome.STALLED
     if proposal.point is None or not np.isfinite(proposal.point).all():
-        return ConicResult(ConicSolution(outcome, note=proposal.note), presolved)
+        return ConicSolution(outcome, note=proposal.note), np.inf
     point = polish(
         problem, proposal.point, replace(budget, deadline=budget.deadline + POLISH_GRACE)
     )
-    gap = np.inf if proposal.dual is None else duality_gap(problem, point, proposal.dual)
-    is_feasible = relative_residual(problem, point) <= FEASIBLE
-    if is_feasible and proposal.outcome is Outcome.OPTIMAL:
+    residual = relative_residual(problem, point)
+    if residual <= FEASIBLE and proposal.outcome is Outcome.OPTIMAL:
         outcome = Outcome.OPTIMAL
-    solution = presolved.restore(replace(proposal, outcome=outcome, point=point))
-    return ConicResult(solution, presolved, gap, is_feasible)
+    return replace(proposal, outcome=outcome, point=point, resume=None), residual
 
 
-def _normalized_solve(
-    solver: Solver, problem: ConicProblem, accuracy: Accuracy, budget: Budget
-) -> ConicSolution:
+class _Units:
     """Solvers get b and c with largest entry 1."""
-    rhs_unit = float(abs(problem.rhs).max(initial=0.0)) or 1.0
-    cost_unit = float(abs(problem.cone_cost).max(initial=0.0)) or 1.0
-    normalized = replace(
-        problem,
-        rhs=problem.rhs / rhs_unit,
-        cone_cost=problem.cone_cost / cost_unit,
-        offset=problem.offset / (rhs_unit * cost_unit),
-    )
-    unit = min(1.0, accuracy.unit / (rhs_unit * cost_unit))
-    solution = solver(normalized, replace(accuracy, unit=unit), budget)
-    return replace(
-        solution,
-        point=None if solution.point is None else solution.point * rhs_unit,
-        dual=None if solution.dual is None else solution.dual * cost_unit,
-    )
+
+    def __init__(self, problem: ConicProblem) -> None:
+        self.rhs = float(abs(problem.rhs).max(initial=0.0)) or 1.0
+        self.cost = float(abs(problem.cone_cost).max(initial=0.0)) or 1.0
+        self.problem = replace(
+            problem,
+            rhs=problem.rhs / self.rhs,
+            cone_cost=problem.cone_cost / self.cost,
+            offset=problem.offset / self.rhs / self.cost,
+        )
+
+    def inward(self, accuracy: Accuracy) -> Accuracy:
+        return replace(accuracy, unit=min(1.0, accuracy.unit / self.rhs / self.cost))
+
+    def outward(self, solution: ConicSolution) -> ConicSolution:
+        point = None if solution.point is None else solution.point * self.rhs
+        return replace(
+            solution, point=point, dual=None if solution.dual is None else solution.dual * self.cost
+        )
 
 
 def _checked_infeasible(
@@ -114,7 +136,7 @@ def _checked_infeasible(
 ) -> ConicSolution:
     ray = proposal.dual
     if ray is None:  # PICOS does not pass rays on, so we look for one ourselves
-        found = _normalized_solve(solve_interior, _without_cost(problem), Accuracy(), budget)
+        found = solve_interior(_without_cost(problem), Accuracy(), budget)
         ray = found.dual if found.outcome is Outcome.INFEASIBLE else None
     if ray is not None and is_infeasibility_ray(problem, ray):
         return ConicSolution(Outcome.INFEASIBLE, note="a separating functional was checked")

@@ -32,9 +32,11 @@ class Bound:
     stage: Stage
     frame: Frame
     attempt: Attempt
+    estimate: float  # the solver's value, unchecked; NaN if it has none
     value: float = -math.inf
     uncertainty: float = math.inf  # how much higher the relaxation's true value may be
     certificate: Certificate | None = None
+    exact_value: Fraction | None = None
 
     @property
     def moments(self) -> Moments | None:
@@ -65,15 +67,15 @@ class Bounder:
             Model.of(identity, gamma), Factors(frame), self.setting.solver, budget, accuracy
         )
         if attempt.values is None or not attempt.result.is_feasible:
-            return Bound(stage, frame, attempt)
+            return Bound(stage, frame, attempt, level + attempt.value)
         proved = offset + as_fraction(attempt.value)
         found = reduction.lift(attempt.identities[0], self._target(proved), multiplier)
         if not found.holds():
-            return Bound(stage, frame, attempt)
+            return Bound(stage, frame, attempt, level + attempt.value)
         checked = attempt.identities[0] if reduction.values else found
         slack = checked.slack_within(self.setting.radii(frame, points)) / self._weight(points)
         if not math.isfinite(slack):
-            return Bound(stage, frame, attempt)
+            return Bound(stage, frame, attempt, level + attempt.value)
         if slack and not stage.power and self.denominator == 1:
             spare = GramTerm((), mono.ones(), np.array([[slack]]))
             found = replace(found, target=found.target + slack, terms=(*found.terms, spare))
@@ -81,7 +83,13 @@ class Bounder:
             math.nextafter(float(proved - Fraction(slack)), -math.inf) if proved or slack else 0.0
         )
         return Bound(
-            stage, frame, attempt, value, attempt.result.gap + slack, self._certificate(found)
+            stage,
+            frame,
+            attempt,
+            float(proved),
+            value,
+            attempt.result.gap + slack,
+            self._certificate(found),
         )
 
     def exactly(self, bound: Bound, value: Fraction, budget: Budget) -> Certificate | None:

@@ -16,6 +16,8 @@ from sostools_py.tasks.setting import Setting
 from sostools_py.tasks.stages import Stage
 from sostools_py.tasks.witnesses import Survey, survey
 
+SMALL = 100  # basis monomials up to which exact arithmetic is tried when floating point fails
+
 
 def decompose(
     p: Any,
@@ -50,6 +52,11 @@ def _decide(
         finding = certify(
             setting, target, Stage(target.degree), budget, exact, lambda: seen().zeros
         )
+        blocks = finding.attempt.blocks
+        if not (exact or finding.certificate or finding.is_impossible) and sum(blocks) <= SMALL:
+            finding = certify(
+                setting, target, Stage(target.degree), budget, True, lambda: seen().zeros
+            )
     except OutOfTime:
         return Status.UNKNOWN, "the time limit did not allow a solve", {}
     attempt, certificate = finding.attempt, finding.certificate

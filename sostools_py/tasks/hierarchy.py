@@ -27,6 +27,8 @@ FIRST_STARTS = 16
 SPREAD = 2.0  # on an unbounded set, half the starts lie up to 10^2 beyond the frame
 FRAMES_PER_STAGE = 4
 FRUITLESS_STAGES = 5  # in a row that the solver cannot finish
+SMALL = 10_000  # Gram entries up to which exact arithmetic is tried unasked
+NEARLY_CLOSED = 100.0  # tolerances between the solver's unchecked value and the best point
 EXTRACTION_GRACE = 1.0  # seconds past the time limit, to turn the last moments into points
 
 
@@ -98,6 +100,8 @@ class Hierarchy:
         """A rational bound that gives up part of the tolerance, and its exact certificate."""
         best = self.best
         assert best is not None
+        if best.exact_value is not None and best.certificate is not None:
+            return best.exact_value, best.certificate
         top = min(best.value, self.incumbent.value)
         room = tolerance(top) - (self.incumbent.value - top if self.is_closed else 0.0)
         value = short_fraction(top - 0.95 * room, top - 0.5 * room)
@@ -127,7 +131,28 @@ class Hierarchy:
             budget.check(self.history[-1].seconds)
             if self.setting.is_rescalable and (moments := bound.moments):
                 suggested.append(frame_from_moments(frame, [moments]))
+        self._close_exactly(stage, budget)
         return self.is_settled
+
+    def _close_exactly(self, stage: Stage, budget: Budget) -> None:
+        """Where only the solver's error keeps the gap open, an exact certificate can close it."""
+        value = self.incumbent.value
+        if self.is_settled or value == math.inf:
+            return
+        own = [
+            b
+            for b in self.bounds
+            if b.stage == stage and sum(n**2 for n in b.attempt.blocks) <= SMALL
+        ]
+        near = [b for b in own if abs(b.estimate - value) <= NEARLY_CLOSED * tolerance(value)]
+        level = short_fraction(value - 0.85 * tolerance(value), value - 0.5 * tolerance(value))
+        for bound in sorted(near, key=lambda b: abs(b.estimate - value))[:2]:
+            if certificate := self.bounder.exactly(bound, level, budget):
+                proved = math.nextafter(float(level), -math.inf)
+                self.bounds.append(
+                    replace(bound, value=proved, certificate=certificate, exact_value=level)
+                )
+                return
 
     def _frames(self) -> list[Frame]:
         incumbent, objective = self.incumbent, self.setting.reduction.reduce(self.bounder.numerator)

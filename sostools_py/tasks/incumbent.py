@@ -13,8 +13,8 @@ from sostools_py.tasks.local.search import Search
 
 TIE = 1e-9  # values this close, relative to the objective's size, are equally good
 SAMPLES = 12
+REFINED = 3
 MOST_POINTS = 500
-NUDGE = 0.05
 
 
 def tolerance(value: float) -> float:
@@ -41,7 +41,12 @@ class Incumbent:
             self.search.escaped, self.search.original = old.escaped, old.original
 
     def descend_from(self, starts: Array, budget: Budget) -> None:
-        self.offer(self.search.minimizers(starts, budget))
+        """The first few starts, and the best point, also get the slower and surer method."""
+        search = self.search
+        self.offer(search.minimizers(starts, budget))
+        if search.model.is_constrained and starts.size:
+            promising = np.concatenate([starts[:REFINED], search.inward(self.points[:1])])
+            self.offer(search.refined(promising, budget))
 
     def offer(self, points: Array) -> None:
         """Keep the checked points that are as good as the best."""
@@ -79,20 +84,22 @@ class Incumbent:
         """
         idle = 0
         while len(self.points) < MOST_POINTS and idle < SAMPLES * (2 + len(self.points)):
-            if budget.is_spent or (idle == 0 and self._has_continuum(budget)):
+            if budget.is_spent:
+                return
+            if idle == 0 and self._has_continuum(budget):
+                central = np.argsort(abs(self.search.inward(self.points)).sum(axis=1))[:SAMPLES]
+                self.points, self.values = self.points[central], self.values[central]
                 return
             before, count = len(self.points), SAMPLES * (2 + len(self.points) // 2)
             self.descend_from(self.search.starts_from(moments, count), budget)
             idle = idle + count if len(self.points) == before else 0
 
     def _has_continuum(self, budget: Budget) -> bool:
-        """Whether nudged minimizers come to rest at other minimizers close by."""
-        search = self.search
-        starts = search.inward(self.points[:4]).repeat(3, axis=0)
-        ends = search.minimizers(starts + NUDGE * search.random_starts(len(starts)), budget)
-        ends = search.inward(ends[search.values(ends) <= self.value + 0.1 * tolerance(self.value)])
-        gaps = abs(ends[:, None] - search.inward(self.points)).max(axis=2, initial=0.0).min(axis=1)
-        return bool(((gaps > 0.05 * NUDGE) & (gaps < 2 * NUDGE)).sum() >= 2)
+        def settle(starts: Array) -> Array:
+            ends = self.search.minimizers(starts, budget)
+            return ends[self.search.values(ends) <= self.value + 0.1 * tolerance(self.value)]
+
+        return self.search.finds_continuum(self.points, settle)
 
 
 def matches(points: Array, atoms: Array) -> bool:

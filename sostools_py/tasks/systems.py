@@ -37,7 +37,6 @@ SPREADS = (0.5, 2.0, 5.0)  # starts lie up to 10^spread beyond the frame
 SEARCH_SHARE = 0.4  # of the time, at most, goes to the random search
 MOST_POINTS = 5000
 SHOWN_OF_CONTINUUM = 20
-NUDGE = 0.02
 RANK_ACCURACY = Accuracy(feasibility=1e-11, gap=1e-11)
 
 
@@ -197,21 +196,8 @@ class _System:
             idle = idle + 1 if len(self.points) == before else 0
 
     def _has_continuum(self, budget: Budget) -> bool:
-        """Whether nudged solutions come to rest at other solutions close by."""
-        search = self.search
-        known = search.inward(self.points)
-        starts = known[search.random.integers(len(known), size=24)]
-        sizes = np.maximum(1.0, abs(starts))
-        ends = search.inward(
-            search.feasible_points(starts + NUDGE * sizes * search.random_starts(24), budget)
-        )
-        gaps = (
-            (abs(ends[:, None] - known) / np.maximum(1.0, abs(known)))
-            .max(axis=2, initial=0.0)
-            .min(axis=1)
-        )
-        fresh = ends[(gaps > 0.05 * NUDGE) & (gaps < 2 * NUDGE)]
-        return len(np.unique(fresh.round(4), axis=0)) >= 4
+        return self.search.finds_continuum(
+            self.points, lambda z: self.search.feasible_points(z, budget), 2)
 
     def _frame_of_points(self) -> Frame:
         setting = self.setting

@@ -35,13 +35,12 @@ class Projection:
         row, column = cone.coordinates
         order = np.lexsort([row != column, cone.classes])
         self._entry = order[np.searchsorted(cone.classes[order], np.arange(cone.class_count))]
-        transposed = cone.join([stack.mT for stack in cone.groups]).astype(int)
-        self._mirror = transposed[self._entry]
+        self._mirror = cone.mirror[self._entry]
 
     def __call__(self, point: Array, free: Array, grid: int) -> tuple[Array, Array] | None:
         """Exact X and u near the given ones; None if the equations have no exact solution."""
         problem, cone = self._problem, self._problem.cone
-        symmetric = cone.join([(stack + stack.mT) / 2 for stack in cone.split(point)])
+        symmetric = cone.symmetrized(point)
         entries, free = (
             np.array([*map(int, np.rint(v * grid))], object) for v in (symmetric, free)
         )

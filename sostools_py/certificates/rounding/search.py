@@ -15,12 +15,10 @@ from sostools_py.certificates.squares import is_safely_definite
 from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.cone import Cone
 from sostools_py.sdp.polish import polish_at_rank
-from sostools_py.sdp.problem import Accuracy
-from sostools_py.sdp.solve import ConicResult, solve_conic
+from sostools_py.sdp.solve import SHARPEST, ConicResult, solve_conic
 
 Exact: TypeAlias = tuple[Array, Array]  # X and u, of fmpq
 
-SHARPEST = Accuracy(feasibility=1e-14)  # kernels are only as accurate as the solution
 MAX_SOLVES = 40
 NUMERICALLY_SINGULAR = 1e-14
 COARSE_GRIDS = (1, 2, 4, 12)  # tried first on small problems, where people read the result

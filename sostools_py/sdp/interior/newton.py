@@ -15,10 +15,9 @@ import numpy as np
 
 from sostools_py.arrays import Array
 from sostools_py.sdp.interior.scaling import Scaling
-from sostools_py.sdp.normal_equations import Solve, conjugate_gradients
+from sostools_py.sdp.interior.projector import Projector
 from sostools_py.sdp.problem import ConicProblem
 
-REFINEMENT_STEPS = 12
 REFINEMENT_TARGET = 1e-3  # a step's error in A(X) = b tau, as a share of the present residual
 
 
@@ -47,8 +46,8 @@ class Direction:
 
 
 class NewtonSystem:
-    def __init__(self, problem: ConicProblem, iterate: Iterate, solve: Solve) -> None:
-        self._problem, self._iterate, self._solve = problem, iterate, solve
+    def __init__(self, problem: ConicProblem, iterate: Iterate, project: Projector) -> None:
+        self._problem, self._iterate, self._project = problem, iterate, project
         scaling, tau = iterate.scaling, iterate.tau
         self._primal_residual = problem.rhs * tau - problem.apply(iterate.primal)
         self._cost = scaling.scale_dual(problem.cost_matrix - problem.adjoint(iterate.dual) / tau)
@@ -56,13 +55,17 @@ class NewtonSystem:
         self._gap_residual = iterate.kappa + self._cost @ scaling.point
         floor = max(iterate.mu * 1e-2, 1e-13 * tau)
         self._target = REFINEMENT_TARGET * max(float(np.linalg.norm(self._primal_residual)), floor)
-        self._tau_primal, self._tau_dual = self._project(-self._cost, problem.rhs, tau)
+        self._tau_primal, self._tau_dual = self._project(
+            -self._cost, problem.rhs, self._target / tau
+        )
 
     def direction(self, reduction: float, target: Array, tau_target: float) -> Direction:
         """Shrink the residuals by `reduction`, with dX + dS = target in the scaled space."""
         it, rhs = self._iterate, self._problem.rhs
         primal, dual = self._project(
-            target - reduction * self._dual_residual, reduction * self._primal_residual, 1.0
+            target - reduction * self._dual_residual,
+            reduction * self._primal_residual,
+            self._target,
         )
         top = reduction * self._gap_residual - rhs @ dual + self._cost @ primal
         bottom = self._tau_primal @ self._tau_primal + it.kappa / it.tau
@@ -71,26 +74,3 @@ class NewtonSystem:
         dual = dual + tau * (self._tau_dual + it.dual / it.tau)
         kappa = (tau_target - it.kappa * tau) / it.tau
         return Direction(primal, target - primal, dual, tau, kappa)
-
-    def _project(self, start: Array, rhs: Array, weight: float) -> tuple[Array, Array]:
-        """The scaled dX = start + A*(dy) with A(dX) = rhs, and dy."""
-        target = self._target / weight
-        dual = self._solve(rhs - self._apply(start))
-        primal = start + self._adjoint(dual)
-        residual = rhs - self._apply(primal)
-        if np.linalg.norm(residual) > target:
-            correction = conjugate_gradients(
-                lambda y: self._apply(self._adjoint(y)),
-                self._solve,
-                residual,
-                target,
-                REFINEMENT_STEPS,
-            )
-            primal, dual = primal + self._adjoint(correction), dual + correction
-        return primal, dual
-
-    def _apply(self, scaled: Array) -> Array:
-        return self._problem.apply(self._iterate.scaling.unscale_primal(scaled))
-
-    def _adjoint(self, dual: Array) -> Array:
-        return self._iterate.scaling.scale_dual(self._problem.adjoint(dual))

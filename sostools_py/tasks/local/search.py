@@ -11,6 +11,7 @@ from sostools_py.arrays import Array
 from sostools_py.moments.sequence import Moments
 from sostools_py.runtime.budget import Budget
 from sostools_py.structure.frame import Frame
+from sostools_py.tasks.local import sequential
 from sostools_py.tasks.local.descent import ESCAPED, descend
 from sostools_py.tasks.local.model import NumericModel
 from sostools_py.tasks.local.projection import project
@@ -22,6 +23,7 @@ DISTANCE = 1e-11  # ... and if, to first order, it is this close to each constra
 SNAPS = (1e-13, 1e-9, 1e-6, 1e-4)  # coordinates this small in the frame are tried as exact zeros
 CANCELLATION = 1e6  # when a value's terms are this much larger than it, it is computed exactly
 SAME_POINT, NEARBY = 1e-6, 3e-2
+NUDGE, NUDGES = 0.02, 24
 BATCH_ENTRIES = 2**22
 
 
@@ -90,6 +92,17 @@ class Search:
             self.escaped = np.concatenate([far, self.escaped])[:8]
         return self.feasible_points(ends[~is_far], budget, steps=30)
 
+    def refined(self, starts: Array, budget: Budget) -> Array:
+        """Checked points next to a few good starts, and where SQP leads from them."""
+        ends = []
+        with np.errstate(all="ignore"):
+            for start in starts if sequential.applies_to(self.model) else ():
+                if not budget.is_spent and np.isfinite(start).all():
+                    ends.append(sequential.refine(self.model, start))
+        return self.feasible_points(
+            np.array([*ends, *starts]).reshape(-1, starts.shape[1]), budget, 30
+        )
+
     def feasible_points(self, starts: Array, budget: Budget, steps: int = 80) -> Array:
         """Checked points from Newton's method on the constraints, from each start."""
         with np.errstate(all="ignore"):
@@ -131,6 +144,17 @@ class Search:
             if not np.any(np.all(between, axis=0) if between else False):
                 kept.append(index)
         return np.array(kept, dtype=int)
+
+    def finds_continuum(self, points: Array, settle: Callable[[Array], Array], within: float = np.inf) -> bool:
+        """Whether starts nudged off the points `settle` at many new places, `within` so many nudges."""
+        known = self.inward(points)
+        starts = known[self.random.integers(len(known), size=NUDGES)]
+        ends = self.inward(
+            settle(starts + NUDGE * np.maximum(1, abs(starts)) * self.random_starts(NUDGES))
+        )
+        gaps = (abs(ends[:, None] - known) / np.maximum(1.0, abs(known))).max(axis=2, initial=0.0)
+        fresh = ends[(gaps.min(axis=1) > 0.05 * NUDGE) & (gaps.min(axis=1) < within * NUDGE)]
+        return len(np.unique(fresh.round(4), axis=0)) >= NUDGES // 6
 
     def is_nearly_feasible(self, points: Array, tolerance: float = 1e-11) -> Array:
         """A loose test in the frame, for telling points apart. It supports no claim."""
