@@ -26,7 +26,10 @@ if TYPE_CHECKING:
         SOSError,
         TooLargeError,
     )
+    from sostools_py.formats.files import load_certificate, read_problem
+    from sostools_py.formats.problem import Problem
     from sostools_py.moments.sequence import Moments
+    from sostools_py.program.measures import Measure, MomentProblem, MomentSolution
     from sostools_py.program.program import Program
     from sostools_py.program.solution import Solution
     from sostools_py.status import Status
@@ -47,6 +50,9 @@ _HOMES = {
     "certificates.certificate": "Certificate",
     "errors": "AmbiguousTruthError ForeignDecisionError FormatError InputError NoSolutionError "
     "NotAffineError NotPolynomialError ParseError SolverError SOSError TooLargeError",
+    "formats.files": "load_certificate read_problem",
+    "formats.problem": "Problem",
+    "program.measures": "Measure MomentProblem MomentSolution",
     "moments.sequence": "Moments",
     "program.program": "Program",
     "program.solution": "Solution",
@@ -59,7 +65,52 @@ _HOMES = {
 }
 _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
 
-__all__ = sorted(_MODULES)
+__all__ = [
+    "AmbiguousTruthError",
+    "Certificate",
+    "Constraint",
+    "Decomposition",
+    "ForeignDecisionError",
+    "FormatError",
+    "InputError",
+    "MatrixConstraint",
+    "Measure",
+    "MomentProblem",
+    "MomentSolution",
+    "Moments",
+    "NoSolutionError",
+    "NotAffineError",
+    "NotPolynomialError",
+    "Optimum",
+    "ParseError",
+    "Polynomial",
+    "PolynomialArray",
+    "Problem",
+    "Program",
+    "Proof",
+    "RationalFunction",
+    "SOSError",
+    "Solution",
+    "SolverError",
+    "Status",
+    "SystemSolution",
+    "TooLargeError",
+    "decompose",
+    "gradient",
+    "hessian",
+    "jacobian",
+    "load_certificate",
+    "maximize",
+    "minimize",
+    "monomials",
+    "polynomial",
+    "prove",
+    "prove_infeasible",
+    "psd",
+    "read_problem",
+    "solve_system",
+    "variables",
+]
 
 
 def __getattr__(name: str) -> Any:

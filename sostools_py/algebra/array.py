@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -42,6 +42,10 @@ class PolynomialArray(np.ndarray):
         result = super().__array_function__(function, types, args, options)
         is_plain = type(result) is np.ndarray and result.dtype == object
         return result.view(PolynomialArray) if is_plain else result
+
+    if TYPE_CHECKING:
+
+        def __getitem__(self, key: Any) -> Any: ...
 
     def entries(self) -> list[Polynomial]:
         return [convert.as_polynomial(entry) for entry in self.flat]

@@ -17,6 +17,12 @@ if TYPE_CHECKING:
 
 Relation = Literal[">=", ">", "==", "!="]
 RELATION_LATEX = {">=": r"\ge", ">": ">", "==": "=", "!=": r"\ne"}
+NEGATION: dict[str, tuple[int, Relation]] = {
+    ">=": (-1, ">"),
+    ">": (-1, ">="),
+    "==": (1, "!="),
+    "!=": (1, "=="),
+}
 SYMMETRY_TOLERANCE = 1e-12  # floating-point products such as A'PA are symmetric only to rounding
 
 
@@ -35,6 +41,11 @@ class Constraint:
             "Python reads 0 <= x <= 1 as (0 <= x) and (x <= 1), which would lose half of it: "
             'write the two constraints [0 <= x, x <= 1], or the text "0 <= x <= 1"'
         )
+
+    def negated(self) -> Constraint:
+        """The constraint that holds exactly where this one fails."""
+        sign, relation = NEGATION[self.relation]
+        return Constraint(sign * self.polynomial, relation)
 
     def to_latex(self) -> str:
         return f"{self.polynomial.to_latex()} {RELATION_LATEX[self.relation]} 0"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +62,7 @@ def name_latex(name: str) -> str:
     return f"{stem}_{{{index}}}" if index else stem
 
 
-def listed(terms: Terms, space: DecisionSpace | None) -> Iterator[tuple[Number, Powers]]:
+def listed(terms: Terms, space: DecisionSpace | None) -> Iterator[tuple[Any, Powers]]:
     """Coefficients and (name, exponent) pairs, highest degree first; a decision comes first."""
     variables = mono.variables_of(terms.monomials)
     order = mono.name_order(terms.monomials)

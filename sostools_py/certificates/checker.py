@@ -148,7 +148,7 @@ def check_proof(
         sign, relation = NEGATION[claim[0]]
         constraints = [*constraints, (relation, {m: sign * c for m, c in claim[1].items()})]
         claim = None
-    relation, target = claim or (">=", {(): Fraction(-1)})
+    relation, target = claim or (">=", polynomial({"1": "-1"}))
 
     def given(index: Any, *allowed: str) -> Any:
         is_known = type(index) is int and 0 <= index < len(constraints)

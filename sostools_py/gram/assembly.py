@@ -90,9 +90,9 @@ def assemble(
         ideal.count += len(columns)
 
     groups = [mono.stack(cone.monomials), mono.stack(ideal.monomials), target.terms.monomials]
-    monomials, rows = mono.unique(mono.stack(groups))
+    monomials, row_of = mono.unique(mono.stack(groups))
     order = mono.name_order(monomials)
-    rows = np.split(np.argsort(order)[rows], np.cumsum([len(group) for group in groups[:2]]))
+    rows = np.split(np.argsort(order)[row_of], np.cumsum([len(group) for group in groups[:2]]))
     return Equations(
         monomials=monomials[order],
         patterns=patterns,

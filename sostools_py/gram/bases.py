@@ -41,7 +41,8 @@ def choose_bases(identity: Identity, target: Polynomial, factors: Factors, budge
     """`target` is the identity's target in the frame of `factors`."""
     region = identity.region.map(factors.one)
     invariant = mono.stack([target.terms.monomials, *fixed_by_region(region)])
-    listed = {name for slot in (*identity.squares, *identity.ideal) for name in slot.variables}
+    groups = {slot.variables for slot in identity.squares} | {s.variables for s in identity.ideal}
+    listed = {name for group in groups for name in group}
     variables = names.natural_order([*listed, *mono.variables_of(invariant), *identity.vector])
     symmetry = SignSymmetry.fixing(invariant, variables)
     vector = mono.graded(identity.vector, 1, 1) if identity.vector else mono.ones()

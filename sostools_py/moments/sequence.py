@@ -70,10 +70,10 @@ class Moments:
         found = self.scaled_atoms()
         return found is not None and found.is_flat
 
-    def atoms(self) -> tuple[Array, Array]:
+    def atoms(self, flat_only: bool = True) -> tuple[Array, Array]:
         """Points (k, n) and weights (k,) of a measure with these moments; empty unless flat."""
         found = self.scaled_atoms()
-        if found is None or not found.is_flat:
+        if found is None or (flat_only and not found.is_flat):
             return np.zeros((0, len(self.variables))), np.zeros(0)
         return self.frame.points_outward(found.points, self.variables), found.weights
 

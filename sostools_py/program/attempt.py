@@ -11,10 +11,10 @@ import numpy as np
 from sostools_py.certificates.factors import Factors
 from sostools_py.certificates.gram_identity import GramIdentity
 from sostools_py.errors import TooLargeError
+from sostools_py.gram.identity import Zeros
 from sostools_py.gram.recovery import Values, moments_of
 from sostools_py.gram.translation import Translation, translate
 from sostools_py.moments.sequence import Moments
-from sostools_py.gram.identity import Zeros
 from sostools_py.program.snapshot import Model
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE

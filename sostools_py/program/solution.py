@@ -8,7 +8,8 @@ import numpy as np
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra.array import PolynomialArray
 from sostools_py.algebra.constraints import Constraint
-from sostools_py.certificates.certificate import Certificate, Gram, Statement
+from sostools_py.certificates.certificate import Statement
+from sostools_py.certificates.gram_certificate import Gram, GramCertificate
 from sostools_py.errors import ForeignDecisionError, InputError, NoSolutionError
 from sostools_py.moments.sequence import Moments
 from sostools_py.program.attempt import Attempt
@@ -66,12 +67,12 @@ class Solution:
         array = value.map(assigned)
         return array if value.degree else np.array(array, dtype=object if self.is_exact else float)
 
-    def certificate(self, constraint: Any) -> Certificate:
+    def certificate(self, constraint: Any) -> GramCertificate:
         """The identity behind a constraint, or behind an SOS unknown or a cone's element."""
         index = self._index(constraint)
         identity, posed = self._checked().identities[index], self._model.identities[index]
         claim = Constraint(identity.target, ">=" if posed.squares else "==")
-        return Certificate(Statement(claim, posed.region), identity)
+        return GramCertificate(Statement(claim, posed.region), identity)
 
     def gram(self, constraint: Any) -> list[Gram]:
         """The constraint's Gram matrices, as (factors, basis, matrix), one per block."""

@@ -1,16 +1,14 @@
 """Solving a program: choose a frame, try again in a better one, and round if asked."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra.numbers import short_fraction
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.certificates.factors import Factors
-from sostools_py.gram.identity import Identity
-from sostools_py.gram.identity import Zeros
+from sostools_py.gram.identity import Identity, Zeros
 from sostools_py.program.attempt import Attempt, run
 from sostools_py.program.framing import frame_from_moments, plain_frame, program_frame
 from sostools_py.program.snapshot import Model, ProgramConstraint

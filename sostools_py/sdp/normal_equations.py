@@ -111,7 +111,7 @@ class SparseMatrix:
         from cvxopt import cholmod, matrix
 
         parts = [values[lower] for values, lower in zip(contributions, self._lower, strict=True)]
-        data = np.bincount(self._place, np.concatenate(parts))
+        data: Array = np.bincount(self._place, np.concatenate(parts))
         data[self._diagonal] *= 1 + regularization
         self._matrix.V = matrix(data)
         try:
@@ -132,13 +132,14 @@ def conjugate_gradients(
 ) -> Array:
     """Solve M y = rhs to a residual norm of `target`, or as nearly as `steps` allow."""
     solution = best = np.zeros(len(rhs))
-    residual, direction, previous = rhs, np.zeros(len(rhs)), 1.0
+    residual, direction = rhs, np.zeros(len(rhs))
+    previous = 1.0
     least = np.linalg.norm(rhs)
     for _ in range(steps):
         if least <= target:
             break
         smoothed = precondition(residual)
-        alignment = residual @ smoothed
+        alignment = float(residual @ smoothed)
         direction = smoothed + alignment / previous * direction
         image = multiply(direction)
         if not (alignment > 0 and (curvature := direction @ image) > 0):

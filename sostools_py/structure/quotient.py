@@ -37,9 +37,9 @@ def standard_monomials(
     )
     multiples = np.zeros((sum(counts), len(basis)))
     for h, count, end in zip(usable, counts, np.cumsum(counts), strict=True):
-        columns = mono.find(basis, mono.outer(basis[:count], h.terms.monomials)).reshape(count, -1)
+        places = mono.find(basis, mono.outer(basis[:count], h.terms.monomials)).reshape(count, -1)
         rows = np.arange(end - count, end)[:, None]
-        multiples[rows, columns] = h.terms.floats() / h.largest_coefficient()
+        multiples[rows, places] = h.terms.floats() / h.largest_coefficient()
     relations = scipy.linalg.orth(multiples.T, RANK_TOLERANCE).T
     degrees, kept = mono.degrees(basis), np.ones(len(basis), dtype=bool)
     for level in [*range(degree, 0, -1), None]:

@@ -13,6 +13,7 @@ from sostools_py.algebra.numbers import as_fraction
 from sostools_py.arrays import Array
 from sostools_py.certificates.certificate import Certificate, Statement
 from sostools_py.certificates.factors import Factors
+from sostools_py.certificates.gram_certificate import GramCertificate
 from sostools_py.certificates.gram_identity import GramIdentity, GramTerm
 from sostools_py.moments.sequence import Moments
 from sostools_py.program.attempt import Attempt, run
@@ -120,4 +121,4 @@ class Bounder:
 
     def _certificate(self, identity: GramIdentity) -> Certificate:
         claim, region = Constraint(identity.target, ">="), self.setting.reduction.original
-        return Certificate(Statement(claim, region, identity.multiplier), identity)
+        return GramCertificate(Statement(claim, region, identity.multiplier), identity)

@@ -1,14 +1,13 @@
 """Certificates that a polynomial is nonnegative on a set, from one relaxation."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from itertools import islice
 
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.constraints import Constraint
-from sostools_py.certificates.certificate import Certificate, Statement
+from sostools_py.certificates.certificate import Statement
+from sostools_py.certificates.gram_certificate import GramCertificate
 from sostools_py.errors import TooLargeError
 from sostools_py.gram.identity import Zeros
 from sostools_py.program.attempt import Attempt
@@ -25,7 +24,7 @@ QUICK_STAGES = 3
 @dataclass(frozen=True, eq=False)
 class Finding:
     attempt: Attempt
-    certificate: Certificate | None  # exact if that was asked for and found
+    certificate: GramCertificate | None  # exact if that was asked for and found
 
     @property
     def is_impossible(self) -> bool:
@@ -67,7 +66,7 @@ def certify(
             identity = reduction.lift(source.identities[0], target, multiplier)
             if identity.holds():
                 statement = Statement(Constraint(target, ">="), reduction.original, multiplier)
-                return Finding(attempt, Certificate(statement, identity))
+                return Finding(attempt, GramCertificate(statement, identity))
     return Finding(attempt, None)
 
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, convert, printing
-from sostools_py.algebra.constraints import Constraint, MatrixConstraint, Relation, as_constraints
+from sostools_py.algebra import convert, printing
+from sostools_py.algebra.constraints import Constraint, MatrixConstraint, as_constraints
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.certificates.certificate import Certificate
 from sostools_py.errors import InputError, TooLargeError
@@ -28,12 +28,6 @@ from sostools_py.tasks.setting import Setting
 from sostools_py.tasks.stages import Stage, further, ladder
 from sostools_py.tasks.witnesses import point_of, survey
 
-NEGATION: dict[str, tuple[int, Relation]] = {
-    ">=": (-1, ">"),
-    ">": (-1, ">="),
-    "==": (1, "!="),
-    "!=": (1, "=="),
-}
 SECOND_SEARCH_AFTER = 2  # failed relaxations, after which refuting points are sought harder
 THOROUGH_STARTS = 400
 
@@ -57,8 +51,7 @@ def prove(
     with Budget.start(time_limit, verbose) as budget, one_thread():
         region = SemialgebraicSet.of(on)
         statement = _one_claim(claim, region)
-        p, (sign, relation) = statement.polynomial, NEGATION[statement.relation]
-        negation = Constraint(sign * p, relation)
+        p, negation = statement.polynomial, statement.negated()
         direct = Setting.of(region, [p], None, solver, budget)
         denied = SemialgebraicSet.of([*region.constraints(), negation])
         contrary = Setting.of(denied, [], direct.reduction.variables, solver, budget)

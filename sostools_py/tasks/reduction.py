@@ -117,7 +117,8 @@ def _simplify(before: SemialgebraicSet) -> _Step:
         elif key not in equal:
             inequalities += [g for g, _ in found.values()]
     pivots = solve_linear(equalities)
-    values, sources = solved_form(pivots), {}
+    values = solved_form(pivots)
+    sources: dict[int, Any] = {}
 
     def moved(constraints: Sequence[Any]) -> tuple[Any, ...]:
         if not values:

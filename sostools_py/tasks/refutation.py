@@ -5,9 +5,7 @@ constraints that are > 0 and of squares of constraints that are != 0. Without th
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
@@ -15,9 +13,9 @@ from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.certificates.certificate import Certificate, Statement
 from sostools_py.certificates.factors import Factors
+from sostools_py.certificates.gram_certificate import GramCertificate
 from sostools_py.certificates.gram_identity import GramIdentity
-from sostools_py.gram.identity import Identity
-from sostools_py.gram.identity import Zeros
+from sostools_py.gram.identity import Identity, Zeros
 from sostools_py.program.attempt import run
 from sostools_py.program.multipliers import sos_identity
 from sostools_py.program.snapshot import Model, ProgramConstraint
@@ -60,7 +58,7 @@ def refute(
         given = tuple((reduction.source(p), power) for p, power in element)
         found = reduction.lift(identity, Polynomial.constant(-1), _product(given))
         statement = Statement(None, reduction.original, monoid=tuple(p for p, _ in given))
-        return Certificate(statement, found) if found.holds() else None
+        return GramCertificate(statement, found) if found.holds() else None
 
     numerical = None
     if attempt.is_feasible and not element:

@@ -108,10 +108,14 @@ class SystemSolution(Result):
     order: int | None = None
     moments: Moments | None = None
 
-    def _details(self) -> list[str]:
-        lines = [f"  {Point(self.variables, row)}" for row in self.points[:SHOWN_POINTS].tolist()]
-        more = len(self.points) - SHOWN_POINTS
-        return lines + [f"  and {more} more"] * (more > 0)
+    def describe(self, most_points: int | None = SHOWN_POINTS) -> str:
+        """The status, the message and the points, as `print` shows them."""
+        lines = [f"  {Point(self.variables, row)}" for row in self.points[:most_points].tolist()]
+        more = len(self.points) - len(lines)
+        return "\n".join([super().__repr__(), *lines, *[f"  and {more} more"] * (more > 0)])
+
+    def __repr__(self) -> str:
+        return self.describe()
 
 
 @dataclass(frozen=True)
@@ -146,5 +150,4 @@ class Optimum(SystemSolution):
             return []
         return [
             f"{self.lower_bound:.10g} <= optimum <= {self.upper_bound:.10g}",
-            *super()._details(),
         ]

@@ -197,7 +197,8 @@ class _System:
 
     def _has_continuum(self, budget: Budget) -> bool:
         return self.search.finds_continuum(
-            self.points, lambda z: self.search.feasible_points(z, budget), 2)
+            self.points, lambda z: self.search.feasible_points(z, budget), 2
+        )
 
     def _frame_of_points(self) -> Frame:
         setting = self.setting

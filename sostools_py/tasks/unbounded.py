@@ -96,14 +96,13 @@ def _recession_directions(search: Search) -> list[Array]:
 
 def _looks_unbounded(search: Search, base: Array, slope: Array, power: Array) -> Array:
     """Nearly feasible far out, and falling there, or too inaccurate to tell."""
-    model, levels, noise = search.original, [], 0.0
-    looks = np.ones(len(base), dtype=bool)
+    model, levels = search.original, []
     for t in np.array(PROBES) * max(1.0, search.scales.max()):
         points = search.reduction.extend(base + slope * t**power)
         values, sizes = model.functions.values(points), model.functions.values(points, True)
         levels.append(values[:, 0] / values[:, 1])
         noise = 1e-14 * sizes[:, 0] / abs(values[:, 1])
-    looks &= ~model.excess(values, 1e-12 * sizes)
+    looks = ~model.excess(values, 1e-12 * sizes)
     falls = levels[1] < levels[0] - 0.5 * abs(levels[0])
     return looks & (falls | ((abs(levels[1]) < noise) & (noise > 1)))
 

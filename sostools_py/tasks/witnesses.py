@@ -6,6 +6,7 @@ import numpy as np
 
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.array import array_of
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
 from sostools_py.runtime.budget import Budget
@@ -95,7 +96,7 @@ def _tightened(
     inequalities += [g - strict * g.largest_coefficient() for g in region.positive]
     inequalities += [h**2 - strict * h.largest_coefficient() ** 2 for h in region.nonzero]
     matrices = tuple(
-        m - weak * max(p.largest_coefficient() for p in m.entries()) * np.eye(len(m))
+        array_of(m - weak * max(p.largest_coefficient() for p in m.entries()) * np.eye(len(m)))
         for m in region.matrices
     )
     closed = SemialgebraicSet(tuple(inequalities), region.equalities, matrices)

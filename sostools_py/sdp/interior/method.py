@@ -12,8 +12,8 @@ import numpy as np
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.sdp.interior.monitor import Monitor
 from sostools_py.sdp.interior.newton import Direction, Iterate, NewtonSystem
-from sostools_py.sdp.interior.scaling import Scaling
 from sostools_py.sdp.interior.projector import Projector
+from sostools_py.sdp.interior.scaling import Scaling
 from sostools_py.sdp.problem import Accuracy, ConicProblem, ConicSolution, Outcome
 
 FEWEST_ITERATIONS = 5  # a solve is not begun unless there is time for this many

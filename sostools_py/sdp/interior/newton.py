@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sostools_py.arrays import Array
-from sostools_py.sdp.interior.scaling import Scaling
 from sostools_py.sdp.interior.projector import Projector
+from sostools_py.sdp.interior.scaling import Scaling
 from sostools_py.sdp.problem import ConicProblem
 
 REFINEMENT_TARGET = 1e-3  # a step's error in A(X) = b tau, as a share of the present residual

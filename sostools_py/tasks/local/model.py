@@ -1,6 +1,7 @@
 """An optimization problem in floating point, each function scaled to size 1."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class NumericModel:
         """Per point, whether some constraint is violated by more than it is allowed."""
         scalars = values[:, self.scalars]
         violation = np.where(self.is_inequality, -scalars, abs(scalars))
-        exceeds = ~(violation <= allowed[:, self.scalars]).all(axis=1)
+        exceeds: Any = ~(violation <= allowed[:, self.scalars]).all(axis=1)
         exceeds |= ~np.isfinite(allowed).all(axis=1)
         for entries in self.matrices:
             least = np.linalg.eigvalsh(np.nan_to_num(values[:, entries]))[:, 0]

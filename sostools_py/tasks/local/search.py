@@ -145,7 +145,9 @@ class Search:
                 kept.append(index)
         return np.array(kept, dtype=int)
 
-    def finds_continuum(self, points: Array, settle: Callable[[Array], Array], within: float = np.inf) -> bool:
+    def finds_continuum(
+        self, points: Array, settle: Callable[[Array], Array], within: float = np.inf
+    ) -> bool:
         """Whether starts nudged off the points `settle` at many new places, `within` so many nudges."""
         known = self.inward(points)
         starts = known[self.random.integers(len(known), size=NUDGES)]

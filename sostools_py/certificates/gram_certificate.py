@@ -1,0 +1,121 @@
+"""A certificate that a solver found: Gram matrices, turned into squares on demand."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sostools_py.algebra import Polynomial
+from sostools_py.algebra.array import PolynomialArray, array_of
+from sostools_py.algebra.builders import monomial_vector
+from sostools_py.algebra.numbers import Number
+from sostools_py.arrays import Array
+from sostools_py.certificates.certificate import Certificate, ConeTerm, MatrixTerm, Statement
+from sostools_py.certificates.gram_identity import GramIdentity, GramTerm, rank_one_term
+
+
+class Gram(NamedTuple):
+    """The term prod(factors) * basis' matrix basis."""
+
+    factors: tuple[Polynomial, ...]
+    basis: PolynomialArray
+    matrix: Array
+
+
+class GramCertificate(Certificate):
+    def __init__(self, statement: Statement, identity: GramIdentity) -> None:
+        self.statement, self._identity = statement, identity
+        self.is_exact = identity.is_exact
+        self.target = self._shown(identity.target)
+        self.multiplier = self._shown(identity.multiplier)
+
+    @cached_property
+    def cone(self) -> list[ConeTerm]:
+        merged: dict[tuple[int, ...], ConeTerm] = {}
+        for term in self._identity.terms:
+            if term.matrix is None:
+                factors = tuple(map(self._shown, term.factors))
+                entry = merged.setdefault(tuple(map(id, term.factors)), (factors, []))
+                entry[1].extend(self._square(term, w, row) for w, row in term.squares or ())
+        return [entry for entry in merged.values() if entry[1]]
+
+    @cached_property
+    def matrix_cone(self) -> list[MatrixTerm]:
+        result = []
+        for term in self._identity.terms:
+            if term.matrix is not None:
+                rows = range(len(term.matrix))
+                vectors = [
+                    (w, array_of([self._outward(term, row * (term.parts == k)) for k in rows]))
+                    for w, row in term.squares or ()
+                ]
+                result.append((term.matrix.map(self._shown), vectors))
+        return result
+
+    @cached_property
+    def ideal(self) -> list[tuple[Polynomial, Polynomial]]:
+        frame = self._identity.factors.frame
+        return [(self._shown(h), frame.outward(t)) for h, t in self._identity.ideal]
+
+    @property
+    def grams(self) -> list[Gram]:
+        """The Gram matrices behind `cone`, one per block. They hold Fractions if exact."""
+        return [self._gram(term) for term in self._identity.terms if term.matrix is None]
+
+    @property
+    def degree(self) -> int:
+        """The largest degree of a term of the identity."""
+        return max(p.degree for p in (self._identity.left_side, *self._identity.summands))
+
+    @property
+    def error(self) -> float:
+        """The identity's largest residual coefficient beside the target's, in scaled variables."""
+        return self._identity.error
+
+    def verify(self) -> bool:
+        return super().verify() if self.is_exact else self._identity.holds()
+
+    def raised_by(self, margin: Fraction, statement: Statement) -> "GramCertificate":
+        """The certificate for target + margin, which adds margin times the denominator's squares."""
+        identity = self._identity
+        frame, terms = identity.factors.frame, identity.multiplier.terms
+        extra = []
+        for row, value in zip(terms.monomials, terms.numbers(), strict=True):
+            root = frame.inward(monomial_vector(row[None, ::2])[0])
+            root = root if self.is_exact else root.to_float()
+            extra.append(rank_one_term((), root, margin * Fraction(value)))
+        raised = replace(identity, target=identity.target + margin, terms=(*identity.terms, *extra))
+        return GramCertificate(statement, raised)
+
+    def _shown(self, polynomial: Polynomial) -> Polynomial:
+        return polynomial.to_exact() if self.is_exact else polynomial
+
+    def _outward(self, term: GramTerm, row: Array) -> Polynomial:
+        return self._identity.factors.frame.outward(Polynomial.from_monomials(term.basis, row))
+
+    def _square(self, term: GramTerm, weight: Any, row: Array) -> tuple[Number, Polynomial]:
+        """The square in the user's variables, with coprime integers or largest coefficient 1."""
+        root = self._outward(term, row)
+        values = root.terms.values
+        divisor = values[np.argmax(abs(values))]
+        if not root.is_exact:
+            return float(weight * divisor**2), Polynomial(
+                root.terms._replace(values=values / divisor)
+            )
+        divisor = math.gcd(*values) * (1 if divisor > 0 else -1)
+        primitive = root.terms._replace(values=values // divisor, denominator=1)
+        return weight * Fraction(divisor, root.terms.denominator) ** 2, Polynomial(primitive)
+
+    def _gram(self, term: GramTerm) -> Gram:
+        frame = self._identity.factors.frame
+        basis = monomial_vector(term.basis).map(frame.outward)
+        matrix = term.gram * Fraction(1, term.denominator) if self.is_exact else term.gram
+        if not frame.is_shifted:
+            units: Sequence[Any] = [entry.terms.numbers()[0] for entry in basis]
+            matrix = matrix * np.outer(*[np.array(units, dtype=matrix.dtype)] * 2)
+            basis = monomial_vector(term.basis)
+        return Gram(tuple(map(self._shown, term.factors)), basis, matrix)

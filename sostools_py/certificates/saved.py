@@ -1,0 +1,104 @@
+"""A certificate read back from its document."""
+
+from fractions import Fraction
+from typing import Any
+
+from sostools_py.algebra import Polynomial, names, numbers
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.array import array_of
+from sostools_py.algebra.constraints import Constraint, MatrixConstraint
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.algebra.terms import check_degree
+from sostools_py.certificates import checker
+from sostools_py.certificates.certificate import Certificate, ConeTerm, MatrixTerm, Statement
+
+
+class SavedCertificate(Certificate):
+    """Raises checker.Rejected unless the document proves its statement."""
+
+    is_exact = True
+
+    def __init__(self, document: Any) -> None:
+        checker.check(document)
+        proof = document["proof"]
+        constraints = [_condition(entry) for entry in document["constraints"]]
+        claim = None if document["claim"] is None else _condition(document["claim"])
+        negation = claim.negated() if claim is not None and proof["by_contradiction"] else None
+        usable = [*constraints, negation]
+        monoid = [usable[index] for index in proof["monoid"]]
+        self.statement = Statement(
+            claim,
+            SemialgebraicSet.of(constraints),
+            _polynomial(proof["denominator"]),
+            tuple(c.polynomial for c in monoid),
+            negation,
+        )
+        is_direct = claim is not None and negation is None
+        self.target = (
+            claim.polynomial if claim is not None and is_direct else Polynomial.constant(-1)
+        )
+        self.multiplier = self.statement.denominator
+        for constraint in monoid:
+            self.multiplier *= constraint.polynomial ** (1 if constraint.relation == ">" else 2)
+        self._cone = [
+            (
+                tuple(usable[index].polynomial for index in term["factors"]),
+                [(_weight(square), _polynomial(square["root"])) for square in term["squares"]],
+            )
+            for term in proof["cone"]
+        ]
+        self._matrix_cone = [
+            (
+                usable[term["constraint"]].matrix,
+                [(_weight(s), array_of([*map(_polynomial, s["root"])])) for s in term["squares"]],
+            )
+            for term in proof["matrix_cone"]
+        ]
+        self._ideal = [
+            (usable[term["constraint"]].polynomial, _polynomial(term["multiplier"]))
+            for term in proof["ideal"]
+        ]
+
+    @property
+    def cone(self) -> list[ConeTerm]:
+        return self._cone
+
+    @property
+    def matrix_cone(self) -> list[MatrixTerm]:
+        return self._matrix_cone
+
+    @property
+    def ideal(self) -> list[tuple[Polynomial, Polynomial]]:
+        return self._ideal
+
+    @property
+    def degree(self) -> int:
+        return max(
+            0,
+            self.multiplier.degree + self.target.degree,
+            *(sum(g.degree for g in gs) + 2 * q.degree for gs, qs in self.cone for _, q in qs),
+            *(g.degree + 2 * q.degree for g, qs in self.matrix_cone for _, q in qs),
+            *(h.degree + t.degree for h, t in self.ideal),
+        )
+
+    @property
+    def error(self) -> float:
+        return 0.0
+
+
+def _weight(square: dict[str, Any]) -> numbers.Number:
+    return Fraction(checker.number(square["weight"]))
+
+
+def _polynomial(encoded: dict[str, str]) -> Polynomial:
+    terms, rows = checker.polynomial(encoded), []
+    for monomial in terms:
+        check_degree(sum(power for _, power in monomial))
+        rows.append(names.indices_of(name for name, power in monomial for _ in range(power))[None])
+    return Polynomial.from_monomials(mono.tidy(mono.stack(rows)), *numbers.pack(terms.values()))
+
+
+def _condition(entry: dict[str, Any]) -> Any:
+    if entry["relation"] == "psd":
+        return MatrixConstraint(array_of([[*map(_polynomial, row)] for row in entry["matrix"]]))
+    return Constraint(_polynomial(entry["polynomial"]), entry["relation"])

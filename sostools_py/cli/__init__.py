@@ -1,0 +1,5 @@
+"""The `sostools` command."""
+
+from sostools_py.cli.entry import main
+
+__all__ = ["main"]

@@ -1,0 +1,94 @@
+"""What each command does. Each returns its exit status."""
+
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+import sostools_py as sos
+from sostools_py.errors import FormatError, InputError
+from sostools_py.formats.reading import describe, read_json, read_text
+from sostools_py.status import Status
+
+
+def _minimize(options: Namespace) -> int:
+    problem = sos.read_problem(options.input)
+    if problem.objective is None:
+        raise InputError(
+            f"{describe(options.input)} has no line 'minimize ...' or 'maximize ...'; "
+            "for a system of constraints use 'sostools solve'"
+        )
+    return _report(
+        problem.solve(order=options.order, method=options.method, **_shared(options)), options
+    )
+
+
+def _solve(options: Namespace) -> int:
+    problem = sos.read_problem(options.input)
+    if problem.objective is not None or problem.claim is not None:
+        print("sostools: solving the constraints only", file=sys.stderr)
+    result = sos.solve_system(
+        problem.constraints, problem.variables, options.all, **_shared(options)
+    )
+    return _report(result, options)
+
+
+def _decompose(options: Namespace) -> int:
+    text = read_text("-") if options.input == "-" else options.input.removeprefix(" ")
+    return _report(sos.decompose(text, **_shared(options)), options)
+
+
+def _prove(options: Namespace) -> int:
+    options.exact = True
+    result = sos.read_problem(options.input).prove(degree=options.degree, **_shared(options))
+    return _report(result, options)
+
+
+def _verify(options: Namespace) -> int:
+    from sostools_py.certificates import checker
+
+    try:
+        answer = {"status": "valid", "message": checker.check(read_json(options.input))}
+    except checker.Malformed as error:
+        raise FormatError(f"{describe(options.input)} cannot be checked: {error}") from None
+    except checker.Rejected as error:
+        answer = {"status": "invalid", "message": str(error)}
+    print(json.dumps(answer) if options.json else f"{answer['status']}: {answer['message']}")
+    return int(answer["status"] == "invalid")
+
+
+def _shared(options: Namespace) -> dict[str, Any]:
+    return {
+        "exact": options.exact or options.certificate is not None,
+        "solver": options.solver,
+        "time_limit": options.time_limit,
+        "verbose": options.verbose,
+    }
+
+
+def _report(result: Any, options: Namespace) -> int:
+    """The answer is printed before the certificate is written, so a bad path does not lose it."""
+    from sostools_py.cli.output import as_json, as_text
+
+    print(json.dumps(as_json(result), allow_nan=False) if options.json else as_text(result))
+    is_open = result.status in (Status.UNKNOWN, Status.BOUND)
+    if options.certificate is not None:
+        if result.certificate is not None and result.certificate.is_exact:
+            result.certificate.save(options.certificate)
+        else:
+            print(
+                f"sostools: there is no exact certificate to write to {options.certificate}",
+                file=sys.stderr,
+            )
+            is_open |= result.certificate is not None
+    return int(is_open)
+
+
+COMMANDS: dict[str, Callable[[Namespace], int]] = {
+    "minimize": _minimize,
+    "solve": _solve,
+    "decompose": _decompose,
+    "prove": _prove,
+    "verify": _verify,
+}

@@ -1,0 +1,58 @@
+"""Results as text for people and as JSON for programs."""
+
+import dataclasses
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from sostools_py.algebra.printing import number_text
+from sostools_py.certificates.certificate import Certificate
+from sostools_py.tasks.results import Decomposition, Point, Result, SystemSolution
+
+LONGEST_SHOWN = 20_000  # characters of a certificate
+
+
+def as_text(result: Result) -> str:
+    head = f"{result.status}: {result.message}"
+    if isinstance(result, SystemSolution):
+        return result.describe(most_points=None)
+    if result.certificate is None:
+        return head
+    text = str(result.certificate)
+    return f"{head}\n{text if len(text) <= LONGEST_SHOWN else 'the certificate is long: see --json or -o'}"
+
+
+def as_json(result: Result) -> dict[str, Any]:
+    """The result's fields, without the moments. Infinite and NaN numbers are null."""
+    fields = {
+        f.name: getattr(result, f.name) for f in dataclasses.fields(result) if f.name != "moments"
+    }
+    if result.certificate is not None:
+        fields["certificate"] = _certificate(result.certificate, isinstance(result, Decomposition))
+    return _plain(fields)
+
+
+def _certificate(certificate: Certificate, in_full: bool) -> dict[str, Any]:
+    names = ["is_exact", "degree", "error", "target", "multiplier"]
+    names += ["cone", "matrix_cone", "ideal"] * in_full
+    return {name: getattr(certificate, name) for name in names}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Point):
+        return [float(coordinate) for coordinate in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Fraction):
+        return number_text(value)
+    if dataclasses.is_dataclass(value) and not hasattr(value, "numerator"):
+        return _plain(vars(value))
+    return value if value is None or isinstance(value, str | int) else str(value)

@@ -1,0 +1,39 @@
+"""A problem as a file holds it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from sostools_py.algebra.constraints import Constraint, MatrixConstraint
+from sostools_py.errors import InputError
+from sostools_py.tasks.optimize import maximize, minimize
+from sostools_py.tasks.prove import prove, prove_infeasible
+from sostools_py.tasks.results import Result
+from sostools_py.tasks.systems import solve_system
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Constraints, with an objective, a claim or neither. `sense` is "minimize" or "maximize"."""
+
+    objective: Any = None
+    constraints: list[Constraint | MatrixConstraint] = field(default_factory=list)
+    variables: tuple[str, ...] | None = None  # None leaves them in natural order
+    sense: str = "minimize"
+    claim: Constraint | MatrixConstraint | None = None
+
+    def solve(self, **options: Any) -> Result:
+        """Optimize, prove the claim, or solve the constraints, whichever the problem asks."""
+        if self.claim is not None:
+            return self.prove(**options)
+        if self.objective is None:
+            return solve_system(self.constraints, self.variables, **options)
+        task = minimize if self.sense == "minimize" else maximize
+        return task(self.objective, self.constraints, self.variables, **options)
+
+    def prove(self, **options: Any) -> Result:
+        """Prove the claim on the constraints or, without one, that they are infeasible."""
+        if self.objective is not None:
+            raise InputError("the problem has an objective; to prove a bound, state it as a claim")
+        if self.claim is None:
+            return prove_infeasible(self.constraints, **options)
+        return prove(self.claim, self.constraints, **options)

@@ -1,0 +1,78 @@
+"""Our problem files: one statement a line.
+
+# a comment
+variables x y          (optional: the order of the coordinates)
+minimize x^2 - y       (or maximize, or prove CLAIM, or none of them)
+subject to             (optional)
+0 <= x <= 1
+"""
+
+import re
+from typing import Any
+
+from sostools_py.algebra import Polynomial, convert
+from sostools_py.algebra.constraints import MatrixConstraint, as_constraints
+from sostools_py.algebra.parser import parse_expression, parse_statement
+from sostools_py.algebra.tokens import error_at
+from sostools_py.errors import FormatError, InputError, ParseError
+from sostools_py.formats.problem import Problem
+
+KEYWORD = re.compile(
+    r"""\s*(?:
+        (?P<minimize>minimi[sz]e|min) | (?P<maximize>maximi[sz]e|max) | (?P<claim>prove|claim)
+        | (?P<variables>variables?|vars?) | (?P<filler>subject\s+to|such\s+that|s\.\s?t\.?)
+    )(?!\w)\s*:?""",
+    re.VERBOSE | re.IGNORECASE,
+)
+
+
+def parse_problem(text: str) -> Problem:
+    fields: dict[str, Any] = {"constraints": []}
+    for number, whole in enumerate(text.split("\n"), start=1):
+        line = whole.partition("#")[0].rstrip().rstrip(";").rstrip()
+        keyword = KEYWORD.match(line)
+        if (
+            keyword
+            and keyword.lastgroup != "filler"
+            and re.match(r"\s*[<>=!≤≥*/^]", line[keyword.end() :])
+        ):
+            keyword = None  # a variable that happens to have a keyword's name
+        kind = keyword.lastgroup if keyword else "filler"
+        body = " " * keyword.end() + line[keyword.end() :] if keyword else line
+        if kind == "filler" and not body.strip():
+            continue
+        try:
+            _add(fields, kind or "", body, number)
+        except ParseError as error:
+            raise error_at(line, error.column - 1, error.cause, number, type(error)) from None
+        except InputError as error:
+            raise error_at(line, len(line) - len(line.lstrip()), str(error), number) from None
+    if not fields["constraints"] and fields.keys().isdisjoint(("objective", "claim")):
+        raise FormatError("the file holds no objective, claim or constraint")
+    return Problem(**fields)
+
+
+def _add(fields: dict[str, Any], kind: str, body: str, number: int) -> None:
+    if kind == "variables":
+        fields["variables"] = convert.as_names([*fields.get("variables", ()), body])
+        return
+    if kind != "filler" and not fields.keys().isdisjoint(("objective", "claim")):
+        raise InputError("a file has one objective or one claim, and this is a second")
+    if kind in ("minimize", "maximize"):
+        fields.update(objective=parse_expression(body, number), sense=kind)
+        return
+    statement = parse_statement(body, number)
+    if isinstance(statement, Polynomial):
+        raise InputError(
+            "this line is no constraint: it needs >=, <= or ==, or minimize in front. "
+            "A statement cannot continue on a second line"
+        )
+    constraints = (
+        [statement] if isinstance(statement, MatrixConstraint) else as_constraints(statement)
+    )
+    if kind == "filler":
+        fields["constraints"] += constraints
+    elif len(constraints) == 1:
+        fields["claim"] = constraints[0]
+    else:
+        raise InputError("a claim has one relation; prove the parts of a chain one at a time")

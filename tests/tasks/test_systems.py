@@ -1,0 +1,62 @@
+import itertools
+
+import numpy as np
+import pytest
+from truth import assert_exact, assert_same_points
+
+import sostools_py as sos
+from sostools_py.tasks import systems
+
+x, y, z = sos.variables("x y z")
+
+
+@pytest.mark.parametrize(
+    ("system", "points"),
+    [
+        (["x^2 + y^2 == 25", "x*y == 12"], [(3, 4), (4, 3), (-3, -4), (-4, -3)]),
+        (["x^2 + y^2 == 25", "x*y == 12", "x >= y"], [(4, 3), (-3, -4)]),
+        ([(x**2 + 1) * (x - 2), y - x**2], [(2, 4)]),
+        ([x**2 - x, y**2 - y, z**2 - z], list(itertools.product((0, 1), repeat=3))),
+        (["x + y == 3", "x - y == 1"], [(2, 1)]),
+        ([(x - 1) * (x - 1000), y - 1], [(1, 1), (1000, 1)]),
+        ([x**2 + y**2], [(0, 0)]),
+    ],
+)
+def test_all_solutions(system, points):
+    result = sos.solve_system(system, all_solutions=True)
+    assert (result.status, result.complete) == ("solved", True)
+    assert_same_points(result.points, points)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_planted_grids(seed):
+    random = np.random.default_rng(seed)
+    roots = [random.choice(9, size, replace=False) - 4 for size in (3, 2)]
+    mixing = np.array([[1, random.integers(1, 3)], [-1, 1]])
+    lines = mixing @ np.array([x, y])
+    system = [np.prod(line - own) for line, own in zip(lines, roots, strict=True)]
+    result = sos.solve_system(system, all_solutions=True)
+    assert_same_points(result.points, np.linalg.solve(mixing, np.array(list(itertools.product(*roots))).T).T)
+
+
+def test_the_relaxation_alone_finds_a_solution(monkeypatch):
+    monkeypatch.setattr(systems, "FIRST_STARTS", 0)
+    result = sos.solve_system(["x^2 + y^2 == 25", "x*y == 12", "x + 2y >= 11"])
+    assert (result.status, result.order) == ("solved", 1)
+    assert_same_points(result.points, [(3, 4)])
+
+
+def test_a_curve_is_never_complete():
+    result = sos.solve_system([x**2 + y**2 - 1], all_solutions=True)
+    assert (result.status, result.complete) == ("solved", False)
+    assert np.allclose(np.linalg.norm(result.points, axis=1), 1)
+
+
+def test_a_double_root_is_listed_once():
+    assert len(sos.solve_system([(x - 1) ** 2 * (x + 1)], all_solutions=True).points) == 2
+
+
+def test_no_real_solution():
+    result = sos.solve_system(["x^2 + y^2 == 1", "x*y == 1"], exact=True)
+    assert result.status == "infeasible"
+    assert_exact(result.certificate)
