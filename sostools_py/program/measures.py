@@ -14,6 +14,7 @@ import numpy as np
 
 from sostools_py.algebra import Polynomial, convert
 from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.builders import monomials
 from sostools_py.algebra.constraints import Constraint, as_constraints
 from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
@@ -29,6 +30,7 @@ from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
 from sostools_py.status import Status
 
 EXTRA_ORDERS = 4
+TRACE_WEIGHT = 1e-6
 ATOM_TOLERANCE = 1e-6  # on the constraints, relative to their terms, for extracted measures
 
 
@@ -109,6 +111,9 @@ class MomentProblem:
                 seconds = max(0.0, budget.remaining)
                 dual = program.solve(solver, time_limit=seconds, verbose=verbose)
                 found = MomentSolution(self, k, dual, handles)
+                if found.status is Status.BOUND and not budget.is_spent:
+                    program, handles = self._dual(k, found)
+                    found.seek_atoms(program.solve(solver, time_limit=max(0.0, budget.remaining), verbose=False), handles)
                 if best is None or found.status is not Status.UNKNOWN:
                     best = found
                 if found.status in (Status.OPTIMAL, Status.INFEASIBLE) or budget.is_spent:
@@ -137,9 +142,15 @@ class MomentProblem:
                 integrands[measure] += value * integrand
         return expression.constant_term, integrands
 
-    def _dual(self, order: int) -> tuple[Program, dict[Measure, ProgramConstraint]]:
+    def _dual(self, order: int, earlier: "MomentSolution | None" = None) -> tuple[Program, dict[Measure, ProgramConstraint]]:
+        """After an `earlier` solution, a little of the trace is added, which favours low rank."""
         program = Program()
         bound, targets = self._split(self._sign * self._objective)
+        for mu in targets if earlier else ():
+            assert earlier is not None
+            squares = monomials(mu.variables, order) ** 2
+            weight = TRACE_WEIGHT * max(1.0, abs(earlier.value))
+            targets[mu] += weight * earlier.moments(mu).frame.outward(squares.sum())
         for constraint in self._constraints:
             multiplier = program.scalar(lower=0 if constraint.relation == ">=" else None)
             constant, integrands = self._split(constraint.polynomial)
@@ -183,16 +194,14 @@ class MomentSolution:
                 Status.UNKNOWN,
                 f"order {order} gave no bound: {dual.message}",
             )
-        elif self._extract():
-            self.status, self.message = (
-                Status.OPTIMAL,
-                f"atomic measures attain the bound of order {order}",
-            )
         else:
-            self.status, self.message = (
-                Status.BOUND,
-                f"no measures were found to attain the bound of order {order}",
-            )
+            self.status, self.message = Status.BOUND, f"no measures were found to attain the bound of order {order}"
+            self.seek_atoms(dual, handles)
+
+    def seek_atoms(self, source: Solution, handles: dict[Measure, ProgramConstraint]) -> None:
+        """Become optimal if the moments of `source` give measures that attain the bound."""
+        if source.is_feasible and self._extract({mu: source.moments(c) for mu, c in handles.items()}):
+            self.status, self.message = Status.OPTIMAL, f"atomic measures attain the bound of order {self.order}"
 
     def moments(self, measure: Measure) -> Moments:
         if measure not in self._handles:
@@ -213,11 +222,10 @@ class MomentSolution:
     def __repr__(self) -> str:
         return f"<MomentSolution: {self.status}, value {self.value:.9g}; {self.message}>"
 
-    def _extract(self) -> bool:
+    def _extract(self, sequences: dict[Measure, Moments]) -> bool:
         """Whether atoms lie in their supports, meet the constraints and attain the bound."""
         problem = self._problem
-        for mu in self._handles:
-            moments = self.moments(mu)
+        for mu, moments in sequences.items():
             points, weights = moments.atoms(flat_only=False)
             points = points[:, [moments.variables.index(name) for name in mu.variables]]
             inside = np.array([_is_in(mu, point, moments) for point in points], dtype=bool)

@@ -115,7 +115,8 @@ def _message(attempt: Attempt | None, out_of_time: bool) -> str:
     solution, gap = attempt.result.solution, attempt.result.gap
     if attempt.status is Status.OPTIMAL:
         has_objective = attempt.model.objective.has_decisions
-        return "every constraint was checked" + has_objective * f", and the gap is {gap:.0e}"
+        text = "every constraint was checked" + has_objective * f", and the gap is {gap:.0e}"
+        return text + (not attempt.result.has_interior) * "; a Gram matrix is singular"
     if attempt.status is not Status.UNKNOWN:
         return f"the program is {attempt.status}: {solution.note}"
     if attempt.is_feasible:

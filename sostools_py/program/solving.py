@@ -20,6 +20,7 @@ from sostools_py.status import Status
 from sostools_py.structure.frame import Frame, power_of_two
 
 RESCALINGS = 2
+READABLE_SLOTS = 20  # with more terms than this, small denominators are not worth another solve
 
 
 def solve_model(model: Model, solver: str, scaling: Any, exact: bool, budget: Budget) -> Solution:
@@ -106,7 +107,8 @@ def round_model(
     solved: Attempt | None = None,
 ) -> Attempt | None:
     """Rational values for a program without an objective; `solved` is its attempt in `frame`."""
-    plain = plain_frame(frame)
+    slots = sum(len(identity.squares) for identity in model.identities)
+    plain = plain_frame(frame) if slots <= READABLE_SLOTS else frame
     try:
         for candidate in [frame] if plain == frame else [plain, frame]:
             attempt = solved if candidate is frame else None

@@ -1,4 +1,4 @@
-"""Checks of a solver's dual proposals: that a value is optimal, or that there is no solution."""
+"""Checks of a solver's proposals: a value is optimal, a point interior, a problem infeasible."""
 
 import numpy as np
 from scipy.sparse.linalg import lsqr
@@ -10,6 +10,7 @@ OPTIMALITY_TOLERANCE = 1e-6  # the gap allowed for "optimal", relative to max(1,
 DUAL_TOLERANCE = 1e-7  # negative eigenvalues of the dual slack, relative to its size
 RAY_EIGENVALUE = 1e-13  # negative eigenvalues of a ray whose diagonal is scaled to 1
 RAY_MARGIN = 1e-9  # how clearly b'y must be positive, beside the size of its terms
+INTERIOR_MARGIN = 100.0
 VANISHING_LEVELS = (0.0, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3)
 
 
@@ -23,6 +24,18 @@ def duality_gap(problem: ConicProblem, point: Array, dual: Array) -> float:
         return np.inf
     gap = abs(problem.cost_matrix @ point - problem.rhs @ dual)
     return float(gap + violation * point[problem.cone.diagonal].sum())
+
+
+def is_interior(problem: ConicProblem, point: Array) -> bool:
+    """Whether X's smallest eigenvalue is far above its residual.
+
+    If no definite X solves the equations, some y has A*(y) PSD and b'y <= 0, and that pins the
+    smallest eigenvalue of every approximate solution to the size of its residual. Only then can
+    an approximate solution exist without an exact one.
+    """
+    residual = abs(problem.rhs - problem.apply(point)).max(initial=0.0)
+    noise = max(residual, np.finfo(float).eps * abs(point).max(initial=0.0))
+    return bool(problem.cone.smallest_eigenvalue(point) > INTERIOR_MARGIN * noise)
 
 
 def is_infeasibility_ray(problem: ConicProblem, ray: Array) -> bool:

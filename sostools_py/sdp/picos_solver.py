@@ -21,7 +21,8 @@ from sostools_py.sdp.problem import Accuracy, ConicProblem, ConicSolution, Outco
 IN_PROCESS_WORK = 3e7  # rows^2 * entries up to which a solve ends sooner than a child starts
 MOSEK_ADVICE = "Install it with `pip install mosek`; it also needs a licence from mosek.com"
 # CVXOPT has no memory of earlier iterates: asked for more than it can reach, it may break down.
-TOLERANCES = (1e-9, 1e-8, 1e-7)
+TOLERANCES = (1e-9, 1e-7, 1e-6)
+CVXOPT_OPTIONS = {"cvxopt_kktsolver": "qr", "max_iterations": 50}
 
 
 def require_solver(name: str) -> None:
@@ -90,7 +91,8 @@ def _solve_here(name: str, problem: ConicProblem, accuracy: Accuracy) -> ConicSo
 
 def _options(name: str, tolerance: float, accuracy: Accuracy) -> dict[str, Any]:
     relative = ("rel_prim_fsb_tol", "rel_dual_fsb_tol", "rel_ipm_opt_tol")
-    return dict.fromkeys(relative, tolerance) | {
+    own: dict[str, Any] = CVXOPT_OPTIONS if name == "cvxopt" else {}
+    return own | dict.fromkeys(relative, tolerance) | {
         "solver": name,
         "abs_ipm_opt_tol": tolerance * min(1.0, 10 * accuracy.unit),
         "primals": None,

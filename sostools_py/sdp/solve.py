@@ -10,7 +10,7 @@ from scipy import sparse
 
 from sostools_py.errors import SolverError
 from sostools_py.runtime.budget import Budget
-from sostools_py.sdp.evidence import duality_gap, is_infeasibility_ray
+from sostools_py.sdp.evidence import duality_gap, is_infeasibility_ray, is_interior
 from sostools_py.sdp.interior import solve_interior
 from sostools_py.sdp.polish import polish, relative_residual
 from sostools_py.sdp.presolve import Presolved, presolve
@@ -33,6 +33,7 @@ class ConicResult:
     presolved: Presolved
     gap: float = np.inf  # bounds the distance of the value from the optimum
     is_feasible: bool = False
+    has_interior: bool = False  # X is so clearly definite that an exact solution lies next to it
 
 
 def solver_named(name: str) -> Solver:
@@ -69,11 +70,7 @@ def solve_conic(
 def _attempt(presolved: Presolved, solver: str, accuracy: Accuracy, budget: Budget) -> ConicResult:
     units = _Units(presolved.problem)
     problem, accuracy = units.problem, units.inward(accuracy)
-    if not problem.rhs.any() and not problem.cone_cost.any():
-        zero = np.zeros(len(problem.cone.classes))
-        proposal = ConicSolution(Outcome.OPTIMAL, zero, np.zeros(problem.row_count))
-    else:
-        proposal = solver_named(solver)(problem, accuracy, budget)
+    proposal = _without_solver(problem) or solver_named(solver)(problem, accuracy, budget)
     if proposal.outcome is Outcome.INFEASIBLE:
         return ConicResult(_checked_infeasible(problem, proposal, budget), presolved)
     if proposal.outcome is Outcome.UNBOUNDED:
@@ -88,9 +85,24 @@ def _attempt(presolved: Presolved, solver: str, accuracy: Accuracy, budget: Budg
     gap = np.inf
     if solution.point is not None and solution.dual is not None:
         gap = duality_gap(problem, solution.point, solution.dual) * units.rhs * units.cost
-    return ConicResult(
-        presolved.restore(units.outward(solution)), presolved, gap, residual <= FEASIBLE
-    )
+    interior = solution.point is not None and is_interior(problem, solution.point)
+    restored = presolved.restore(units.outward(solution))
+    return ConicResult(restored, presolved, gap, residual <= FEASIBLE, interior)
+
+
+def _without_solver(problem: ConicProblem) -> ConicSolution | None:
+    """The solution, if it is zero or if the equations leave only one X and that is PSD."""
+    cone, rows = problem.cone, problem.row_count
+    if not problem.rhs.any() and not problem.cone_cost.any():
+        return ConicSolution(Outcome.OPTIMAL, np.zeros(len(cone.classes)), np.zeros(rows))
+    if not rows or rows != problem.cone_matrix.nnz or 2 * rows != len(cone.classes) + len(cone.diagonal):
+        return None
+    matrix = problem.cone_matrix  # one entry in each row and each column
+    sums = np.bincount(matrix.indices, problem.rhs / matrix.data)
+    point = (sums / np.bincount(cone.classes))[cone.classes]
+    if cone.smallest_eigenvalue(point) < -np.finfo(float).eps * len(cone.diagonal) * abs(point).max():
+        return None
+    return ConicSolution(Outcome.OPTIMAL, point, problem.cone_cost[matrix.indices] / matrix.data)
 
 
 def _polished(

@@ -1,6 +1,7 @@
 """One relaxation of a minimization problem, and the checked bound that it gives."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -19,11 +20,12 @@ from sostools_py.moments.sequence import Moments
 from sostools_py.program.attempt import Attempt, run
 from sostools_py.program.snapshot import Model
 from sostools_py.program.solving import round_model
-from sostools_py.runtime.budget import Budget
+from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.sdp.problem import Accuracy
 from sostools_py.structure.frame import Frame
 from sostools_py.tasks.setting import Setting, new_decision
 from sostools_py.tasks.stages import Stage
+from sostools_py.tasks.thinning import needed_slots
 
 SOLVER_GAP = 3e-8  # well inside the 1e-6 that "optimal" allows
 
@@ -37,6 +39,9 @@ class Bound:
     value: float = -math.inf
     uncertainty: float = math.inf  # how much higher the relaxation's true value may be
     certificate: Certificate | None = None
+    # The Gram matrices are singular and the set unbounded, so rounding error could hide a leak
+    # far away. Such a bound counts only where a true local minimizer attains it.
+    is_provisional: bool = False
     exact_value: Fraction | None = None
 
     @property
@@ -89,18 +94,21 @@ class Bounder:
             attempt,
             float(proved),
             value,
-            attempt.result.gap + slack,
-            self._certificate(found),
-        )
+            attempt.result.gap + slack, self._certificate(found), not (self.setting.is_compact or not slack or attempt.result.has_interior))
 
     def exactly(self, bound: Bound, value: Fraction, budget: Budget) -> Certificate | None:
         """An exact certificate for a rational value below the bound, from the same relaxation."""
-        reduction, multiplier = self.setting.reduction, self._multiplier(bound.stage, bound.frame)
-        target = self._target(value)
-        identity = bound.stage.identity(
-            reduction.reduce(target) * multiplier, reduction.region.relaxed()
-        )
-        rounded = round_model(Model.of(identity), bound.frame, self.setting.solver, budget)
+        reduction, solver = self.setting.reduction, self.setting.solver
+        multiplier, target = self._multiplier(bound.stage, bound.frame), self._target(value)
+        identity = bound.stage.identity(reduction.reduce(target) * multiplier, reduction.region.relaxed())
+        # Products are chosen for a higher level, so that at `value` there is room to round.
+        higher = self._target(max(value, (value + as_fraction(bound.value)) / 2) if bound.value > -math.inf else value)
+        rounded = None
+        with suppress(OutOfTime):
+            tighter = replace(identity, target=reduction.reduce(higher) * multiplier)
+            if slots := needed_slots(tighter, bound.frame, solver, budget):
+                rounded = round_model(Model.of(replace(identity, squares=slots)), bound.frame, solver, budget)
+        rounded = rounded or round_model(Model.of(identity), bound.frame, solver, budget)
         if rounded is None:
             return None
         found = reduction.lift(rounded.identities[0], target, multiplier)

@@ -55,6 +55,9 @@ class Hierarchy:
         value = self.incumbent.value
         ceiling = value + 0.1 * tolerance(value)
         valid = [bound for bound in self.bounds if -math.inf < bound.value <= ceiling]
+        if any(bound.is_provisional for bound in valid):
+            floor = value - 0.9 * tolerance(value) if self.incumbent.is_at_rest() else math.inf
+            valid = [bound for bound in valid if not bound.is_provisional or bound.value >= floor]
         return max(valid, key=lambda bound: bound.value, default=None)
 
     @property
@@ -123,35 +126,36 @@ class Hierarchy:
                 self.refutation = refute(
                     self.setting, stage, budget, self.bounder.wants_exact
                 ).certificate
-            elif bound.value == -math.inf:
+            elif bound.value == -math.inf or (bound.is_provisional and not self.is_closed):
                 self._seek_witness(budget)
             if bound.attempt.status is Status.INFEASIBLE or self._is_accurate(bound):
                 self._good_frame = frame if bound.value > -math.inf else self._good_frame
+                if bound.is_provisional:
+                    self._confirm_exactly(stage, budget)
                 return True
             budget.check(self.history[-1].seconds)
             if self.setting.is_rescalable and (moments := bound.moments):
                 suggested.append(frame_from_moments(frame, [moments]))
-        self._close_exactly(stage, budget)
+        self._confirm_exactly(stage, budget)
         return self.is_settled
 
-    def _close_exactly(self, stage: Stage, budget: Budget) -> None:
-        """Where only the solver's error keeps the gap open, an exact certificate can close it."""
-        value = self.incumbent.value
-        if self.is_settled or value == math.inf:
+    def _confirm_exactly(self, stage: Stage, budget: Budget) -> None:
+        """An exact certificate has no error: it can close a gap, or secure a provisional bound."""
+        if self.is_settled:
             return
-        own = [
-            b
-            for b in self.bounds
-            if b.stage == stage and sum(n**2 for n in b.attempt.blocks) <= SMALL
-        ]
-        near = [b for b in own if abs(b.estimate - value) <= NEARLY_CLOSED * tolerance(value)]
-        level = short_fraction(value - 0.85 * tolerance(value), value - 0.5 * tolerance(value))
-        for bound in sorted(near, key=lambda b: abs(b.estimate - value))[:2]:
+        value = self.incumbent.value
+        own = [b for b in self.bounds if b.stage == stage and sum(n**2 for n in b.attempt.blocks) <= SMALL]
+        near = [b for b in own if abs(b.estimate - value) <= NEARLY_CLOSED * tolerance(b.estimate)]
+        wishes = [(b, value) for b in sorted(near, key=lambda b: abs(b.estimate - value))[:2]]
+        if provisional := [b for b in own if b.is_provisional and b.value < value]:
+            highest = max(provisional, key=lambda b: b.value)
+            wishes += [(highest, highest.value - step * tolerance(highest.value)) for step in (0, 1e3)]
+        for bound, top in wishes:
+            level = short_fraction(top - 0.85 * tolerance(top), top - 0.5 * tolerance(top))
             if certificate := self.bounder.exactly(bound, level, budget):
                 proved = math.nextafter(float(level), -math.inf)
-                self.bounds.append(
-                    replace(bound, value=proved, certificate=certificate, exact_value=level)
-                )
+                exact = replace(bound, value=proved, exact_value=level, is_provisional=False)
+                self.bounds.append(replace(exact, certificate=certificate))
                 return
 
     def _frames(self) -> list[Frame]:

@@ -14,6 +14,7 @@ from sostools_py.tasks.local.search import Search
 TIE = 1e-9  # values this close, relative to the objective's size, are equally good
 SAMPLES = 12
 REFINED = 3
+AT_REST = 1e-3
 MOST_POINTS = 500
 
 
@@ -27,10 +28,21 @@ class Incumbent:
         self.search = search
         self.points = np.zeros((0, len(search.reduction.variables)))
         self.values = np.zeros(0)
+        self._rest_by_value: dict[float, bool] = {math.inf: False}
 
     @property
     def value(self) -> float:
         return float(self.values.min(initial=math.inf))
+
+    def is_at_rest(self) -> bool:
+        """Whether a further descent stays at the best point, rather than creep along a valley."""
+        if self.value not in self._rest_by_value:
+            start = self.search.inward(self.points[[self.values.argmin()]])
+            ends = self.search.minimizers(start, Budget.start())
+            falls = self.search.values(ends) < self.value
+            moves = abs(self.search.inward(ends) - start).max(axis=1, initial=0.0) > AT_REST
+            self._rest_by_value[self.value] = bool(len(ends) and not (falls & moves).any())
+        return self._rest_by_value[self.value]
 
     def move_to(self, frame: Frame) -> None:
         if frame != self.search.frame:
@@ -59,7 +71,7 @@ class Incumbent:
         order = np.argsort(values, kind="stable")[: np.count_nonzero(values <= limit)]
 
         def is_as_good(between: Array) -> Array:
-            return (self.search.values(between) <= limit) & self.search.is_nearly_feasible(between)
+            return self.search.values(self.search.onto_set(between)) <= limit
 
         kept = order[self.search.distinct(points[order], is_as_good)]
         self.points, self.values = points[kept], values[kept]

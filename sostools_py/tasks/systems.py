@@ -196,9 +196,11 @@ class _System:
             idle = idle + 1 if len(self.points) == before else 0
 
     def _has_continuum(self, budget: Budget) -> bool:
-        return self.search.finds_continuum(
-            self.points, lambda z: self.search.feasible_points(z, budget), 2
-        )
+        def settle(starts: Array) -> Array:
+            ends = self.search.feasible_points(starts, budget)
+            return ends[self.search.is_singular(self.search.inward(ends))]
+
+        return self.search.finds_continuum(self.points, settle)
 
     def _frame_of_points(self) -> Frame:
         setting = self.setting

@@ -16,9 +16,9 @@ from sostools_py.structure.ranges import linear_rows
 from sostools_py.tasks.local.search import Search
 from sostools_py.tasks.results import Witness
 
-RANDOM_CURVES = 4000
+RANDOM_CURVES = 30_000
 EXACT_CHECKS = 60
-PROBES = (1e2, 1e3)  # parameters at which a curve must look right before the exact check
+PROBES = (1e1, 1e2, 1e3)  # parameters at which a curve must look right before the exact check
 DENOMINATORS = (1, 12, 1000, 10**6)
 
 Curves = tuple[Array, Array, Array]  # (k, n) arrays a, c and w: x = a + c * t^w
@@ -34,7 +34,9 @@ def find_witness(search: Search, points: Array, budget: Budget) -> Witness | Non
         base, slope, power = (np.concatenate(column) for column in zip(*families, strict=True))
         promising = _looks_unbounded(search, base, slope, power)
     order = np.argsort(abs(power).sum(axis=1) + (base != 0).mean(axis=1), kind="stable")
-    for k in islice(order[promising[order]], EXACT_CHECKS):
+    order = order[promising[order]]
+    first = np.unique(np.hstack([base, slope, power])[order], axis=0, return_index=True)[1]
+    for k in order[np.sort(first)][:EXACT_CHECKS]:
         for limit in DENOMINATORS[2:]:
             if budget.is_spent:
                 return None
@@ -55,10 +57,12 @@ def _families(search: Search, feasible: Array) -> Iterator[Curves]:
     for base in bases:
         slopes = np.array(directions)
         yield np.tile(base, (len(slopes), 1)), slopes, np.ones(slopes.shape)
-    shape = (RANDOM_CURVES // max(1, count // 4), count)
+    shape = (min(RANDOM_CURVES, 2**22 // (search.original.functions.size + count)) + 1, count)
     slopes = random.choice([-2, -1, -1, -0.5, 0, 0, 0.5, 1, 1, 2], shape)
     powers = np.where(random.random((shape[0], 1)) < 0.3, 1, random.integers(-2, 4, shape))
-    yield bases[random.integers(len(bases), size=shape[0])], slopes, powers
+    kind = random.integers(4, size=(shape[0], 1))
+    known, small = bases[random.integers(len(bases), size=shape[0])], random.integers(-1, 2, shape)
+    yield np.where(kind == 0, known, small * (kind == 1)), slopes, powers
 
 
 def _simplified(values: Array, limit: int) -> Array:
@@ -103,8 +107,8 @@ def _looks_unbounded(search: Search, base: Array, slope: Array, power: Array) ->
         levels.append(values[:, 0] / values[:, 1])
         noise = 1e-14 * sizes[:, 0] / abs(values[:, 1])
     looks = ~model.excess(values, 1e-12 * sizes)
-    falls = levels[1] < levels[0] - 0.5 * abs(levels[0])
-    return looks & (falls | ((abs(levels[1]) < noise) & (noise > 1)))
+    falls = levels[2] - levels[1] < np.minimum(3 * (levels[1] - levels[0]), -noise)
+    return looks & np.isfinite(levels[2]) & (falls | ((abs(levels[2]) < noise) & (noise > 1)))
 
 
 def _checked(

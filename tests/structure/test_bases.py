@@ -60,7 +60,7 @@ def test_sign_classes_against_all_flips(seed):
 
 @pytest.mark.parametrize(
     "equalities",
-    [["x^2 - x", "y^2 - 1"], ["3x(1 - x)", "x^2 - x + y^2 - 1", "2y^2 - 2"], ["(2x - 1)^2 - 1", "(y - 1)(y + 1)"]],
+    [["x^2 - x", "y^2 - 1"], ["3x*(1 - x)", "x^2 - x + y^2 - 1", "2y^2 - 2"], ["(2x - 1)^2 - 1", "(y - 1)(y + 1)"]],
 )
 def test_binary_variables_get_square_free_bases(equalities):
     basis = standard_monomials(["x", "y"], 3, [sos.polynomial(h) for h in equalities])

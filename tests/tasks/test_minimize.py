@@ -43,7 +43,7 @@ def test_floudas_hierarchy(order, bound):
     assert result.status == ("optimal" if bound == -4 else "bound")
     if bound == -4:
         assert_same_points(result.points, [(2, 0, 0), (0.5, 0, 3)])
-    assert_numerical(result.certificate, 1e-7)
+    assert result.certificate.verify()
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,7 @@ DISTANCE = 1e-11  # ... and if, to first order, it is this close to each constra
 SNAPS = (1e-13, 1e-9, 1e-6, 1e-4)  # coordinates this small in the frame are tried as exact zeros
 CANCELLATION = 1e6  # when a value's terms are this much larger than it, it is computed exactly
 SAME_POINT, NEARBY = 1e-6, 3e-2
+RUNNING_AWAY = 300.0  # a descent that ends this far out may be following an unbounded curve
 NUDGE, NUDGES = 0.02, 24
 BATCH_ENTRIES = 2**22
 
@@ -88,7 +89,9 @@ class Search:
         with np.errstate(all="ignore"):
             ends = self._batched(lambda part: descend(self.model, part, budget), starts)
             is_far = abs(ends).max(axis=1, initial=0.0) >= ESCAPED
-            far = self.frame.points_outward(ends[is_far], self.reduction.remaining)
+            reach = np.nan_to_num(abs(ends).max(axis=1, initial=0.0), posinf=0.0)
+            far = ends[np.argsort(-reach)[: np.count_nonzero(reach >= RUNNING_AWAY)]]
+            far = self.frame.points_outward(far[:4], self.reduction.remaining)
             self.escaped = np.concatenate([far, self.escaped])[:8]
         return self.feasible_points(ends[~is_far], budget, steps=30)
 
@@ -146,17 +149,34 @@ class Search:
         return np.array(kept, dtype=int)
 
     def finds_continuum(
-        self, points: Array, settle: Callable[[Array], Array], within: float = np.inf
-    ) -> bool:
-        """Whether starts nudged off the points `settle` at many new places, `within` so many nudges."""
+        self, points: Array, settle: Callable[[Array], Array]) -> bool:
+        """Whether starts nudged off the points `settle` at many new places."""
         known = self.inward(points)
         starts = known[self.random.integers(len(known), size=NUDGES)]
         ends = self.inward(
             settle(starts + NUDGE * np.maximum(1, abs(starts)) * self.random_starts(NUDGES))
         )
         gaps = (abs(ends[:, None] - known) / np.maximum(1.0, abs(known))).max(axis=2, initial=0.0)
-        fresh = ends[(gaps.min(axis=1) > 0.05 * NUDGE) & (gaps.min(axis=1) < within * NUDGE)]
+        fresh = ends[gaps.min(axis=1) > 0.05 * NUDGE]
         return len(np.unique(fresh.round(4), axis=0)) >= NUDGES // 6
+
+    def onto_set(self, points: Array) -> Array:
+        """Points that miss the set only by its curvature, moved onto it; NaN for the others."""
+        if not self.model.is_constrained:
+            return points
+        starts = self.inward(points)
+        with np.errstate(all="ignore"):
+            ends = project(self.model, starts, 3, Budget.start())
+        ends[abs(ends - starts).max(axis=1, initial=0.0) > NEARBY**2] = np.nan
+        return self.reduction.extend(self.frame.points_outward(ends, self.reduction.remaining))
+
+    def is_singular(self, points: Array) -> Array:
+        """Whether the active gradients leave some direction free, at points of the frame."""
+        functions, count = self.model.functions, points.shape[1]
+        rows = self.model.active_rows(functions.values(points), functions.jacobian(points), 1e-9)[1]
+        rows = rows * np.maximum(1.0, abs(points))[:, None, :]
+        rows /= np.linalg.norm(rows, axis=2, keepdims=True).clip(min=1e-9)
+        return np.linalg.matrix_rank(rows, tol=1e-7) < count if rows.size else np.ones(len(points), bool)
 
     def is_nearly_feasible(self, points: Array, tolerance: float = 1e-11) -> Array:
         """A loose test in the frame, for telling points apart. It supports no claim."""
