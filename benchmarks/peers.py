@@ -40,7 +40,7 @@ def well_scaled(f: sos.Polynomial, minimizer: np.ndarray) -> tuple[sos.Polynomia
 
 
 def bound_sdp(f: sos.Polynomial) -> ConicProblem:
-    """Maximize gamma with f - gamma SOS, in f's own variables and with no reductions by symmetry."""
+    """Maximize gamma with f - gamma SOS, in f's own variables."""
     prog = sos.Program()
     gamma = prog.scalar()
     prog.add_sos(f - gamma)
@@ -55,7 +55,11 @@ def _run_file(problem: ConicProblem, command: list[str], pattern: str, limit: fl
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "p.dat-s").write_text(to_sdpa(problem, "benchmark"))
         try:
-            seconds, done = timed(lambda: subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=limit))
+            seconds, done = timed(
+                lambda: subprocess.run(
+                    command, cwd=folder, capture_output=True, text=True, timeout=limit
+                )
+            )
         except subprocess.TimeoutExpired:
             return limit, np.nan
     found = re.search(pattern, done.stdout)
@@ -79,10 +83,16 @@ def scs(problem: ConicProblem, limit: float = 600) -> Timed:
 
     cone = problem.cone
     order = np.argsort(cone.sizes > 1, kind="stable")
-    entries = np.concatenate([cone.block(np.arange(len(cone.classes)), k)[np.triu_indices(cone.sizes[k])] for k in order])
+    entries = np.concatenate(
+        [cone.block(np.arange(len(cone.classes)), k)[np.triu_indices(cone.sizes[k])] for k in order]
+    )
     weights = np.where(np.equal(*cone.coordinates)[entries], 1.0, 2**0.5)
     matrix = sparse.diags_array(weights) @ problem.cone_matrix.T.tocsr()[cone.classes[entries]]
-    data = {"A": sparse.csc_matrix(matrix), "b": weights * problem.cost_matrix[entries], "c": -problem.rhs}
+    data = {
+        "A": sparse.csc_matrix(matrix),
+        "b": weights * problem.cost_matrix[entries],
+        "c": -problem.rhs,
+    }
     cones = {"l": int((cone.sizes == 1).sum()), "s": cone.sizes[cone.sizes > 1].tolist()}
     options = {"eps_abs": 1e-7, "eps_rel": 1e-7, "verbose": False, "time_limit_secs": limit}
     seconds, answer = timed(lambda: library.solve(data, cones, **options))

@@ -80,7 +80,7 @@ class GramCertificate(Certificate):
         return super().verify() if self.is_exact else self._identity.holds()
 
     def raised_by(self, margin: Fraction, statement: Statement) -> "GramCertificate":
-        """The certificate for target + margin, which adds margin times the denominator's squares."""
+        """The certificate for target + margin: it adds margin times the denominator's squares."""
         identity = self._identity
         frame, terms = identity.factors.frame, identity.multiplier.terms
         extra = []

@@ -21,7 +21,8 @@ def as_text(result: Result) -> str:
     if result.certificate is None:
         return head
     text = str(result.certificate)
-    return f"{head}\n{text if len(text) <= LONGEST_SHOWN else 'the certificate is long: see --json or -o'}"
+    shown = text if len(text) <= LONGEST_SHOWN else "the certificate is long: see --json or -o"
+    return f"{head}\n{shown}"
 
 
 def as_json(result: Result) -> dict[str, Any]:

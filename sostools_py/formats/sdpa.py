@@ -31,7 +31,9 @@ def to_sdpa(problem: ConicProblem, comment: str) -> str:
     columns = (entries.row, label[at], i[at] + shift[at], j[at] + shift[at], entries.data)
     table = list(zip(*(column.tolist() for column in columns), strict=True))
     if extra:
-        table += [(k, len(sizes), numbers, numbers, v) for k, v in ((0, -problem.offset), (rows + 1, 1.0))]
+        table += [
+            (k, len(sizes), numbers, numbers, v) for k, v in ((0, -problem.offset), (rows + 1, 1.0))
+        ]
     lines = [f'"{comment}', str(rows + extra), str(len(sizes)), " ".join(map(str, sizes))]
     lines.append(" ".join(map(repr, [*problem.rhs.tolist(), *[1.0] * extra])))
     lines += [" ".join(map(repr, entry)) for entry in table if entry[4]]

@@ -1,6 +1,6 @@
 """The coefficient equations of one identity: one per monomial.
 
-    sum(C * class sums of the Gram matrices) + sum(h * t) - (the target's decisions) = its known part
+    sum(C * the Gram class sums) + sum(h * t) - (the target's decisions) = its known part
 
 Every column is a monomial times a known polynomial. The same code gives floating-point equations
 for a solver and rational ones for rounding.

@@ -56,7 +56,7 @@ def _rational_problem(translation: Translation, budget: Budget) -> RationalProbl
 
 
 def _face_of_zeros(translation: Translation, zeros: Sequence[Point]) -> Face:
-    """At a zero every term of the identity vanishes, so b(x) is in the kernel of its Gram matrix."""
+    """At a zero every term vanishes, so b(x) is in the kernel of its Gram matrix."""
     if not zeros:
         return {}
     axes, face, is_positive = translation.factors.frame.axes, {}, {}

@@ -98,7 +98,7 @@ class MomentProblem:
         time_limit: float | None = None,
         verbose: bool | None = None,
     ) -> "MomentSolution":
-        """Solve the relaxation of this order, or raise the order until measures attain its bound."""
+        """Solve one order of relaxation, or raise the order until measures attain its bound."""
         degrees = [p.degree for _, p in self._integrals] + [
             m.support.degree for m in self._measures
         ]
@@ -113,7 +113,10 @@ class MomentProblem:
                 found = MomentSolution(self, k, dual, handles)
                 if found.status is Status.BOUND and not budget.is_spent:
                     program, handles = self._dual(k, found)
-                    found.seek_atoms(program.solve(solver, time_limit=max(0.0, budget.remaining), verbose=False), handles)
+                    found.seek_atoms(
+                        program.solve(solver, time_limit=max(0.0, budget.remaining), verbose=False),
+                        handles,
+                    )
                 if best is None or found.status is not Status.UNKNOWN:
                     best = found
                 if found.status in (Status.OPTIMAL, Status.INFEASIBLE) or budget.is_spent:
@@ -142,7 +145,9 @@ class MomentProblem:
                 integrands[measure] += value * integrand
         return expression.constant_term, integrands
 
-    def _dual(self, order: int, earlier: "MomentSolution | None" = None) -> tuple[Program, dict[Measure, ProgramConstraint]]:
+    def _dual(
+        self, order: int, earlier: "MomentSolution | None" = None
+    ) -> tuple[Program, dict[Measure, ProgramConstraint]]:
         """After an `earlier` solution, a little of the trace is added, which favours low rank."""
         program = Program()
         bound, targets = self._split(self._sign * self._objective)
@@ -195,13 +200,21 @@ class MomentSolution:
                 f"order {order} gave no bound: {dual.message}",
             )
         else:
-            self.status, self.message = Status.BOUND, f"no measures were found to attain the bound of order {order}"
+            self.status, self.message = (
+                Status.BOUND,
+                f"no measures were found to attain the bound of order {order}",
+            )
             self.seek_atoms(dual, handles)
 
     def seek_atoms(self, source: Solution, handles: dict[Measure, ProgramConstraint]) -> None:
         """Become optimal if the moments of `source` give measures that attain the bound."""
-        if source.is_feasible and self._extract({mu: source.moments(c) for mu, c in handles.items()}):
-            self.status, self.message = Status.OPTIMAL, f"atomic measures attain the bound of order {self.order}"
+        if source.is_feasible and self._extract(
+            {mu: source.moments(c) for mu, c in handles.items()}
+        ):
+            self.status, self.message = (
+                Status.OPTIMAL,
+                f"atomic measures attain the bound of order {self.order}",
+            )
 
     def moments(self, measure: Measure) -> Moments:
         if measure not in self._handles:

@@ -79,6 +79,10 @@ class Cone:
         size = self.sizes[index]
         return point[self.starts[index] : self.starts[index + 1]].reshape(size, size)
 
+    def pattern(self, index: int) -> Array:
+        """A block's classes, numbered from 0."""
+        return self.block(self.classes, index) - self.class_starts[index]
+
     def blocks(self, point: Array) -> Iterator[Array]:
         return (self.block(point, index) for index in range(len(self.sizes)))
 

@@ -1,6 +1,7 @@
 """Assembling and factoring the Schur complement, densely or by sparse Cholesky."""
 
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -15,6 +16,7 @@ from sostools_py.sdp.schur import Piece, Touched, pieces_of
 
 Solve = Callable[[Array], Array]
 
+SINGLE_FROM_ROWS, SINGLE_REGULARIZATION = 900, 2e-6
 SPARSE_FROM_ROWS = 400
 SPARSE_BELOW_FILL = 0.2
 DENSE_BYTES, SPARSE_BYTES = 20, 60  # per entry of M, with the copies that assembly makes
@@ -38,7 +40,8 @@ class NormalEquations:
             f"{problem.cone.sizes.max(initial=0):,},",
             "A lower order or degree would shrink it, and so would fewer variables.",
         )
-        self.seconds = seconds_for(largest**3 / 3)  # at least, for each factorization
+        self.flops = largest**3 / 3  # at least, for each factorization
+        self.seconds = seconds_for(self.flops)
         budget.check(self.seconds)
         self._pieces = list(pieces_of(problem, touched))
         self._matrix: DenseMatrix | SparseMatrix
@@ -46,6 +49,20 @@ class NormalEquations:
             self._matrix = SparseMatrix(self._pieces, count)
         else:
             self._matrix = DenseMatrix(self._pieces, count, budget)
+
+    def rough_factor(self, metric: Array) -> Solve | None:
+        """A preconditioner in single precision, at half the cost; None where that does not pay."""
+        if self._count < SINGLE_FROM_ROWS or not isinstance(self._matrix, DenseMatrix):
+            return None
+        size = abs(metric).max()
+        single = (metric / size).astype(np.float32)
+        single[abs(single) < 1e-15] = 0  # products would be subnormal, which is very slow
+        with np.errstate(all="ignore"):
+            values = (piece.values(single, single, self._budget) for piece in self._pieces)
+            solve = self._matrix.factor(values, SINGLE_REGULARIZATION, np.float32)
+        return solve and (
+            lambda rhs: solve(rhs / (norm := abs(rhs).max() or 1.0)) * (norm / size**2)
+        )
 
     def factor(self, left: Array, right: Array) -> Solve:
         """Raises LinAlgError if no regularization helps."""
@@ -66,28 +83,37 @@ class DenseMatrix:
         self._rows = [piece.rows for piece in pieces]
         self._is_whole = [np.array_equal(rows, np.arange(count)[None]) for rows in self._rows]
 
-    def factor(self, contributions: Iterable[Array], regularization: float) -> Solve | None:
+    def factor(
+        self, contributions: Iterable[Array], regularization: float, kind: Any = np.float64
+    ) -> Solve | None:
         count, flops = self._count, self._count**3 / 3
         self._budget.check(seconds_for(flops) / 2)
         matrix = None
         for rows, is_whole, values in zip(self._rows, self._is_whole, contributions, strict=True):
             if matrix is None and is_whole:
-                matrix = values[0]
+                matrix = values[0].astype(kind, order="C", copy=False)
                 continue
-            matrix = np.zeros((count, count)) if matrix is None else matrix
+            matrix = np.zeros((count, count), kind) if matrix is None else matrix
             if is_whole:
                 matrix += values[0]
             else:
                 places = rows[:, :, None] * count + rows[:, None, :]
-                np.add.at(matrix.reshape(-1), places.ravel(), values.ravel())
+                np.add.at(
+                    matrix.reshape(-1), places.ravel(), values.astype(kind, copy=False).ravel()
+                )
             self._budget.check()
         assert matrix is not None
         matrix.flat[:: count + 1] *= 1 + regularization
         with threads_for(flops):
-            lower, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
+            lower, failed = lapack.get_lapack_funcs("potrf", dtype=kind)(
+                matrix.T, lower=True, overwrite_a=True, clean=False
+            )
         if failed or not np.isfinite(lower[-1, -1]):
             return None
-        return lambda rhs: blas.dtrsv(lower, blas.dtrsv(lower, rhs, lower=1), lower=1, trans=1)
+        triangular = blas.get_blas_funcs("trsv", dtype=kind)
+        return lambda rhs: triangular(
+            lower, triangular(lower, rhs, lower=1), lower=1, trans=1
+        ).astype(float)
 
 
 class SparseMatrix:
@@ -96,11 +122,11 @@ class SparseMatrix:
     def __init__(self, pieces: list[Piece], count: int) -> None:
         from cvxopt import cholmod, spmatrix
 
-        self._lower, places = [], []
+        self._upper, places = [], []
         for piece in pieces:
             row, column = np.broadcast_arrays(piece.rows[:, :, None], piece.rows[:, None, :])
-            self._lower.append(row >= column)
-            places.append((column * count + row)[self._lower[-1]])
+            self._upper.append(row <= column)
+            places.append((row * count + column)[self._upper[-1]])
         distinct, self._place = np.unique(np.concatenate(places), return_inverse=True)
         column, row = np.divmod(distinct, count)
         self._diagonal = np.flatnonzero(row == column)
@@ -110,7 +136,7 @@ class SparseMatrix:
     def factor(self, contributions: Iterable[Array], regularization: float) -> Solve | None:
         from cvxopt import cholmod, matrix
 
-        parts = [values[lower] for values, lower in zip(contributions, self._lower, strict=True)]
+        parts = [values[upper] for values, upper in zip(contributions, self._upper, strict=True)]
         data: Array = np.bincount(self._place, np.concatenate(parts))
         data[self._diagonal] *= 1 + regularization
         self._matrix.V = matrix(data)

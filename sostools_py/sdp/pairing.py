@@ -1,9 +1,10 @@
-"""The Schur complement of one large block, from the few nonzeros of each constraint matrix.
+"""The Schur complement of one large block: the matrix of all <A_i, U A_j V>.
 
-For symmetric A_1, ..., A_r the entries <A_i, U A_j V> are found row by row. U A_i V is a sum of
-one outer product per nonzero of A_i, so it is a thin matrix product; a moment matrix has about
-n^2 / r nonzeros per row, and the whole costs O(r n^2) instead of O(r n^3).
+A moment matrix has n^2 nonzeros in all its A_i together, so this costs O(n^4) whatever the number
+of equations. Each class here suits one shape of the A_i, and gives the same matrix.
 """
+
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -14,7 +15,75 @@ from sostools_py.runtime.budget import Budget
 CHUNK_ENTRIES = 2**16  # products are formed a cache-full at a time
 
 
-class Pairing:
+class Pairing(Protocol):
+    def __call__(self, left: Array, right: Array, budget: Budget) -> Array:
+        """The (r, r) matrix for U = left and V = right. Only its upper triangle need be right."""
+
+
+class EntryPairing:
+    """One A_i for each symmetric pair of entries: a symmetric Kronecker product."""
+
+    def __init__(self, pattern: Array) -> None:
+        i, j = np.triu_indices(len(pattern))
+        order = np.argsort(pattern[i, j])
+        self._i, self._j = i[order], j[order]
+        self._weights = np.where(self._i == self._j, 0.5, 1.0)
+
+    def __call__(self, left: Array, right: Array, budget: Budget) -> Array:
+        i, j, weights = self._i, self._j, self._weights
+        total: Any = 0.0
+        for u, v in [(left, left)] if left is right else [(left, right), (right, left)]:
+            first, second = u[i] * weights[:, None], v[j]
+            total = total + first[:, i] * second[:, j] + first[:, j] * second[:, i]
+        return total * (weights * (2.0 if left is right else 1.0))
+
+
+class MomentPairing:
+    """A_k is `weight` on the entries labelled k; no row of the block has a label twice.
+
+    Row i of all the products U A_k V is one sparse-times-dense product, and its entries go to the
+    rows labels[i, :] of the result. Labels grow along a row, which lets half the work be skipped.
+    """
+
+    def __init__(self, labels: Array, weight: float) -> None:
+        size, self._count, self._weight = len(labels), int(labels.max()) + 1, weight
+        entries = np.flatnonzero(labels >= 0)
+        entries = entries[np.argsort(labels.ravel()[entries], kind="stable")]
+        self._row, self._column = (part.astype(np.int32) for part in np.divmod(entries, size))
+        self._starts = np.searchsorted(labels.ravel()[entries], np.arange(self._count + 1)).astype(
+            np.int32
+        )
+        self._steps = []
+        for i in range(size):
+            columns = i + np.flatnonzero(labels[i, i:] >= 0)
+            if len(columns):
+                first = int(labels[i, columns].min())
+                self._steps.append((i, columns, labels[i, columns], first))
+
+    def __call__(self, left: Array, right: Array, budget: Budget) -> Array:
+        result = np.zeros((self._count, self._count), dtype=left.dtype)
+        pairs = [(left, left)] if left is right else [(left, right), (right, left)]
+        for i, columns, targets, first in self._steps:
+            budget.check()
+            weights = np.where(columns == i, 1, 2).astype(left.dtype) * (
+                self._weight**2 / len(pairs)
+            )
+            skipped, shape = self._starts[first], (self._count - first, len(left))
+            structure = (self._column[skipped:], self._starts[first:] - skipped)
+            for u, v in pairs:
+                matrix = sparse.csr_array((u[i][self._row[skipped:]], *structure), shape=shape)
+                result[targets, first:] += (matrix @ (v[:, columns] * weights)).T
+        return result
+
+    @staticmethod
+    def suits(labels: Array) -> bool:
+        ordered = np.sort(labels, axis=1)
+        return not ((ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0)).any()
+
+
+class SparsePairing:
+    """Any sparse A_i. U A_i V is a sum of one outer product per nonzero: a thin matrix product."""
+
     def __init__(self, matrices: Sparse, size: int) -> None:
         """`matrices` has one row per A_i, each flattened to size * size."""
         self._size, self.count = size, matrices.shape[0]
@@ -40,7 +109,6 @@ class Pairing:
             self._chunks.append((members, row[entries], column[entries], values))
 
     def __call__(self, left: Array, right: Array, budget: Budget) -> Array:
-        """The symmetric (r, r) matrix of <A_i, U A_j V>, for U = left and V = right."""
         result = np.empty((self.count, self.count))
         for members, row, column, values in self._chunks:
             budget.check()

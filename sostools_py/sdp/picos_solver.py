@@ -92,13 +92,17 @@ def _solve_here(name: str, problem: ConicProblem, accuracy: Accuracy) -> ConicSo
 def _options(name: str, tolerance: float, accuracy: Accuracy) -> dict[str, Any]:
     relative = ("rel_prim_fsb_tol", "rel_dual_fsb_tol", "rel_ipm_opt_tol")
     own: dict[str, Any] = CVXOPT_OPTIONS if name == "cvxopt" else {}
-    return own | dict.fromkeys(relative, tolerance) | {
-        "solver": name,
-        "abs_ipm_opt_tol": tolerance * min(1.0, 10 * accuracy.unit),
-        "primals": None,
-        "duals": None,
-        "verbosity": -1,
-    }
+    return (
+        own
+        | dict.fromkeys(relative, tolerance)
+        | {
+            "solver": name,
+            "abs_ipm_opt_tol": tolerance * min(1.0, 10 * accuracy.unit),
+            "primals": None,
+            "duals": None,
+            "verbosity": -1,
+        }
+    )
 
 
 def _outcome(problem_status: str, claimed: str, side: str) -> Outcome:

@@ -14,20 +14,23 @@ from scipy import sparse
 from sostools_py.arrays import Array, Sparse
 from sostools_py.runtime.budget import Budget
 from sostools_py.runtime.threads import threads_for
-from sostools_py.sdp.pairing import Pairing
+from sostools_py.sdp.cone import Cone
+from sostools_py.sdp.pairing import EntryPairing, MomentPairing, Pairing, SparsePairing
 from sostools_py.sdp.problem import ConicProblem
 
 # Rough costs in nanoseconds. They only choose between routes that give the same matrix.
 CALL_COST, FLOP_COST = 40_000, 0.04
 DENSE_FROM = 0.04  # the share of nonzeros from which a dense product beats a sparse one
 BATCH_ENTRIES = 2**21
+WIDE = 0.3  # the share of the equations from which adding a whole matrix beats scattering a piece
+ROWS_FROM = 30  # the block size from which pairing row by row repays its Python loop
 
 
 class Piece(Protocol):
     rows: Array  # (blocks, r): the equations that each block touches
 
     def values(self, left: Array, right: Array, budget: Budget) -> Array:
-        """The (blocks, r, r) contributions, for flat vectors of the matrices U and V."""
+        """The (blocks, r, r) contributions for flat U and V; lower triangles may be wrong."""
 
 
 class Batch:
@@ -59,25 +62,69 @@ class Batch:
 
 
 class LargeBlock:
-    def __init__(
-        self, problem: ConicProblem, block: int, rows: Array, local: Sparse, by_classes: bool
-    ) -> None:
-        cone = problem.cone
+    """A block paired directly in its equations."""
+
+    def __init__(self, cone: Cone, block: int, rows: Array, local: Sparse) -> None:
         self.rows, self._cone, self._block = rows[None], cone, block
-        summation = cone.summation[cone.class_starts[block] : cone.class_starts[block + 1]]
-        summation = summation[:, cone.starts[block] : cone.starts[block + 1]]
-        matrices = summation if by_classes else sparse.csr_array(local @ summation)
-        self._pairing = Pairing(matrices, cone.sizes[block])
-        self._local = _compact(local) if by_classes else None
+        labels = np.full(local.shape[1], -1)
+        labels[local.indices] = np.arange(len(rows)).repeat(np.diff(local.indptr))
+        labels = labels[cone.pattern(block)]
+        is_selection = local.nnz == len(rows) == len(np.unique(local.indices))
+        self._pairing: Pairing
+        if is_selection and np.ptp(local.data) == 0 and MomentPairing.suits(labels):
+            self._pairing = MomentPairing(labels, float(local.data[0]))
+        else:
+            self._pairing = SparsePairing(local @ _summation(cone, block), cone.sizes[block])
 
     def values(self, left: Array, right: Array, budget: Budget) -> Array:
-        first = self._cone.block(left, self._block)
-        second = first if left is right else self._cone.block(right, self._block)
-        paired = self._pairing(first, second, budget)
-        if self._local is None:
-            return paired[None]
-        with threads_for(float(self._local.shape[0]) * paired.size):
-            return (self._local @ (self._local @ paired).T)[None]
+        return _paired(self._pairing, self._cone, self._block, left, right, budget)[None]
+
+
+class Localizing:
+    """Blocks as C H C'. Several that touch most equations share the last product."""
+
+    def __init__(self, cone: Cone, blocks: list[int], rows: Array, parts: list[Sparse]) -> None:
+        self.rows, self._cone, self._blocks = rows[None], cone, blocks
+        self._parts, self._whole = list(map(_compact, parts)), _compact(sparse.hstack(parts, "csr"))
+        self._pairings: list[Pairing] = []
+        known: dict[bytes, Pairing] = {}
+        for block in blocks:
+            pattern = cone.pattern(block)
+            if (key := pattern.tobytes()) not in known:
+                known[key] = _class_pairing(cone, block, pattern)
+            self._pairings.append(known[key])
+
+    def values(self, left: Array, right: Array, budget: Budget) -> Array:
+        halves, start = np.empty(self._whole.shape[::-1], dtype=left.dtype), 0
+        for block, pairing, part in zip(self._blocks, self._pairings, self._parts, strict=True):
+            paired = _paired(pairing, self._cone, block, left, right, budget)
+            if isinstance(pairing, MomentPairing):
+                paired = np.where(np.tri(len(paired), dtype=bool), paired.T, paired)
+            halves[start : start + len(paired)] = (part @ paired).T
+            start += len(paired)
+        with threads_for(float(self.rows.size) * halves.size):
+            return (self._whole.astype(left.dtype, copy=False) @ halves)[None]
+
+
+def _class_pairing(cone: Cone, block: int, pattern: Array) -> Pairing:
+    size = len(pattern)
+    if pattern.max() + 1 == size * (size + 1) // 2:
+        return EntryPairing(pattern)
+    if size >= ROWS_FROM and MomentPairing.suits(pattern):
+        return MomentPairing(pattern, 1.0)
+    return SparsePairing(_summation(cone, block), size)
+
+
+def _summation(cone: Cone, block: int) -> Sparse:
+    classes = cone.pattern(block).ravel()
+    return sparse.csr_array((np.ones(len(classes)), (classes, np.arange(len(classes)))))
+
+
+def _paired(
+    pairing: Pairing, cone: Cone, block: int, left: Array, right: Array, budget: Budget
+) -> Array:
+    first = cone.block(left, block)
+    return pairing(first, first if left is right else cone.block(right, block), budget)
 
 
 class Numbers:
@@ -90,7 +137,9 @@ class Numbers:
         self._entries = problem.cone.starts[blocks]
 
     def values(self, left: Array, right: Array, budget: Budget) -> Array:
-        scaled = self._columns * np.sqrt(left[self._entries] * right[self._entries])
+        scaled = self._columns.astype(left.dtype, copy=False) * np.sqrt(
+            left[self._entries] * right[self._entries]
+        )
         with threads_for(float(scaled.shape[0]) ** 2 * scaled.shape[1]):
             product = scaled @ scaled.T
         return (product.toarray() if sparse.issparse(product) else product)[None]
@@ -116,18 +165,14 @@ def pieces_of(problem: ConicProblem, touched: Touched) -> Iterator[Piece]:
     cone = problem.cone
     batch_cost, direct_cost, class_cost = _costs(problem, touched)
     active = touched.counts > 0
-    numbers = active & (cone.sizes == 1)
-    if (touched.counts[numbers] ** 2.0).sum() > float(problem.row_count) ** 2:
-        yield Numbers(problem, np.flatnonzero(numbers))
-        active &= ~numbers
+    count = problem.row_count
+    tall = active & (cone.sizes == 1) & (touched.counts > DENSE_FROM * count)
+    if (touched.counts[tall] ** 2.0).sum() > float(count) ** 2:
+        yield Numbers(problem, np.flatnonzero(tall))
+        active &= ~tall
     batched = active & ((cone.sizes == 1) | (batch_cost <= np.minimum(direct_cost, class_cost)))
-    large = np.flatnonzero(active & ~batched)
-    columns = problem.cone_matrix.tocsc() if len(large) else None
-    for block in large[np.argsort(-touched.counts[large], kind="stable")].tolist():
-        assert columns is not None
-        rows = touched.rows[touched.starts[block] :][: touched.counts[block]]
-        local = columns[:, cone.class_starts[block] : cone.class_starts[block + 1]].tocsr()[rows]
-        yield LargeBlock(problem, block, rows, local, class_cost[block] < direct_cost[block])
+    if (large := active & ~batched).any():
+        yield from _large_pieces(problem, touched, large, class_cost < direct_cost)
     height_class = np.ceil(2 * np.log2(touched.counts.clip(min=16))).astype(int)
     kinds = np.where(batched, cone.sizes * 100 + height_class, 0)
     for kind in np.unique(kinds[batched]):
@@ -136,6 +181,31 @@ def pieces_of(problem: ConicProblem, touched: Touched) -> Iterator[Piece]:
         entries = len(blocks) * height * max(height, int(cone.sizes[blocks[0]]) ** 2)
         for part in np.array_split(blocks, min(len(blocks), 1 + entries // BATCH_ENTRIES)):
             yield Batch(problem, part, touched)
+
+
+def _large_pieces(
+    problem: ConicProblem, touched: Touched, large: Array, by_classes: Array
+) -> Iterator[Piece]:
+    cone, columns, count = problem.cone, problem.cone_matrix.tocsc(), problem.row_count
+
+    def part(block: int) -> Sparse:
+        return columns[:, cone.class_starts[block] : cone.class_starts[block + 1]].tocsr()
+
+    is_wide = large & by_classes & (touched.counts > WIDE * count)
+    narrow = np.flatnonzero(large & ~is_wide)
+    for block in narrow[np.argsort(-touched.counts[narrow], kind="stable")].tolist():
+        rows = touched.rows[touched.starts[block] :][: touched.counts[block]]
+        local = part(block)[rows]
+        yield (
+            Localizing(cone, [block], rows, [local])
+            if by_classes[block]
+            else LargeBlock(cone, block, rows, local)
+        )
+    wide = np.flatnonzero(is_wide)
+    shares = np.cumsum(np.diff(cone.class_starts)[wide]) // max(count, 8 * BATCH_ENTRIES // count)
+    for share in np.unique(shares):
+        blocks = wide[shares == share].tolist()
+        yield Localizing(cone, blocks, np.arange(count), [part(block) for block in blocks])
 
 
 def _costs(problem: ConicProblem, touched: Touched) -> tuple[Array, Array, Array]:
@@ -149,8 +219,13 @@ def _costs(problem: ConicProblem, touched: Touched) -> tuple[Array, Array, Array
     def pairing(rows: Array, entries: Array) -> Array:
         return CALL_COST + rows * (n**2 + entries / 3) + entries * (2 * FLOP_COST * n**2 + 2 * n)
 
-    batch = r * n**2 * (1.5 + 2 * FLOP_COST * (n + r))
-    return batch, pairing(r, nonzeros), pairing(t, n**2) + couplings * (t + r) + r * t + CALL_COST
+    batch = r * n**2 * (1.5 + 2 * FLOP_COST * (n + r)) + 2 * r**2
+    contraction = couplings * (t + r) / 2 + r * t + CALL_COST
+    return (
+        batch,
+        pairing(r, nonzeros) + 2 * r**2,
+        pairing(t, n**2) + contraction + 2 * r**2 * (r <= WIDE * problem.row_count),
+    )
 
 
 def _compact(matrix: Sparse) -> Sparse:

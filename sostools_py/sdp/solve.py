@@ -95,12 +95,19 @@ def _without_solver(problem: ConicProblem) -> ConicSolution | None:
     cone, rows = problem.cone, problem.row_count
     if not problem.rhs.any() and not problem.cone_cost.any():
         return ConicSolution(Outcome.OPTIMAL, np.zeros(len(cone.classes)), np.zeros(rows))
-    if not rows or rows != problem.cone_matrix.nnz or 2 * rows != len(cone.classes) + len(cone.diagonal):
+    if (
+        not rows
+        or rows != problem.cone_matrix.nnz
+        or 2 * rows != len(cone.classes) + len(cone.diagonal)
+    ):
         return None
     matrix = problem.cone_matrix  # one entry in each row and each column
     sums = np.bincount(matrix.indices, problem.rhs / matrix.data)
     point = (sums / np.bincount(cone.classes))[cone.classes]
-    if cone.smallest_eigenvalue(point) < -np.finfo(float).eps * len(cone.diagonal) * abs(point).max():
+    if (
+        cone.smallest_eigenvalue(point)
+        < -np.finfo(float).eps * len(cone.diagonal) * abs(point).max()
+    ):
         return None
     return ConicSolution(Outcome.OPTIMAL, point, problem.cone_cost[matrix.indices] / matrix.data)
 

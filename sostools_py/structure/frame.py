@@ -109,6 +109,6 @@ def power_of_two(size: float) -> Fraction:
 
 
 def _short(scale: float) -> Fraction:
-    """Three significant bits: a power of two alone could be off by 1.4, and by 1.4^d at degree d."""
+    """Three significant bits: a power of two alone could be off by 1.4^d at degree d."""
     grid = Fraction(2) ** (math.floor(math.log2(scale)) - 2)
     return round(Fraction(scale) / grid) * grid

@@ -61,7 +61,7 @@ class Bounder:
     def solve(
         self, stage: Stage, frame: Frame, level: float, points: Array, budget: Budget
     ) -> Bound:
-        """`level` estimates the optimum, and the certificate must hold up as far out as `points`."""
+        """`level` estimates the optimum, and the certificate must hold as far out as `points`."""
         reduction, gamma = self.setting.reduction, new_decision()
         offset, multiplier = as_fraction(level), self._multiplier(stage, frame)
         target = reduction.reduce(self._target(offset)) - gamma * reduction.reduce(self.denominator)
@@ -94,20 +94,29 @@ class Bounder:
             attempt,
             float(proved),
             value,
-            attempt.result.gap + slack, self._certificate(found), not (self.setting.is_compact or not slack or attempt.result.has_interior))
+            attempt.result.gap + slack,
+            self._certificate(found),
+            not (self.setting.is_compact or not slack or attempt.result.has_interior),
+        )
 
     def exactly(self, bound: Bound, value: Fraction, budget: Budget) -> Certificate | None:
         """An exact certificate for a rational value below the bound, from the same relaxation."""
         reduction, solver = self.setting.reduction, self.setting.solver
         multiplier, target = self._multiplier(bound.stage, bound.frame), self._target(value)
-        identity = bound.stage.identity(reduction.reduce(target) * multiplier, reduction.region.relaxed())
+        identity = bound.stage.identity(
+            reduction.reduce(target) * multiplier, reduction.region.relaxed()
+        )
         # Products are chosen for a higher level, so that at `value` there is room to round.
-        higher = self._target(max(value, (value + as_fraction(bound.value)) / 2) if bound.value > -math.inf else value)
+        higher = self._target(
+            max(value, (value + as_fraction(bound.value)) / 2) if bound.value > -math.inf else value
+        )
         rounded = None
         with suppress(OutOfTime):
             tighter = replace(identity, target=reduction.reduce(higher) * multiplier)
             if slots := needed_slots(tighter, bound.frame, solver, budget):
-                rounded = round_model(Model.of(replace(identity, squares=slots)), bound.frame, solver, budget)
+                rounded = round_model(
+                    Model.of(replace(identity, squares=slots)), bound.frame, solver, budget
+                )
         rounded = rounded or round_model(Model.of(identity), bound.frame, solver, budget)
         if rounded is None:
             return None

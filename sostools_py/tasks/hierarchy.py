@@ -113,7 +113,7 @@ class Hierarchy:
         return None if certificate is None else (value, certificate)
 
     def _solve(self, stage: Stage, budget: Budget) -> bool:
-        """One stage, in further frames while accuracy is what falls short. True if it was solved."""
+        """One stage, in further frames while accuracy falls short. True if it was solved."""
         tried: list[Frame] = []
         suggested: list[Frame] = []
         while len(tried) < FRAMES_PER_STAGE and not self.is_settled:
@@ -144,12 +144,18 @@ class Hierarchy:
         if self.is_settled:
             return
         value = self.incumbent.value
-        own = [b for b in self.bounds if b.stage == stage and sum(n**2 for n in b.attempt.blocks) <= SMALL]
+        own = [
+            b
+            for b in self.bounds
+            if b.stage == stage and sum(n**2 for n in b.attempt.blocks) <= SMALL
+        ]
         near = [b for b in own if abs(b.estimate - value) <= NEARLY_CLOSED * tolerance(b.estimate)]
         wishes = [(b, value) for b in sorted(near, key=lambda b: abs(b.estimate - value))[:2]]
         if provisional := [b for b in own if b.is_provisional and b.value < value]:
             highest = max(provisional, key=lambda b: b.value)
-            wishes += [(highest, highest.value - step * tolerance(highest.value)) for step in (0, 1e3)]
+            wishes += [
+                (highest, highest.value - step * tolerance(highest.value)) for step in (0, 1e3)
+            ]
         for bound, top in wishes:
             level = short_fraction(top - 0.85 * tolerance(top), top - 0.5 * tolerance(top))
             if certificate := self.bounder.exactly(bound, level, budget):
@@ -185,7 +191,7 @@ class Hierarchy:
         return bound
 
     def _is_accurate(self, bound: Bound) -> bool:
-        """Whether a more accurate solve of the same relaxation could change nothing that matters."""
+        """Whether a more accurate solve of the same relaxation could change nothing."""
         value, best = bound.value, self.incumbent.value
         if value == -math.inf or value > best + 0.1 * tolerance(best):
             return False

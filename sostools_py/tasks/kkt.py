@@ -1,6 +1,7 @@
 """Karush-Kuhn-Tucker multipliers at a minimizer, in the user's units."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ def kkt_multipliers(
     ]
     functions = Functions([*objective, *(p for group in groups for p in group)], variables)
     starts = np.cumsum([2, *map(len, groups)])
-    spans = [slice(*pair) for pair in zip(starts, starts[1:], strict=False)]
+    spans = [slice(*pair) for pair in pairwise(starts)]
     return [_at(point, functions, constraints, spans, scales) for point in points]
 
 

@@ -139,7 +139,7 @@ def _simplify(before: SemialgebraicSet) -> _Step:
 
 
 def _lift(step: _Step, identity: GramIdentity) -> GramIdentity:
-    """With the earlier constraints put back, what is left over lies in the linear equalities' ideal."""
+    """With the earlier constraints put back, the rest lies in the linear equalities' ideal."""
 
     def earlier(constraint: Any) -> Any:
         return step.sources.get(id(constraint), constraint)

@@ -59,7 +59,7 @@ class Point(tuple[Any, ...]):
 
 @dataclass(frozen=True, eq=False)
 class Witness:
-    """A curve that is feasible for all large values of its parameter, with no bound on the objective."""
+    """A curve that is feasible for large parameters, along which the objective has no bound."""
 
     parameter: str
     curve: dict[str, Any]  # for each variable, a polynomial or a quotient in the parameter

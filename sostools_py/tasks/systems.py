@@ -107,14 +107,13 @@ class _System:
         setting, stage = self.setting, Stage(2 * order)
         if not len(self.points):
             attempt = self._moment_problem(stage, setting.frame, budget, least_trace=True)
-            if attempt.status is Status.UNBOUNDED or attempt.values is None:
-                if (
-                    certificate := refute(setting, stage, budget, self.exact).certificate
-                ) is not None:
-                    self.fields["certificate"] = certificate
-                    return self._result(
-                        Status.INFEASIBLE, "the certificate shows that there is no real solution"
-                    )
+            if not attempt.is_feasible and (
+                proof := refute(setting, stage, budget, self.exact).certificate
+            ):
+                self.fields["certificate"] = proof
+                return self._result(
+                    Status.INFEASIBLE, "the certificate shows that there is no real solution"
+                )
             self._extract(attempt, budget)
             if self.wants_all and len(self.points):
                 self._search_widely(budget)

@@ -21,7 +21,9 @@ WORTH_THINNING = 12  # products
 UNUSED = 1e-9  # a product's weight beside the largest
 
 
-def needed_slots(identity: Identity, frame: Frame, solver: str, budget: Budget) -> tuple[SquareSlot, ...] | None:
+def needed_slots(
+    identity: Identity, frame: Frame, solver: str, budget: Budget
+) -> tuple[SquareSlot, ...] | None:
     """Slots that suffice for the identity; None if there are few anyway, or none were found.
 
     Single constraints always stay, and so do products in one variable, such as (x - l)(u - x),
@@ -38,7 +40,10 @@ def needed_slots(identity: Identity, frame: Frame, solver: str, budget: Budget) 
     if sum(map(is_optional, identity.squares)) < WORTH_THINNING:
         return None
     translation = translated(Model.of(identity), Factors(frame), budget)
-    cone, slots = translation.problem.cone, [block.slot for block in translation.parts[0].bases.grams]
+    cone, slots = (
+        translation.problem.cone,
+        [block.slot for block in translation.parts[0].bases.grams],
+    )
     prices = np.array([is_optional(slot) * len(slot.factors) for slot in slots], dtype=float)
     prices *= np.random.default_rng(0).uniform(1.0, 1.2, len(prices))  # breaks ties
     cost = np.zeros(cone.class_count)

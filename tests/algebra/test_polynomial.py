@@ -18,7 +18,9 @@ X, Y, Z = sympy.symbols("x y z")
 @pytest.mark.parametrize("seed", range(8))
 def test_operations_agree_with_sympy(seed):
     random = np.random.default_rng(seed)
-    p, q = (random_polynomial(random, "xyz"[: 2 + k].replace("", " ").split(), 3) / 3 for k in (0, 1))
+    p, q = (
+        random_polynomial(random, "xyz"[: 2 + k].replace("", " ").split(), 3) / 3 for k in (0, 1)
+    )
     P, Q = p.to_sympy(), q.to_sympy()
     half = sympy.Rational(1, 2)
     pairs = [
@@ -94,7 +96,8 @@ def test_a_long_sum_is_collected_once(monkeypatch):
 
 
 def test_pickles_hold_names_not_indices():
-    code = "import pickle, sys, sostools_py as s; s.variables('q z y'); print(pickle.load(sys.stdin.buffer))"
+    code = "import pickle, sys, sostools_py as s; s.variables('q z y');"
+    code += "print(pickle.load(sys.stdin.buffer))"
     p = x**2 * z - y
     child = subprocess.run([sys.executable, "-c", code], input=pickle.dumps(p), capture_output=True)
     assert child.stdout.decode().strip() == repr(p)

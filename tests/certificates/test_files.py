@@ -98,13 +98,24 @@ X = {"x": "1"}
         (forged((">=", X), cone=cone([0])), "not given"),
         (forged((">=", X), [(">=", X)], cone=cone([-1])), "not given"),
         (forged((">=", X), [("!=", X)], cone=cone([0])), "not given"),
-        (forged(("==", X), [(">=", X)], ideal=[{"constraint": 0, "multiplier": {"1": "1"}}]), "not given"),
+        (
+            forged(("==", X), [(">=", X)], ideal=[{"constraint": 0, "multiplier": {"1": "1"}}]),
+            "not given",
+        ),
         (forged(("==", X), [(">=", X)], cone=cone([0])), "does not give"),
         (forged((">", X), [(">=", X)], cone=cone([0])), "does not give"),
         (forged((">", {"x^2": "1"}), cone=cone([], "1", "x")), "does not give"),
         (forged((">=", X), denominator={}), "evidently positive"),
         (forged((">=", X), denominator=X, cone=cone([], "1", "x")), "evidently positive"),
-        (forged(None, [("==", X)], denominator={"x^2": "1"}, ideal=[{"constraint": 0, "multiplier": {"x": "-1"}}]), "vanish"),
+        (
+            forged(
+                None,
+                [("==", X)],
+                denominator={"x^2": "1"},
+                ideal=[{"constraint": 0, "multiplier": {"x": "-1"}}],
+            ),
+            "vanish",
+        ),
         (forged(None, [(">=", X), (">=", {"x": "-1"})], monoid=[0], cone=cone([1])), "not given"),
     ],
 )

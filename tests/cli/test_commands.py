@@ -84,6 +84,8 @@ def test_bad_files_exit_with_2(run, text, cause):
 
 
 def test_as_a_process(tmp_path):
-    child = subprocess.run([sys.executable, "-m", "sostools_py", "minimize", tmp_path / "none"], capture_output=True)
+    child = subprocess.run(
+        [sys.executable, "-m", "sostools_py", "minimize", tmp_path / "none"], capture_output=True
+    )
     assert child.returncode == 2
     assert b"No such file" in child.stderr

@@ -58,7 +58,13 @@ def test_infeasible_programs(make):
 def test_trivial_programs_need_no_solver(monkeypatch):
     monkeypatch.setattr(method, "_iterate", None)
     assert sos.Program().solve().status == "optimal"
-    for text, status in [("0", "sos"), ("3", "sos"), ("-1", "not_sos"), ("x + 1", "not_sos"), ("x*y", "not_sos")]:
+    for text, status in [
+        ("0", "sos"),
+        ("3", "sos"),
+        ("-1", "not_sos"),
+        ("x + 1", "not_sos"),
+        ("x*y", "not_sos"),
+    ]:
         assert sos.decompose(text).status == status
     prog = sos.Program()
     a, _unused = prog.scalar(), prog.scalar()
@@ -112,7 +118,7 @@ def test_sos_unknowns():
     prog.add([s.subs({x: 0}) == 1, matrix[0, 1] == x, matrix[0, 0] == matrix[1, 1]])
     prog.minimize(s.integrate({x: (-1, 1)}) + matrix[0, 0].integrate({x: (-1, 1)}))
     solution = prog.solve()
-    # The Christoffel function of Legendre's weight at 0 is 8/9; the best a + b x^2 >= |x| gives 2/sqrt(3).
+    # Legendre's Christoffel function at 0 is 8/9; the best a + b x^2 >= |x| gives 2/sqrt(3).
     assert solution.value == pytest.approx(8 / 9 + 2 / 3**0.5, abs=1e-6)
     assert_numerical(solution.certificate(s))
 

@@ -69,7 +69,9 @@ def test_infeasible_and_unbounded(solver):
 def test_tasks(solver):
     result = sos.minimize(SYMMETRIC_QUARTIC, solver=solver)
     assert (result.status, len(result.points)) == ("optimal", 3)
-    assert sos.minimize(*FLOUDAS, order=2, solver=solver).lower_bound == pytest.approx(-5.6923, abs=1e-4)
+    assert sos.minimize(*FLOUDAS, order=2, solver=solver).lower_bound == pytest.approx(
+        -5.6923, abs=1e-4
+    )
     assert sos.decompose(MOTZKIN, solver=solver).status == "not_sos"
     assert sos.decompose("x^4 - 3x^3 + 2x^2 + x + 0.01", solver=solver).status == "not_sos"
     assert sos.decompose("2x^4 + 2x^3 y - x^2 y^2 + 5y^4", solver=solver).status == "sos"
@@ -113,7 +115,9 @@ def hankel_problem(random, sizes, rows, density):
     return ConicProblem.without_free(cone, matrix, np.zeros(rows), np.zeros(cone.class_count))
 
 
-@pytest.mark.parametrize("costs", [(0, 1, 1), (1, 0, 1), (1, 1, 0)], ids=["batch", "direct", "classes"])
+@pytest.mark.parametrize(
+    "costs", [(0, 1, 1), (1, 0, 1), (1, 1, 0)], ids=["batch", "direct", "classes"]
+)
 @pytest.mark.parametrize("is_sparse", [False, True])
 def test_every_schur_route_matches_the_definition(monkeypatch, costs, is_sparse):
     random = np.random.default_rng(1)
@@ -123,7 +127,8 @@ def test_every_schur_route_matches_the_definition(monkeypatch, costs, is_sparse)
     monkeypatch.setattr(normal_equations, "SPARSE_FROM_ROWS", 0)
     monkeypatch.setattr(normal_equations, "SPARSE_BELOW_FILL", 1e9 * is_sparse)
     left, right = (
-        cone.join([m @ m.mT for m in cone.split(random.normal(size=len(cone.classes)))]) for _ in "lr"
+        cone.join([m @ m.mT for m in cone.split(random.normal(size=len(cone.classes)))])
+        for _ in "lr"
     )
     equations = normal_equations.NormalEquations(problem, Budget.start())
     for u, v in ((left, left), (left, right)):
@@ -137,7 +142,9 @@ def test_every_schur_route_matches_the_definition(monkeypatch, costs, is_sparse)
 def test_elimination_finds_the_left_kernel(density):
     random = np.random.default_rng(2)
     narrow = sparse.random_array((60, 25), density=density, rng=random)
-    matrix = sparse.hstack([narrow, narrow @ sparse.random_array((25, 10), density=0.2, rng=random)]).tocsr()
+    matrix = sparse.hstack(
+        [narrow, narrow @ sparse.random_array((25, 10), density=0.2, rng=random)]
+    ).tocsr()
     cost = matrix.T @ random.normal(size=60)
     found = Elimination(matrix, cost, Budget.start())
     rank = np.linalg.matrix_rank(matrix.toarray())
@@ -150,7 +157,7 @@ def test_elimination_finds_the_left_kernel(density):
 
 
 def test_a_distant_point_is_no_infeasibility_ray():
-    """1e-16 x^4 - 1e-12 x^3 - gamma is SOS for some gamma; the moments of x = 5000 only hint not."""
+    """1e-16 x^4 - 1e-12 x^3 - gamma is SOS for some gamma, whatever the moments of 5000 hint."""
     cone = Cone.of([np.add.outer(np.arange(3), np.arange(3))])
     rhs = np.array([0, 0, -1, 1e-4])
     problem = ConicProblem.without_free(cone, sparse.eye_array(5).tocsr()[1:], rhs, np.zeros(5))

@@ -51,7 +51,9 @@ def test_basis_lies_in_the_polytope_and_keeps_the_planted_squares(seed, monkeypa
 def test_sign_classes_against_all_flips(seed):
     names = ["a", "b", "c", "d"]
     exponents = np.random.default_rng(seed).integers(0, 4, (2, 4))
-    flips = np.array([f for f in itertools.product((0, 1), repeat=4) if not (exponents @ f % 2).any()])
+    flips = np.array(
+        [f for f in itertools.product((0, 1), repeat=4) if not (exponents @ f % 2).any()]
+    )
     basis = mono.graded(names, 3)
     characters = mono.to_exponents(basis, names) @ flips.T % 2
     labels = SignSymmetry.fixing(mono.from_exponents(exponents, names), names).labels(basis)
@@ -60,7 +62,11 @@ def test_sign_classes_against_all_flips(seed):
 
 @pytest.mark.parametrize(
     "equalities",
-    [["x^2 - x", "y^2 - 1"], ["3x*(1 - x)", "x^2 - x + y^2 - 1", "2y^2 - 2"], ["(2x - 1)^2 - 1", "(y - 1)(y + 1)"]],
+    [
+        ["x^2 - x", "y^2 - 1"],
+        ["3x*(1 - x)", "x^2 - x + y^2 - 1", "2y^2 - 2"],
+        ["(2x - 1)^2 - 1", "(y - 1)(y + 1)"],
+    ],
 )
 def test_binary_variables_get_square_free_bases(equalities):
     basis = standard_monomials(["x", "y"], 3, [sos.polynomial(h) for h in equalities])

@@ -25,18 +25,24 @@ CORNERS = list(itertools.product((-1, 1), repeat=2))
 def assert_optimal(result, value):
     assert result.status == "optimal", result
     assert result.lower_bound <= value + 1e-8 * max(1, abs(value))
-    assert [result.lower_bound, result.upper_bound] == pytest.approx([value] * 2, rel=1e-6, abs=1e-6)
+    assert [result.lower_bound, result.upper_bound] == pytest.approx(
+        [value] * 2, rel=1e-6, abs=1e-6
+    )
 
 
 def test_symmetric_quartic():
     result = sos.minimize(SYMMETRIC_QUARTIC)
     assert_optimal(result, -2.11291388)
-    assert_same_points(result.points, sorted(set(itertools.permutations((0.988, -1.102, -1.102)))), 1e-3)
+    assert_same_points(
+        result.points, sorted(set(itertools.permutations((0.988, -1.102, -1.102)))), 1e-3
+    )
     assert result.complete
     assert_numerical(result.certificate)
 
 
-@pytest.mark.parametrize(("order", "bound"), [(1, -6), (2, -5.6923), (3, -4.0685), (4, -4), (None, -4)])
+@pytest.mark.parametrize(
+    ("order", "bound"), [(1, -6), (2, -5.6923), (3, -4.0685), (4, -4), (None, -4)]
+)
 def test_floudas_hierarchy(order, bound):
     result = sos.minimize(*FLOUDAS, order=order)
     assert result.lower_bound == pytest.approx(bound, abs=1e-4)
@@ -57,7 +63,12 @@ def test_floudas_hierarchy(order, bound):
         ("x", ["x >= 0", "x^2 >= 1"], 1, [(1,)]),
         ("(x^2 - 2x) / (x^2 + 2x + 1)", [], -1 / 3, [(0.5,)]),
         ("(x^2 + 1) / x", ["-3 <= x <= -1/2"], -10 / 3, [(-3,)]),
-        ("-x^2 - y^2", [sos.psd([[1 - 4 * x * y, x], [x, 4 - x**2 - y**2]])], -4, [(0, 2), (0, -2)]),
+        (
+            "-x^2 - y^2",
+            [sos.psd([[1 - 4 * x * y, x], [x, 4 - x**2 - y**2]])],
+            -4,
+            [(0, 2), (0, -2)],
+        ),
         ("x + y", ["psd([[x, 1], [1, y]])"], 2, [(1, 1)]),
         ("x^2 + y^2 + z^2", ["x + y + z == 3", "x - y >= 1", "x - y <= 1"], 3.5, [(1.5, 0.5, 1)]),
         ("x*y", ["x^2 + y^2 >= 2", "2x^2 + 2y^2 <= 4"], -1, [(1, -1), (-1, 1)]),
@@ -123,8 +134,12 @@ def test_random_boxes_against_a_grid_and_under_changes_of_variables(seed):
         assert_optimal(sos.minimize(f.subs(change), moved), base.upper_bound)
 
 
-@pytest.mark.parametrize("f", [MOTZKIN, SYMMETRIC_QUARTIC, "100(y - x^2)^2 + (1 - x)^2", "(x^2 - 1)^2 + (x*y - 1)^2"])
-@pytest.mark.parametrize("change", [{x: x - 100, y: y - 100}, {x: x / 10_000}, {y: 10_000 * y}], ids=str)
+@pytest.mark.parametrize(
+    "f", [MOTZKIN, SYMMETRIC_QUARTIC, "100(y - x^2)^2 + (1 - x)^2", "(x^2 - 1)^2 + (x*y - 1)^2"]
+)
+@pytest.mark.parametrize(
+    "change", [{x: x - 100, y: y - 100}, {x: x / 10_000}, {y: 10_000 * y}], ids=str
+)
 def test_unconstrained_problems_under_changes_of_variables(f, change):
     base, moved = sos.minimize(f), sos.minimize(sos.polynomial(f).subs(change))
     assert_optimal(moved, base.upper_bound)
@@ -149,7 +164,10 @@ def test_maximum_cut_of_the_pentagon():
     assert result.lower_bound <= 4 + 1e-12 <= result.upper_bound + 1e-12 <= 4 + 1e-5
 
 
-@pytest.mark.parametrize(("f", "constraints"), [("x^2 y^2", []), ("(x^2 + y^2 - 1)^2", []), ("x", ["x >= 0", "y^2 <= 1"])])
+@pytest.mark.parametrize(
+    ("f", "constraints"),
+    [("x^2 y^2", []), ("(x^2 + y^2 - 1)^2", []), ("x", ["x >= 0", "y^2 <= 1"])],
+)
 def test_a_continuum_of_minimizers_is_not_complete(f, constraints):
     result = sos.minimize(f, constraints)
     assert_optimal(result, 0)
@@ -175,8 +193,10 @@ def test_a_continuum_of_minimizers_is_not_complete(f, constraints):
 def test_unbounded_problems_have_a_witness(f, constraints):
     result = sos.minimize(f, constraints)
     assert (result.status, result.lower_bound) == ("unbounded", -math.inf)
-    along = sos.algebra.convert.as_expression(f).to_sympy().subs(
-        {name: value.to_sympy() for name, value in result.witness.curve.items()}
+    along = (
+        sos.algebra.convert.as_expression(f)
+        .to_sympy()
+        .subs({name: value.to_sympy() for name, value in result.witness.curve.items()})
     )
     assert along.limit(result.witness.parameter, "oo") == -math.inf
 
@@ -189,7 +209,12 @@ def test_an_infimum_that_is_not_attained():
 
 @pytest.mark.parametrize(
     "constraints",
-    [["x^2 + y^2 <= 1", "x + y >= 2"], ["x == 1", "x == 2"], ["x^2 + 1e-9 <= 0"], ["x*y == 1", "x^2 == 0"]],
+    [
+        ["x^2 + y^2 <= 1", "x + y >= 2"],
+        ["x == 1", "x == 2"],
+        ["x^2 + 1e-9 <= 0"],
+        ["x*y == 1", "x^2 == 0"],
+    ],
 )
 def test_infeasible_problems_have_a_certificate(constraints):
     result = sos.minimize("x", constraints, exact=True)

@@ -31,7 +31,10 @@ SCHUR = x * (x - y) * (x - z) + y * (y - x) * (y - z) + z * (z - x) * (z - y)
     ],
 )
 def test_infeasible_systems(constraints, degree):
-    for result in (sos.prove_infeasible(constraints), sos.prove_infeasible(constraints, degree=degree)):
+    for result in (
+        sos.prove_infeasible(constraints),
+        sos.prove_infeasible(constraints, degree=degree),
+    ):
         assert result.status == "proved", result
         assert result.certificate.target == -1
         assert result.certificate.degree <= degree
@@ -111,7 +114,9 @@ def test_false_claims_have_exact_counterexamples(claim, on):
 
     def holds(constraint):
         value = symbolic(constraint.polynomial).subs(dict(result.counterexample))
-        return {">=": value >= 0, ">": value > 0, "==": value == 0, "!=": value != 0}[constraint.relation]
+        return {">=": value >= 0, ">": value > 0, "==": value == 0, "!=": value != 0}[
+            constraint.relation
+        ]
 
     assert all(map(holds, as_constraints(on)))
     assert not holds(as_constraints(claim)[0])
@@ -135,7 +140,9 @@ def planted_squares(seed):
     ]
     kernel = sympy.Matrix([[symbolic(m.subs(zero)) for m in basis] for zero in zeros]).nullspace()
     vanishing = [sos.polynomial(list(vector)) @ basis for vector in kernel]
-    roots = [random.integers(-3, 4, len(vanishing)) @ np.array(vanishing) for _ in range(len(basis))]
+    roots = [
+        random.integers(-3, 4, len(vanishing)) @ np.array(vanishing) for _ in range(len(basis))
+    ]
     return sum(q**2 for q in roots), zeros[0]
 
 
@@ -172,7 +179,9 @@ def test_numerical_proofs_say_so():
 
 
 def test_a_square_comes_back_as_one_square():
-    assert sos.decompose("4x^2 - 12x*y + 9y^2", exact=True).certificate.squares == [(1, 3 * y - 2 * x)]
+    assert sos.decompose("4x^2 - 12x*y + 9y^2", exact=True).certificate.squares == [
+        (1, 3 * y - 2 * x)
+    ]
 
 
 def test_no_rational_certificate_is_not_called_exact():

@@ -36,7 +36,9 @@ def test_planted_grids(seed):
     lines = mixing @ np.array([x, y])
     system = [np.prod(line - own) for line, own in zip(lines, roots, strict=True)]
     result = sos.solve_system(system, all_solutions=True)
-    assert_same_points(result.points, np.linalg.solve(mixing, np.array(list(itertools.product(*roots))).T).T)
+    assert_same_points(
+        result.points, np.linalg.solve(mixing, np.array(list(itertools.product(*roots))).T).T
+    )
 
 
 def test_the_relaxation_alone_finds_a_solution(monkeypatch):

@@ -1,1 +1,1 @@
-"""From a numerical solution of an SDP to an exact one (Peyrl and Parrilo, with facial reduction)."""
+"""From a numerical solution of an SDP to an exact one (Peyrl-Parrilo, with facial reduction)."""

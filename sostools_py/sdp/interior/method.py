@@ -18,6 +18,8 @@ from sostools_py.sdp.problem import Accuracy, ConicProblem, ConicSolution, Outco
 
 FEWEST_ITERATIONS = 5  # a solve is not begun unless there is time for this many
 STEP_FRACTION = 0.98  # of the way to the boundary, after a full predictor step
+MOST_CORRECTIONS, CENTRAL = 3, 0.3
+CORRECTION_COST = 200  # flops per cubed block size; they are made where a factorization costs more
 SHORTEST_STEP = 1e-4
 
 
@@ -48,6 +50,8 @@ def _iterate(problem: ConicProblem, iterate: Iterate, monitor: Monitor, budget: 
     projector = Projector(problem, budget)
     if iterate.mu == 1:
         budget.check(FEWEST_ITERATIONS * projector.equations.seconds)
+    cubes = float((problem.cone.sizes**3.0).sum())
+    corrections = MOST_CORRECTIONS * (projector.equations.flops > CORRECTION_COST * cubes + 1e8)
     while monitor.wants_more(iterate):
         budget.progress.step(monitor.summary)
         budget.check()
@@ -65,11 +69,32 @@ def _iterate(problem: ConicProblem, iterate: Iterate, monitor: Monitor, budget: 
             sigma * mu * scaling.inverse() - scaling.point - second_order,
             sigma * mu - product - predictor.tau * predictor.kappa,
         )
-        limit = _largest_step(iterate, corrector)
+        corrector, limit = _recentred(newton, iterate, corrector, sigma, corrections)
         step = min(1.0, (0.9 + (STEP_FRACTION - 0.9) * min(1.0, limit)) * limit)
         if step < SHORTEST_STEP:
             return
         iterate = _moved(problem, iterate, corrector, step, 1 - sigma)
+
+
+def _recentred(
+    newton: NewtonSystem, it: Iterate, direction: Direction, sigma: float, corrections: int
+) -> tuple[Direction, float]:
+    """Gondzio's correctors: pull in the products that stop a longer step, while that helps."""
+    limit = _largest_step(it, direction)
+    for _ in range(corrections):
+        if limit >= 1:
+            break
+        trial = min(1.0, 1.2 * limit + 0.15)
+        centre = it.mu * (1 - trial * (1 - sigma))
+        low, high = CENTRAL * centre, centre / CENTRAL
+        target = it.scaling.recentring(trial * direction.primal, trial * direction.slack, low, high)
+        product = (it.tau + trial * direction.tau) * (it.kappa + trial * direction.kappa)
+        change = max(min(max(product, low), high) - product, -high)
+        better = direction + newton.direction(0.0, target / trial, change / trial)
+        if (longer := _largest_step(it, better)) < limit + 0.01:
+            break
+        direction, limit = better, longer
+    return direction, limit
 
 
 def _largest_step(iterate: Iterate, direction: Direction) -> float:

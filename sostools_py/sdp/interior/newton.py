@@ -44,6 +44,11 @@ class Direction:
     tau: float
     kappa: float
 
+    def __add__(self, other: "Direction") -> "Direction":
+        return Direction(
+            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
 
 class NewtonSystem:
     def __init__(self, problem: ConicProblem, iterate: Iterate, project: Projector) -> None:

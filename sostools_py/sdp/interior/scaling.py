@@ -57,6 +57,16 @@ class Scaling:
         products = [left[group] @ right[group] for group in self.cone.groups]
         return self.cone.join([p + p.mT for p in products]) / np.add(*self._pairs)
 
+    def recentring(self, primal: Array, dual: Array, low: float, high: float) -> Array:
+        """The dX + dS that moves the eigenvalues of (L + primal)(L + dual) into [low, high]."""
+        x, s, changes = self.point + primal, self.point + dual, []
+        for group in self.cone.groups:
+            product = x[group] @ s[group]
+            values, vectors = np.linalg.eigh((product + product.mT) / 2)
+            change = np.maximum(values.clip(low, high) - values, -high)
+            changes.append(vectors * change[:, None, :] @ vectors.mT)
+        return 2 * self.cone.join(changes) / np.add(*self._pairs)
+
     def inverse(self) -> Array:
         return self.cone.identity() / self._pairs[0]
 

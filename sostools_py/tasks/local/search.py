@@ -70,7 +70,7 @@ class Search:
         return self.frame.points_inward(points, self.reduction.remaining)
 
     def starts_at(self, moments: Moments, atoms: Array) -> Array:
-        """Atoms of the moments' frame as starts; a variable that they lack starts at its centre."""
+        """Atoms as starts; a variable that the moments lack starts at its centre."""
         found = dict(
             zip(
                 moments.variables,
@@ -148,8 +148,7 @@ class Search:
                 kept.append(index)
         return np.array(kept, dtype=int)
 
-    def finds_continuum(
-        self, points: Array, settle: Callable[[Array], Array]) -> bool:
+    def finds_continuum(self, points: Array, settle: Callable[[Array], Array]) -> bool:
         """Whether starts nudged off the points `settle` at many new places."""
         known = self.inward(points)
         starts = known[self.random.integers(len(known), size=NUDGES)]
@@ -176,7 +175,11 @@ class Search:
         rows = self.model.active_rows(functions.values(points), functions.jacobian(points), 1e-9)[1]
         rows = rows * np.maximum(1.0, abs(points))[:, None, :]
         rows /= np.linalg.norm(rows, axis=2, keepdims=True).clip(min=1e-9)
-        return np.linalg.matrix_rank(rows, tol=1e-7) < count if rows.size else np.ones(len(points), bool)
+        return (
+            np.linalg.matrix_rank(rows, tol=1e-7) < count
+            if rows.size
+            else np.ones(len(points), bool)
+        )
 
     def is_nearly_feasible(self, points: Array, tolerance: float = 1e-11) -> Array:
         """A loose test in the frame, for telling points apart. It supports no claim."""

@@ -17,7 +17,7 @@ MOST_ENTRIES = 40_000  # of the Jacobian; SLSQP is dense and cannot be interrupt
 def applies_to(model: NumericModel) -> bool:
     functions = model.functions
     is_small = 0 < functions.dimension * max(functions.count, functions.dimension) <= MOST_ENTRIES
-    return is_small and model.is_inequality.any() and not model.matrices
+    return is_small and bool(model.is_inequality.any()) and not model.matrices
 
 
 def refine(model: NumericModel, start: Array) -> Array:
