@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     )
     from sostools_py.formats.files import load_certificate, read_problem
     from sostools_py.formats.problem import Problem
+    from sostools_py.gram.identity import Sparsity
     from sostools_py.moments.sequence import Moments
     from sostools_py.program.measures import Measure, MomentProblem, MomentSolution
     from sostools_py.program.program import Program
@@ -53,6 +54,7 @@ _HOMES = {
     "formats.files": "load_certificate read_problem",
     "formats.problem": "Problem",
     "program.measures": "Measure MomentProblem MomentSolution",
+    "gram.identity": "Sparsity",
     "moments.sequence": "Moments",
     "program.program": "Program",
     "program.solution": "Solution",
@@ -92,6 +94,7 @@ __all__ = [
     "SOSError",
     "Solution",
     "SolverError",
+    "Sparsity",
     "Status",
     "SystemSolution",
     "TooLargeError",

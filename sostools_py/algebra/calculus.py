@@ -73,18 +73,18 @@ def _substitute_binomials(terms: Terms, replacements: Mapping[int, Terms]) -> Te
 
     The first `width` columns hold the factors still to be replaced, and the others the result.
     """
-    size = int(terms.monomials.max()) + 1
-    new_factor = np.zeros((size, 2), dtype=np.int32)
-    new_factor[:, 0] = np.arange(size)
+    present = np.unique(terms.monomials)
+    size = len(present)
+    new_factor = np.column_stack([present, 0 * present])
     listed: list[Number] = [1, 0] * size
-    for variable, new in replacements.items():
-        count = len(new.values)
-        listed[2 * variable : 2 * variable + 2] = [*new.numbers(), 0, 0][:2]
-        new_factor[variable, :count] = new.monomials.sum(axis=1)
+    for place, variable in enumerate(present.tolist()):
+        if (new := replacements.get(variable)) is not None:
+            listed[2 * place : 2 * place + 2] = [*new.numbers(), 0, 0][:2]
+            new_factor[place, : len(new.values)] = new.monomials.sum(axis=1)
     weights, denominator = numbers.pack(listed)
     weights = weights.reshape(size, 2)
     for width in range(terms.monomials.shape[1], 0, -1):
-        old = terms.monomials[:, width - 1]
+        old = np.searchsorted(present, terms.monomials[:, width - 1])
         row, branch = np.nonzero((weights != 0)[old])
         terms = weigh(terms.take(row), weights[old[row], branch], denominator)
         terms.monomials[:, width - 1] = new_factor[old[row], branch]

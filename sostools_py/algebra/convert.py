@@ -17,7 +17,7 @@ from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.numbers import Number
 from sostools_py.algebra.polynomial import Polynomial
 from sostools_py.arrays import Array
-from sostools_py.errors import InputError, NotPolynomialError
+from sostools_py.errors import InputError, NotPolynomialError, TooLargeError
 
 
 def is_sympy(value: object) -> bool:
@@ -182,3 +182,25 @@ def from_terms(variables: Any, exponents: Any, coefficients: Any) -> Polynomial:
     arithmetic.check_degree(int(powers.sum(axis=1).max()))
     monomials = mono.from_exponents(powers.astype(np.int64), order)
     return Polynomial.from_monomials(monomials, *numbers.pack_array(values))
+
+
+def require_rational(value: Any) -> None:
+    """An exact claim must not rest on a rounded pi or sqrt(2)."""
+    if is_sympy(value):
+        from sostools_py.algebra.sympy_bridge import irrational_constant
+
+        if (constant := irrational_constant(value)) is not None:
+            raise InputError(
+                f"an exact proof needs rational coefficients, and {constant} is not one. Use "
+                "a variable with constraints, such as s^2 == 2 and s >= 0, or exact=False"
+            )
+    elif isinstance(value, list | tuple):
+        for item in value:
+            require_rational(item)
+
+
+def require_in_range(polynomial: Polynomial) -> Polynomial:
+    """Exact coefficients must survive the passage to floating point."""
+    if not polynomial.terms.floats().all():
+        raise TooLargeError(numbers.OUT_OF_RANGE)
+    return polynomial

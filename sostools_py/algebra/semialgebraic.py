@@ -92,6 +92,6 @@ class SemialgebraicSet:
             if isinstance(constraint, Constraint) and constraint.relation in (">", "!="):
                 raise InputError(
                     f"{caller} takes >=, <= and ==, not {printing.shortened(repr(constraint))}: "
-                    "on an open set an optimum need not exist. Use >= with a margin"
+                    "an open set has no last point. Use >= with a margin"
                 )
         return self

@@ -77,3 +77,10 @@ def statement_from_sympy(statement: Any) -> Any:
         difference = as_polynomial(statement.lhs) - as_polynomial(statement.rhs)
         return Constraint(sign * difference, relation)
     return from_sympy(statement)
+
+
+def irrational_constant(expression: Any) -> Any:
+    """Some constant in it that is neither rational nor a float; None if there is none."""
+    entries = list(expression) if isinstance(expression, sympy.MatrixBase) else [expression]
+    parts = (part for entry in entries for part in sympy.preorder_traversal(entry))
+    return next((part for part in parts if part.is_number and not part.is_Number), None)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from sostools_py.algebra import Polynomial
+from sostools_py.structure import chebyshev
 from sostools_py.structure.frame import Frame
 
 
@@ -14,6 +15,19 @@ class Factors:
         # Keys are object identities; the values keep those objects alive.
         self._known: dict[tuple[Any, ...], tuple[tuple[Polynomial, ...], Polynomial]] = {}
 
+    def inward(self, polynomial: Polynomial) -> Polynomial:
+        """The coefficients on the frame's basis."""
+        return chebyshev.from_powers(self.frame.inward(polynomial), self.frame.chebyshev)
+
+    def outward(self, polynomial: Polynomial) -> Polynomial:
+        result = self.frame.outward(chebyshev.to_powers(polynomial, self.frame.chebyshev))
+        return result if polynomial.is_exact else result.to_float()
+
+    def times(self, left: Polynomial, right: Polynomial) -> Polynomial:
+        if self.frame.chebyshev:
+            return chebyshev.multiply(left, right, self.frame.chebyshev)
+        return left * right
+
     def one(self, polynomial: Polynomial, exact: bool = False) -> Polynomial:
         return self.product((polynomial,), exact)
 
@@ -21,10 +35,12 @@ class Factors:
         key = (exact, *map(id, factors))
         if key not in self._known:
             if len(factors) > 1:
-                value = self.product(factors[:-1], exact) * self.product(factors[-1:], exact)
+                value = self.times(
+                    self.product(factors[:-1], exact), self.product(factors[-1:], exact)
+                )
             else:
                 value = factors[0] if factors else Polynomial.constant(1)
-                value = self.frame.inward(value.to_exact() if exact else value)
+                value = self.inward(value.to_exact() if exact else value)
                 value = value if exact else value.to_float()
             self._known[key] = (factors, value)
         return self._known[key][1]

@@ -58,8 +58,9 @@ class GramCertificate(Certificate):
 
     @cached_property
     def ideal(self) -> list[tuple[Polynomial, Polynomial]]:
-        frame = self._identity.factors.frame
-        return [(self._shown(h), frame.outward(t)) for h, t in self._identity.ideal]
+        return [
+            (self._shown(h), self._identity.factors.outward(t)) for h, t in self._identity.ideal
+        ]
 
     @property
     def grams(self) -> list[Gram]:
@@ -82,10 +83,10 @@ class GramCertificate(Certificate):
     def raised_by(self, margin: Fraction, statement: Statement) -> "GramCertificate":
         """The certificate for target + margin: it adds margin times the denominator's squares."""
         identity = self._identity
-        frame, terms = identity.factors.frame, identity.multiplier.terms
+        terms = identity.multiplier.terms
         extra = []
         for row, value in zip(terms.monomials, terms.numbers(), strict=True):
-            root = frame.inward(monomial_vector(row[None, ::2])[0])
+            root = identity.factors.inward(monomial_vector(row[None, ::2])[0])
             root = root if self.is_exact else root.to_float()
             extra.append(rank_one_term((), root, margin * Fraction(value)))
         raised = replace(identity, target=identity.target + margin, terms=(*identity.terms, *extra))
@@ -95,7 +96,7 @@ class GramCertificate(Certificate):
         return polynomial.to_exact() if self.is_exact else polynomial
 
     def _outward(self, term: GramTerm, row: Array) -> Polynomial:
-        return self._identity.factors.frame.outward(Polynomial.from_monomials(term.basis, row))
+        return self._identity.factors.outward(Polynomial.from_monomials(term.basis, row))
 
     def _square(self, term: GramTerm, weight: Any, row: Array) -> tuple[Number, Polynomial]:
         """The square in the user's variables, with coprime integers or largest coefficient 1."""
@@ -112,7 +113,7 @@ class GramCertificate(Certificate):
 
     def _gram(self, term: GramTerm) -> Gram:
         frame = self._identity.factors.frame
-        basis = monomial_vector(term.basis).map(frame.outward)
+        basis = monomial_vector(term.basis).map(self._identity.factors.outward)
         matrix = term.gram * Fraction(1, term.denominator) if self.is_exact else term.gram
         if not frame.is_shifted:
             units: Sequence[Any] = [entry.terms.numbers()[0] for entry in basis]

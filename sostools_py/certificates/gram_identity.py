@@ -7,7 +7,7 @@ a fault in assembly, presolve or a solver cannot pass it.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -27,6 +27,7 @@ from sostools_py.certificates.squares import (
     is_psd,
     is_safely_definite,
 )
+from sostools_py.structure import chebyshev
 
 # The largest coefficient of the residual, relative to the target's, in the scaled variables.
 # Polished solutions reach 1e-15; the rest is room for rounding in eliminating the decisions.
@@ -63,18 +64,25 @@ class GramTerm:
             if not self.basis.size:
                 scaled = terms.weigh(product.terms, self.gram[0], self.denominator)
                 return Polynomial(scaled)  # not collected: the sum that it enters is
-            form = self._form(slice(None), slice(None))
-            return form * product if self.factors else form
+            form = self._form(slice(None), slice(None), factors)
+            return factors.times(form, product) if self.factors else form
         return Polynomial.sum(
-            self._form(self.parts == a, self.parts == b) * factors.one(self.matrix[a, b], exact)
+            factors.times(
+                self._form(self.parts == a, self.parts == b, factors),
+                factors.one(self.matrix[a, b], exact),
+            )
             for a in np.unique(self.parts)
             for b in np.unique(self.parts)
         )
 
-    def _form(self, rows: Any, columns: Any) -> Polynomial:
-        products = mono.outer(self.basis[rows], self.basis[columns])
-        values = self.gram[rows][:, columns].ravel()
-        return Polynomial.from_monomials(products, values, self.denominator)
+    def _form(self, rows: Any, columns: Any, factors: Factors) -> Polynomial:
+        left, right = self.basis[rows], self.basis[columns]
+        i, j = np.divmod(np.arange(len(left) * len(right)), len(right))
+        source, products, halvings = chebyshev.products(left[i], right[j], factors.frame.chebyshev)
+        form = terms.known(products, self.gram[rows][:, columns].ravel()[source], self.denominator)
+        return Polynomial(
+            terms.collect(chebyshev.halved(form, halvings) if halvings.any() else form)
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"basis": mono.to_portable(self.basis)}
@@ -101,7 +109,7 @@ class GramIdentity:
 
     @cached_property
     def summands(self) -> list[Polynomial]:
-        ideal = [self.factors.one(h, self.is_exact) * t for h, t in self.ideal]
+        ideal = [self.factors.times(self.factors.one(h, self.is_exact), t) for h, t in self.ideal]
         return [term.expand(self.factors) for term in self.terms] + ideal
 
     @cached_property
@@ -113,6 +121,12 @@ class GramIdentity:
         """The residual's largest coefficient, relative to the target's."""
         size = max(self.size, self.left_side.largest_coefficient())
         return self.residual.largest_coefficient() / size if size else float(bool(self.residual))
+
+    def restated(self, target: Polynomial, multiplier: Polynomial) -> "GramIdentity":
+        """The same right side, not expanded again, with another left side."""
+        other = replace(self, target=target, multiplier=multiplier)
+        vars(other)["summands"] = self.summands
+        return other
 
     def holds(self) -> bool:
         if self.is_exact and not (self.residual.is_exact and self.residual.is_zero):
@@ -129,7 +143,11 @@ class GramIdentity:
         if self.is_exact or self.absorbs_residual:
             return 0.0
         bound = self._residual_bound
-        point = [radii.get(name, 1.0) for name in bound.variables]
+        point = np.array([radii.get(name, 1.0) for name in bound.variables])
+        is_chebyshev = np.isin(bound.variables, self.factors.frame.chebyshev)
+        point += is_chebyshev * np.sqrt(
+            (point**2 - 1).clip(min=0)
+        )  # T_k(r) <= (r + sqrt(r^2 - 1))^k
         with np.errstate(over="ignore"):
             return float(bound.evaluate(point))
 
@@ -137,7 +155,7 @@ class GramIdentity:
     def absorbs_residual(self) -> bool:
         """Whether Gram matrices stay PSD when the residual is spread over their entries."""
         plain = [term for term in self.terms if not term.factors and term.matrix is None]
-        if not plain or self.residual.is_exact:
+        if not plain or self.residual.is_exact or self.factors.frame.chebyshev:
             return self.residual.is_zero
         products = mono.stack([mono.outer(term.basis, term.basis) for term in plain])
         bound = self._residual_bound.terms

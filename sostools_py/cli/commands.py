@@ -81,7 +81,7 @@ def _report(result: Any, options: Namespace) -> int:
                 f"sostools: there is no exact certificate to write to {options.certificate}",
                 file=sys.stderr,
             )
-            is_open |= result.certificate is not None
+            is_open = True
     return int(is_open)
 
 

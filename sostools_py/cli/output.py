@@ -11,6 +11,7 @@ from sostools_py.algebra.printing import number_text
 from sostools_py.certificates.certificate import Certificate
 from sostools_py.tasks.results import Decomposition, Point, Result, SystemSolution
 
+MOST_FOR_MULTIPLIERS = 500  # variables; they are found by a dense least-squares fit
 LONGEST_SHOWN = 20_000  # characters of a certificate
 
 
@@ -27,9 +28,9 @@ def as_text(result: Result) -> str:
 
 def as_json(result: Result) -> dict[str, Any]:
     """The result's fields, without the moments. Infinite and NaN numbers are null."""
-    fields = {
-        f.name: getattr(result, f.name) for f in dataclasses.fields(result) if f.name != "moments"
-    }
+    names = [field.name.lstrip("_") for field in dataclasses.fields(result)]
+    skipped = ["moments"] + ["multipliers"] * (len(result.variables) > MOST_FOR_MULTIPLIERS)
+    fields = {name: getattr(result, name) for name in names if name not in skipped}
     if result.certificate is not None:
         fields["certificate"] = _certificate(result.certificate, isinstance(result, Decomposition))
     return _plain(fields)

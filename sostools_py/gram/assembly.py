@@ -8,6 +8,8 @@ for a solver and rational ones for rounding.
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
 from sostools_py.gram.bases import Bases, GramBlock
 from sostools_py.runtime.budget import Budget
+from sostools_py.structure import chebyshev
 from sostools_py.structure.frame import power_of_two
 
 
@@ -44,17 +47,33 @@ class Equations:
 class _Columns:
     """Collects columns of the form (monomial) * (polynomial)."""
 
-    def __init__(self, exact: bool) -> None:
-        self.exact, self.count = exact, 0
+    def __init__(self, exact: bool, chebyshev_variables: tuple[str, ...]) -> None:
+        self.exact, self.count, self._chebyshev = exact, 0, chebyshev_variables
         self.monomials: list[Monomials] = []
         self.columns: list[Array] = [np.zeros(0, dtype=int)]
         self.values: list[Array] = [np.zeros(0, dtype=object if exact else float)]
 
-    def add(self, basis: Monomials, columns: Array, polynomial: Polynomial, unit: Fraction) -> None:
+    def add(
+        self,
+        basis: Monomials,
+        columns: Array,
+        polynomial: Polynomial,
+        unit: Fraction,
+        halvings: Array | None = None,
+    ) -> None:
+        """Column columns[k] gains basis[k] * polynomial / (unit * 2^halvings[k])."""
         values = coefficients(polynomial, unit, self.exact)
-        self.monomials.append(mono.outer(basis, polynomial.terms.monomials))
-        self.columns.append((self.count + columns).repeat(len(values)))
-        self.values.append(values if len(basis) == 1 else np.tile(values, len(basis)))
+        i, j = np.divmod(np.arange(len(basis) * len(values)), max(len(values), 1))
+        source, monomials, more = chebyshev.products(
+            basis[i], polynomial.terms.monomials[j], self._chebyshev
+        )
+        values = values[j[source]]
+        if self._chebyshev:
+            divisors = 2 ** (more if halvings is None else more + halvings[i[source]])
+            values = values / divisors.astype(values.dtype)
+        self.monomials.append(monomials)
+        self.columns.append(self.count + columns[i[source]])
+        self.values.append(values)
 
     def entries(self, rows: Array) -> Entries:
         return Entries(rows, np.concatenate(self.columns), np.concatenate(self.values))
@@ -71,17 +90,17 @@ def assemble(
     bases: Bases, target: Polynomial, unit: Fraction, factors: Factors, exact: bool, budget: Budget
 ) -> Equations:
     """The equations for target / unit, where the target is in the frame."""
-    cone, ideal = _Columns(exact), _Columns(exact)
+    cone, ideal = (_Columns(exact, factors.frame.chebyshev) for _ in range(2))
     patterns, gram_units, ideal_units = [], [], []
-    known: dict[int, tuple[Array, Monomials, Array]] = {}
+    known: dict[int, _Classes] = {}
     for block in bases.grams:
         budget.check()
         if id(block.basis) not in known:
-            known[id(block.basis)] = _classes(block)
-        pattern, products, pairs = known[id(block.basis)]
-        patterns.append(pattern)
-        gram_units.append(_add_gram(cone, block, products, pairs, factors))
-        cone.count += len(products)
+            known[id(block.basis)] = _classes(block, factors.frame.chebyshev)
+        classes = known[id(block.basis)]
+        patterns.append(classes.pattern)
+        gram_units.append(_add_gram(cone, block, classes, factors))
+        cone.count += int(classes.pattern.max()) + 1
     for multiplier in bases.ideal:
         generator = multiplier.slot.generator
         ideal_units.append(power_of_two(factors.one(generator).largest_coefficient()))
@@ -104,31 +123,49 @@ def assemble(
     )
 
 
-def _classes(block: GramBlock) -> tuple[Array, Monomials, Array]:
-    """The block's pattern, and for each class its monomial and its entry (a, b) of the matrix."""
+class _Classes(NamedTuple):
+    """A block's pattern, and the terms of the basis products that its classes stand for."""
+
+    pattern: Array
+    products: Monomials
+    columns: Array  # each term's class
+    halvings: Array
+    pairs: Array  # the entry (a, b) of a matrix constraint that each term multiplies
+
+
+def _classes(block: GramBlock, chebyshev_variables: tuple[str, ...]) -> _Classes:
     size = len(block.basis)
-    i, j = np.nonzero(np.tri(size, dtype=bool).T)
-    products = mono.multiply(block.basis[i], block.basis[j])
+    i, j = _upper_triangle(size)
+    source, products, halvings = chebyshev.products(
+        block.basis[i], block.basis[j], chebyshev_variables
+    )
     parts = np.zeros(size, dtype=int) if block.parts is None else block.parts
-    pairs = np.column_stack([parts[i], parts[j]])
+    pairs = np.column_stack([parts[i], parts[j]])[source]
+    pattern = np.empty((size, size), dtype=int)
+    if chebyshev_variables:  # no two entries have the same product
+        pattern[i, j] = pattern[j, i] = np.arange(len(i))
+        return _Classes(pattern, products, source, halvings, pairs)
     keys = mono.keys(products if block.parts is None else np.column_stack([pairs, products]))
     _, first, classes = np.unique(keys, return_index=True, return_inverse=True)
-    pattern = np.empty((size, size), dtype=int)
     pattern[i, j] = pattern[j, i] = classes
-    return pattern, products[first], pairs[first]
+    return _Classes(pattern, products[first], np.arange(len(first)), halvings[first], pairs[first])
 
 
-def _add_gram(
-    cone: _Columns, block: GramBlock, products: Monomials, pairs: Array, factors: Factors
-) -> Fraction:
+@lru_cache(maxsize=32)
+def _upper_triangle(size: int) -> tuple[Array, Array]:
+    return np.triu_indices(size)
+
+
+def _add_gram(cone: _Columns, block: GramBlock, classes: _Classes, factors: Factors) -> Fraction:
     matrix = block.slot.matrix
     if matrix is None:
         unit = power_of_two(factors.product(block.slot.factors).largest_coefficient())
         product = factors.product(block.slot.factors, cone.exact)
-        cone.add(products, np.arange(len(products)), product, unit)
+        cone.add(classes.products, classes.columns, product, unit, classes.halvings)
         return unit
     unit = power_of_two(max(factors.one(entry).largest_coefficient() for entry in matrix.flat))
-    for a, b in np.unique(pairs, axis=0):
-        columns = np.flatnonzero((pairs == (a, b)).all(axis=1))
-        cone.add(products[columns], columns, factors.one(matrix[a, b], cone.exact), unit)
+    for a, b in np.unique(classes.pairs, axis=0):
+        own = (classes.pairs == (a, b)).all(axis=1)
+        entry = factors.one(matrix[a, b], cone.exact)
+        cone.add(classes.products[own], classes.columns[own], entry, unit, classes.halvings[own])
     return unit

@@ -1,5 +1,6 @@
 """Choosing the monomials of every unknown in an identity."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +11,16 @@ from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
 from sostools_py.gram.identity import IdealSlot, Identity, SquareSlot
+from sostools_py.gram.report import Sizes
 from sostools_py.gram.size import require_room
 from sostools_py.runtime.budget import Budget
+from sostools_py.structure.groups import Group
 from sostools_py.structure.newton import gram_basis
 from sostools_py.structure.quotient import standard_monomials
 from sostools_py.structure.signs import SignSymmetry, fixed_by_region
+from sostools_py.structure.term_sparsity import term_blocks
+
+STEPS = ("dense", "cliques", "Newton polytope and equalities", "sign symmetry")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,42 +41,122 @@ class Bases:
     grams: list[GramBlock]
     ideal: list[IdealBlock]
     symmetry: SignSymmetry
+    history: dict[str, Sizes]  # the block sizes after each reduction
 
 
-def choose_bases(identity: Identity, target: Polynomial, factors: Factors, budget: Budget) -> Bases:
-    """`target` is the identity's target in the frame of `factors`."""
+def choose_bases(
+    identity: Identity, target: Polynomial, factors: Factors, group: Group | None, budget: Budget
+) -> Bases:
+    """`target` is in the frame of `factors`. Bases are closed under `group`."""
     region = identity.region.map(factors.one)
     invariant = mono.stack([target.terms.monomials, *fixed_by_region(region)])
     groups = {slot.variables for slot in identity.squares} | {s.variables for s in identity.ideal}
-    listed = {name for group in groups for name in group}
+    listed = {name for members in groups for name in members}
     variables = names.natural_order([*listed, *mono.variables_of(invariant), *identity.vector])
+    if group is not None and not group.is_monomial:  # it mixes monomials of different signs
+        invariant = mono.graded(variables, 1)
     symmetry = SignSymmetry.fixing(invariant, variables)
     vector = mono.graded(identity.vector, 1, 1) if identity.vector else mono.ones()
 
+    equalities = defaultdict(list)
+    for ideal_slot in identity.ideal:
+        equalities[ideal_slot.variables].append(factors.one(ideal_slot.generator))
     grams: list[GramBlock] = []
+    history: dict[str, Sizes] = {name: [] for name in STEPS}
     known: dict[tuple[tuple[str, ...], int | None], list[Monomials]] = {}
     for slot in identity.squares:
         key = (slot.variables, slot.half_degree)
         if key not in known:
             budget.check()
-            if slot.half_degree is None:
-                basis = _newton_basis(target, vector, budget)
-            else:
-                reducing = _equalities_within(identity, slot, factors)
-                basis = standard_monomials(slot.variables, slot.half_degree, reducing)
-                basis = mono.outer(vector, basis)
-            known[key] = _split(basis, symmetry.labels(basis))
-        grams.extend(_block(slot, basis) for basis in known[key])
-    require_room([block.basis for block in grams])
+            basis = _basis(slot, target, vector, equalities[slot.variables], factors, group, budget)
+            known[key] = (
+                [basis]
+                if symmetry.is_trivial and len(basis)
+                else _split(basis, symmetry.labels(basis))
+            )
+        blocks = [_block(slot, basis) for basis in known[key]]
+        _record(history, slot, blocks, target, vector, len(variables) - len(identity.vector))
+        grams += blocks
+    support = None
+    if identity.sparsity.terms:
+        grams, support = _by_terms(grams, identity, target, factors, budget)
+    history["term sparsity"] = [len(block.basis) for block in grams]
+    require_room([block.basis for block in grams], group is None and identity.cone == "sos")
 
     ideal, quadratic = [], mono.unique(mono.outer(vector, vector))[0]
     for ideal_slot in identity.ideal:
         generator = factors.one(ideal_slot.generator).terms.monomials
         if len(generator):
             basis = mono.outer(quadratic, mono.graded(ideal_slot.variables, ideal_slot.degree))
-            matching = symmetry.labels(basis) == symmetry.labels(generator[:1])
-            ideal.append(IdealBlock(ideal_slot, basis[matching]))
-    return Bases(grams, ideal, symmetry)
+            basis = basis[symmetry.labels(basis) == symmetry.labels(generator[:1])]
+            if support is not None:
+                found = mono.find(support, mono.outer(basis, generator)) >= 0
+                basis = basis[found.reshape(len(basis), len(generator)).any(axis=1)]
+            ideal.append(IdealBlock(ideal_slot, basis))
+    return Bases(grams, ideal, symmetry, history)
+
+
+def _basis(
+    slot: SquareSlot,
+    target: Polynomial,
+    vector: Monomials,
+    equalities: list[Polynomial],
+    factors: Factors,
+    group: Group | None,
+    budget: Budget,
+) -> Monomials:
+    """The smallest basis that keeps the relaxation's value and is closed under the group."""
+    keeps_monomials = not factors.frame.chebyshev and (group is None or group.is_monomial)
+    if slot.half_degree is None and keeps_monomials:
+        return _newton_basis(target, vector, budget)
+    if slot.half_degree is None:
+        degrees = mono.degrees(target.terms.monomials) // 2 - bool(vector.size)
+        lowest = 0 if factors.frame.chebyshev else int(degrees.min(initial=target.degree))
+        return mono.outer(vector, mono.graded(slot.variables, int(degrees.max(initial=-1)), lowest))
+    basis = standard_monomials(slot.variables, slot.half_degree, equalities * keeps_monomials)
+    if (
+        equalities
+        and group
+        and any(group.action(g, basis, basis) is None for g in group.generators)
+    ):
+        basis = mono.graded(slot.variables, slot.half_degree)
+    return mono.outer(vector, basis)
+
+
+def _record(
+    history: dict[str, Sizes],
+    slot: SquareSlot,
+    blocks: list[GramBlock],
+    target: Polynomial,
+    vector: Monomials,
+    count: int,
+) -> None:
+    half = target.degree // 2 - bool(vector.size) if slot.half_degree is None else slot.half_degree
+    copies = len(vector) * (1 if slot.matrix is None else len(slot.matrix))
+    if slot.factors or slot.matrix is not None or not history["dense"]:
+        history["dense"].append(copies * mono.count_up_to(count, half))
+    history["cliques"].append(copies * mono.count_up_to(len(slot.variables), half))
+    history["Newton polytope and equalities"].append(sum(len(block.basis) for block in blocks))
+    history["sign symmetry"] += [len(block.basis) for block in blocks]
+
+
+def _by_terms(
+    grams: list[GramBlock], identity: Identity, target: Polynomial, factors: Factors, budget: Budget
+) -> tuple[list[GramBlock], Monomials]:
+    """The scalar blocks split by term sparsity, and the monomials that they reach."""
+    scalar = [block for block in grams if block.slot.matrix is None]
+    weights = [factors.product(block.slot.factors).terms.monomials for block in scalar]
+    given = [target, *identity.region.map(factors.one).polynomials()]
+    support, sparsity = mono.stack([p.terms.monomials for p in given]), identity.sparsity
+    assert sparsity.terms is not None
+    bases = [block.basis for block in scalar]
+    groups, support = term_blocks(bases, weights, support, sparsity.terms, sparsity.steps, budget)
+    pieces = [
+        GramBlock(block.slot, mono.trim(block.basis[members]))
+        for block, own in zip(scalar, groups, strict=True)
+        for members in own
+    ]
+    return pieces + [block for block in grams if block.slot.matrix is not None], support
 
 
 def _newton_basis(target: Polynomial, vector: Monomials, budget: Budget) -> Monomials:
@@ -80,17 +166,6 @@ def _newton_basis(target: Polynomial, vector: Monomials, budget: Budget) -> Mono
         return gram_basis(support, budget)
     diagonals = (support[(support == index).sum(axis=1) == 2] for index in vector[:, 0])
     return mono.stack([gram_basis(mono.trim(diagonal), budget) for diagonal in diagonals])
-
-
-def _equalities_within(identity: Identity, slot: SquareSlot, factors: Factors) -> list[Polynomial]:
-    """The equalities whose multipliers range over the slot's variables, in the frame."""
-    if not slot.half_degree:
-        return []
-    return [
-        factors.one(ideal.generator)
-        for ideal in identity.ideal
-        if ideal.variables == slot.variables
-    ]
 
 
 def _split(basis: Monomials, labels: Array) -> list[Monomials]:

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from flint import fmpq
+from flint import fmpq, nmod_mat
 
 from sostools_py.algebra import monomials as mono
 from sostools_py.arrays import Array
@@ -21,6 +21,7 @@ from sostools_py.sdp.solve import ConicResult
 from sostools_py.structure.frame import UNCHANGED
 
 Point = Mapping[str, Fraction]
+PRIME = 2**62 - 57  # the rank modulo a prime is never above the true one
 
 
 def exact_values(
@@ -51,13 +52,14 @@ def _rational_problem(translation: Translation, budget: Budget) -> RationalProbl
     for entries, first in ((system.cone, 0), (system.free, cone.class_count)):
         listed = zip(entries.rows.tolist(), entries.columns.tolist(), entries.values, strict=True)
         for row, column, value in listed:
-            columns[first + column][row] = _fmpq(value)
+            columns[first + column][row] = columns[first + column].get(row, 0) + _fmpq(value)
+    columns = [{row: value for row, value in column.items() if value} for column in columns]
     return RationalProblem(cone, columns, [_fmpq(value) for value in system.rhs])
 
 
 def _face_of_zeros(translation: Translation, zeros: Sequence[Point]) -> Face:
     """At a zero every term vanishes, so b(x) is in the kernel of its Gram matrix."""
-    if not zeros:
+    if not zeros or translation.factors.frame.chebyshev:
         return {}
     axes, face, is_positive = translation.factors.frame.axes, {}, {}
     variables = list(zeros[0])
@@ -86,3 +88,14 @@ def _fmpq(value: Any) -> Any:
 
 def _fractions(values: Array) -> Array:
     return np.array([Fraction(int(v.p), int(v.q)) for v in values], dtype=object)
+
+
+def exact_free_rank(translation: Translation, budget: Budget) -> int:
+    """The rank of the free variables' columns, in rational arithmetic."""
+    problem = _rational_problem(translation, budget)
+    columns = problem.columns[problem.cone.class_count :]
+    matrix = nmod_mat(len(problem.rhs), len(columns), PRIME)
+    for index, column in enumerate(columns):
+        for row, value in column.items():
+            matrix[row, index] = int(value.p) * pow(int(value.q), -1, PRIME) % PRIME
+    return matrix.rank()

@@ -9,10 +9,12 @@ import numpy as np
 
 from sostools_py.algebra import Polynomial, calculus, numbers
 from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
 from sostools_py.certificates.gram_identity import GramIdentity, GramTerm
 from sostools_py.gram.translation import Part, Translation
 from sostools_py.moments.sequence import Moments
+from sostools_py.structure import chebyshev
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,8 @@ class Values:
             return expression
         if exactly or self.is_exact:
             return Polynomial(calculus.assign_decisions(expression.terms.exact(), *self._fractions))
+        if self.translation.reparametrization is not None:
+            return self.assign(expression, exactly=True).to_float()
         return Polynomial(calculus.assign_decisions(expression.terms, self._floats))
 
     @cached_property
@@ -41,8 +45,12 @@ class Values:
 
     @cached_property
     def _fractions(self) -> tuple[Array, int]:
-        decisions = self.free[: self.translation.decision_count].tolist()
-        return numbers.pack([1, *map(numbers.as_fraction, decisions)])
+        decisions = [
+            *map(numbers.as_fraction, self.free[: self.translation.decision_count].tolist())
+        ]
+        if self.translation.reparametrization is not None:
+            decisions = self.translation.reparametrization.original(decisions)
+        return numbers.pack([1, *decisions])
 
     def identity(self, part: Part) -> GramIdentity:
         factors, terms = self.translation.factors, part.target.terms
@@ -89,8 +97,19 @@ def moments_of(translation: Translation, part: Part, dual: Array, kept: Array) -
     values = -dual[part.first_row : part.first_row + len(monomials)] / float(part.unit)
     step = max(1, (identity.region.degree + 1) // 2)
     symmetry, frame = part.bases.symmetry, translation.factors.frame
-    order = _full_order(translation, part, kept)
-    return Moments(symmetry.variables, frame, monomials, values, symmetry, order, step)
+    if frame.chebyshev:  # each power is a positive combination of Chebyshev polynomials
+        labelled = Terms(monomials, np.arange(len(monomials)), np.ones(len(monomials), object))
+        powers = chebyshev.from_powers(Polynomial(labelled), frame.chebyshev).terms
+        known = np.append(values, np.nan)[mono.find(monomials, powers.monomials)]
+        values = np.bincount(powers.decisions, known * powers.floats(), len(monomials)).astype(
+            float
+        )
+    is_dense = not identity.sparsity and identity.cone == "sos"
+    order = _full_order(translation, part, kept) if is_dense else 0
+    cliques = tuple(
+        slot.variables for slot in identity.squares if not slot.factors and slot.matrix is None
+    )
+    return Moments(symmetry.variables, frame, monomials, values, symmetry, order, step, cliques)
 
 
 def _full_order(translation: Translation, part: Part, kept: Array) -> int:

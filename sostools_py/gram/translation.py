@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +18,11 @@ from sostools_py.gram.units import identity_units
 from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.cone import Cone
 from sostools_py.sdp.problem import ConicProblem
+from sostools_py.structure.groups import Group
 from sostools_py.structure.signs import fixed_by_region, odd_decisions
+
+if TYPE_CHECKING:
+    from sostools_py.gram.reparametrization import Reparametrization
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,8 @@ class Translation:
     parts: list[Part]
     factors: Factors
     decision_count: int
+    group: Group | None
+    reparametrization: "Reparametrization | None"
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +67,19 @@ def translate(
     factors: Factors,
     budget: Budget,
     units: Sequence[Fraction] | None = None,
+    group: Group | None = None,
 ) -> Translation:
-    targets = _even_parts(identities, objective, factors)
+    """The frame of `factors` must be one in which the group acts by the same matrices."""
+    targets, reparametrization = _even_parts(identities, objective, factors), None
+    if factors.frame.chebyshev and decision_count > 1:
+        from sostools_py.gram.reparametrization import reparametrize
+
+        reparametrization = reparametrize(targets, decision_count)
+        objective, *targets = map(reparametrization.applied, (objective, *targets))
     parts, rows, blocks, free = [], 0, 0, decision_count
     units = units or identity_units(targets)
     for identity, target, unit in zip(identities, targets, units, strict=True):
-        bases = choose_bases(identity, target, factors, budget)
+        bases = choose_bases(identity, target, factors, group, budget)
         equations = assemble(bases, target, unit, factors, False, budget)
         parts.append(Part(identity, target, unit, bases, equations, rows, blocks, free))
         rows, blocks = rows + len(equations.monomials), blocks + len(bases.grams)
@@ -83,7 +97,7 @@ def translate(
         free_cost=cost[1:],
         offset=float(cost[0]),
     )
-    return Translation(problem, parts, factors, decision_count)
+    return Translation(problem, parts, factors, decision_count, group, reparametrization)
 
 
 def join(parts: Sequence[Part], equations: Sequence[Equations], cone: Cone) -> System:
@@ -119,7 +133,7 @@ def _even_parts(
     identities: Sequence[Identity], objective: Polynomial, factors: Factors
 ) -> list[Polynomial]:
     """The targets in the frame, without the decisions that a sign symmetry makes zero."""
-    targets = [factors.frame.inward(identity.target) for identity in identities]
+    targets = [factors.inward(identity.target) for identity in identities]
     fixed = [m for one in identities for m in fixed_by_region(one.region.map(factors.one))]
     odd = odd_decisions(targets, fixed, objective)
     if not len(odd):

@@ -1,7 +1,7 @@
 """A truncated moment sequence: a linear functional L on polynomials of bounded degree."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from sostools_py.algebra.array import PolynomialArray
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
 from sostools_py.moments.atoms import Atoms, flat_atoms, numerical_rank
+from sostools_py.moments.stitching import stitched_points
 from sostools_py.structure.frame import Frame
 from sostools_py.structure.signs import SignSymmetry
 
@@ -30,6 +31,7 @@ class Moments:
     symmetry: SignSymmetry
     full_order: int  # up to this order the whole moment matrix was constrained to be PSD
     step: int = 1  # the rank must stay flat over this many orders: half the constraints' degree
+    cliques: tuple[tuple[str, ...], ...] = ()  # the groups of variables with joint moments
 
     @property
     def order(self) -> int:
@@ -95,20 +97,11 @@ class Moments:
         return flat_atoms(self.scaled_matrices(), self.variables, self.step)
 
     def samples(self, variables: Sequence[str], count: int, random: np.random.Generator) -> Array:
-        """The mean, then draws from the normal distribution with these first and second moments."""
-        linear = mono.graded(variables, 1)
-        second = self.scaled(mono.outer(linear, linear)).reshape(len(linear), len(linear))
-        second /= second[0, 0] if second[0, 0] > 0 else 1.0
-        mean = np.nan_to_num(second[0, 1:])
-        covariance = second[1:, 1:] - np.outer(mean, mean)
-        covariance = np.where(np.isfinite(covariance), covariance, np.eye(len(mean)))
-        values, vectors = np.linalg.eigh(covariance)
-        draws = random.normal(size=(count, len(mean))) * np.sqrt(abs(values))
-        draws[:1] = 0
-        return self.frame.points_outward(mean + draws @ vectors.T, variables)
-
-    def times(self, factor: float) -> "Moments":
-        return replace(self, values=self.values * factor)
+        """Points drawn to agree with the moments; the first is the most typical."""
+        cliques = self.cliques if len(self.cliques) > 1 else [tuple(variables)]
+        return self.frame.points_outward(
+            stitched_points(self.scaled, cliques, variables, count, random), variables
+        )
 
     def __repr__(self) -> str:
         return f"<Moments of order {self.order} in {len(self.variables)} variables>"

@@ -11,14 +11,17 @@ import numpy as np
 from sostools_py.certificates.factors import Factors
 from sostools_py.certificates.gram_identity import GramIdentity
 from sostools_py.errors import TooLargeError
+from sostools_py.gram import report
 from sostools_py.gram.identity import Zeros
 from sostools_py.gram.recovery import Values, moments_of
+from sostools_py.gram.restrictions import restriction_of
 from sostools_py.gram.translation import Translation, translate
 from sostools_py.moments.sequence import Moments
 from sostools_py.program.snapshot import Model
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
 from sostools_py.sdp.problem import Accuracy, Outcome
+from sostools_py.sdp.restriction import Restriction, solve_restricted
 from sostools_py.sdp.solve import ConicResult, solve_conic
 from sostools_py.status import Status
 
@@ -29,6 +32,7 @@ class Attempt:
     translation: Translation
     result: ConicResult
     values: Values | None
+    restriction: Restriction | None
     build_seconds: float
 
     @cached_property
@@ -62,12 +66,21 @@ class Attempt:
         sizes = self.result.presolved.problem.cone.sizes
         return sorted(sizes[sizes > 0].tolist(), reverse=True)
 
+    @property
+    def report(self) -> str:
+        steps = report.combined([part.bases.history for part in self.translation.parts])
+        if self.restriction is not None:
+            steps[self.restriction.name] = self.restriction.sizes
+        rows = (self.translation.problem.row_count, self.result.presolved.problem.row_count)
+        basis = "basis: Chebyshev\n" * bool(self.translation.factors.frame.chebyshev)
+        return basis + report.describe(steps | {"presolve": self.blocks}, rows)
+
     def moments(self, index: int) -> Moments | None:
         dual = self.result.solution.dual
         if dual is None or not np.isfinite(dual).all():
             return None
         part = self.translation.parts[index]
-        return moments_of(self.translation, part, dual, self.result.presolved.kept)
+        return moments_of(self.translation, part, dual, self.result.kept)
 
     def exactly(self, solver: str, budget: Budget, zeros: Zeros = list) -> "Attempt | None":
         """The attempt with rational values that pass the exact check, if any are found."""
@@ -92,17 +105,25 @@ def run(
     """Raises OutOfTime if time ends before the solver starts."""
     start = time.perf_counter()
     translation = translated(model, factors, budget, units)
+    restriction, accuracy = restriction_of(translation, budget), accuracy or Accuracy()
     seconds = time.perf_counter() - start
-    result = solve_conic(translation.problem, solver, accuracy or Accuracy(), budget)
+    if restriction is None:
+        result = solve_conic(translation.problem, solver, accuracy, budget)
+    else:
+        result = solve_restricted(translation.problem, restriction, solver, accuracy, budget)
     point, free = result.solution.point, result.solution.free
     values = None
     if point is not None and free is not None and np.isfinite(free).all():
         values = Values(translation, point, free)
-    return Attempt(model, translation, result, values, seconds)
+    return Attempt(model, translation, result, values, restriction, seconds)
 
 
 def translated(
     model: Model, factors: Factors, budget: Budget, units: Sequence[Fraction] | None = None
 ) -> Translation:
     cost = model.objective * model.sign
-    return translate(model.identities, cost, model.decision_count, factors, budget, units)
+    is_plain = all(one.cone == "sos" and not one.sparsity for one in model.identities)
+    group = model.group if is_plain and not factors.frame.chebyshev else None
+    if group is not None and (frame := group.symmetrized(factors.frame)) != factors.frame:
+        factors = Factors(frame)
+    return translate(model.identities, cost, model.decision_count, factors, budget, units, group)

@@ -7,14 +7,49 @@ import numpy as np
 
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra import names
+from sostools_py.algebra.polynomial import variables_in
 from sostools_py.gram.identity import Identity
 from sostools_py.moments.sequence import Moments
+from sostools_py.program.options import Options
 from sostools_py.structure.frame import Frame, power_of_two
 from sostools_py.structure.ranges import Ranges, implied_ranges
 from sostools_py.structure.scaling import choose_frame
 
 
-def program_frame(identities: Sequence[Identity]) -> Frame:
+def program_frames(identities: Sequence[Identity], options: Options) -> list[Frame]:
+    """The frames to try, the most promising first."""
+    hull: dict[str, tuple[float, float]]
+    if options.scaling is False or any(one.cone != "sos" for one in identities):
+        frame, hull = Frame(), {}  # diagonal dominance depends on the variables' scale and origin
+    else:
+        frame, hull = _automatic_frame(identities)
+    if not isinstance(options.scaling, bool):
+        given = Frame.from_user(options.scaling).axes
+        frame = Frame({**frame.axes, **given})
+        hull |= {name: (float(c - s), float(c + s)) for name, (c, s) in given.items()}
+    degrees = [2 * (s.half_degree or 0) for one in identities for s in one.squares[:1]]
+    degree = max([0, *degrees, *(one.target.degree for one in identities)])
+    if not options.wants_chebyshev(degree):
+        return [frame]
+    box = {name: ends for name, ends in hull.items() if ends[0] < ends[1]}
+    auxiliary = {name for one in identities for name in one.vector}
+    variables = [v for v in variables_in(one.target for one in identities) if v not in auxiliary]
+    rest = [name for name in variables if name not in box]
+    # Without a box, the frame's own unit box is a guess worth trying once powers have failed.
+    guess = zip(rest, frame.centres(rest), frame.scales(rest), strict=True)
+    chebyshev = frame.in_chebyshev(box | {name: (c - s, c + s) for name, c, s in guess})
+    if options.basis == "chebyshev":
+        return [chebyshev]
+    if any(one.sparsity or one.cone != "sos" for one in identities):
+        return [frame]
+    return (
+        [frame, chebyshev] if rest or any(one.ideal for one in identities) else [chebyshev, frame]
+    )
+
+
+def _automatic_frame(
+    identities: Sequence[Identity],
+) -> tuple[Frame, dict[str, tuple[float, float]]]:
     """One frame for all constraints; a variable's range is the hull of its ranges in their sets."""
     hull: dict[str, tuple[float, float]] = {}
     polynomials, keeps_origin = [], False
@@ -34,18 +69,23 @@ def program_frame(identities: Sequence[Identity]) -> Frame:
     auxiliary = {name for identity in identities for name in identity.vector}
     variables = mono.variables_of(mono.stack([p.terms.monomials for p in polynomials]))
     ends = np.array([hull.get(name, (-np.inf, np.inf)) for name in variables]).reshape(-1, 2)
-    return choose_frame(polynomials, variables, Ranges(*ends.T), not keeps_origin, auxiliary)
+    return choose_frame(polynomials, variables, Ranges(*ends.T), not keeps_origin, auxiliary), hull
 
 
 def frame_from_moments(frame: Frame, all_moments: Sequence[Moments]) -> Frame:
     """Rescale each variable by the size that the lowest moments give it."""
+    if frame.chebyshev:
+        return frame
     growth: dict[str, float] = {}
     for moments in all_moments:
-        for name in moments.variables:
-            index = names.index_of(name)
-            powers = np.arange(0, 2 * moments.order + 1, 2)
-            rows = np.where(np.arange(powers[-1]) < powers[:, None], index, 0).astype(np.int32)
-            values = moments.scaled(rows)
+        powers = np.arange(0, 2 * moments.order + 1, 2)
+        rows = names.indices_of(moments.variables)[:, None, None] * (
+            np.arange(powers[-1]) < powers[:, None]
+        )
+        table = moments.scaled(rows.reshape(len(rows) * len(powers), powers[-1])).reshape(
+            -1, len(powers)
+        )
+        for name, values in zip(moments.variables, table, strict=True):
             known = np.flatnonzero(values > 0)
             if len(known) > 1:
                 i, j = known[:2]
@@ -60,6 +100,8 @@ def frame_from_moments(frame: Frame, all_moments: Sequence[Moments]) -> Frame:
 
 def plain_frame(frame: Frame) -> Frame:
     """A nearby frame that adds as little as possible to the denominators of a certificate."""
+    if frame.chebyshev:
+        return frame
     axes = {}
     for name, (centre, scale) in frame.axes.items():
         if abs(centre) <= 2 * scale:

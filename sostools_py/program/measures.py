@@ -194,6 +194,11 @@ class MomentSolution:
         self._atoms: dict[Measure, tuple[Array, Array]] = {}
         if dual.status is Status.UNBOUNDED:
             self.status, self.message = Status.INFEASIBLE, "no measures satisfy the constraints"
+        elif dual.status is Status.INFEASIBLE:
+            self.status, self.value = Status.UNKNOWN, -problem._sign * math.inf
+            self.message = (
+                f"order {order} gives no finite bound; are the masses and supports bounded?"
+            )
         elif not dual.is_feasible:
             self.status, self.message = (
                 Status.UNKNOWN,

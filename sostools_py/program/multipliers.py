@@ -1,5 +1,6 @@
 """Which multipliers a nonnegativity constraint gets: Putinar's, Schmuedgen's or Handelman's."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -8,7 +9,8 @@ from sostools_py.algebra.constraints import MatrixConstraint, symmetric_matrix
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.algebra.terms import check_degree
 from sostools_py.errors import InputError, TooLargeError
-from sostools_py.gram.identity import IdealSlot, Identity, SquareSlot
+from sostools_py.gram.identity import IdealSlot, Identity, Sparsity, SquareSlot
+from sostools_py.structure.chordal import variable_cliques
 
 MAX_PRODUCTS = 200_000
 Factors = tuple[Polynomial, ...]
@@ -44,25 +46,81 @@ def default_degree(target_degree: int, region: SemialgebraicSet) -> int:
 def sos_identity(
     target: Polynomial,
     region: SemialgebraicSet,
-    degree: int | None,
-    products: Sequence[Factors],
+    degree: int,
+    length: int = 1,
     vector: tuple[str, ...] = (),
+    sparsity: Sparsity | None = None,
 ) -> Identity:
-    """target == s0 + sum(s * product) + sum(<S, G>) + sum(t * h), no term above `degree`."""
-    variables = _variables(target, region, vector)
-    if region.is_everything:
-        return Identity(target, region, (SquareSlot((), variables, None),), vector=vector)
-    if degree is None:
-        degree = default_degree(target.degree - 2 * bool(vector), region)
+    """target == s0 + sum(s * product) + sum(<S, G>) + sum(t * h), no term above `degree`.
+
+    Products have at most `length` inequalities, all from the same clique.
+    """
+    variables, sparsity = _variables(target, region, vector), sparsity or Sparsity()
+    if region.is_everything and not sparsity.cliques:
+        return Identity(target, region, (SquareSlot((), variables, None),), (), vector, sparsity)
     check_degree(degree)
-    squares = [SquareSlot((), variables, degree // 2)]
-    for factors in products:
-        if (spare := degree - sum(g.degree for g in factors)) >= 0:
-            squares.append(SquareSlot(factors, variables, spare // 2))
+    cover = Cover(target, region, variables, degree, sparsity)
+    squares = [SquareSlot((), clique, degree // 2) for clique in cover.cliques]
+    neighbours = defaultdict(list)
+    for g in region.inequalities:
+        neighbours[cover.home(g)].append(g)
+    for clique, inequalities in neighbours.items():
+        for factors in products_of(inequalities, degree, length if clique else 1):
+            squares.append(
+                SquareSlot(factors, clique, (degree - sum(g.degree for g in factors)) // 2)
+            )
     for matrix in region.matrices:
         if matrix.degree <= degree:
-            squares.append(SquareSlot((), variables, (degree - matrix.degree) // 2, matrix))
-    return Identity(target, region, tuple(squares), _ideal(region, variables, degree), vector)
+            squares.append(
+                SquareSlot((), cover.home(matrix), (degree - matrix.degree) // 2, matrix)
+            )
+    ideal = (
+        IdealSlot(h, cover.home(h), degree - h.degree)
+        for h in region.equalities
+        if h.degree <= degree
+    )
+    return Identity(target, region, tuple(squares), tuple(ideal), vector, sparsity)
+
+
+class Cover:
+    """The cliques of variables, and the one in which each constraint's multiplier lives."""
+
+    def __init__(
+        self,
+        target: Polynomial,
+        region: SemialgebraicSet,
+        variables: tuple[str, ...],
+        degree: int,
+        sparsity: Sparsity,
+    ) -> None:
+        self.cliques = [variables]
+        self._homes: dict[int, tuple[str, ...]] = {}
+        if not sparsity.cliques:
+            return
+        by_terms, whole = [target], {}
+        constraint: Any
+        for constraint in (*region.inequalities, *region.equalities, *region.matrices):
+            own = constraint.variables
+            if len(own) > (sparsity.widest or len(variables)) or (
+                constraint.degree >= degree and len(own) > 2
+            ):
+                by_terms += (
+                    [constraint] if isinstance(constraint, Polynomial) else constraint.entries()
+                )
+                self._homes[id(constraint)] = ()
+            else:
+                whole[id(constraint)] = own
+        self.cliques = variable_cliques(variables, by_terms, whole.values())
+        holding = defaultdict(list)
+        for clique in self.cliques:
+            for name in clique:
+                holding[name].append(clique)
+        for key, own in whole.items():
+            nearby = min((holding[name] for name in own), key=len, default=[()])
+            self._homes[key] = max((c for c in nearby if set(own) <= set(c)), key=len)
+
+    def home(self, constraint: Any) -> tuple[str, ...]:
+        return self._homes.get(id(constraint), self.cliques[0])
 
 
 def ideal_identity(target: Polynomial, region: SemialgebraicSet, degree: int) -> Identity:

@@ -1,5 +1,6 @@
 """The `Program`: decisions, constraints on them and a linear objective."""
 
+from dataclasses import replace
 from typing import Any
 
 from sostools_py.algebra import Polynomial, convert, printing
@@ -10,9 +11,10 @@ from sostools_py.algebra.constraints import Constraint, MatrixConstraint, as_con
 from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.errors import InputError
-from sostools_py.gram.identity import Identity
+from sostools_py.gram.identity import Identity, Sparsity, checked_cone
 from sostools_py.program import multipliers, unknowns
 from sostools_py.program.export import to_picos
+from sostools_py.program.options import Options
 from sostools_py.program.snapshot import Model, ProgramConstraint
 from sostools_py.program.solution import Solution
 from sostools_py.program.solving import solve_model
@@ -147,13 +149,21 @@ class Program:
     # Constraints and the objective
 
     def add_sos(
-        self, expression: Any, on: Any = (), *, degree: int | None = None, products: int = 1
+        self,
+        expression: Any,
+        on: Any = (),
+        *,
+        degree: int | None = None,
+        products: int = 1,
+        cone: str = "sos",
+        sparsity: Any = False,
     ) -> ProgramConstraint:
         """Require a polynomial, or a symmetric matrix of them, to be a sum of squares.
 
         With `on`, it need be nonnegative only on that set, as shown by multipliers. `degree`
         limits every term of that identity, and `products` is the longest product of inequalities
-        that gets a multiplier: 1 is Putinar's form, more is Schmuedgen's.
+        that gets a multiplier: 1 is Putinar's form, more is Schmuedgen's. `cone` "sdsos" or
+        "dsos", and `sparsity` (see `Sparsity`), ask for more than a sum of squares, at less cost.
         """
         region = SemialgebraicSet.of(on).relaxed()
         region.map(self._known)
@@ -162,7 +172,8 @@ class Program:
         elif isinstance(expression, MatrixConstraint):
             expression = expression.matrix
         target, vector = multipliers.scalarized(self._own(expression), region)
-        return self._append(_sos(target, region, degree, products, vector))
+        identity = _sos(target, region, degree, products, vector, Sparsity.of(sparsity))
+        return self._append(replace(identity, cone=checked_cone(cone)))
 
     def add(self, constraint: Any) -> Any:
         """Add linear inequalities, LMIs made by `psd`, or equalities between polynomials.
@@ -188,16 +199,21 @@ class Program:
         *,
         exact: bool = False,
         scaling: Any = True,
+        symmetry: Any = True,
+        basis: str = "auto",
         time_limit: float | None = None,
         verbose: bool | None = None,
     ) -> Solution:
         """Solve and check. The program can be changed and solved again afterwards.
 
         `exact` asks for rational decisions and certificates. `scaling` is True (automatic),
-        False, or a dictionary such as {x: 1000, y: (99, 101)} of sizes or ranges.
+        False, or a dictionary such as {x: 1000, y: (99, 101)} of sizes or ranges. `symmetry` is
+        True to look for permutations of the variables, False, or a list of generators. `basis` is
+        "auto", "monomial" or "chebyshev".
         """
         with Budget.start(time_limit, verbose) as budget, one_thread():
-            return solve_model(self._model(), solver, scaling, exact, budget)
+            options = Options(solver, scaling, symmetry, basis)
+            return solve_model(self._model(), options, exact, budget)
 
     def to_picos(self, side: str = "auto") -> Any:
         """A `picos.Problem` with the same optimal value, after scaling and presolve.
@@ -242,6 +258,7 @@ class Program:
         return element
 
     def _append(self, identity: Identity) -> ProgramConstraint:
+        convert.require_in_range(identity.target)
         self._constraints.append(ProgramConstraint(identity))
         return self._constraints[-1]
 
@@ -270,7 +287,7 @@ class Program:
                 "decisions alone. To require it for all values of the variables, use add_sos"
             )
         target, vector = multipliers.scalarized(value, everywhere)
-        return multipliers.sos_identity(target, everywhere, None, (), vector)
+        return multipliers.sos_identity(target, everywhere, 0, vector=vector)
 
     def _scalar_objective(self, objective: Any) -> Polynomial:
         value = convert.as_polynomial(self._own(objective))
@@ -288,6 +305,7 @@ def _sos(
     degree: int | None,
     length: int,
     vector: tuple[str, ...] = (),
+    sparsity: Sparsity | None = None,
 ) -> Identity:
     own_degree = target.degree - 2 * bool(vector)
     if degree is None:
@@ -295,5 +313,4 @@ def _sos(
     elif convert.as_count(degree, "degree") < own_degree:
         raise InputError(f"degree={degree} is below the expression's own degree, {own_degree}")
     length = convert.as_count(length, "the length of products")
-    products = multipliers.products_of(region.inequalities, degree, length)
-    return multipliers.sos_identity(target, region, degree, products, vector)
+    return multipliers.sos_identity(target, region, degree, length, vector, sparsity)

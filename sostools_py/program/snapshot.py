@@ -6,6 +6,7 @@ from typing import Any
 from sostools_py.algebra import Polynomial, printing
 from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.gram.identity import Identity
+from sostools_py.structure.groups import Group
 
 
 @dataclass(eq=False)
@@ -29,13 +30,16 @@ class Model:
     objective: Polynomial
     sign: int  # 1 to minimize, -1 to maximize
     named: dict[str, Polynomial] = field(default_factory=dict)
+    group: Group | None = None  # a symmetry of the whole program
 
     @classmethod
-    def of(cls, identity: Identity, maximize: Polynomial | None = None) -> "Model":
+    def of(
+        cls, identity: Identity, maximize: Polynomial | None = None, group: Group | None = None
+    ) -> "Model":
         """The program with one constraint, as the tasks pose it."""
         objective = Polynomial.constant(0) if maximize is None else maximize
         space = objective.space or identity.target.space or DecisionSpace()
-        return cls(space, space.count, (ProgramConstraint(identity),), objective, -1)
+        return cls(space, space.count, (ProgramConstraint(identity),), objective, -1, group=group)
 
     @property
     def identities(self) -> list[Identity]:

@@ -24,7 +24,8 @@ class Solution:
 
     `status` is optimal, infeasible, unbounded or unknown, and `message` says why. `is_feasible`
     tells whether there are values that passed the check, which an unknown status may have too.
-    `value` is the objective's; `blocks` lists the sizes of the PSD blocks solved.
+    `value` is the objective's; `blocks` lists the sizes of the PSD blocks solved, and `report` says
+    what each reduction did to them.
     """
 
     def __init__(
@@ -34,14 +35,16 @@ class Solution:
         rounded: Attempt | None,
         wants_exact: bool,
         out_of_time: bool,
+        doubt: str,
     ) -> None:
         self._model, self._numerical, self._attempt = model, attempt, rounded or attempt
-        self.status = Status.UNKNOWN if attempt is None else attempt.status
-        self.is_feasible = attempt is not None and attempt.is_feasible
+        self.status = Status.UNKNOWN if attempt is None or doubt else attempt.status
+        self.is_feasible = attempt is not None and attempt.is_feasible and not doubt
         self.is_exact = rounded is not None
         self.blocks: list[int] = [] if attempt is None else attempt.blocks
-        self.message = _message(attempt, out_of_time)
-        if wants_exact and self.is_feasible and not self.is_exact:
+        self.report = "" if attempt is None else attempt.report
+        self.message = doubt or _message(attempt, out_of_time)
+        if wants_exact and self.is_feasible and not self.is_exact and not doubt:
             self.message += "; no exact rational solution was found, so the values are numerical"
         infinite = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}
         self.value: Any = model.sign * infinite.get(self.status, math.nan)
@@ -92,7 +95,7 @@ class Solution:
         return f"<Solution: {self.status}{value}; {self.message}>"
 
     def _checked(self) -> Attempt:
-        if self._attempt is None or not self.is_feasible:
+        if self._attempt is None or not self._attempt.is_feasible:
             raise NoSolutionError(
                 f"there are no values: the status is {self.status}; {self.message}"
             )

@@ -1,21 +1,26 @@
 """Solving a program: choose a frame, try again in a better one, and round if asked."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from sostools_py.algebra import Polynomial
+from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.numbers import short_fraction
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.certificates.factors import Factors
 from sostools_py.gram.identity import Identity, Zeros
+from sostools_py.gram.invariance import program_group
 from sostools_py.program.attempt import Attempt, run
-from sostools_py.program.framing import frame_from_moments, plain_frame, program_frame
+from sostools_py.program.confirmation import rests_on_rounding, wants_exact_solution
+from sostools_py.program.framing import frame_from_moments, plain_frame, program_frames
+from sostools_py.program.options import SYMMETRY_FROM, Options
 from sostools_py.program.snapshot import Model, ProgramConstraint
 from sostools_py.program.solution import Solution
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
-from sostools_py.sdp.solve import solver_named
 from sostools_py.status import Status
 from sostools_py.structure.frame import Frame, power_of_two
 
@@ -23,31 +28,49 @@ RESCALINGS = 2
 READABLE_SLOTS = 20  # with more terms than this, small denominators are not worth another solve
 
 
-def solve_model(model: Model, solver: str, scaling: Any, exact: bool, budget: Budget) -> Solution:
-    solver_named(solver)
-    attempt = best_attempt(model, frame_for(model, scaling), scaling is True, solver, budget)
-    rounded = None
-    if exact and attempt is not None and attempt.is_feasible:
-        rounded = exact_attempt(attempt, solver, budget)
-    return Solution(model, attempt, rounded, exact, budget.is_spent)
+def solve_model(model: Model, options: Options, exact: bool, budget: Budget) -> Solution:
+    attempt = rounded = None
+    with suppress(OutOfTime):
+        model = with_group(model, options.symmetry, budget)
+        rescale = options.scaling is True and all(one.cone == "sos" for one in model.identities)
+        attempt = best_attempt(
+            model, program_frames(model.identities, options), rescale, options.solver, budget
+        )
+    doubt = ""
+    if (
+        attempt is not None
+        and attempt.status is not Status.UNKNOWN
+        and rests_on_rounding(attempt, budget)
+    ):
+        doubt = "some equations are dependent in floating point but not exactly; rewrite them"
+    if attempt is not None and attempt.is_feasible and (exact or wants_exact_solution(attempt)):
+        rounded = exact_attempt(attempt, options.solver, budget)
+        if rounded is None and not attempt.result.has_interior:
+            doubt = (
+                "the constraints hold to rounding error, but a Gram matrix is singular "
+                "and no exact solution was found near them: the program may be just infeasible"
+            )
+    return Solution(model, attempt, rounded if exact else None, exact, budget.is_spent, doubt)
 
 
-def frame_for(model: Model, scaling: Any) -> Frame:
-    if scaling is False:
-        return Frame()
-    automatic = program_frame(model.identities)
-    return (
-        automatic if scaling is True else Frame({**automatic.axes, **Frame.from_user(scaling).axes})
+def with_group(model: Model, symmetry: Any, budget: Budget) -> Model:
+    sizes = (
+        mono.count_up_to(len(slot.variables), slot.half_degree or one.target.degree // 2)
+        for one in model.identities
+        for slot in one.squares[:1]
     )
+    if symmetry is True and max(sizes, default=0) < SYMMETRY_FROM:
+        return model
+    return replace(model, group=program_group(model.identities, model.objective, symmetry, budget))
 
 
 def best_attempt(
-    model: Model, frame: Frame, rescale: bool, solver: str, budget: Budget
+    model: Model, frames: list[Frame], rescale: bool, solver: str, budget: Budget
 ) -> Attempt | None:
     """The first attempt that settles the program, else the best; None if time ends first."""
     best = None
     try:
-        for attempt in _attempts(model, frame, rescale, solver, budget):
+        for attempt in _attempts(model, frames, rescale, solver, budget):
             if attempt.status is not Status.UNKNOWN:
                 return attempt
             if best is None or _merit(attempt) > _merit(best):
@@ -62,23 +85,25 @@ def _merit(attempt: Attempt) -> tuple[bool, float]:
 
 
 def _attempts(
-    model: Model, frame: Frame, rescale: bool, solver: str, budget: Budget
+    model: Model, frames: list[Frame], rescale: bool, solver: str, budget: Budget
 ) -> Iterator[Attempt]:
-    tried, units = [], None
-    for _ in range(1 + RESCALINGS * rescale):
-        budget.check()
-        attempt = run(model, Factors(frame), solver, budget, units=units)
-        tried.append((frame, [part.unit for part in attempt.translation.parts]))
-        yield attempt
-        moments = [attempt.moments(k) for k in range(len(model.constraints))]
-        better = frame_from_moments(frame, [m for m in moments if m is not None])
-        sizes = [power_of_two(identity.size) for identity in attempt.identities]
-        frame, units = (better, None) if better != frame else (frame, sizes)
-        if any(frame == old and units in (None, [], old_units) for old, old_units in tried):
-            break
-    if rescale and any(axis != (0, 1) for axis in tried[0][0].axes.values()):
-        budget.check()
-        yield run(model, Factors(Frame()), solver, budget)
+    """Each frame, improved by what its solution shows, and at last the user's own variables."""
+    tried: list[tuple[Frame, list[Fraction]]] = []
+    for frame in [*frames, *[Frame()] * rescale]:
+        units = None
+        for _ in range(1 + RESCALINGS * rescale):
+            if any(frame.is_like(old) and units in (None, [], used) for old, used in tried):
+                break
+            budget.check()
+            attempt = run(model, Factors(frame), solver, budget, units=units)
+            tried.append((frame, [part.unit for part in attempt.translation.parts]))
+            yield attempt
+            moments = [attempt.moments(k) for k in range(len(model.constraints))]
+            better = frame_from_moments(
+                attempt.translation.factors.frame, [m for m in moments if m is not None]
+            )
+            sizes = [power_of_two(identity.size) for identity in attempt.identities]
+            frame, units = (frame, sizes) if better.is_like(frame) else (better, None)
 
 
 def exact_attempt(

@@ -45,6 +45,10 @@ class Budget:
         if self.remaining <= needed:
             raise OutOfTime
 
+    def unlimited(self) -> "Budget":
+        """For short work that a result cannot do without."""
+        return replace(self, deadline=math.inf)
+
     def at_most(self, seconds: float) -> "Budget":
         return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
 

@@ -26,15 +26,15 @@ ALWAYS_SPARSE = 64  # ... unless it makes no more than this many entries
 QR_SLOWDOWN = 6  # pivoted QR runs at about this fraction of the speed of a matrix product
 
 
-def clean_product(left: Sparse, right: Sparse) -> Sparse:
+def clean_product(left: Sparse, right: Sparse, noise: float = CANCELLATION) -> Sparse:
     """left @ right, without the entries that cancelled to rounding error."""
-    if left.nnz * right.nnz > 0.01 * np.prod([*left.shape, *right.shape], dtype=float):
+    if float(left.nnz) * right.nnz > 0.01 * np.prod([*left.shape, *right.shape], dtype=float):
         a, b = left.toarray(), right.toarray()
         dense = a @ b
-        return sparse.csr_array(np.where(abs(dense) > CANCELLATION * (abs(a) @ abs(b)), dense, 0))
+        return sparse.csr_array(np.where(abs(dense) > noise * (abs(a) @ abs(b)), dense, 0))
     product = left @ right
     if np.diff(left.indptr).max(initial=0) > 1:
-        product = product.multiply(abs(product) > CANCELLATION * (abs(left) @ abs(right)))
+        product = product.multiply(abs(product) > noise * (abs(left) @ abs(right)))
     return sparse.csr_array(product)
 
 
@@ -101,6 +101,10 @@ class Elimination:
         for step in reversed(self._rounds):
             solution[step.columns] = (step.origin @ padded - step.rows @ solution) / step.pivots
         return solution * self._scales
+
+    def refined_solve(self, matrix: Sparse, rhs: Array) -> Array:
+        solution = self.solve(rhs)
+        return solution + self.solve(rhs - matrix @ solution)
 
     def _sparse_round(
         self, work: Sparse, origin: Sparse, rows: Array, columns: Array, pivots: Array

@@ -37,8 +37,7 @@ class Presolved:
             point = np.zeros(len(self.original.cone.classes))
             point[self.entries] = solution.point
             rest = self.original.rhs - self.original.apply(point)
-            free = self.elimination.solve(rest)
-            free += self.elimination.solve(rest - self.original.free_matrix @ free)
+            free = self.elimination.refined_solve(self.original.free_matrix, rest)
         if solution.dual is not None:
             dual = self.elimination.particular + self.rows.T @ solution.dual
         return replace(solution, point=point, free=free, dual=dual)
@@ -77,6 +76,15 @@ def presolve(original: ConicProblem, budget: Budget) -> Presolved:
         is_infeasible=infeasible or contradictory,
         has_free_descent=bool(elimination.leftover.any()),
     )
+
+
+def surviving_rows(problem: ConicProblem) -> Array:
+    """The rows of X that no equation without free variables forces to zero."""
+    kept = np.ones(len(problem.cone.diagonal), dtype=bool)
+    _drop_forced_zeros(
+        problem, problem.cone_matrix, problem.rhs, np.diff(problem.free_matrix.indptr) == 0, kept
+    )
+    return kept
 
 
 def _drop_forced_zeros(

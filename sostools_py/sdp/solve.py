@@ -8,6 +8,7 @@ from operator import itemgetter
 import numpy as np
 from scipy import sparse
 
+from sostools_py.arrays import Array
 from sostools_py.errors import SolverError
 from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.evidence import duality_gap, is_infeasibility_ray, is_interior
@@ -31,6 +32,7 @@ class ConicResult:
 
     solution: ConicSolution
     presolved: Presolved
+    kept: Array  # the rows of X that were not forced to zero
     gap: float = np.inf  # bounds the distance of the value from the optimum
     is_feasible: bool = False
     has_interior: bool = False  # X is so clearly definite that an exact solution lies next to it
@@ -54,9 +56,11 @@ def solve_conic(
     reduced = presolved.problem
     if presolved.is_infeasible:
         note = "its coefficient equations contradict each other or the signs of squares"
-        return ConicResult(ConicSolution(Outcome.INFEASIBLE, note=note), presolved)
+        return ConicResult(ConicSolution(Outcome.INFEASIBLE, note=note), presolved, presolved.kept)
     if presolved.has_free_descent:
-        return ConicResult(_if_feasible_unbounded(reduced, solver, budget), presolved)
+        return ConicResult(
+            _if_feasible_unbounded(reduced, solver, budget), presolved, presolved.kept
+        )
     result = _attempt(presolved, solver, accuracy, budget)
     work = float(reduced.row_count) ** 2 * len(reduced.cone.classes)
     stalled = result.solution.outcome is Outcome.STALLED and not result.is_feasible
@@ -72,9 +76,11 @@ def _attempt(presolved: Presolved, solver: str, accuracy: Accuracy, budget: Budg
     problem, accuracy = units.problem, units.inward(accuracy)
     proposal = _without_solver(problem) or solver_named(solver)(problem, accuracy, budget)
     if proposal.outcome is Outcome.INFEASIBLE:
-        return ConicResult(_checked_infeasible(problem, proposal, budget), presolved)
+        return ConicResult(
+            _checked_infeasible(problem, proposal, budget), presolved, presolved.kept
+        )
     if proposal.outcome is Outcome.UNBOUNDED:
-        return ConicResult(_checked_unbounded(problem, solver, budget), presolved)
+        return ConicResult(_checked_unbounded(problem, solver, budget), presolved, presolved.kept)
     solution, residual = _polished(problem, proposal, budget)
     if residual > POLISHED and proposal.resume is not None:
         # Without an interior, polishing gets nowhere, but further iterations do.
@@ -87,7 +93,7 @@ def _attempt(presolved: Presolved, solver: str, accuracy: Accuracy, budget: Budg
         gap = duality_gap(problem, solution.point, solution.dual) * units.rhs * units.cost
     interior = solution.point is not None and is_interior(problem, solution.point)
     restored = presolved.restore(units.outward(solution))
-    return ConicResult(restored, presolved, gap, residual <= FEASIBLE, interior)
+    return ConicResult(restored, presolved, presolved.kept, gap, residual <= FEASIBLE, interior)
 
 
 def _without_solver(problem: ConicProblem) -> ConicSolution | None:

@@ -24,6 +24,7 @@ UNCHANGED = (Fraction(0), Fraction(1))
 @dataclass(frozen=True)
 class Frame:
     axes: Mapping[str, tuple[Fraction, Fraction]] = field(default_factory=dict)
+    chebyshev: tuple[str, ...] = ()  # variables whose powers are replaced by T_k in bases
 
     @classmethod
     def near(cls, variables: Sequence[str], centres: Array, scales: Array) -> "Frame":
@@ -52,9 +53,27 @@ class Frame:
             axes[convert.as_name(key)] = ((low + high) / 2, (high - low) / 2)
         return cls(axes)
 
+    def in_chebyshev(self, box: Mapping[str, tuple[float, float]]) -> "Frame":
+        """With each range as [-1, 1], closely: outside it T_k grows quickly."""
+        axes = dict(self.axes)
+        for name, (low, high) in box.items():
+            grid = power_of_two(high - low) / 4096
+            a, b = math.floor(Fraction(low) / grid + 1e-6), math.ceil(Fraction(high) / grid - 1e-6)
+            axes[name] = ((a + b) * grid / 2, (b - a) * grid / 2)
+        return Frame(axes, tuple(box))
+
     @cached_property
     def is_shifted(self) -> bool:
-        return any(centre for centre, _ in self.axes.values())
+        """Whether coefficients in the frame are sums of the user's, in which terms cancel."""
+        return bool(self.chebyshev) or any(centre for centre, _ in self.axes.values())
+
+    def is_like(self, other: "Frame") -> bool:
+        """Equality, where an axis that is not listed is the unchanged one."""
+        same = (
+            self.axes.get(v, UNCHANGED) == other.axes.get(v, UNCHANGED)
+            for v in {*self.axes, *other.axes}
+        )
+        return all(same) and self.chebyshev == other.chebyshev
 
     def centres(self, variables: Sequence[str]) -> Array:
         return np.array([float(self.axes.get(name, UNCHANGED)[0]) for name in variables])
@@ -94,7 +113,10 @@ class Frame:
         return dict(_line(name, -c / s, 1 / s) for name, (c, s) in changed)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Frame, (dict(self.axes),)  # the cached tables hold indices of this process
+        return Frame, (
+            dict(self.axes),
+            self.chebyshev,
+        )  # the cached tables hold indices of this process
 
 
 def _line(name: str, constant: Fraction, slope: Fraction) -> tuple[int, Terms]:

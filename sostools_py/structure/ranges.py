@@ -18,7 +18,7 @@ from sostools_py.arrays import Array
 
 PROPAGATION_ROUNDS = 4
 MAX_LP_VARIABLES = 60  # two linear programs per variable
-MAX_PROPAGATED_TERMS = 2000
+MAX_PROPAGATED_TERMS = 20_000
 INF = float("inf")
 
 Interval = tuple[float, float]

@@ -22,6 +22,7 @@ WORTH_A_SHIFT = 4.0  # centring destroys sparsity, so it must shrink the scale a
 MAX_CENTRED_VARIABLES = 40
 MAX_SHIFTED_TERMS = 50_000
 OUTLIER = 12.0  # a term e^12 times smaller than its fit is noise, and does not pull the fit
+REMNANT = 1e-10  # the shift has 12 digits
 PRIOR = 1e-6  # the weight of "leave the scale at 1", which settles what the terms leave open
 LARGEST_LOG = 200.0  # of scale^degree, far inside the range of floats
 
@@ -154,11 +155,29 @@ def _centred(
         return unshifted
     shift = np.array([float(f"{value:.12g}") for value in shift * frame.scales(variables)])
     shift[abs(shift) < 1e-9 * sizes] = 0
-    smaller = balancing_scales(_shifted(polynomials, variables, shift), variables)
+    pairs = zip(polynomials, _shifted(polynomials, variables, shift), strict=True)
+    smaller = balancing_scales(
+        [_without_remnants(p, moved, variables, shift) for p, moved in pairs], variables
+    )
     is_far = abs(shift) > WORTH_A_SHIFT * smaller
     if not is_far.any() or (smaller > WORTH_A_SHIFT * sizes).any():
         return unshifted
     return shift, smaller
+
+
+def _without_remnants(
+    p: Polynomial, moved: Polynomial, variables: list[str], shift: Array
+) -> Polynomial:
+    """Drop the terms that are left only because the shift is rounded. They have no scale."""
+    sizes = _shifted(
+        [Polynomial(p.terms._replace(values=abs(p.terms.values)))], variables, abs(shift)
+    )[0]
+    known = _known_part(sizes).terms
+    totals = np.append(known.floats(), 0.0)[mono.find(known.monomials, moved.terms.monomials)]
+    is_real = (abs(moved.terms.floats()) > REMNANT * totals) | (moved.terms.decisions > 0)
+    is_real |= mono.degrees(moved.terms.monomials) == 0  # stationary, so not upset by the rounding
+    is_real &= abs(moved.terms.floats()) > REMNANT**2 * totals * (moved.terms.decisions == 0)
+    return Polynomial(terms.collect(moved.terms.take(is_real)), p.space)
 
 
 def _known_part(p: Polynomial) -> Polynomial:

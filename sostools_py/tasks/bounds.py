@@ -27,6 +27,7 @@ from sostools_py.tasks.setting import Setting, new_decision
 from sostools_py.tasks.stages import Stage
 from sostools_py.tasks.thinning import needed_slots
 
+HEDGE = 2e-7  # of the value, given up where the error cannot be bounded
 SOLVER_GAP = 3e-8  # well inside the 1e-6 that "optimal" allows
 
 
@@ -40,7 +41,8 @@ class Bound:
     uncertainty: float = math.inf  # how much higher the relaxation's true value may be
     certificate: Certificate | None = None
     # The Gram matrices are singular and the set unbounded, so rounding error could hide a leak
-    # far away. Such a bound counts only where a true local minimizer attains it.
+    # far away, or at a pole.
+    # Such a bound counts only where a true local minimizer attains it.
     is_provisional: bool = False
     exact_value: Fraction | None = None
 
@@ -62,7 +64,9 @@ class Bounder:
         self, stage: Stage, frame: Frame, level: float, points: Array, budget: Budget
     ) -> Bound:
         """`level` estimates the optimum, and the certificate must hold as far out as `points`."""
-        reduction, gamma = self.setting.reduction, new_decision()
+        reduction, gamma, group = self.setting.reduction, new_decision(), self.setting.group
+        if group is not None and not stage.sparsity and not frame.chebyshev:
+            frame = group.symmetrized(frame)
         offset, multiplier = as_fraction(level), self._multiplier(stage, frame)
         target = reduction.reduce(self._target(offset)) - gamma * reduction.reduce(self.denominator)
         identity = stage.identity(
@@ -70,7 +74,7 @@ class Bounder:
         )
         accuracy = Accuracy(gap=SOLVER_GAP, unit=max(1.0, abs(level)))
         attempt = run(
-            Model.of(identity, gamma), Factors(frame), self.setting.solver, budget, accuracy
+            Model.of(identity, gamma, group), Factors(frame), self.setting.solver, budget, accuracy
         )
         if attempt.values is None or not attempt.result.is_feasible:
             return Bound(stage, frame, attempt, level + attempt.value)
@@ -80,11 +84,16 @@ class Bounder:
             return Bound(stage, frame, attempt, level + attempt.value)
         checked = attempt.identities[0] if reduction.values else found
         slack = checked.slack_within(self.setting.radii(frame, points)) / self._weight(points)
+        is_enclosed = self.setting.is_compact and not self.denominator.degree
+        is_provisional = bool(slack) and not (is_enclosed or attempt.result.has_interior)
+        slack += is_provisional * HEDGE * max(1.0, abs(float(proved)))
         if not math.isfinite(slack):
             return Bound(stage, frame, attempt, level + attempt.value)
         if slack and not stage.power and self.denominator == 1:
             spare = GramTerm((), mono.ones(), np.array([[slack]]))
-            found = replace(found, target=found.target + slack, terms=(*found.terms, spare))
+            found = replace(
+                found, target=found.target + Fraction(slack), terms=(*found.terms, spare)
+            )
         value = (
             math.nextafter(float(proved - Fraction(slack)), -math.inf) if proved or slack else 0.0
         )
@@ -96,7 +105,7 @@ class Bounder:
             value,
             attempt.result.gap + slack,
             self._certificate(found),
-            not (self.setting.is_compact or not slack or attempt.result.has_interior),
+            is_provisional,
         )
 
     def exactly(self, bound: Bound, value: Fraction, budget: Budget) -> Certificate | None:
@@ -117,14 +126,16 @@ class Bounder:
                 rounded = round_model(
                     Model.of(replace(identity, squares=slots)), bound.frame, solver, budget
                 )
-        rounded = rounded or round_model(Model.of(identity), bound.frame, solver, budget)
+        rounded = rounded or round_model(
+            Model.of(identity, group=self.setting.group), bound.frame, solver, budget
+        )
         if rounded is None:
             return None
         found = reduction.lift(rounded.identities[0], target, multiplier)
         return self._certificate(found) if found.holds() else None
 
     def _target(self, level: Fraction) -> Polynomial:
-        return self.numerator - self.denominator * level
+        return self.numerator.to_exact() - self.denominator.to_exact() * level
 
     def _multiplier(self, stage: Stage, frame: Frame) -> Polynomial:
         return stage.denominator(self.setting.remaining, frame, at_origin=self.wants_exact)

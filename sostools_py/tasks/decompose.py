@@ -6,6 +6,7 @@ from typing import Any
 from sostools_py.algebra import Polynomial, convert
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.program.multipliers import scalarized
+from sostools_py.program.options import Options
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.runtime.threads import one_thread
 from sostools_py.status import Status
@@ -24,6 +25,7 @@ def decompose(
     exact: bool = False,
     *,
     scaling: Any = True,
+    symmetry: Any = True,
     solver: str = "auto",
     time_limit: float | None = None,
     verbose: bool | None = None,
@@ -34,9 +36,10 @@ def decompose(
     rational squares; `result.certificate.is_exact` says whether they were found.
     """
     with Budget.start(time_limit, verbose) as budget, one_thread():
+        convert.require_rational([p] * bool(exact))
         everywhere = SemialgebraicSet()
         target = convert.as_known(scalarized(p, everywhere)[0], "decompose")
-        setting = Setting.of(everywhere, [target], None, solver, budget, scaling)
+        setting = Setting.of(everywhere, [target], None, Options(solver, scaling, symmetry), budget)
         status, message, fields = _decide(setting, target, exact)
         return Decomposition(status=status, message=message, variables=target.variables, **fields)
 
@@ -60,7 +63,7 @@ def _decide(
     except OutOfTime:
         return Status.UNKNOWN, "the time limit did not allow a solve", {}
     attempt, certificate = finding.attempt, finding.certificate
-    fields: dict[str, Any] = {"blocks": attempt.blocks}
+    fields: dict[str, Any] = {"blocks": attempt.blocks, "report": attempt.report}
     if finding.is_impossible:
         return Status.NOT_SOS, f"no Gram matrix exists: {attempt.result.solution.note}", fields
     # With a singular Gram matrix, a dip below zero could hide inside the identity's tolerance.

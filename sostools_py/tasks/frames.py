@@ -4,6 +4,7 @@ import numpy as np
 
 from sostools_py.algebra import Polynomial
 from sostools_py.arrays import Array
+from sostools_py.certificates.factors import Factors
 from sostools_py.structure.frame import Frame
 from sostools_py.tasks.setting import Setting
 
@@ -14,12 +15,14 @@ EVEN_OUT = 0.4  # no variable's scale shrinks by more than this beside the large
 
 
 def candidate_frames(
-    setting: Setting, objective: Polynomial, points: Array, value: float
+    setting: Setting, objective: Polynomial, points: Array, value: float, degree: int
 ) -> list[Frame]:
     """The most promising first: the natural frame, one about the origin, and close-ups."""
-    natural, names = setting.frame, setting.remaining
+    natural, names, chebyshev = setting.frame, setting.remaining, setting.chebyshev_frames(degree)
+    if setting.options.basis == "chebyshev":
+        return chebyshev
     if not setting.is_rescalable or not len(points) or not names:
-        return [natural]
+        return [*chebyshev, natural]
     points = setting.reduction.restrict(points)
     centres, scales = natural.centres(names), natural.scales(names)
     is_boxed = setting.ranges.is_bounded
@@ -34,12 +37,12 @@ def candidate_frames(
         frames.insert(0, Frame(axes))
 
     def strain(frame: Frame) -> float:
-        framed = frame.inward(objective)
+        framed = Factors(frame).inward(objective)
         size = (framed - framed.constant_term).largest_coefficient()
         return max(size / max(1.0, abs(value)), COMFORTABLE)
 
     if strain(frames[0]) <= COMFORTABLE:
-        return [*frames, _close_up(names, points, frames[0].scales(names) / 2)]
+        return [*chebyshev, *frames, _close_up(names, points, frames[0].scales(names) / 2)]
     scales, sizes = frames[0].scales(names), abs(points).max(axis=0)
     if (sizes / scales).max() > 1e-3:
         sizes = np.maximum(sizes, EVEN_OUT * (sizes / scales).max() * scales)
@@ -49,7 +52,7 @@ def candidate_frames(
         if strain(close) <= COMFORTABLE:
             break
     frames += [close, _close_up(names, points, scales / 2 ** (halvings // 2))]
-    return sorted(frames, key=strain)
+    return sorted([*chebyshev, *frames], key=strain)
 
 
 def _close_up(names: tuple[str, ...], points: Array, scales: Array) -> Frame:

@@ -75,7 +75,10 @@ class Hierarchy:
         budget, search = self.setting.budget, self.incumbent.search
         spread = 0.0 if self.setting.is_compact else SPREAD
         starts = [search.random_starts(FIRST_STARTS // 2, s) for s in (0.0, spread)]
-        self.incumbent.descend_from(np.concatenate(starts), budget)
+        if (
+            not search.model.is_large
+        ):  # there a descent from far away takes longer than a relaxation
+            self.incumbent.descend_from(np.concatenate(starts), budget)
         if len(search.escaped):
             self._seek_witness(budget)
         fruitless = 0
@@ -91,13 +94,16 @@ class Hierarchy:
             except TooLargeError as error:
                 if not index:
                     raise
-                self.obstacle = f"{stage} is too large. {error}"
-                break
+                self.obstacle, fruitless = f"{stage} is too large. {error}", fruitless + 1
+                if not stage.sparsity:
+                    break
             budget = budget if index else further(budget)
         best = self.best
         if self.is_closed and not self.is_complete and best and best.moments:
             seconds = 1.0 + sum(step.seconds for step in self.history)
-            self.incumbent.collect_others(best.moments, self.setting.budget.at_most(2 * seconds))
+            self.incumbent.collect_others(
+                best.moments, self.setting.group, self.setting.budget.at_most(2 * seconds)
+            )
 
     def exact_bound(self) -> tuple[Fraction, Certificate] | None:
         """A rational bound that gives up part of the tolerance, and its exact certificate."""
@@ -117,7 +123,7 @@ class Hierarchy:
         tried: list[Frame] = []
         suggested: list[Frame] = []
         while len(tried) < FRAMES_PER_STAGE and not self.is_settled:
-            frame = next((f for f in (*self._frames(), *suggested) if f not in tried), None)
+            frame = next((f for f in (*self._frames(stage), *suggested) if f not in tried), None)
             if frame is None:
                 break
             tried.append(frame)
@@ -164,9 +170,15 @@ class Hierarchy:
                 self.bounds.append(replace(exact, certificate=certificate))
                 return
 
-    def _frames(self) -> list[Frame]:
+    def _frames(self, stage: Stage) -> list[Frame]:
         incumbent, objective = self.incumbent, self.setting.reduction.reduce(self.bounder.numerator)
-        frames = candidate_frames(self.setting, objective, incumbent.points, incumbent.value)
+        frames = candidate_frames(
+            self.setting,
+            objective,
+            incumbent.points,
+            incumbent.value,
+            0 if stage.sparsity else stage.degree,
+        )
         return sorted(frames, key=lambda frame: frame != self._good_frame)
 
     def _relax(self, stage: Stage, frame: Frame, budget: Budget) -> Bound:
@@ -182,6 +194,7 @@ class Hierarchy:
             grace = replace(budget, deadline=budget.deadline + EXTRACTION_GRACE)
             is_flat = incumbent.extract(moments, grace)
             is_maximal = self.setting.solver in ("auto", "interior", "cvxopt")
+            is_flat &= not (bound.is_provisional and self.bounder.denominator.degree)
             self.is_complete = is_flat and is_maximal and self.is_closed and bound is self.best
         seconds = time.perf_counter() - start
         self.history.append(

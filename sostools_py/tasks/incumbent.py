@@ -9,6 +9,7 @@ from sostools_py.moments.sequence import Moments
 from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
 from sostools_py.structure.frame import Frame
+from sostools_py.structure.groups import Group
 from sostools_py.tasks.local.search import Search
 
 TIE = 1e-9  # values this close, relative to the objective's size, are equally good
@@ -79,7 +80,9 @@ class Incumbent:
     def extract(self, moments: Moments, budget: Budget) -> bool:
         """Polish the atoms, or samples if there are none. Returns whether they are all there is."""
         search, atoms = self.search, moments.scaled_atoms()
-        starts = search.starts_from(moments, 1 if atoms and atoms.is_flat else SAMPLES)
+        starts = search.starts_from(
+            moments, 1 if atoms and atoms.is_flat else 2 if search.model.is_large else SAMPLES
+        )
         if atoms is None:
             self.descend_from(starts, budget)
             return False
@@ -88,23 +91,36 @@ class Incumbent:
         covers = len(moments.variables) == len(search.reduction.remaining)
         return atoms.is_flat and covers and matches(search.inward(self.points), found)
 
-    def collect_others(self, moments: Moments, budget: Budget) -> None:
+    def collect_others(self, moments: Moments, group: Group | None, budget: Budget) -> None:
         """Sample the moments until no new point turns up, or the minimizers prove not isolated.
 
-        A descent from a random start minimizes a randomly tilted copy of the problem in effect,
-        so it ends at one minimizer where the moments hold a mixture of many.
+        Where the moments mix many minimizers, each descent from a sample ends at one of them. A
+        group's images of the points come for free, and then only new orbits are sought.
         """
-        idle = 0
-        while len(self.points) < MOST_POINTS and idle < SAMPLES * (2 + len(self.points)):
-            if budget.is_spent:
-                return
+        idle, count = 0, 0
+        if self.search.model.is_large:
+            return
+        while len(self.points) < MOST_POINTS and idle <= count and not budget.is_spent:
             if idle == 0 and self._has_continuum(budget):
                 central = np.argsort(abs(self.search.inward(self.points)).sum(axis=1))[:SAMPLES]
                 self.points, self.values = self.points[central], self.values[central]
                 return
-            before, count = len(self.points), SAMPLES * (2 + len(self.points) // 2)
+            self._add_images(group, budget)
+            before = len(self.points)
+            orbits = (
+                before if group is None else len(np.unique(np.sort(self.points).round(5), axis=0))
+            )
+            count = SAMPLES * (2 + orbits // 2)
             self.descend_from(self.search.starts_from(moments, count), budget)
             idle = idle + count if len(self.points) == before else 0
+
+    def _add_images(self, group: Group | None, budget: Budget) -> None:
+        if group is not None:
+            columns = [self.search.reduction.variables.index(name) for name in group.variables]
+            images = group.orbits(self.points[:, columns], MOST_POINTS)
+            points = np.tile(self.points[0], (len(images), 1))
+            points[:, columns] = images
+            self.offer(self.search.feasible_points(self.search.inward(points), budget, 2))
 
     def _has_continuum(self, budget: Budget) -> bool:
         def settle(starts: Array) -> Array:

@@ -34,7 +34,8 @@ def kkt_multipliers(
     functions = Functions([*objective, *(p for group in groups for p in group)], variables)
     starts = np.cumsum([2, *map(len, groups)])
     spans = [slice(*pair) for pair in pairwise(starts)]
-    return [_at(point, functions, constraints, spans, scales) for point in points]
+    with np.errstate(all="ignore"):  # next to a pole
+        return [_at(point, functions, constraints, spans, scales) for point in points]
 
 
 def _at(
@@ -61,13 +62,13 @@ def _at(
         generators += [(index, np.outer(vector, vector).ravel()) for vector in kernel]
     columns = np.array([weights @ jacobian[spans[k]] for k, weights in generators])
     found, misfit = np.zeros(len(values)), np.linalg.norm(gradient)
-    if columns.size:
+    if columns.size and np.isfinite(gradient).all():
         norms = np.linalg.norm(columns, axis=1).clip(min=1e-300)
         amounts, misfit = nnls(columns.T / norms, gradient, maxiter=30 * len(columns))
         for (k, weights), amount in zip(generators, amounts / norms, strict=True):
             found[spans[k]] += amount * weights
     reference = functions.values((abs(point) + scales)[None], absolute=True)[0, 0] / abs(values[1])
-    if misfit > STATIONARY * max(np.linalg.norm(gradient), 1e-3 * reference):
+    if not misfit <= STATIONARY * max(np.linalg.norm(gradient), 1e-3 * reference):
         found[:] = np.nan
     return [
         float(found[span][0]) if isinstance(c, Constraint) else found[span].reshape(c.matrix.shape)

@@ -53,8 +53,9 @@ def certify(
     multiplier = stage.denominator(
         setting.remaining, frame, at_origin=exact or at_origin, is_form=is_form
     )
-    model = Model.of(stage.identity(reduced * multiplier, region))
-    attempt = best_attempt(model, frame, setting.is_rescalable, setting.solver, budget)
+    model = Model.of(stage.identity(reduced * multiplier, region), group=setting.group)
+    frames = [*setting.chebyshev_frames(stage.degree), frame]
+    attempt = best_attempt(model, frames, setting.is_rescalable, setting.solver, budget)
     if attempt is None:
         raise OutOfTime
     rounded = None
@@ -72,9 +73,9 @@ def certify(
 
 def is_provably_nonnegative(setting: Setting, polynomial: Polynomial) -> bool:
     """Whether one of the first few relaxations gives an exact proof."""
-    region, degree = setting.reduction.region.relaxed(), setting.reduction.reduce(polynomial).degree
+    region, reduced = setting.reduction.region.relaxed(), setting.reduction.reduce(polynomial)
     try:
-        for stage in islice(ladder(degree, region, len(setting.remaining), True), QUICK_STAGES):
+        for stage in islice(ladder(reduced, region, setting.remaining, True), QUICK_STAGES):
             certificate = certify(
                 setting, polynomial, stage, setting.budget, exact=True
             ).certificate

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from sostools_py.algebra.numbers import short_fraction
 from sostools_py.algebra.rational import as_pair
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.errors import InputError
+from sostools_py.gram.identity import Sparsity, checked_cone
+from sostools_py.program.options import Options
 from sostools_py.runtime.budget import Budget
 from sostools_py.runtime.threads import one_thread
 from sostools_py.status import Status
@@ -22,7 +25,7 @@ from sostools_py.tasks.incumbent import Incumbent, sorted_points
 from sostools_py.tasks.kkt import kkt_multipliers
 from sostools_py.tasks.nonnegativity import is_provably_nonnegative
 from sostools_py.tasks.results import Optimum
-from sostools_py.tasks.setting import Setting
+from sostools_py.tasks.setting import Setting, new_decision
 from sostools_py.tasks.stages import EXTRA_DEGREES, Stage, ladder
 
 METHODS = ("sos", "handelman", "krivine")
@@ -37,6 +40,10 @@ def minimize(
     *,
     method: str = "sos",
     scaling: Any = True,
+    symmetry: Any = True,
+    sparsity: Any = "auto",
+    basis: str = "auto",
+    cone: str = "sos",
     solver: str = "auto",
     time_limit: float | None = None,
     verbose: bool | None = None,
@@ -46,9 +53,11 @@ def minimize(
     `order` fixes the Lasserre relaxation; by default relaxations are strengthened until the gap
     closes. `exact` asks for a rational bound with an exact certificate. `method` "handelman" or
     "krivine" uses linear programs, and `order` is then their degree. `scaling` is True, False, or
-    a dictionary such as {x: 1000, y: (99, 101)} of sizes or ranges.
+    a dictionary such as {x: 1000, y: (99, 101)} of sizes or ranges. `symmetry`, `sparsity`,
+    `basis` and `cone` are as for a `Program`; without `order`, sparse relaxations come first.
     """
     with Budget.start(time_limit, verbose) as budget, one_thread():
+        convert.require_rational([f, subject_to] * bool(exact))
         numerator, denominator = (convert.as_known(p, "minimize") for p in as_pair(f))
         constraints = as_constraints(subject_to)
         region = SemialgebraicSet.of(constraints).require_closed("minimize")
@@ -59,20 +68,31 @@ def minimize(
         if method == "krivine":
             region = _with_proved_limits(region, numerator, solver, budget)
         guides = [numerator, denominator][: 1 + bool(denominator.degree)]
-        setting = Setting.of(region, guides, variables, solver, budget, scaling, len(guides) == 1)
+        options = Options(
+            solver, scaling if checked_cone(cone) == "sos" else False, symmetry, basis
+        )
+        setting = Setting.of(region, guides, variables, options, budget, len(guides) == 1)
         bounder = Bounder(
             setting, *_with_nonnegative_denominator(setting, numerator, denominator), exact
         )
         hierarchy = Hierarchy(
             bounder, Incumbent(setting.search(numerator, denominator)), order is None
         )
-        hierarchy.run(_stages(bounder, order, method))
+        stages = _stages(
+            bounder, order, method, None if sparsity == "auto" else Sparsity.of(sparsity)
+        )
+        hierarchy.run(replace(stage, cone=cone) for stage in stages)
         result = _conclusion(hierarchy, exact, order)
         scales = hierarchy.incumbent.search.scales
-        multipliers = kkt_multipliers(
-            (numerator, denominator), constraints, result.variables, result.points, scales
+        multipliers = partial(
+            kkt_multipliers,
+            (numerator, denominator),
+            constraints,
+            result.variables,
+            result.points,
+            scales,
         )
-        return replace(result, multipliers=multipliers)
+        return replace(result, _multipliers=multipliers)
 
 
 def maximize(
@@ -87,6 +107,7 @@ def maximize(
 
     The certificate proves `upper_bound`, and `lower_bound` is the value at the points.
     """
+    convert.require_rational([f] * bool(exact))
     result = minimize(-convert.as_expression(f), subject_to, variables, order, exact, **options)
     return replace(
         result,
@@ -129,7 +150,9 @@ def _with_proved_limits(
     return replace(region, inequalities=(*region.inequalities, *limits))
 
 
-def _stages(bounder: Bounder, order: int | None, method: str) -> Iterable[Stage]:
+def _stages(
+    bounder: Bounder, order: int | None, method: str, sparsity: Sparsity | None
+) -> Iterable[Stage]:
     setting, reduction = bounder.setting, bounder.setting.reduction
     objective = (bounder.numerator, bounder.denominator)
     degree = max(reduction.reduce(p).degree for p in objective)
@@ -142,11 +165,18 @@ def _stages(bounder: Bounder, order: int | None, method: str) -> Iterable[Stage]
                 f"order={order} is too low: with polynomials of degree {needed} the smallest "
                 f"order is {least}"
             )
-        return [Stage(2 * order) if method == "sos" else Stage(order, is_linear=True)]
+        return [
+            Stage(2 * order, sparsity=sparsity or Sparsity())
+            if method == "sos"
+            else Stage(order, is_linear=True)
+        ]
     if method != "sos":
         lowest = max(degree, reduction.region.degree, 1)
         return (Stage(d, is_linear=True) for d in range(lowest, lowest + EXTRA_DEGREES))
-    return ladder(degree, reduction.region, len(setting.remaining), setting.is_compact)
+    target = reduction.reduce(bounder.numerator) - new_decision() * reduction.reduce(
+        bounder.denominator
+    )
+    return ladder(target, reduction.region, setting.remaining, setting.is_compact, None, sparsity)
 
 
 def _conclusion(hierarchy: Hierarchy, exact: bool, order: int | None) -> Optimum:
@@ -214,6 +244,7 @@ def _conclusion(hierarchy: Hierarchy, exact: bool, order: int | None) -> Optimum
         relaxation=str(best.stage),
         moments=best.moments,
         blocks=best.attempt.blocks,
+        report=best.attempt.report,
     )
 
 

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import convert, printing
+from sostools_py.algebra import Polynomial, convert, printing
 from sostools_py.algebra.constraints import Constraint, MatrixConstraint, as_constraints
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.certificates.certificate import Certificate
 from sostools_py.errors import InputError, TooLargeError
 from sostools_py.gram.identity import Zeros
 from sostools_py.program.multipliers import scalarized
+from sostools_py.program.options import Options
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.runtime.threads import one_thread
 from sostools_py.status import Status
@@ -49,12 +50,13 @@ def prove(
     The claim may use >=, >, == or !=, or be psd(matrix). `degree` limits the certificate's.
     """
     with Budget.start(time_limit, verbose) as budget, one_thread():
+        convert.require_rational([claim, on] * bool(exact))
         region = SemialgebraicSet.of(on)
         statement = _one_claim(claim, region)
         p, negation = statement.polynomial, statement.negated()
-        direct = Setting.of(region, [p], None, solver, budget)
+        direct = Setting.of(region, [p], None, Options(solver), budget)
         denied = SemialgebraicSet.of([*region.constraints(), negation])
-        contrary = Setting.of(denied, [], direct.reduction.variables, solver, budget)
+        contrary = Setting.of(denied, [], direct.reduction.variables, Options(solver), budget)
 
         def seek(count: int) -> Point | None:
             is_ordered = statement.relation in (">=", ">")
@@ -83,7 +85,8 @@ def prove_infeasible(
     The certificate's degree is raised as needed, up to `degree` if that is given.
     """
     with Budget.start(time_limit, verbose) as budget, one_thread():
-        setting = Setting.of(SemialgebraicSet.of(constraints), [], None, solver, budget)
+        convert.require_rational([constraints] * bool(exact))
+        setting = Setting.of(SemialgebraicSet.of(constraints), [], None, Options(solver), budget)
         search = setting.search()
 
         @cache
@@ -137,8 +140,10 @@ def _direct_tries(
         finding = certify(setting, p, stage, budget, exact, zeros)
         return finding.certificate, finding.attempt.blocks
 
-    region, count = reduction.region.relaxed(), len(setting.remaining)
-    for stage in ladder(own_degree, region, count, setting.is_compact, _highest(degree)):
+    region = reduction.region.relaxed()
+    for stage in ladder(
+        reduction.reduce(p), region, setting.remaining, setting.is_compact, _highest(degree)
+    ):
         yield stage, partial(attempt, stage)
 
 
@@ -161,10 +166,8 @@ def _refutation_tries(
         return found.certificate, found.blocks
 
     region = setting.reduction.region
-    own_degree = max((2 * h.degree for h in region.nonzero), default=0)
-    for stage in ladder(
-        own_degree, region.relaxed(), len(setting.remaining), True, _highest(degree)
-    ):
+    squares = Polynomial.sum(h**2 for h in region.nonzero)
+    for stage in ladder(squares, region.relaxed(), setting.remaining, True, _highest(degree)):
         yield stage, partial(attempt, stage)
 
 
@@ -194,7 +197,7 @@ def _search(
             budget.check()
             certificate, blocks = attempt(budget)
         except (OutOfTime, TooLargeError) as error:
-            if isinstance(error, TooLargeError) and not index:
+            if isinstance(error, TooLargeError) and not index and not stage.sparsity:
                 raise
             obstacle = f"; {stage} " + (
                 "did not fit in the time" if isinstance(error, OutOfTime) else "is too large"

@@ -33,9 +33,11 @@ class _Step:
 
 
 class Reduction:
-    def __init__(self, original: SemialgebraicSet, variables: Sequence[str]) -> None:
+    def __init__(
+        self, original: SemialgebraicSet, variables: Sequence[str], simplify: bool = True
+    ) -> None:
         self.original, self.variables = original, tuple(variables)
-        self._steps = [_simplify(original)]
+        self._steps = [_simplify(original) if simplify else _Step(original, [], {}, [], {}, {})]
         while self._steps[-1].pivots:
             self._steps.append(_simplify(self._steps[-1].after))
         self.region = self._steps[-1].after
@@ -58,6 +60,8 @@ class Reduction:
         return full
 
     def extend_frame(self, frame: Frame) -> Frame:
+        if not self.values:
+            return frame
         lines = [frame.inward(value) for value in self.values.values()]
         centres = np.array([float(line.constant_term) for line in lines])
         scales = [(line - line.constant_term).largest_coefficient() for line in lines]
@@ -78,6 +82,8 @@ class Reduction:
         self, identity: GramIdentity, target: Polynomial, multiplier: Polynomial
     ) -> GramIdentity:
         """The identity in the user's constraints, for the unreduced target and multiplier."""
+        if not self.values and not any(step.opposites for step in self._steps):
+            return identity.restated(target, multiplier)
         factors = (
             Factors(self.extend_frame(identity.factors.frame)) if self.values else identity.factors
         )

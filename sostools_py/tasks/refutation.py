@@ -51,7 +51,10 @@ def refute(
     element = _promising_element(setting, stage, factors, budget)
     if element is None:
         return Refutation(None, [])
-    model = Model.of(stage.identity(-_product(element), reduction.region.relaxed()))
+    model = Model.of(
+        stage.identity(-_product(element), reduction.region.relaxed()),
+        group=None if element else setting.group,
+    )
     attempt = run(model, factors, setting.solver, budget)
 
     def certificate(identity: GramIdentity) -> Certificate | None:
@@ -115,7 +118,7 @@ def _promising_element(
     )
     identities = [
         Identity(Polynomial.sum(weights) - 1, everywhere),
-        *(sos_identity(weight, everywhere, None, ()) for weight in weights),
+        *(sos_identity(weight, everywhere, 0) for weight in weights),
     ]
     model = Model.of(stage.identity(-mixture, region.relaxed()))
     model = replace(model, constraints=(*model.constraints, *map(ProgramConstraint, identities)))

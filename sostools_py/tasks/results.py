@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,7 @@ class Result:
     variables: tuple[str, ...] = ()
     certificate: Certificate | None = None
     blocks: list[int] = field(default_factory=list)  # the sizes of the PSD blocks solved
+    report: str = ""  # what each reduction did to them
 
     def _details(self) -> list[str]:
         return []
@@ -143,7 +145,12 @@ class Optimum(SystemSolution):
     relaxation: str = ""  # the one that gave the bound
     history: tuple[Step, ...] = ()
     witness: Witness | None = None
-    multipliers: list[list[Any]] = field(default_factory=list)  # per point, per constraint
+    _multipliers: Callable[[], list[list[Any]]] = list
+
+    @cached_property
+    def multipliers(self) -> list[list[Any]]:
+        """Per point, the KKT multiplier of each constraint; NaN where there are none."""
+        return self._multipliers()
 
     def _details(self) -> list[str]:
         if self.status in (Status.INFEASIBLE, Status.UNBOUNDED):

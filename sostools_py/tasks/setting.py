@@ -11,10 +11,14 @@ from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.algebra.polynomial import variables_in
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.errors import InputError
+from sostools_py.gram.identity import Identity
+from sostools_py.gram.invariance import program_group
+from sostools_py.program.options import SYMMETRY_FROM, Options
 from sostools_py.program.unknowns import unknown_polynomial
 from sostools_py.runtime.budget import Budget
-from sostools_py.sdp.solve import solver_named
 from sostools_py.structure.frame import Frame
+from sostools_py.structure.groups import Group
 from sostools_py.structure.ranges import Ranges, implied_ranges
 from sostools_py.structure.scaling import choose_frame
 from sostools_py.tasks.local.search import Search
@@ -26,8 +30,8 @@ class Setting:
     reduction: Reduction
     ranges: Ranges  # of the remaining variables
     frame: Frame
-    is_rescalable: bool  # the user has not fixed the scaling
-    solver: str
+    group: Group | None  # leaves the set and the task's polynomials unchanged
+    options: Options
     budget: Budget
 
     @classmethod
@@ -36,30 +40,61 @@ class Setting:
         region: SemialgebraicSet,
         polynomials: Sequence[Polynomial],
         variables: Any,
-        solver: str,
+        options: Options,
         budget: Budget,
-        scaling: Any = True,
         level_is_free: bool = False,
     ) -> "Setting":
         """`polynomials` guide the scaling; `level_is_free` says their constant terms do not."""
-        solver_named(solver)
         order = convert.covering_names(
-            variables, variables_in([*polynomials, *region.polynomials()])
+            variables,
+            variables_in(map(convert.require_in_range, (*polynomials, *region.polynomials()))),
         )
-        reduction = Reduction(region, order)
+        has_generators = not isinstance(options.symmetry, bool)
+        reduction = Reduction(region, order, simplify=not has_generators)
         ranges = implied_ranges(reduction.region, reduction.remaining)
-        frame = Frame()
-        if scaling is not False:
-            guides = [
-                reduction.reduce(p) - (new_decision() if level_is_free else 0) for p in polynomials
-            ]
-            guides += reduction.region.polynomials()
-            frame = choose_frame(guides, reduction.remaining, ranges)
-        if not isinstance(scaling, bool):
-            given = Frame.from_user(scaling).axes
+        reduced, frame = [reduction.reduce(p) for p in polynomials], Frame()
+        if options.scaling is not False:
+            guides = [p - new_decision() if level_is_free else p for p in reduced]
+            frame = choose_frame(
+                [*guides, *reduction.region.polynomials()], reduction.remaining, ranges
+            )
+        if not isinstance(options.scaling, bool):
+            given = Frame.from_user(options.scaling).axes
             convert.covering_names(order, list(given))
             frame = Frame({name: given.get(name, axis) for name, axis in frame.axes.items()})
-        return cls(reduction, ranges, frame, scaling is True, solver, budget)
+        zero, group = Polynomial.constant(0), None
+        degree = max([reduction.region.degree + 1, *(p.degree for p in reduced)])
+        if (
+            has_generators
+            or mono.count_up_to(len(reduction.remaining), (degree + 1) // 2) >= SYMMETRY_FROM
+        ):
+            posed = [
+                Identity(zero, reduction.region.relaxed()),
+                *(Identity(p, SemialgebraicSet()) for p in reduced),
+            ]
+            group = program_group(posed, zero, options.symmetry, budget.unlimited(), order)
+        return cls(
+            reduction, ranges, group.symmetrized(frame) if group else frame, group, options, budget
+        )
+
+    @property
+    def solver(self) -> str:
+        return self.options.solver
+
+    @property
+    def is_rescalable(self) -> bool:
+        return self.options.scaling is True
+
+    def chebyshev_frames(self, degree: int) -> list[Frame]:
+        """The set's box in the Chebyshev basis, if that is asked for or likely to help."""
+        is_asked, reduction = self.options.basis == "chebyshev", self.reduction
+        if is_asked and (reduction.values or not self.is_compact):
+            raise InputError("basis='chebyshev' needs bounded variables and no linear equalities")
+        is_plain = self.is_compact and not reduction.values and not reduction.region.equalities
+        if not is_asked and not (is_plain and self.options.wants_chebyshev(degree)):
+            return []
+        ends = zip(self.remaining, self.ranges.low, self.ranges.high, strict=True)
+        return [self.frame.in_chebyshev({v: (low, high) for v, low, high in ends if low < high})]
 
     @property
     def remaining(self) -> tuple[str, ...]:

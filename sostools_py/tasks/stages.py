@@ -1,16 +1,17 @@
 """The ladder of relaxations that every task climbs, from cheap to strong."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
-from sostools_py.gram.identity import Identity
+from sostools_py.gram.identity import Identity, Sparsity
 from sostools_py.program import multipliers
 from sostools_py.runtime.budget import Budget
 from sostools_py.structure.frame import UNCHANGED, Frame, power_of_two
+from sostools_py.tasks.sparse_stages import sparse_variants
 
 EXTRA_DEGREES = 10  # how far the degree rises above the problem's own
 DEFAULT_EFFORT = 60.0  # seconds spent on further relaxations when no time limit is given
@@ -25,6 +26,8 @@ class Stage:
     length: int = 1  # of the longest product of inequalities
     power: int = 0  # of the denominator 1 + |x|^2
     is_linear: bool = False  # numbers in place of sums of squares: Handelman's form
+    sparsity: Sparsity = field(default_factory=Sparsity)
+    cone: str = "sos"
 
     @property
     def order(self) -> int:
@@ -33,8 +36,10 @@ class Stage:
     def identity(self, target: Polynomial, region: SemialgebraicSet) -> Identity:
         if self.is_linear:
             return multipliers.handelman_identity(target, region, self.degree, region.inequalities)
-        products = multipliers.products_of(region.inequalities, self.degree, self.length)
-        return multipliers.sos_identity(target, region, self.degree, products)
+        identity = multipliers.sos_identity(
+            target, region, self.degree, self.length, (), self.sparsity
+        )
+        return replace(identity, cone=self.cone)
 
     def denominator(
         self, variables: Sequence[str], frame: Frame, at_origin: bool, is_form: bool = False
@@ -58,36 +63,49 @@ class Stage:
         text = f"order {self.order}" + (f" (degree {self.degree})" if self.degree % 2 else "")
         extras = [f"products of up to {self.length} constraints"] * (self.length > 1)
         extras += [f"a denominator of degree {2 * self.power}"] * (self.power > 0)
+        extras += [str(self.sparsity)] * bool(self.sparsity)
+        extras += [f"the {self.cone} cone"] * (self.cone != "sos")
         return f"{text} with {' and '.join(extras)}" if extras else text
 
 
 def ladder(
-    target_degree: int,
+    target: Polynomial,
     region: SemialgebraicSet,
-    variable_count: int,
+    variables: tuple[str, ...],
     is_compact: bool,
     highest: int | None = None,
+    sparsity: Sparsity | None = None,
 ) -> Iterator[Stage]:
-    """At each degree, products of constraints come before the next degree.
+    """At each degree: sparse before dense, and products of constraints before the next degree.
 
     Without constraints a higher degree gains nothing, and on an unbounded set it may not, so
-    there denominators are tried. `is_compact` turns them off.
+    there denominators are tried; `is_compact` turns them off. `target` shows the terms that the
+    identity's target has. `sparsity` fixes what is otherwise chosen.
     """
-    lowest = max(target_degree, region.degree, 1)
+    lowest = max(target.degree, region.degree, 1)
     highest = lowest + EXTRA_DEGREES if highest is None else highest
     degrees = [g.degree for g in region.inequalities]
-    if region.is_everything:
-        for power in range(1 if is_compact else max(1, (highest - lowest) // 2)):
-            yield Stage(lowest + lowest % 2 + 2 * power, power=power)
-        return
-    has_odd = lowest == 1 or any(d % 2 for d in (*degrees, *(m.degree for m in region.matrices)))
-    for degree in range(min(lowest, highest), highest + 1):
+    has_odd = any(d % 2 for d in (*degrees, *(m.degree for m in region.matrices)))
+    has_odd |= lowest == 1 and not region.is_everything
+    start, was_dense = min(lowest, highest), False
+    for degree in range(start, highest + 1):
         if degree % 2 and not has_odd and degree < highest:
             continue
-        lengths = _lengths(degrees, degree, variable_count)
-        yield from (Stage(degree, length) for length in lengths)
-        if not is_compact and degree >= target_degree + 2:
-            yield Stage(degree, lengths[0], (degree - target_degree) // 2)
+        lengths = _lengths(degrees, degree, len(variables))
+        if degree <= start + 1 or not region.is_everything:
+            variants = (
+                sparse_variants(target, region, variables, degree)
+                if sparsity is None
+                else [sparsity]
+            )
+            for variant in variants:
+                was_dense = not variant
+                own = lengths if was_dense else [1 + bool(variant.cliques and not variant.terms)]
+                yield from (
+                    Stage(degree, min(n, max(1, len(degrees))), sparsity=variant) for n in own
+                )
+        if was_dense and not is_compact and degree >= target.degree + 2:
+            yield Stage(degree, lengths[0], (degree - target.degree) // 2)
 
 
 def further(budget: Budget) -> Budget:
@@ -98,6 +116,8 @@ def further(budget: Budget) -> Budget:
 def _lengths(degrees: list[int], degree: int, variable_count: int) -> list[int]:
     """The lengths of products that deserve a stage of their own at this degree."""
     rows = float(min(mono.count_up_to(variable_count, degree), 10**9))
+    if len(degrees) ** 2 > 2 * MOST_PRODUCTS:
+        return [1]
     options: list[tuple[int, float]] = []
     for length in range(1, min(len(degrees), degree) + 1):
         counts = multipliers.count_products(degrees, degree, length)

@@ -18,6 +18,7 @@ from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
 from sostools_py.errors import TooLargeError
 from sostools_py.program.attempt import Attempt, run
+from sostools_py.program.options import Options
 from sostools_py.program.snapshot import Model
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.runtime.threads import one_thread
@@ -59,7 +60,9 @@ def solve_system(
     with Budget.start(time_limit, verbose) as budget, one_thread():
         region = SemialgebraicSet.of(constraints, bare="==").require_closed("solve_system")
         return _System(
-            Setting.of(region, [], variables, solver, budget, scaling), all_solutions, exact
+            Setting.of(region, [], variables, Options(solver, scaling), budget),
+            all_solutions,
+            exact,
         ).solve()
 
 
@@ -74,7 +77,7 @@ class _System:
         setting, budget = self.setting, further(self.setting.budget)
         self._newton_from(self.search.random_starts(FIRST_STARTS, SPREADS[0]), budget)
         if not setting.remaining and len(self.points):
-            return self._solved("the linear equations determine it", complete=True)
+            return self._solved("no variable is left to choose", complete=True)
         if self.wants_all and len(self.points):
             self._search_widely(budget)
         lowest, reason = (
@@ -141,7 +144,11 @@ class _System:
                 mono.multiply(basis, basis), np.ones(len(basis), object)
             )
             objective = frame.outward(trace)
-        model = Model.of(stage.identity(objective - gamma, self.setting.reduction.region), gamma)
+        model = Model.of(
+            stage.identity(objective - gamma, self.setting.reduction.region),
+            gamma,
+            self.setting.group,
+        )
         attempt = run(
             model,
             Factors(frame),
@@ -190,6 +197,8 @@ class _System:
                 known = search.inward(self.points)
                 picks = search.random.integers(before, size=(ROUND_OF_STARTS // 2, known.shape[1]))
                 mixed = np.take_along_axis(known, picks, axis=0)
+                near = known[picks[:, 0]][: ROUND_OF_STARTS // 4]  # for solutions in tight clusters
+                starts.append(near + search.random_starts(len(near), 8.0) * 1e-7)
                 starts.append(mixed * search.random.normal(1.0, 0.5, mixed.shape))
             self._newton_from(np.concatenate(starts), budget)
             idle = idle + 1 if len(self.points) == before else 0

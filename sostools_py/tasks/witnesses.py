@@ -1,6 +1,7 @@
 """Points that refute a claim, and zeros that shape its proof."""
 
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from sostools_py.algebra.array import array_of
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
 from sostools_py.runtime.budget import Budget
-from sostools_py.tasks.exact_points import ExactPoint, contains, rational_zeros, roundings
+from sostools_py.tasks.exact_points import ExactPoint, contains, rational_zeros, roundings, value_at
 from sostools_py.tasks.local.model import NumericModel
 from sostools_py.tasks.local.projection import project
 from sostools_py.tasks.local.search import Search
@@ -110,13 +111,12 @@ def _regular(
     variables = search.reduction.remaining
     for point in search.feasible_points(starts[:8], budget):
         z = search.inward(point[None])
-        strict = [(g, 1) for g in region.positive] + [(h, 0) for h in region.nonzero]
-        values = [
-            (p.evaluate(z[0], variables) / (p.largest_coefficient() or 1), sign)
-            for p, sign in strict
-        ]
+        exact = dict(zip(variables, map(Fraction, z[0].tolist()), strict=True))
+        reach = dict.fromkeys(variables, Fraction(max(1.0, abs(z).max(initial=0.0))))
+        margins = [(value_at(g, exact), g) for g in region.positive]
+        margins += [(abs(value_at(h, exact)), h) for h in region.nonzero]
         if abs(z).max(initial=0.0) > 1e3 or any(
-            (v if sign else abs(v)) < CLEARLY for v, sign in values
+            v <= CLEARLY * value_at(_absolute(p), reach) for v, p in margins
         ):
             continue
         functions = search.model.functions
@@ -128,3 +128,7 @@ def _regular(
         if len(rows) == len(singular) and singular.min(initial=1.0) >= REGULAR:
             return Point(search.reduction.variables, point.tolist())
     return None
+
+
+def _absolute(polynomial: Polynomial) -> Polynomial:
+    return Polynomial(polynomial.terms._replace(values=abs(polynomial.terms.values)))

@@ -249,3 +249,22 @@ def test_bad_programs():
     for make, cause in cases:
         with pytest.raises(sos.SOSError, match=cause):
             make()
+
+
+@pytest.mark.parametrize("digits", [11, 13, 20])
+def test_nearly_dependent_equations_give_no_false_verdict(digits):
+    prog, almost = sos.Program(), 1 + Fraction(1, 10**digits)
+    a, b = prog.scalar(), prog.scalar()
+    prog.add([a + b == 1, a + almost * b <= 2])
+    prog.maximize(b)
+    assert prog.solve().status in ("optimal", "unknown")
+    prog.add(a + almost * b == 2)
+    assert prog.solve().status in ("optimal", "unknown")
+
+
+@pytest.mark.parametrize(
+    "text", ["(y - x^2)^2 - 1e-10 x^2 + 1e-22 x^4", "(x - y)^2 + 1e-9 x", "(x - y)^2 - 1e-12 y^2"]
+)
+def test_a_leak_within_rounding_error_is_not_optimal(text):
+    solution = lower_bound(sos.polynomial(text))[0].solve()
+    assert solution.status != "optimal" or solution.value <= -24.99

@@ -284,3 +284,41 @@ def test_an_oversized_relaxation_is_refused_with_its_size():
     v = sos.variables("v", 40)
     with pytest.raises(sos.TooLargeError, match=r"[\d,]{7}.*GB.*(Lower|lower)"):
         sos.minimize(v.sum() ** 2 + v[0], [v @ v + v.sum() <= 1], order=5)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_convex_quadratics_with_float_coefficients(seed):
+    random, v = np.random.default_rng(seed), sos.variables("v", 1 + seed % 3)
+    root, slope = random.normal(size=(len(v), len(v) + 1)), random.normal(size=len(v))
+    result = sos.minimize(v @ root @ root.T @ v + slope @ v)
+    assert_optimal(result, -slope @ np.linalg.solve(root @ root.T, slope) / 4)
+    assert result.certificate.verify()
+
+
+@pytest.mark.parametrize(
+    ("constraints", "value"),
+    [
+        (["(x - 1000)^4 <= 0"], 1000),
+        (["(x - 1)^6 <= 0"], 1),
+        (["(x + 1000)^2 (x - 3) >= 1e-4"], 3),
+        (["(x - 1000)^2 + 1e-7 <= 0"], math.inf),
+        (["(x - 1e8)^2 + y^2 <= 1", "(x - 1e8 - 3)^2 + y^2 <= 1"], math.inf),
+    ],
+)
+def test_cancellation_does_not_make_a_point_feasible(constraints, value):
+    result = sos.minimize("x", constraints, time_limit=3)
+    assert result.lower_bound <= value + 1e-9 <= result.upper_bound + 1e-6
+    assert result.upper_bound == pytest.approx(value, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("f", "constraints", "infimum"),
+    [
+        ("(x^2 - 1)/(x - 1)", ["1 <= x <= 2"], 2),
+        ("x^2/y", ["0 <= y <= 1", "x >= y"], 0),
+        ("x^4/x^2", [], 0),
+    ],
+)
+def test_an_infimum_at_a_pole(f, constraints, infimum):
+    result = sos.minimize(f, constraints)
+    assert result.lower_bound <= infimum <= result.upper_bound + 1e-9 <= infimum + 1e-3

@@ -190,3 +190,15 @@ def test_no_rational_certificate_is_not_called_exact():
     result = sos.decompose(quartic, exact=True)
     assert (result.status, result.certificate.is_exact) == ("sos", False)
     assert "no exact certificate" in result.message
+
+
+@pytest.mark.parametrize("claim", ["(x + y + z + 1)^4 >= 0", "(x + y + 1)^20 >= 0"])
+def test_rounding_error_refutes_nothing(claim):
+    assert sos.prove(claim, time_limit=2).status != "refuted"
+
+
+def test_irrational_constants_are_not_rounded_into_a_proof():
+    import sympy
+
+    with pytest.raises(sos.InputError, match="pi"):
+        sos.prove(sympy.pi * sympy.Symbol("x") ** 2 <= 3.141592653589793 * sympy.Symbol("x") ** 2)

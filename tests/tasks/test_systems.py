@@ -62,3 +62,11 @@ def test_no_real_solution():
     result = sos.solve_system(["x^2 + y^2 == 1", "x*y == 1"], exact=True)
     assert result.status == "infeasible"
     assert_exact(result.certificate)
+
+
+@pytest.mark.parametrize("roots", [(0, 1, 10**6), (0, 1, 10**8), (0, 1, 300, 5000)])
+def test_roots_of_very_different_sizes(roots):
+    result = sos.solve_system(
+        [np.prod([x - root for root in roots]), y - x], all_solutions=True, time_limit=3
+    )
+    assert_same_points(result.points, [(root, root) for root in roots])

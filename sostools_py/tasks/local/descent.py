@@ -11,6 +11,7 @@ import numpy as np
 
 from sostools_py.arrays import Array
 from sostools_py.runtime.budget import Budget
+from sostools_py.tasks.local import sparse_steps
 from sostools_py.tasks.local.model import NumericModel
 
 MAX_STEPS = 150
@@ -89,9 +90,14 @@ def _merit(model: NumericModel, state: _Starts) -> Array:
 
 def _newton_step(model: NumericModel, state: _Starts) -> Array:
     """Newton's step with the Hessian's eigenvalues replaced by their absolute values."""
-    values, jacobian = model.functions.values(state.points), model.functions.jacobian(state.points)
+    values = model.functions.values(state.points)
     weights = -_projected(model, state, values)
     weights[:, 0], weights[:, 1] = 1 / values[:, 1], -values[:, 0] / values[:, 1] ** 2
+    if model.is_large:
+        binds = ~model.is_inequality | (weights[:, model.scalars] < 0)
+        each = zip(state.points, weights, binds, state.penalty, strict=True)
+        return np.array([sparse_steps.newton_step(model, *one) for one in each])
+    jacobian = model.functions.jacobian(state.points)
     gradient = (weights[:, None] @ jacobian)[:, 0]
     hessian = model.functions.hessian(state.points, weights)
     if model.is_rational:

@@ -86,3 +86,21 @@ class Functions:
         values = self.second(points) * weights.T[owner]
         flat = np.bincount(places.ravel(), values.ravel(), size * len(points)).astype(float)
         return flat.reshape(len(points), self.dimension, self.dimension)
+
+    def sparse_jacobian(self, point: Array) -> Sparse:
+        shape = (self.count, self.dimension)
+        return sparse.csr_array(
+            (self.first(point[None])[:, 0], tuple(self.first.labels.T)), shape=shape
+        )
+
+    def sparse_hessian(self, point: Array, weights: Array) -> Sparse:
+        owner, i, j = self.second.labels.T
+        values = self.second(point[None])[:, 0] * weights[owner]
+        return sparse.csr_array((values, (i, j)), shape=(self.dimension, self.dimension))
+
+    def slopes(self, points: Array, sizes: Array) -> Array:
+        """sum(|derivative| * size) over the variables, with shape (points, polynomials)."""
+        owner, variable = self.first.labels.T
+        result = np.zeros((self.count, len(points)))
+        np.add.at(result, owner, abs(self.first(points)) * sizes.T[variable])
+        return result.T

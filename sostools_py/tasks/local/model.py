@@ -10,6 +10,8 @@ from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
 from sostools_py.tasks.local.functions import Functions
 
+LARGE = 80  # variables, above which steps use sparse matrices and one point at a time
+
 
 class NumericModel:
     """Functions are ordered: numerator, denominator, inequalities, equalities, matrix entries."""
@@ -37,6 +39,7 @@ class NumericModel:
         ]
         self.is_constrained = not region.is_everything
         self.is_rational = denominator.degree > 0
+        self.is_large = len(variables) > LARGE and not self.is_rational and not self.matrices
 
     def excess(self, values: Array, allowed: Array) -> Array:
         """Per point, whether some constraint is violated by more than it is allowed."""

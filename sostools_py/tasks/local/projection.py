@@ -4,6 +4,7 @@ import numpy as np
 
 from sostools_py.arrays import Array
 from sostools_py.runtime.budget import Budget
+from sostools_py.tasks.local import sparse_steps
 from sostools_py.tasks.local.model import NumericModel
 
 ACTIVE = 1e-9  # an inequality this close to zero is made exactly zero
@@ -12,7 +13,12 @@ LOST = 1e14
 
 
 def project(
-    model: NumericModel, starts: Array, steps: int, budget: Budget, relative: bool = False
+    model: NumericModel,
+    starts: Array,
+    steps: int,
+    budget: Budget,
+    relative: bool = False,
+    margin: float = ACTIVE,
 ) -> Array:
     """Shortest steps on the equalities and the violated inequalities.
 
@@ -25,21 +31,33 @@ def project(
         if not len(active) or (budget.is_spent and remaining > 3):
             break
         now = points[active]
-        values, jacobian = model.functions.values(now), model.functions.jacobian(now)
-        residuals, rows = model.active_rows(values, jacobian, 0.0 if relative else ACTIVE)
-        sizes = abs(now) if relative else np.maximum(abs(now), 1.0)
-        rows = np.nan_to_num(rows * sizes[:, None, :], posinf=0, neginf=0)
-        norms = np.linalg.norm(rows, axis=2) + abs(residuals) + 1e-300
-        rows, residuals = rows / norms[..., None], np.nan_to_num(residuals / norms, nan=1.0)
-        error = abs(residuals).max(axis=1)
+        sizes, margin = (abs(now), 0.0) if relative else (np.maximum(abs(now), 1.0), margin)
+        if model.is_large:
+            each = (
+                sparse_steps.projection_step(model, *one, margin)
+                for one in zip(now, sizes, strict=True)
+            )
+            step, error = map(np.array, zip(*each, strict=True))
+        else:
+            step, error = _steps(model, now, sizes, margin)
         better = error < least[active]
         best[active[better]], least[active[better]] = now[better], error[better]
-        step = _least_squares(np.nan_to_num(rows), residuals, careful=error < 1e-5)
         step /= np.maximum(1.0, abs(step).max(axis=1, keepdims=True) / 2)
         points[active] = now - step * sizes
         is_done = (error < 1e-16) | (~better & (least[active] < 1e-13))
         active = active[~is_done & (abs(points[active]).max(axis=1) < LOST)]
     return best
+
+
+def _steps(model: NumericModel, points: Array, sizes: Array, margin: float) -> tuple[Array, Array]:
+    """Each point's step in units of `sizes`, and its largest relative violation."""
+    values, jacobian = model.functions.values(points), model.functions.jacobian(points)
+    residuals, rows = model.active_rows(values, jacobian, margin)
+    rows = np.nan_to_num(rows * sizes[:, None, :], posinf=0, neginf=0)
+    norms = abs(rows).max(axis=2, initial=0.0) + abs(residuals) + 1e-300
+    rows, residuals = rows / norms[..., None], np.nan_to_num(residuals / norms, nan=1.0)
+    error = abs(residuals).max(axis=1)
+    return _least_squares(np.nan_to_num(rows), residuals, careful=error < 1e-5), error
 
 
 def _least_squares(rows: Array, residuals: Array, careful: Array) -> Array:
@@ -49,6 +67,6 @@ def _least_squares(rows: Array, residuals: Array, careful: Array) -> Array:
         ..., 0
     ]
     rough = rows[~careful]
-    normal = rough.mT @ rough + RIDGE * np.eye(rows.shape[2])
+    normal = rough.mT @ rough + RIDGE * rows.shape[1] * np.eye(rows.shape[2])
     step[~careful] = np.linalg.solve(normal, rough.mT @ residuals[~careful, :, None])[..., 0]
     return step

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from sostools_py.tasks.local import sequential
 from sostools_py.tasks.local.descent import ESCAPED, descend
 from sostools_py.tasks.local.model import NumericModel
 from sostools_py.tasks.local.projection import project
+from sostools_py.tasks.local.sharpening import is_doubtful, sharpened
 from sostools_py.tasks.reduction import Reduction
 
 # A point is feasible if changing each coefficient by this relative amount would make it exactly so.
@@ -22,8 +24,10 @@ BACKWARD_ERROR = 1e-12
 DISTANCE = 1e-11  # ... and if, to first order, it is this close to each constraint in the frame
 SNAPS = (1e-13, 1e-9, 1e-6, 1e-4)  # coordinates this small in the frame are tried as exact zeros
 CANCELLATION = 1e6  # when a value's terms are this much larger than it, it is computed exactly
-SAME_POINT, NEARBY = 1e-6, 3e-2
+SAME_POINT, NEARBY = 1e-11, 3e-2
+MOST_SHARPENED = 40
 RUNNING_AWAY = 300.0  # a descent that ends this far out may be following an unbounded curve
+OFF_POLE = 1e-4
 NUDGE, NUDGES = 0.02, 24
 BATCH_ENTRIES = 2**22
 
@@ -40,6 +44,7 @@ class Search:
             numerator -= numerator.constant_term
         region = reduction.region.relaxed().map(frame.inward)
         self.model = NumericModel(numerator, denominator, region, reduction.remaining)
+        self._sharp: dict[tuple[float, ...], Array | None] = {}
         self.random = np.random.default_rng(0)
         self.escaped = np.zeros((0, len(reduction.remaining)))  # in the reduced variables
 
@@ -93,7 +98,10 @@ class Search:
             far = ends[np.argsort(-reach)[: np.count_nonzero(reach >= RUNNING_AWAY)]]
             far = self.frame.points_outward(far[:4], self.reduction.remaining)
             self.escaped = np.concatenate([far, self.escaped])[:8]
-        return self.feasible_points(ends[~is_far], budget, steps=30)
+        ends = ends[~is_far]
+        if self.model.is_rational:  # a descent may end on a pole, where there is no value
+            ends = np.concatenate([ends, ends + OFF_POLE * self.random_starts(len(ends))])
+        return self.feasible_points(ends, budget, steps=30)
 
     def refined(self, starts: Array, budget: Budget) -> Array:
         """Checked points next to a few good starts, and where SQP leads from them."""
@@ -138,7 +146,7 @@ class Search:
         kept: list[int] = []
         for index, point in enumerate(points):
             others = points[kept]
-            gaps = abs(others - point) / (self.scales + 1e-3 * abs(point))
+            gaps = abs(others - point) / (self.scales + abs(point))
             gaps = gaps.max(axis=1, initial=0.0)
             if (gaps <= SAME_POINT).any():
                 continue
@@ -181,10 +189,11 @@ class Search:
             else np.ones(len(points), bool)
         )
 
-    def is_nearly_feasible(self, points: Array, tolerance: float = 1e-11) -> Array:
-        """A loose test in the frame, for telling points apart. It supports no claim."""
-        values = self.model.functions.values(self.inward(points))
-        return ~self.model.excess(values, np.full(values.shape, tolerance))
+    def is_nearly_feasible(self, points: Array) -> Array:
+        """A looser test than the check, for telling points apart. It supports no claim."""
+        functions = self.original.functions
+        allowed = BACKWARD_ERROR * functions.values(points, absolute=True)
+        return ~self.original.excess(functions.values(points), allowed)
 
     def _batched(self, work: Callable[[Array], Array], starts: Array) -> Array:
         size = (starts.shape[1] + self.model.functions.count) * starts.shape[1]
@@ -198,7 +207,7 @@ class Search:
         if not self.model.is_constrained:
             return points
         functions = self.model.functions
-        slopes = (abs(functions.jacobian(points)) @ np.maximum(abs(points), 1)[..., None])[..., 0]
+        slopes = functions.slopes(points, np.maximum(abs(points), 1))
         allowed = DISTANCE * slopes + BACKWARD_ERROR * functions.values(points, absolute=True)
         return points[~self.model.excess(functions.values(points), allowed)]
 
@@ -217,4 +226,19 @@ class Search:
             )
             which = np.flatnonzero(~passed)[is_good]
             points[which], passed[which] = trial[is_good], True
-        return points[passed] + 0.0
+        return self._sharpened(points[passed] + 0.0, budget)
+
+    def _sharpened(self, points: Array, budget: Budget) -> Array:
+        if not self.original.is_constrained or self.original.is_large:
+            return points
+        doubtful = is_doubtful(self.original, points, self.scales, BACKWARD_ERROR)
+        result, region = list(points[~doubtful]), self.reduction.original.relaxed()
+        cells = {tuple(np.round(p / self.scales, 3).tolist()): p for p in points[doubtful]}
+        for cell, point in islice(cells.items(), MOST_SHARPENED):
+            if cell not in self._sharp and not budget.is_spent:
+                self._sharp[cell] = sharpened(
+                    region, self.reduction.variables, point, self.scales, budget
+                )
+            if (found := self._sharp.get(cell)) is not None:
+                result.append(found)
+        return np.array(result).reshape(len(result), points.shape[1])

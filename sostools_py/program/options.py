@@ -1,0 +1,26 @@
+"""The choices that a user may make by hand, each automatic by default."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sostools_py.errors import InputError
+from sostools_py.sdp.solve import solver_named
+
+CHEBYSHEV_FROM = 12  # the degree from which powers on a box lose too many digits
+SYMMETRY_FROM = 10  # the size of basis from which a search for permutations repays its time
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    solver: str = "auto"
+    scaling: Any = True  # True, False, or sizes and ranges by variable
+    symmetry: Any = True  # True, False, or generators
+    basis: str = "auto"
+
+    def __post_init__(self) -> None:
+        solver_named(self.solver)
+        if self.basis not in ("auto", "monomial", "chebyshev"):
+            raise InputError(f"basis must be 'auto', 'monomial' or 'chebyshev', not {self.basis!r}")
+
+    def wants_chebyshev(self, degree: int) -> bool:
+        return self.basis == "chebyshev" or (self.basis == "auto" and degree >= CHEBYSHEV_FROM)

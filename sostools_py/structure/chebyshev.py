@@ -1,0 +1,97 @@
+"""Polynomials in the Chebyshev basis, which stays well conditioned on [-1, 1] at any degree.
+
+They are stored like ordinary ones: for a Chebyshev variable, the exponent k stands for T_k.
+Products follow from T_a T_b = (T_(a+b) + T_|a-b|) / 2.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from functools import cache
+
+import numpy as np
+
+from sostools_py.algebra import Polynomial, names, numbers, terms
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.monomials import Monomials
+from sostools_py.arrays import Array
+
+
+def products(
+    left: Monomials, right: Monomials, variables: Sequence[str]
+) -> tuple[Array, Monomials, Array]:
+    """Row by row: the row that each resulting term comes from, its index, and its halvings."""
+    source, result = np.arange(len(left)), mono.multiply(left, right)
+    halvings = np.zeros(len(left), dtype=int)
+    for index in map(names.index_of, variables):
+        shared = np.minimum((left == index).sum(axis=1), (right == index).sum(axis=1))[source]
+        split = np.flatnonzero(shared)
+        matches = result[split] == index
+        removed = matches & (matches.cumsum(axis=1) <= 2 * shared[split, None])
+        halvings[split] += 1
+        result = np.concatenate([result, mono.tidy(np.where(removed, 0, result[split]))])
+        source, halvings = np.append(source, source[split]), np.append(halvings, halvings[split])
+    return source, result, halvings
+
+
+def halved(raw: terms.Terms, halvings: Array) -> terms.Terms:
+    """Each term divided by 2^halvings, exactly if it is exact."""
+    most = int(halvings.max(initial=0))
+    return terms.weigh(raw, (2 ** (most - halvings)).astype(object), 2**most)
+
+
+def multiply(left: Polynomial, right: Polynomial, variables: Sequence[str]) -> Polynomial:
+    a, b = left.terms, right.terms
+    i, j = np.divmod(np.arange(len(a.values) * len(b.values)), max(len(b.values), 1))
+    source, indices, halvings = products(a.monomials[i], b.monomials[j], variables)
+    raw = terms.weigh(a.take(i[source]), b.values[j[source]], b.denominator)
+    return Polynomial(terms.collect(halved(raw._replace(monomials=indices), halvings)), left.space)
+
+
+def from_powers(polynomial: Polynomial, variables: Sequence[str]) -> Polynomial:
+    """The Chebyshev coefficients. Large terms cancel here, so it is done exactly."""
+    return _converted(polynomial, variables, _power_in_chebyshev)
+
+
+def to_powers(polynomial: Polynomial, variables: Sequence[str]) -> Polynomial:
+    return _converted(polynomial, variables, _chebyshev_in_powers)
+
+
+def _converted(
+    polynomial: Polynomial, variables: Sequence[str], row: Callable[[int], tuple[Fraction, ...]]
+) -> Polynomial:
+    current = polynomial.terms.exact() if variables else polynomial.terms
+    for index in names.indices_of(variables):
+        powers = (current.monomials == index).sum(axis=1)
+        size = int(powers.max(initial=0)) + 1
+        table, denominator = numbers.pack(
+            c for k in range(size) for c in (*row(k), *[Fraction(0)] * (size - k - 1))
+        )
+        table = table.reshape(size, size)
+        source, new_power = np.nonzero((table != 0)[powers])
+        current = terms.weigh(current.take(source), table[powers[source], new_power], denominator)
+        matches = current.monomials == index
+        lowered = np.where(
+            matches & (matches.cumsum(axis=1) > new_power[:, None]), 0, current.monomials
+        )
+        current = terms.collect(current._replace(monomials=mono.tidy(lowered)))
+    return Polynomial(current, polynomial.space)
+
+
+@cache
+def _power_in_chebyshev(k: int) -> tuple[Fraction, ...]:
+    """x^k = 2^-k sum_j C(k, j) T_|k - 2j|."""
+    row = [Fraction(0)] * (k + 1)
+    for j in range(k + 1):
+        row[abs(k - 2 * j)] += Fraction(math.comb(k, j), 2**k)
+    return tuple(row)
+
+
+@cache
+def _chebyshev_in_powers(k: int) -> tuple[Fraction, ...]:
+    row = [Fraction(int(k == 0))] + [Fraction(0)] * k
+    for j in range(k // 2 + 1 if k else 0):
+        row[k - 2 * j] = Fraction(
+            (-1) ** j * k * math.comb(k - j, j) * 2 ** (k - 2 * j), 2 * (k - j)
+        )
+    return tuple(row)

@@ -1,0 +1,59 @@
+"""Maximal cliques of a chordal extension, and the cliques of a problem's variables.
+
+If every term and constraint lives in one clique, one small moment matrix per clique replaces the
+large one (Waki, Kim, Kojima and Muramatsu). The bound is valid, and often as good.
+"""
+
+import heapq
+from collections.abc import Iterable, Sequence
+
+from sostools_py.algebra import Polynomial
+from sostools_py.algebra import monomials as mono
+
+
+def chordal_cliques(count: int, groups: Iterable[Sequence[int]]) -> list[list[int]]:
+    """Cliques that cover each group, by minimum-degree elimination.
+
+    They come in an order in which each meets the earlier ones within a single one of them.
+    """
+    neighbours: list[set[int]] = [set() for _ in range(count)]
+    for group in groups:
+        for node in group:
+            neighbours[node].update(group)
+    for node, others in enumerate(neighbours):
+        others.discard(node)
+    heap = [(len(others), node) for node, others in enumerate(neighbours)]
+    heapq.heapify(heap)
+    position: dict[int, int] = {}
+    while heap:
+        degree, node = heapq.heappop(heap)
+        if node in position or degree != len(neighbours[node]):
+            continue
+        position[node] = len(position)
+        for other in neighbours[node]:
+            neighbours[other] |= neighbours[node]
+            neighbours[other] -= {node, other}
+            heapq.heappush(heap, (len(neighbours[other]), other))
+    cliques: list[list[int]] = []
+    home: dict[int, int] = {}
+    for node in reversed(position):
+        parent = min(neighbours[node], key=position.__getitem__, default=None)
+        if parent is not None and len(cliques[home[parent]]) == len(neighbours[node]):
+            home[node] = home[parent]
+            cliques[home[node]].append(node)
+        else:
+            home[node] = len(cliques)
+            cliques.append([*neighbours[node], node])
+    return [sorted(clique) for clique in cliques]
+
+
+def variable_cliques(
+    variables: Sequence[str], by_terms: Sequence[Polynomial], whole: Iterable[Sequence[str]]
+) -> list[tuple[str, ...]]:
+    """Cliques that hold each term of `by_terms`, and each group of names in `whole`."""
+    places = mono.positions(mono.stack([p.terms.monomials for p in by_terms]), variables)
+    groups = {frozenset(k - 1 for k in row if k) for row in places.tolist()}
+    column = {name: k for k, name in enumerate(variables)}
+    groups |= {frozenset(column[name] for name in group) for group in whole}
+    cliques = chordal_cliques(len(variables), map(tuple, groups))
+    return [tuple(variables[k] for k in clique) for clique in cliques] or [()]
