@@ -48,10 +48,9 @@ def broyden(n: int) -> tuple[sos.Polynomial, list[sos.Constraint]]:
 
 
 def ball_chain(n: int) -> tuple[sos.Polynomial, list[sos.Constraint]]:
-    """A nonconvex chain with random coefficients, each neighbouring pair in the unit disc."""
-    x, c = sos.variables("x", n), np.random.default_rng(0).integers(-9, 10, (n, 3)).tolist()
+    """A nonconvex chain with each neighbouring pair in the unit disc."""
+    x = sos.variables("x", n)
     f = sum(
-        x[k] * (c[k][0] * x[k + 1] + c[k][1] * x[k] ** 2 + c[k][2] + 0.5) + x[k] ** 4
-        for k in range(n - 1)
+        x[k] ** 4 - x[k] ** 2 - 2 * x[k] * x[k + 1] - (1 + k % 3) * x[k] / 4 for k in range(n - 1)
     )
     return f, [x[k] ** 2 + x[k + 1] ** 2 <= 1 for k in range(n - 1)]

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from sostools_py.formats.problem import Problem
     from sostools_py.gram.identity import Sparsity
     from sostools_py.moments.sequence import Moments
+    from sostools_py.program.bilinear import alternation, bisection
     from sostools_py.program.measures import Measure, MomentProblem, MomentSolution
     from sostools_py.program.program import Program
     from sostools_py.program.solution import Solution
@@ -55,6 +56,7 @@ _HOMES = {
     "formats.problem": "Problem",
     "program.measures": "Measure MomentProblem MomentSolution",
     "gram.identity": "Sparsity",
+    "program.bilinear": "alternation bisection",
     "moments.sequence": "Moments",
     "program.program": "Program",
     "program.solution": "Solution",
@@ -98,6 +100,8 @@ __all__ = [
     "Status",
     "SystemSolution",
     "TooLargeError",
+    "alternation",
+    "bisection",
     "decompose",
     "gradient",
     "hessian",

@@ -362,6 +362,15 @@ def _not_affine(what: str) -> NotAffineError:
     )
 
 
+def value_at(polynomial: Polynomial, point: Mapping[str, Fraction]) -> Fraction:
+    """Exact evaluation, in integers over the point's common denominator."""
+    terms, variables = polynomial.terms.exact(), polynomial.variables
+    coordinates, denominator = numbers.pack([1, *(point[name] for name in variables)])
+    products = coordinates[mono.positions(terms.monomials, variables)].prod(axis=1)
+    total = int((products * terms.values).sum())
+    return Fraction(total, terms.denominator * denominator**polynomial.degree)
+
+
 def variables_in(polynomials: Iterable[Polynomial]) -> tuple[str, ...]:
     """The names that occur in any of the polynomials, in natural order."""
     return mono.variables_of(mono.stack([p.terms.monomials for p in polynomials]))

@@ -20,6 +20,7 @@ from sostools_py.structure.quotient import standard_monomials
 from sostools_py.structure.signs import SignSymmetry, fixed_by_region
 from sostools_py.structure.term_sparsity import term_blocks
 
+SECONDS_PER_ENTRY = 5e-7  # of assembly, which cannot be interrupted
 STEPS = ("dense", "cliques", "Newton polytope and equalities", "sign symmetry")
 
 
@@ -82,6 +83,8 @@ def choose_bases(
         grams, support = _by_terms(grams, identity, target, factors, budget)
     history["term sparsity"] = [len(block.basis) for block in grams]
     require_room([block.basis for block in grams], group is None and identity.cone == "sos")
+
+    budget.check(SECONDS_PER_ENTRY * sum(len(block.basis) ** 2 for block in grams))
 
     ideal, quadratic = [], mono.unique(mono.outer(vector, vector))[0]
     for ideal_slot in identity.ideal:

@@ -18,6 +18,8 @@ from sostools_py.sdp.restriction import Piece, Restriction
 from sostools_py.structure import representations
 from sostools_py.structure.groups import Group
 
+BYTES_PER_STEP, SECONDS_PER_STEP = 120, 1e-7  # per Gram entry and generator
+
 
 def restriction_of(translation: Translation, budget: Budget) -> Restriction | None:
     cone = translation.problem.cone
@@ -38,6 +40,13 @@ def restriction_of(translation: Translation, budget: Budget) -> Restriction | No
 def _invariant(translation: Translation, group: Group, budget: Budget) -> Restriction | None:
     """None if some basis is not closed under the group."""
     cone, parts = translation.problem.cone, translation.parts
+    work = len(cone.classes) * (len(group.generators) + 10)
+    require_memory(
+        BYTES_PER_STEP * work,
+        f"The symmetry of Gram matrices up to size {cone.sizes.max():,}",
+        "Lower the order.",
+    )
+    budget.check(SECONDS_PER_STEP * work)
     weights = np.concatenate([_weights(part) for part in parts])
     actions = []
     for generator in group.generators:

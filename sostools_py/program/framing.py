@@ -1,13 +1,17 @@
 """The frame in which a program is solved."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
+from sostools_py.algebra import convert, names
 from sostools_py.algebra import monomials as mono
-from sostools_py.algebra import names
+from sostools_py.algebra.numbers import as_fraction
 from sostools_py.algebra.polynomial import variables_in
+from sostools_py.errors import InputError
 from sostools_py.gram.identity import Identity
 from sostools_py.moments.sequence import Moments
 from sostools_py.program.options import Options
@@ -21,6 +25,8 @@ def program_frames(identities: Sequence[Identity], options: Options) -> list[Fra
     hull: dict[str, tuple[float, float]]
     if options.scaling is False or any(one.cone != "sos" for one in identities):
         frame, hull = Frame(), {}  # diagonal dominance depends on the variables' scale and origin
+    elif options.origin is not None:
+        return [_frame_about(identities, options.origin)]
     else:
         frame, hull = _automatic_frame(identities)
     if not isinstance(options.scaling, bool):
@@ -47,12 +53,26 @@ def program_frames(identities: Sequence[Identity], options: Options) -> list[Fra
     )
 
 
+def _frame_about(identities: Sequence[Identity], origin: Any) -> Frame:
+    if not isinstance(origin, Mapping):
+        raise InputError("origin must be a dictionary such as {x: 1, y: 0}")
+    centres = {convert.as_name(key): as_fraction(convert.as_scalar(c)) for key, c in origin.items()}
+    shift = Frame({name: (centre, Fraction(1)) for name, centre in centres.items()}).inward
+    moved = [
+        replace(one, target=shift(one.target), region=one.region.map(shift)) for one in identities
+    ]
+    axes = _automatic_frame(moved, keeps_origin=True)[0].axes
+    return Frame(
+        {v: (centres.get(v, Fraction(0)), power_of_two(float(s))) for v, (_, s) in axes.items()}
+    )
+
+
 def _automatic_frame(
-    identities: Sequence[Identity],
+    identities: Sequence[Identity], keeps_origin: bool = False
 ) -> tuple[Frame, dict[str, tuple[float, float]]]:
     """One frame for all constraints; a variable's range is the hull of its ranges in their sets."""
     hull: dict[str, tuple[float, float]] = {}
-    polynomials, keeps_origin = [], False
+    polynomials = []
     for identity in identities:
         polynomials += [identity.target, *identity.region.polynomials()]
         own = identity.region.variables

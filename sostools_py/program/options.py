@@ -16,6 +16,7 @@ class Options:
     scaling: Any = True  # True, False, or sizes and ranges by variable
     symmetry: Any = True  # True, False, or generators
     basis: str = "auto"
+    origin: Any = None  # a point that the frame must have as its centre
 
     def __post_init__(self) -> None:
         solver_named(self.solver)

@@ -201,6 +201,7 @@ class Program:
         scaling: Any = True,
         symmetry: Any = True,
         basis: str = "auto",
+        origin: Any = None,
         time_limit: float | None = None,
         verbose: bool | None = None,
     ) -> Solution:
@@ -209,10 +210,11 @@ class Program:
         `exact` asks for rational decisions and certificates. `scaling` is True (automatic),
         False, or a dictionary such as {x: 1000, y: (99, 101)} of sizes or ranges. `symmetry` is
         True to look for permutations of the variables, False, or a list of generators. `basis` is
-        "auto", "monomial" or "chebyshev".
+        "auto", "monomial" or "chebyshev". `origin`, such as {x: 1}, names a point where constraints
+        are tight by construction, as at an equilibrium; monomials are then taken about it.
         """
         with Budget.start(time_limit, verbose) as budget, one_thread():
-            options = Options(solver, scaling, symmetry, basis)
+            options = Options(solver, scaling, symmetry, basis, origin)
             return solve_model(self._model(), options, exact, budget)
 
     def to_picos(self, side: str = "auto") -> Any:

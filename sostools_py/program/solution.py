@@ -24,6 +24,7 @@ class Solution:
 
     `status` is optimal, infeasible, unbounded or unknown, and `message` says why. `is_feasible`
     tells whether there are values that passed the check, which an unknown status may have too.
+    `has_interior` says that all Gram matrices are clearly definite: exact values lie nearby.
     `value` is the objective's; `blocks` lists the sizes of the PSD blocks solved, and `report` says
     what each reduction did to them.
     """
@@ -40,6 +41,7 @@ class Solution:
         self._model, self._numerical, self._attempt = model, attempt, rounded or attempt
         self.status = Status.UNKNOWN if attempt is None or doubt else attempt.status
         self.is_feasible = attempt is not None and attempt.is_feasible and not doubt
+        self.has_interior = self.is_feasible and attempt is not None and attempt.result.has_interior
         self.is_exact = rounded is not None
         self.blocks: list[int] = [] if attempt is None else attempt.blocks
         self.report = "" if attempt is None else attempt.report
@@ -53,7 +55,19 @@ class Solution:
 
     def __getitem__(self, expression: Any) -> Any:
         """A number if the expression has no variables, else a polynomial; arrays likewise."""
-        values = self._checked().values
+        return self._evaluated(self._checked(), expression)
+
+    def estimate(self, expression: Any) -> Any:
+        """The solver's value even if it failed the check, for steps needing no proof; or None."""
+        attempt = self._attempt
+        return (
+            None
+            if attempt is None or attempt.values is None
+            else self._evaluated(attempt, expression)
+        )
+
+    def _evaluated(self, attempt: Attempt, expression: Any) -> Any:
+        values = attempt.values
         assert values is not None
         value = resolved(expression, self._model.space, self._model.named)
 

@@ -32,7 +32,11 @@ def solve_model(model: Model, options: Options, exact: bool, budget: Budget) -> 
     attempt = rounded = None
     with suppress(OutOfTime):
         model = with_group(model, options.symmetry, budget)
-        rescale = options.scaling is True and all(one.cone == "sos" for one in model.identities)
+        rescale = (
+            options.scaling is True
+            and options.origin is None
+            and all(one.cone == "sos" for one in model.identities)
+        )
         attempt = best_attempt(
             model, program_frames(model.identities, options), rescale, options.solver, budget
         )
@@ -44,7 +48,7 @@ def solve_model(model: Model, options: Options, exact: bool, budget: Budget) -> 
     ):
         doubt = "some equations are dependent in floating point but not exactly; rewrite them"
     if attempt is not None and attempt.is_feasible and (exact or wants_exact_solution(attempt)):
-        rounded = exact_attempt(attempt, options.solver, budget)
+        rounded = exact_attempt(attempt, options.solver, budget, options.origin is not None)
         if rounded is None and not attempt.result.has_interior:
             doubt = (
                 "the constraints hold to rounding error, but a Gram matrix is singular "
@@ -107,7 +111,7 @@ def _attempts(
 
 
 def exact_attempt(
-    attempt: Attempt, solver: str, budget: Budget, zeros: Zeros = list
+    attempt: Attempt, solver: str, budget: Budget, keeps_frame: bool
 ) -> Attempt | None:
     """Rational values. An objective gives up part of the tolerance, which makes an interior."""
     model, frame = attempt.model, attempt.translation.factors.frame
@@ -119,7 +123,7 @@ def exact_attempt(
             model, constraints=(*model.constraints, fixed), objective=Polynomial.constant(value)
         )
     return round_model(
-        model, frame, solver, budget, zeros, attempt if model is attempt.model else None
+        model, frame, solver, budget, list, attempt if model is attempt.model else None, keeps_frame
     )
 
 
@@ -130,10 +134,11 @@ def round_model(
     budget: Budget,
     zeros: Zeros = list,
     solved: Attempt | None = None,
+    keeps_frame: bool = False,
 ) -> Attempt | None:
     """Rational values for a program without an objective; `solved` is its attempt in `frame`."""
     slots = sum(len(identity.squares) for identity in model.identities)
-    plain = plain_frame(frame) if slots <= READABLE_SLOTS else frame
+    plain = plain_frame(frame) if slots <= READABLE_SLOTS and not keeps_frame else frame
     try:
         for candidate in [frame] if plain == frame else [plain, frame]:
             attempt = solved if candidate is frame else None

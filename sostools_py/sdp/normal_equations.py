@@ -19,6 +19,7 @@ Solve = Callable[[Array], Array]
 SINGLE_FROM_ROWS, SINGLE_REGULARIZATION = 900, 2e-6
 SPARSE_FROM_ROWS = 400
 SPARSE_BELOW_FILL = 0.2
+SPARSE_SECONDS = 3e-8  # per entry, to assemble a sparse M
 DENSE_BYTES, SPARSE_BYTES = 20, 60  # per entry of M, with the copies that assembly makes
 # Multiples of the diagonal added when M is numerically singular; refinement makes up for them.
 REGULARIZATIONS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8)
@@ -27,22 +28,22 @@ REGULARIZATIONS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8)
 class NormalEquations:
     """Solves M y = r for M = A (U x V) A*, set up once per problem."""
 
-    def __init__(self, problem: ConicProblem, budget: Budget) -> None:
+    def __init__(self, problem: ConicProblem, budget: Budget, uses: int = 1) -> None:
+        """Raises OutOfTime at once if there is no time for so many factorizations."""
         self._count, self._budget = problem.row_count, budget
         self._level = 0
         count, touched = self._count, Touched(problem)
         entries = float((touched.counts**2.0).sum())
         is_sparse = count >= SPARSE_FROM_ROWS and entries < SPARSE_BELOW_FILL * count**2
-        largest = int(touched.counts.max(initial=0)) if is_sparse else count
         require_memory(
             SPARSE_BYTES * entries if is_sparse else DENSE_BYTES * count**2,
             f"The relaxation, with {count:,} equations and a largest Gram matrix of size "
             f"{problem.cone.sizes.max(initial=0):,},",
             "A lower order or degree would shrink it, and so would fewer variables.",
         )
-        self.flops = largest**3 / 3  # at least, for each factorization
-        self.seconds = seconds_for(self.flops)
-        budget.check(self.seconds)
+        self.flops = float((touched.counts**3.0).sum() if is_sparse else count**3) / 3
+        self.seconds = seconds_for(self.flops) + is_sparse * SPARSE_SECONDS * entries
+        budget.check(uses * self.seconds)
         self._pieces = list(pieces_of(problem, touched))
         self._matrix: DenseMatrix | SparseMatrix
         if is_sparse:

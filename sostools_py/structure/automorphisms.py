@@ -43,7 +43,25 @@ def find_permutations(
                 found.append(images)
                 for a, b in enumerate(images):
                     orbit[orbit == orbit[a]] = orbit[b]
-    return found
+    return _fewer(found)
+
+
+def _fewer(generators: list[Array]) -> list[Array]:
+    """Transpositions that connect a set generate its symmetric group, as do two elements."""
+    if not generators:
+        return []
+    unmoved, result = np.arange(len(generators[0])), []
+    part = unmoved.copy()
+    for images in generators:
+        if len(moved := np.flatnonzero(images != unmoved)) == 2:
+            part[part == part[moved[0]]] = part[moved[1]]
+        else:
+            result.append(images)
+    for members in (np.flatnonzero(part == label) for label in np.unique(part)):
+        for cycle in [members[:2]] * (len(members) > 1) + [members] * (len(members) > 2):
+            result.append(unmoved.copy())
+            result[-1][cycle] = np.roll(cycle, 1)
+    return result
 
 
 def _mix(values: Array) -> Array:

@@ -6,6 +6,7 @@ hold next to multipliers, whose terms may cancel outside the polytope.
 """
 
 import numpy as np
+from scipy import sparse
 
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.monomials import Monomials
@@ -16,6 +17,7 @@ from sostools_py.runtime.memory import require_memory
 ADVICE = "Lower the degree, or use fewer variables in one constraint."
 SEPARATE_FROM = 1500  # with fewer candidates, pruning the diagonal alone is quicker
 FRUITLESS_CUTS = 4
+MOST_TERMS_TO_SEPARATE = 10_000  # with more, the polytope is nearly full and each cut is slow
 
 
 def gram_basis(support: Monomials, budget: Budget) -> Monomials:
@@ -30,7 +32,8 @@ def newton_candidates(support: Monomials, budget: Budget) -> Monomials:
         return mono.ones(min(1, len(support)))
     exponents = mono.to_exponents(support, variables)
     points = _box_points(exponents)
-    if len(points) > SEPARATE_FROM:
+    is_simplex = (exponents.max(axis=0) == exponents.sum(axis=1).max()).all()
+    if len(points) > SEPARATE_FROM and not is_simplex:
         points = _separate(points, exponents, budget)
     candidates = mono.from_exponents(points, variables)
     return candidates[mono.name_order(candidates)]
@@ -105,10 +108,12 @@ def _separate(points: Array, exponents: Array, budget: Budget) -> Array:
 
     distance = np.linalg.norm(2 * points - exponents.mean(axis=0), axis=1)
     points = points[np.argsort(-distance, kind="stable")]
-    below_level = np.column_stack([exponents, -np.ones(len(exponents))])
+    below_level = sparse.csr_array(np.column_stack([exponents, -np.ones(len(exponents))]))
     bounds = [(-1, 1)] * points.shape[1] + [(None, None)]
     tried, fruitless = np.zeros(len(points), dtype=bool), 0
-    while fruitless < FRUITLESS_CUTS and not tried.all():
+    while (
+        fruitless < FRUITLESS_CUTS and not tried.all() and len(exponents) <= MOST_TERMS_TO_SEPARATE
+    ):
         budget.check()
         index = int(tried.argmin())
         tried[index] = True

@@ -114,7 +114,9 @@ def _radius(degrees: Array, logs: Array, decisions: Array) -> float | None:
     is_known = decisions == 0
     has_free_constant = (~is_known & (degrees == 0)).any()
     largest = np.full(degrees.max() + 1, -np.inf)
-    np.maximum.at(largest, degrees[is_known], logs[is_known])
+    (np.maximum if has_free_constant else np.logaddexp).at(
+        largest, degrees[is_known], logs[is_known]
+    )
     present = np.flatnonzero(np.isfinite(largest))
     present = present[present > 0] if has_free_constant else present
     if len(present) < 2:

@@ -40,11 +40,11 @@ class Bound:
     value: float = -math.inf
     uncertainty: float = math.inf  # how much higher the relaxation's true value may be
     certificate: Certificate | None = None
-    # The Gram matrices are singular and the set unbounded, so rounding error could hide a leak
-    # far away, or at a pole.
-    # Such a bound counts only where a true local minimizer attains it.
+    # The Gram matrices are singular and the set is large or unbounded, so rounding error could hide
+    # a leak far away, or at a pole. Such a bound counts only where a local minimizer attains it.
     is_provisional: bool = False
     exact_value: Fraction | None = None
+    fallback: "Bound | None" = None  # a lower value that needs no such condition
 
     @property
     def moments(self) -> Moments | None:
@@ -83,30 +83,46 @@ class Bounder:
         if not found.holds():
             return Bound(stage, frame, attempt, level + attempt.value)
         checked = attempt.identities[0] if reduction.values else found
-        slack = checked.slack_within(self.setting.radii(frame, points)) / self._weight(points)
-        is_enclosed = self.setting.is_compact and not self.denominator.degree
-        is_provisional = bool(slack) and not (is_enclosed or attempt.result.has_interior)
-        slack += is_provisional * HEDGE * max(1.0, abs(float(proved)))
-        if not math.isfinite(slack):
-            return Bound(stage, frame, attempt, level + attempt.value)
-        if slack and not stage.power and self.denominator == 1:
-            spare = GramTerm((), mono.ones(), np.array([[slack]]))
-            found = replace(
-                found, target=found.target + Fraction(slack), terms=(*found.terms, spare)
+
+        def lowered(slack: float, is_provisional: bool = False) -> Bound:
+            if not math.isfinite(slack):
+                return Bound(stage, frame, attempt, float(proved))
+            shown = found
+            if slack and not stage.power and self.denominator == 1:
+                spare = GramTerm((), mono.ones(), np.array([[slack]]))
+                shown = replace(
+                    found, target=found.target + Fraction(slack), terms=(*found.terms, spare)
+                )
+            value = (
+                math.nextafter(float(proved - Fraction(slack)), -math.inf)
+                if proved or slack
+                else 0.0
             )
-        value = (
-            math.nextafter(float(proved - Fraction(slack)), -math.inf) if proved or slack else 0.0
-        )
-        return Bound(
-            stage,
-            frame,
-            attempt,
-            float(proved),
-            value,
-            attempt.result.gap + slack,
-            self._certificate(found),
-            is_provisional,
-        )
+            uncertainty, certificate = attempt.result.gap + slack, self._certificate(shown)
+            return Bound(
+                stage,
+                frame,
+                attempt,
+                float(proved),
+                value,
+                uncertainty,
+                certificate,
+                is_provisional,
+            )
+
+        def slack_on(reach: str) -> float:
+            return checked.slack_within(self.setting.radii(frame, points, reach)) / self._weight(
+                points
+            )
+
+        if checked.absorbs_residual or attempt.result.has_interior:
+            return lowered(slack_on("points"))
+        hedge = HEDGE * max(1.0, abs(float(proved)))
+        is_enclosed = self.setting.is_compact and not self.denominator.degree
+        safe = lowered(slack_on("set")) if is_enclosed else None
+        if safe is not None and safe.value >= proved - hedge:
+            return safe
+        return replace(lowered(slack_on("scale") + hedge, is_provisional=True), fallback=safe)
 
     def exactly(self, bound: Bound, value: Fraction, budget: Budget) -> Certificate | None:
         """An exact certificate for a rational value below the bound, from the same relaxation."""

@@ -4,13 +4,14 @@ from functools import cache
 from typing import Any
 
 from sostools_py.algebra import Polynomial, convert
+from sostools_py.algebra.polynomial import value_at
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.program.multipliers import scalarized
 from sostools_py.program.options import Options
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.runtime.threads import one_thread
 from sostools_py.status import Status
-from sostools_py.tasks.exact_points import roundings, value_at
+from sostools_py.tasks.exact_points import roundings
 from sostools_py.tasks.nonnegativity import certify
 from sostools_py.tasks.results import Decomposition, Point
 from sostools_py.tasks.setting import Setting

@@ -5,9 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial
-from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.numbers import pack
+from sostools_py.algebra.polynomial import value_at
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
 from sostools_py.certificates.squares import exact_squares
@@ -18,15 +17,6 @@ ExactPoint = dict[str, Fraction]
 
 DENOMINATORS = (1, 2, 12, 100, 10**4, 10**6, 10**9, 10**13, 10**30)
 MOST_ZEROS = 200
-
-
-def value_at(polynomial: Polynomial, point: ExactPoint) -> Fraction:
-    """Exact evaluation, in integers over the point's common denominator."""
-    terms, variables = polynomial.terms.exact(), polynomial.variables
-    coordinates, denominator = pack([1, *(point[name] for name in variables)])
-    products = coordinates[mono.positions(terms.monomials, variables)].prod(axis=1)
-    total = int((products * terms.values).sum())
-    return Fraction(total, terms.denominator * denominator**polynomial.degree)
 
 
 def contains(region: SemialgebraicSet, point: ExactPoint) -> bool:

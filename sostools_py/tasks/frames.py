@@ -25,7 +25,7 @@ def candidate_frames(
         return [*chebyshev, natural]
     points = setting.reduction.restrict(points)
     centres, scales = natural.centres(names), natural.scales(names)
-    is_boxed = setting.ranges.is_bounded
+    is_boxed = setting.ranges.high - setting.ranges.low <= 3 * scales
     reach = abs(points - centres).max(axis=0) / scales
     frames = [natural]
     if (largest := reach[~is_boxed].max(initial=0.0)) > 1e-3:

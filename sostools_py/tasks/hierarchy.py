@@ -187,7 +187,7 @@ class Hierarchy:
         budget.check()
         level = incumbent.value if len(incumbent.points) else 0.0
         bound = self.bounder.solve(stage, frame, level, incumbent.points, budget)
-        self.bounds.append(bound)
+        self.bounds += [bound] if bound.fallback is None else [bound, bound.fallback]
         self.blocks = bound.attempt.blocks
         if moments := bound.moments:
             incumbent.move_to(frame)

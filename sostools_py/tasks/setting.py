@@ -1,7 +1,7 @@
 """What every task works out first: the reduced set, its ranges, and a frame."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.algebra.polynomial import variables_in
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.arrays import Array
 from sostools_py.errors import InputError
 from sostools_py.gram.identity import Identity
 from sostools_py.gram.invariance import program_group
@@ -23,6 +24,7 @@ from sostools_py.structure.ranges import Ranges, implied_ranges
 from sostools_py.structure.scaling import choose_frame
 from sostools_py.tasks.local.search import Search
 from sostools_py.tasks.reduction import Reduction
+from sostools_py.tasks.sparse_stages import NARROW
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +57,9 @@ class Setting:
         reduced, frame = [reduction.reduce(p) for p in polynomials], Frame()
         if options.scaling is not False:
             guides = [p - new_decision() if level_is_free else p for p in reduced]
+            typical = _typical_ranges(reduction, ranges)
             frame = choose_frame(
-                [*guides, *reduction.region.polynomials()], reduction.remaining, ranges
+                [*guides, *reduction.region.polynomials()], reduction.remaining, typical
             )
         if not isinstance(options.scaling, bool):
             given = Frame.from_user(options.scaling).axes
@@ -110,15 +113,37 @@ class Setting:
         objective = (numerator or Polynomial.constant(0), denominator or Polynomial.constant(1))
         return Search(self.reduction, objective, self.frame)
 
-    def radii(self, frame: Frame, points: np.ndarray | None = None) -> dict[str, float]:
-        """How far the set reaches in a frame; where that is unknown, how far the points do."""
-        names, bounded = self.remaining, self.ranges.is_bounded
+    def radii(
+        self, frame: Frame, points: Array | None = None, reach: str = "set"
+    ) -> dict[str, float]:
+        """How far a frame must extend to hold the points and the problem's "set" or its "scale"."""
+        names = self.remaining
         centres, scales = self.frame.centres(names), self.frame.scales(names)
-        low = np.where(bounded, self.ranges.low, centres - scales)
-        high = np.where(bounded, self.ranges.high, centres + scales)
-        reach = [low, high, *(() if points is None else self.reduction.restrict(points))]
-        radii = abs(frame.points_inward(np.array(reach), names)).max(axis=0)
+        ends = {
+            "set": [self.ranges.low, self.ranges.high],
+            "scale": [centres - scales, centres + scales],
+        }
+        held = [
+            frame.centres(names),
+            *ends.get(reach, []),
+            *(() if points is None else self.reduction.restrict(points)),
+        ]
+        radii = abs(frame.points_inward(np.array(held), names)).max(axis=0)
         return dict(zip(names, np.maximum(radii, 1.0).tolist(), strict=True))
+
+
+def _typical_ranges(reduction: Reduction, ranges: Ranges) -> Ranges:
+    """Without balls in many variables: few coordinates can be near such a radius at once."""
+    region = reduction.region
+    narrow = [
+        tuple(p for p in kind if p.degree < 2 or len(p.variables) <= NARROW)
+        for kind in (region.inequalities, region.equalities)
+    ]
+    if sum(map(len, narrow)) == len(region.inequalities) + len(region.equalities):
+        return ranges
+    return implied_ranges(
+        replace(region, inequalities=narrow[0], equalities=narrow[1]), reduction.remaining
+    )
 
 
 def new_decision() -> Polynomial:

@@ -41,7 +41,7 @@ def sparse_variants(
         products = sum(mono.count_up_to(len(clique), degree // 2) ** 2 for clique in cliques)
         is_thin = stays_sparse and terms <= FEW_TERMS * sum(map(rows, cliques))
         if is_thin and largest > CHEAP_ROWS / len(cliques) ** 0.33 and products <= MOST_PRODUCTS:
-            for closure, steps in (("chordal", 1), ("block", 1), ("block", 2)):
+            for closure, steps in (("chordal", 1), ("chordal", 2), ("block", 1)):
                 yield Sparsity(sparsity.cliques, closure, steps, sparsity.widest)
             is_first = False
         if largest <= MOST_ROWS or is_first:

@@ -100,7 +100,11 @@ def ladder(
             )
             for variant in variants:
                 was_dense = not variant
-                own = lengths if was_dense else [1 + bool(variant.cliques and not variant.terms)]
+                own = (
+                    lengths
+                    if was_dense
+                    else [1 + (1 in degrees and variant.cliques and not variant.terms)]
+                )
                 yield from (
                     Stage(degree, min(n, max(1, len(degrees))), sparsity=variant) for n in own
                 )

@@ -8,10 +8,11 @@ import numpy as np
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.array import array_of
+from sostools_py.algebra.polynomial import value_at
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
 from sostools_py.runtime.budget import Budget
-from sostools_py.tasks.exact_points import ExactPoint, contains, rational_zeros, roundings, value_at
+from sostools_py.tasks.exact_points import ExactPoint, contains, rational_zeros, roundings
 from sostools_py.tasks.local.model import NumericModel
 from sostools_py.tasks.local.projection import project
 from sostools_py.tasks.local.search import Search

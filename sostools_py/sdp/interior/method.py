@@ -20,6 +20,7 @@ FEWEST_ITERATIONS = 5  # a solve is not begun unless there is time for this many
 STEP_FRACTION = 0.98  # of the way to the boundary, after a full predictor step
 MOST_CORRECTIONS, CENTRAL = 3, 0.3
 CORRECTION_COST = 200  # flops per cubed block size; they are made where a factorization costs more
+BLOCK_OVERHEAD = 2000
 SHORTEST_STEP = 1e-4
 
 
@@ -47,10 +48,8 @@ def solve_interior(
 
 
 def _iterate(problem: ConicProblem, iterate: Iterate, monitor: Monitor, budget: Budget) -> None:
-    projector = Projector(problem, budget)
-    if iterate.mu == 1:
-        budget.check(FEWEST_ITERATIONS * projector.equations.seconds)
-    cubes = float((problem.cone.sizes**3.0).sum())
+    projector = Projector(problem, budget, FEWEST_ITERATIONS if iterate.mu == 1 else 1)
+    cubes = float((problem.cone.sizes**3.0 + BLOCK_OVERHEAD).sum())
     corrections = MOST_CORRECTIONS * (projector.equations.flops > CORRECTION_COST * cubes + 1e8)
     while monitor.wants_more(iterate):
         budget.progress.step(monitor.summary)

@@ -16,9 +16,9 @@ MISSED = 100.0  # refinement that ends this far above its target has failed
 class Projector:
     """Refines with the Schur complement in single, then double precision, then uses QR."""
 
-    def __init__(self, problem: ConicProblem, budget: Budget) -> None:
+    def __init__(self, problem: ConicProblem, budget: Budget, iterations: int) -> None:
         self._problem = problem
-        self.equations = NormalEquations(problem, budget)
+        self.equations = NormalEquations(problem, budget, iterations)
         self._stacks: list[Array] | None = None
         self._solve: Solve | None = None
         self._is_rough = True

@@ -1,6 +1,7 @@
 """Finding points of a problem, and checking them against the user's own constraints."""
 
 from collections.abc import Callable
+from fractions import Fraction
 from functools import cached_property
 from itertools import islice
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra.numbers import as_float
+from sostools_py.algebra.polynomial import value_at
 from sostools_py.arrays import Array
 from sostools_py.moments.sequence import Moments
 from sostools_py.runtime.budget import Budget
@@ -23,7 +25,7 @@ from sostools_py.tasks.reduction import Reduction
 BACKWARD_ERROR = 1e-12
 DISTANCE = 1e-11  # ... and if, to first order, it is this close to each constraint in the frame
 SNAPS = (1e-13, 1e-9, 1e-6, 1e-4)  # coordinates this small in the frame are tried as exact zeros
-CANCELLATION = 1e6  # when a value's terms are this much larger than it, it is computed exactly
+CANCELLATION = 1e5  # when a value's terms are this much larger than it, it is computed exactly
 SAME_POINT, NEARBY = 1e-11, 3e-2
 MOST_SHARPENED = 40
 RUNNING_AWAY = 300.0  # a descent that ends this far out may be following an unbounded curve
@@ -130,10 +132,13 @@ class Search:
                 for absolute in (False, True)
             )
             floor = np.column_stack([abs(pairs[:, 1]), np.zeros(len(points))])
-            for k, side in np.argwhere(sizes > CANCELLATION * np.maximum(abs(pairs), floor)):
-                point = map(Polynomial.constant, points[k].tolist())
-                at = {v: c.to_exact() for v, c in zip(self.reduction.variables, point, strict=True)}
-                pairs[k, side] = as_float(self.objective[side].to_exact().subs(at).constant_term)
+            for k, side in np.argwhere(
+                (sizes > CANCELLATION * np.maximum(abs(pairs), floor)) & np.isfinite(sizes)
+            ):
+                at = dict(
+                    zip(self.reduction.variables, map(Fraction, points[k].tolist()), strict=True)
+                )
+                pairs[k, side] = as_float(value_at(self.objective[side], at))
             values = pairs[:, 0] / pairs[:, 1]
         return np.where(np.isfinite(values), values, np.inf)
 

@@ -1,0 +1,173 @@
+"""A system's dynamics, validated, as polynomials over one denominator."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sostools_py.algebra import Polynomial, convert, printing
+from sostools_py.algebra.array import PolynomialArray, array_of
+from sostools_py.algebra.builders import monomials
+from sostools_py.algebra.numbers import Number
+from sostools_py.algebra.rational import as_pair
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.control.runner import Runner
+from sostools_py.errors import InputError
+from sostools_py.status import Status
+from sostools_py.tasks.prove import prove
+
+ROUNDING = 1e-12  # an equilibrium given in floating point is one only to this relative accuracy
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """x' = numerators / denominator or, if `is_discrete`, that is the next state."""
+
+    states: tuple[str, ...]
+    numerators: PolynomialArray
+    denominator: Polynomial
+    is_discrete: bool = False
+
+    @classmethod
+    def of(cls, f: Any, x: Any, is_discrete: bool = False) -> "Dynamics":
+        states, entries = convert.as_names(x), np.ravel(convert.as_expression(f))
+        if len(entries) != len(states) or not states:
+            raise InputError(
+                f"the dynamics have {len(entries)} entries, but there are {len(states)} states"
+            )
+        pairs = [[convert.as_known(p, "the dynamics") for p in as_pair(entry)] for entry in entries]
+        distinct, one = list(dict.fromkeys(q for _, q in pairs)), Polynomial.constant(1)
+        numerators = [math.prod((d for d in distinct if d != q), start=p) for p, q in pairs]
+        return cls(states, array_of(numerators), math.prod(distinct, start=one), is_discrete)
+
+    @property
+    def x(self) -> PolynomialArray:
+        return array_of(list(self.states))
+
+    def at_rest(self, point: Mapping[str, Number]) -> "Dynamics":
+        """Checks that the point is an equilibrium; what is left by rounding it is removed."""
+        bottom, corrected = self.denominator.to_exact().subs(point), []
+        if bottom.is_zero:
+            raise InputError("the dynamics have a pole at the equilibrium")
+        for name, top in zip(self.states, self.numerators, strict=True):
+            exact_point = {
+                key: Polynomial.constant(value).to_exact() for key, value in point.items()
+            }
+            motion = (
+                top.to_exact() - self.is_discrete * exact_point[name] * self.denominator.to_exact()
+            )
+            left = motion.subs(exact_point)
+            is_rounded = not top.is_exact or any(isinstance(v, float) for v in point.values())
+            sizes = Polynomial(motion.terms._replace(values=abs(motion.terms.values)))
+            size = sizes.subs(
+                {key: abs(value) for key, value in point.items()}
+            ).largest_coefficient()
+            if left.largest_coefficient() > is_rounded * ROUNDING * size:
+                place = ", ".join(f"{key} = {printing.number_text(v)}" for key, v in point.items())
+                raise InputError(
+                    f"{place} is not an equilibrium: there {name} changes by "
+                    f"{printing.shortened(str(left / bottom))}. Pass the right one as equilibrium="
+                )
+            corrected.append(top.to_exact() - left)
+        return replace(self, numerators=array_of(corrected))
+
+    def with_positive_denominator(
+        self, region: SemialgebraicSet, runner: Runner
+    ) -> "Dynamics | None":
+        """None unless the denominator is proved to keep one sign on the set."""
+        for sign in (1, -1):
+            bottom = sign * self.denominator
+            if (
+                bottom == 1
+                or prove(bottom > 0, region.constraints(), **runner.options).status is Status.PROVED
+            ):
+                return replace(
+                    self, numerators=array_of(sign * self.numerators), denominator=bottom
+                )
+        return None
+
+    def change(self, function: Polynomial) -> Polynomial:
+        """The derivative or step along the dynamics, times a power of the denominator."""
+        if not self.is_discrete:
+            return Polynomial.sum(function.gradient(self.states) * self.numerators)
+        if not self.denominator.degree:
+            return (
+                function.subs(
+                    dict(zip(self.states, self.numerators / self.denominator, strict=True))
+                )
+                - function
+            )
+        images, degree = dict(zip(self.states, self.numerators, strict=True)), function.degree
+        parts = (
+            function.coefficient(m) * m.subs(images) * self.denominator ** (degree - m.degree)
+            for m in monomials(self.states, degree)
+        )
+        return Polynomial.sum(parts) - function * self.denominator**degree
+
+
+def modes_of(f: Any, x: Any, is_discrete: bool) -> list[Dynamics]:
+    """One system, or a list of them."""
+    is_nested = isinstance(f, list | tuple) and f and all(np.ndim(mode) > 0 for mode in f)
+    is_nested = is_nested or (isinstance(f, np.ndarray) and f.ndim == 2)
+    if is_nested and len(convert.as_names(x)) > 1 and all(np.size(mode) == 1 for mode in f):
+        is_nested = False  # a column vector
+    return [Dynamics.of(mode, x, is_discrete) for mode in (f if is_nested else [f])]
+
+
+def equilibrium_of(
+    given: Any, states: Sequence[str], region: SemialgebraicSet
+) -> dict[str, Number]:
+    """The point by name, checked to lie in the set; the origin by default."""
+    if isinstance(given, Mapping):
+        named = {convert.as_name(key): value for key, value in given.items()}
+        convert.covering_names(states, list(named))
+        given = [named.get(name, 0) for name in states]
+    values = (
+        [0] * len(states) if given is None else np.ravel(np.array(given, dtype=object)).tolist()
+    )
+    if len(values) != len(states):
+        raise InputError(
+            f"the equilibrium has {len(values)} coordinates, but there are {len(states)} states"
+        )
+    point = {name: convert.as_scalar(value) for name, value in zip(states, values, strict=True)}
+    signed = [*region.inequalities, *region.equalities, *(-h for h in region.equalities)]
+    for g in (g for g in signed if set(g.variables) <= set(states)):
+        if float(g.subs(point)) < -ROUNDING * g.largest_coefficient():
+            raise InputError(
+                f"the equilibrium {[*map(float, point.values())]} violates the constraint on "
+                f"{printing.shortened(str(g))}; pass the right point as equilibrium="
+            )
+    return point
+
+
+def offsets(point: Mapping[str, Number]) -> PolynomialArray:
+    """x - equilibrium, exactly."""
+    return array_of(
+        [Polynomial.variable(v) - Polynomial.constant(c).to_exact() for v, c in point.items()]
+    )
+
+
+def local_basis(point: Mapping[str, Number], degree: int, min_degree: int) -> PolynomialArray:
+    """The monomials of x - equilibrium."""
+    basis = monomials(list(point), degree, min_degree)
+    return (
+        basis.subs(dict(zip(point, offsets(point), strict=True))) if any(point.values()) else basis
+    )
+
+
+def even_degrees(degree: Any, most: int) -> Sequence[int]:
+    if degree is None:
+        return range(2, most + 1, 2)
+    if convert.as_count(degree, "degree", least=2) % 2:
+        raise InputError(f"degree must be even, not {degree}")
+    return [degree]
+
+
+def rounded(values: Any, digits: int = 7) -> Any:
+    """Short decimals, which stay exact in polynomials; entries that are mere noise become zero."""
+    floor = 10.0 ** -(digits + 3) * abs(values).max(initial=0.0)
+    return np.vectorize(lambda v: float(f"{v:.{digits}g}") * (abs(v) > floor), otypes=[float])(
+        values
+    )

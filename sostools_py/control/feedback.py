@@ -1,0 +1,174 @@
+"""State feedback for x' = f(x) + g(x) u, by state-dependent LMIs (Prajna, Papachristodoulou, Wu).
+
+With f = A(x) x, V = x' P^-1 x and u = K(x) P^-1 x, the decrease of V is a matrix inequality that
+is affine in P and K. The design is only a proposal: the closed loop is then proved by itself.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import fields
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from sostools_py.algebra import Polynomial, convert, names
+from sostools_py.algebra.array import PolynomialArray, array_of
+from sostools_py.algebra.builders import monomials, polynomial
+from sostools_py.algebra.constraints import psd
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.control.attraction import region_of_attraction
+from sostools_py.control.dynamics import Dynamics, equilibrium_of, rounded
+from sostools_py.control.results import Feedback
+from sostools_py.control.runner import Runner
+from sostools_py.errors import InputError
+from sostools_py.program.program import Program
+from sostools_py.status import Status
+
+RADII = 2.0 ** np.arange(6, -11, -1)  # of the balls on which a local design is tried
+BACK_OFF = 0.8  # of the largest inscribed ball's squared radius, which leaves an interior
+
+
+def state_feedback(
+    f: Any,
+    g: Any,
+    x: Any,
+    degree: int | None = None,
+    *,
+    input_bounds: Any = None,
+    decay: float = 0.1,
+    equilibrium: Any = None,
+    exact: bool = False,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    verbose: bool | None = None,
+) -> Feedback:
+    """A polynomial controller that stabilizes an equilibrium of f, globally if it can.
+
+    `g` has one row per state and one column per input. `degree` is the controller's, by default
+    that of f. `input_bounds` limits |u| on the region, for all inputs or for each. `decay` is the
+    exponential rate that the design asks for.
+    """
+    runner, dynamics = Runner.start(solver, time_limit, verbose), Dynamics.of(f, x)
+    point = equilibrium_of(equilibrium, dynamics.states, SemialgebraicSet())
+    field, inputs, states = dynamics.at_rest(point).numerators, polynomial(array_of(g)), dynamics.x
+    inputs = inputs[:, None] if inputs.ndim == 1 else inputs
+    if dynamics.denominator.degree or inputs.ndim != 2 or len(inputs) != len(states):
+        raise InputError(
+            f"f must be polynomial, and g must have one row for each of the {len(states)} states"
+        )
+    convert.covering_names(dynamics.states, [*field.variables, *inputs.variables])
+    degree = convert.as_count(max(1, field.degree) if degree is None else degree, "degree", least=1)
+    bounds = _bounds(input_bounds, inputs.shape[1])
+    forward, back = (
+        {
+            v: s + sign * Polynomial.constant(point[v]).to_exact()
+            for v, s in zip(point, states, strict=True)
+        }
+        for sign in (1, -1)
+    )
+    designs = _designs(
+        field.subs(forward), inputs.subs(forward), states, degree, bounds, decay, runner
+    )
+    for controller, function in designs:
+        controller = controller.subs(back)
+        within = [
+            side * u <= bound
+            for u, bound in zip(controller, bounds, strict=False)
+            for side in (1, -1)
+        ]
+        closed = field + inputs @ controller
+        region = region_of_attraction(
+            closed,
+            states,
+            function.subs(back),
+            equilibrium=point,
+            within=within,
+            exact=exact,
+            **runner.options,
+        )
+        if region.status is Status.PROVED:
+            found = {one.name: getattr(region, one.name) for one in fields(region)}
+            return Feedback(**found, controller=controller, closed_loop=closed)
+    return Feedback(
+        message=f"{runner.why_not('a controller')}; try a smaller decay or a higher degree"
+    )
+
+
+def _bounds(given: Any, count: int) -> list[Any]:
+    if given is None:
+        return []
+    bounds = [convert.as_scalar(value) for value in np.ravel(np.array(given, dtype=object))]
+    if len(bounds) not in (1, count) or min(bounds) <= 0:
+        raise InputError(
+            f"input_bounds must be one positive number, or one for each of the {count} inputs"
+        )
+    return bounds * (count // len(bounds))
+
+
+def _designs(
+    field: PolynomialArray,
+    inputs: PolynomialArray,
+    x: PolynomialArray,
+    degree: int,
+    bounds: list[Any],
+    decay: float,
+    runner: Runner,
+) -> Iterator[tuple[PolynomialArray, Polynomial]]:
+    """Controllers with their V, for an equilibrium at the origin: global, then the widest local."""
+    t = Polynomial.variable(names.fresh_names("t", 1, x.variables)[0])
+    drift = field.jacobian(x).subs(dict(zip(x, t * x, strict=True))).integrate({t: (0, 1)})
+    basis, identity = monomials(x, degree - 1), np.eye(len(x), dtype=int)
+
+    def design(radius: float, size: float | None) -> tuple[float, Any, Any]:
+        """In the variables x / radius, with a ball of squared radius `size` in the ellipsoid."""
+        program, is_local = Program(), radius < math.inf
+        unit = radius if is_local else 1
+        stretch, ball = dict(zip(x, unit * x, strict=True)), [x @ x <= 1] * is_local
+        form, inner = program.matrix(len(x), symmetric=True), program.scalar()
+        weights = program.matrix((inputs.shape[1] * len(x), len(basis)))
+        gain = (weights @ basis).reshape(-1, len(x))
+        half = drift.subs(stretch) @ form + inputs.subs(stretch) @ gain + decay * form
+        program.add_sos(-half - half.T, on=ball)
+        program.add([psd(form - inner * identity), psd(identity - form)])
+        for row, bound in zip(gain * unit, bounds, strict=False):
+            program.add_sos(
+                np.block([[np.ones((1, 1), int), row[None] / bound], [row[:, None] / bound, form]]),
+                on=ball,
+            )
+        program.maximize(inner) if size is None else program.add(inner == size)
+        # A global design cancels terms of high degree, which rounded gains would bring back.
+        solution = runner.solve(program, exact=not is_local and size is not None)
+        if not solution.is_feasible or solution[inner] < 1e-6:
+            return 0.0, None, None
+        inverse = _inverse(solution[form])
+        gains = (solution[weights].reshape(-1, len(x), len(basis)).mT @ inverse).mT
+        if not solution.is_exact:
+            gains, inverse = rounded(gains), rounded(inverse)
+        controller = gains @ basis.subs(dict(zip(x, x / unit, strict=True))) @ x
+        return solution[inner], controller, x @ inverse @ x / unit**2
+
+    def central(radius: float, size: float) -> Iterator[tuple[PolynomialArray, Polynomial]]:
+        _, controller, function = design(radius, float(f"{BACK_OFF * size:.3g}"))
+        if controller is not None:
+            yield controller, function
+
+    if not bounds and (size := design(math.inf, None)[0]):
+        yield from central(math.inf, size)
+    found: list[tuple[float, float, float]] = []
+    for radius in RADII.tolist():
+        if runner.budget.is_spent or radius**2 <= max(found, default=[0.0])[0]:
+            break
+        if size := design(radius, None)[0]:
+            found.append((size * radius**2, radius, size))
+    for _, radius, size in sorted(found, reverse=True)[:3]:
+        yield from central(radius, size)
+
+
+def _inverse(matrix: Any) -> Any:
+    if matrix.dtype != object:
+        return np.linalg.inv(matrix)
+    from flint import fmpq, fmpq_mat
+
+    rows = fmpq_mat([[fmpq(v.numerator, v.denominator) for v in row] for row in matrix]).inv()
+    return np.array([[Fraction(int(v.p), int(v.q)) for v in row] for row in rows.tolist()])

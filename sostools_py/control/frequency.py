@@ -1,0 +1,102 @@
+"""Polynomials in s as coefficient arrays, highest power first, and checks that use no SDP."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from sostools_py.algebra import Polynomial, convert
+from sostools_py.algebra.numbers import as_fraction
+from sostools_py.arrays import Array
+from sostools_py.errors import InputError
+
+
+def in_s(value: Any, s: Polynomial) -> Polynomial:
+    """From a polynomial in one variable of any name, or from its coefficients."""
+    if isinstance(value, np.poly1d | list | tuple | np.ndarray):
+        listed = [convert.as_scalar(c) for c in np.ravel(np.array(value, dtype=object))]
+        return Polynomial.sum(c * s**k for k, c in enumerate(reversed(listed))).to_exact()
+    polynomial = convert.as_known(value, "a plant")
+    if len(polynomial.variables) > 1:
+        raise InputError(
+            f"expected a polynomial in one variable, not in {', '.join(polynomial.variables)}"
+        )
+    return polynomial.subs(dict.fromkeys(polynomial.variables, s)).to_exact()
+
+
+def coefficients(polynomial: Polynomial, s: Polynomial) -> list[Any]:
+    return [polynomial.coefficient(s**k) for k in range(polynomial.degree, -1, -1)]
+
+
+def floats(polynomial: Polynomial, s: Polynomial) -> Array:
+    return np.array(coefficients(polynomial, s), dtype=float)
+
+
+def on_axis(
+    polynomial: Polynomial, s: Polynomial, omega: Polynomial
+) -> tuple[Polynomial, Polynomial]:
+    """The real and imaginary parts of p(j omega)."""
+    terms = [
+        c * (-1) ** (k // 2) * omega**k for k, c in enumerate(coefficients(polynomial, s)[::-1])
+    ]
+    return Polynomial.sum(terms[::2]), Polynomial.sum(terms[1::2])
+
+
+def is_hurwitz(values: Sequence[Any]) -> bool:
+    """Routh's test, in exact arithmetic."""
+    row = [as_fraction(value) for value in values]
+    while len(row) > 1:
+        if row[0] * row[1] <= 0:
+            return False
+        ratio, padded = row[0] / row[1], [*row, Fraction(0)]
+        row = [padded[k] - (ratio * padded[k + 1] if k % 2 == 0 else 0) for k in range(1, len(row))]
+    return bool(row[0])
+
+
+def squared_magnitude(values: Array) -> Array:
+    """|p(j omega)|^2 as a polynomial in omega^2."""
+    signs = (-1.0) ** np.arange(len(values))[::-1]
+    return np.convolve(values, values * signs)[::2] * signs
+
+
+def peak_gain(top: Array, bottom: Array) -> float:
+    """The H-infinity norm, from the stationary frequencies, a grid and the two ends."""
+    if len(top) > len(bottom):
+        return np.inf
+    p, q = squared_magnitude(top), squared_magnitude(bottom)
+    stationary = np.roots(np.polysub(np.polymul(np.polyder(p), q), np.polymul(p, np.polyder(q))))
+    points = 1j * np.concatenate(
+        [[0], np.sqrt(abs(stationary)), abs(np.roots(bottom).imag), frequencies(bottom)]
+    )
+    at_infinity = abs(top[0] / bottom[0]) * (len(top) == len(bottom))
+    with np.errstate(over="ignore", invalid="ignore"):
+        return float(
+            max(np.nanmax(abs(np.polyval(top, points) / np.polyval(bottom, points))), at_infinity)
+        )
+
+
+def frequencies(denominator: Array) -> Array:
+    sizes = abs(np.roots(denominator))
+    return np.geomspace(sizes.min(initial=1.0) / 30, sizes.max(initial=1.0) * 30, 1500)
+
+
+def default_centrals(a: Array, numerators: Sequence[Array], order: int) -> Iterator[Array]:
+    """Closed-loop poles of the LQ regulator at several weights, and the fastest of them again.
+
+    They are the stable roots of a(s) a(-s) + weight * sum(b(s) b(-s)).
+    """
+    poles = abs(np.roots(a))
+    speed = float(np.exp(np.log(poles[poles > 1e-9]).mean())) if (poles > 1e-9).any() else 1.0
+    squares: Array = np.zeros(1)
+    for b in numerators:
+        squares = np.polyadd(squares, squared_magnitude(b))
+    balance = np.polyval(abs(squared_magnitude(a)), speed**2) / np.polyval(abs(squares), speed**2)
+    for weight in (1.0, 1e2, 1e-2, 1e4, 1e-4):
+        roots = -np.sqrt(
+            -np.roots(np.polyadd(squared_magnitude(a), weight * balance * squares)).astype(complex)
+        )
+        fastest = abs(roots).max(initial=speed)
+        roots = np.minimum(roots.real, -1e-3 * fastest) + 1j * roots.imag
+        for extra in (fastest, 4 * fastest):
+            yield np.poly([*roots[: len(a) - 1], *[-extra] * order]).real

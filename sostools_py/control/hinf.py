@@ -1,0 +1,252 @@
+"""Fixed-order H-infinity design around a central polynomial (Henrion).
+
+For plants b_i / a and a controller y_i / x, the loop's denominator is d = a x + sum(b_i y_i).
+If |n / c| < gamma Re(d / c) on the imaginary axis for a stable c of the degree of d, then d is
+stable and norm(n / d) < gamma. That is a polynomial matrix inequality in the frequency. It is
+affine in the controller and in the plant, so it holds on a polytope if it holds at the vertices.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sostools_py.algebra import Polynomial, convert
+from sostools_py.control import frequency
+from sostools_py.control.plants import Plant, Presentation, read_plants
+from sostools_py.control.results import Design
+from sostools_py.control.runner import Runner
+from sostools_py.errors import InputError
+from sostools_py.program.bilinear import bisection
+from sostools_py.program.program import Program
+from sostools_py.status import Status
+
+MARGIN = 1e-6  # of Re(d / c), which is 1 at infinite frequency
+ROUGH_TOLERANCE, BOUND_TOLERANCE = 0.5, 3e-3
+LOOSEST_BOUND, BOUND_DOUBLINGS = 1e4, 24
+RECENTRINGS = 8  # with no central polynomial given, the best closed loop becomes the next
+
+
+@dataclass(frozen=True, eq=False)
+class ClosedLoop:
+    """The transfer function weight * (p x + sum(q_i y_i)) / d, as a key of `bounds`.
+
+    `weight` is a (numerator, denominator) pair, and must be stable.
+    """
+
+    p: Any = 0
+    q: Sequence[Any] = ()
+    weight: tuple[Any, Any] = (1, 1)
+    name: str = "closed loop"
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+def fixed_order_hinf(
+    a: Any,
+    b: Any = None,
+    order: int | None = None,
+    central: Any = None,
+    bounds: Mapping[Any, float] | None = None,
+    *,
+    minimize: Any = None,
+    vertices: Sequence[Any] = (),
+    exact: bool = False,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    verbose: bool | None = None,
+) -> Design:
+    """A stabilizing controller of the given order that keeps closed-loop norms below `bounds`.
+
+    The plant is a and the list b, as polynomials or coefficient arrays, or one python-control
+    transfer function. Bounds are keyed by "S", "T", "T1", "T2", ... or a `ClosedLoop`; `minimize`
+    names one to make as small as possible. `vertices` lists further plants (a, b), and the design
+    then holds for their whole polytope. `order` defaults to the plant's minus one.
+    """
+    runner = Runner.start(solver, time_limit, verbose)
+    plants, shown = read_plants(a, b, vertices)
+    order = max(0, plants[0].a.degree - 1) if order is None else convert.as_count(order, "order")
+    limits = {key: float(convert.as_scalar(value)) for key, value in (bounds or {}).items()}
+    if any(value <= 0 for value in limits.values()):
+        raise InputError("bounds on norms must be positive")
+    designer = _Designer(plants, shown, order, runner)
+    for key in (*limits, *[minimize] * (minimize is not None)):
+        designer.transfer(key, plants[0], shown.s**order, [shown.s**order] * len(plants[0].b))
+    centrals = designer.centrals(central)
+    if minimize is None:
+        best = next(filter(None, (designer.design(c, limits, exact) for c in centrals)), None)
+    else:
+        best = designer.best(centrals, limits, minimize, may_recentre=central is None)
+    if best and exact and minimize is not None:
+        best = designer.design(frequency.in_s(best.central, shown.s), best.bounds, exact=True)
+    advice = "the condition is only sufficient, so try another central polynomial or a higher order"
+    return best or Design(message=f"{runner.why_not('a controller')}; {advice}")
+
+
+@dataclass(frozen=True, eq=False)
+class _Designer:
+    plants: list[Plant]
+    shown: Presentation
+    order: int
+    runner: Runner
+
+    def centrals(self, given: Any) -> Iterable[Polynomial]:
+        s, plant = self.shown.s, self.plants[0]
+        if given is None:
+            a, b = frequency.floats(plant.a, s), [frequency.floats(p, s) for p in plant.b]
+            arrays = frequency.default_centrals(a, b, self.order)
+            return (
+                frequency.in_s([float(f"{v:.6g}") for v in np.atleast_1d(c)], s) for c in arrays
+            )
+        c, needed = frequency.in_s(given, s), plant.a.degree + self.order
+        if c.degree != needed:
+            raise InputError(
+                f"the central polynomial has degree {c.degree}, but must have degree {needed}: "
+                f"the plant's {plant.a.degree} plus the controller's {self.order}"
+            )
+        if not frequency.is_hurwitz(frequency.coefficients(c, s) or [0]):
+            raise InputError(
+                "the central polynomial is not stable: its roots must have negative real parts"
+            )
+        return [c]
+
+    def transfer(
+        self, key: Any, plant: Plant, x: Polynomial, y: Sequence[Polynomial]
+    ) -> tuple[Polynomial, Polynomial]:
+        """The numerator n, and the weight's denominator, by which d is multiplied."""
+        s, one = self.shown.s, Polynomial.constant(1)
+        loops = [p * q for p, q in zip(plant.b, y, strict=True)]
+        known = {"S": plant.a * x, "T": Polynomial.sum(loops)}
+        known |= {f"T{k}": loop for k, loop in enumerate(loops, start=1)}
+        if not isinstance(key, ClosedLoop):
+            if key not in known:
+                raise InputError(
+                    f"unknown transfer function {key!r}: use {', '.join(known)} or a ClosedLoop"
+                )
+            return known[key], one
+        top, bottom = (frequency.in_s(part, s) for part in key.weight)
+        if len(key.q) not in (0, len(y)) or not frequency.is_hurwitz(
+            frequency.coefficients(bottom, s)
+        ):
+            raise InputError(f"{key} needs one q for each measurement, and a stable weight")
+        mixed = (
+            frequency.in_s(p, s) * unknown
+            for p, unknown in zip((key.p, *key.q), (x, *y), strict=False)
+        )
+        return top * Polynomial.sum(mixed), bottom
+
+    def best(
+        self, centrals: Iterable[Polynomial], limits: dict[Any, float], key: Any, may_recentre: bool
+    ) -> Design | None:
+        """Compare central polynomials roughly, refine the best, and follow its closed loop."""
+        rough = filter(None, (self.least(c, limits, key, ROUGH_TOLERANCE) for c in centrals))
+        best = min(rough, key=lambda design: design.norms[key], default=None)
+        for step in range(1 + RECENTRINGS * may_recentre if best else 0):
+            assert best is not None
+            c = frequency.in_s(best.characteristic if step else best.central, self.shown.s)
+            found = self.least(c, limits | {key: best.bounds[key]}, key, BOUND_TOLERANCE)
+            if found is None or (step and found.norms[key] > 0.99 * best.norms[key]):
+                break
+            best = found
+        return best
+
+    def least(
+        self, c: Polynomial, limits: dict[Any, float], key: Any, tolerance: float
+    ) -> Design | None:
+        """The design with the least bound on `key`, searched on a logarithmic scale."""
+
+        def attempt(doublings: float) -> Design | None:
+            return self.design(
+                c, limits | {key: float(f"{top * 2.0 ** (1 - doublings):.5g}")}, False
+            )
+
+        top = limits.get(key, LOOSEST_BOUND)
+        if (loosest := attempt(1)) is None:
+            return None
+        seconds = self.runner.options["time_limit"]
+        return (
+            bisection(
+                attempt,
+                1,
+                1 + BOUND_DOUBLINGS,
+                tolerance / (1 + math.log2(max(1, top))),
+                time_limit=seconds,
+            ).result
+            or loosest
+        )
+
+    def design(self, c: Polynomial, limits: dict[Any, float], exact: bool) -> Design | None:
+        s, omega, program = self.shown.s, Polynomial.variable("omega"), Program()
+        c = (
+            c
+            * self.plants[0].a.coefficient(s ** self.plants[0].a.degree)
+            / c.coefficient(s**c.degree)
+        )
+        x = s**self.order + (program.polynomial([s], self.order - 1) if self.order else 0)
+        y = [program.polynomial([s], self.order) for _ in self.plants[0].b]
+
+        def against(top: Polynomial, bottom: Polynomial) -> tuple[Polynomial, Polynomial]:
+            """top * conj(bottom) on the axis."""
+            (p, q), (r, t) = frequency.on_axis(top, s, omega), frequency.on_axis(bottom, s, omega)
+            return p * r + q * t, q * r - p * t
+
+        constraints = []
+        for plant in self.plants:
+            d = plant.closed(x, y) - MARGIN * c
+            constraints.append(program.add_sos(against(d, c)[0]))
+            for key, bound in limits.items():
+                n, weight = self.transfer(key, plant, x, y)
+                room, (real, imaginary) = (
+                    against(d * weight, c * weight)[0],
+                    against(n / bound, c * weight),
+                )
+                constraints.append(
+                    program.add_sos([[room + real, imaginary], [imaginary, room - real]])
+                )
+        ends = frequency.floats(c, s)[[0, -1]]
+        speed = float(
+            f"{abs(ends[1] / ends[0]) ** (1 / c.degree):.2g}"
+        )  # the roots' geometric mean
+        solution = self.runner.solve(program, exact, scaling={omega: speed})
+        if not solution.is_feasible or exact != solution.is_exact:
+            return None
+        zero = Polynomial.constant(0)
+        found = self._checked(zero + solution[x], [zero + solution[p] for p in y], limits)
+        certificates: list[Any] = [solution.certificate(one) for one in constraints]
+        return found and replace(
+            found, certificates=certificates, blocks=solution.blocks, central=self.shown(c)
+        )
+
+    def _checked(
+        self, x: Polynomial, y: list[Polynomial], limits: dict[Any, float]
+    ) -> Design | None:
+        """Stability and norms, recomputed from the controller alone."""
+        s, transfers = self.shown.s, {}
+        norms = dict.fromkeys(limits, 0.0)
+        for plant in reversed(self.plants):
+            d = plant.closed(x.to_exact(), [p.to_exact() for p in y])
+            if d.degree != plant.a.degree + self.order or not frequency.is_hurwitz(
+                frequency.coefficients(d, s)
+            ):
+                return None
+            for key in norms:
+                n, weight = self.transfer(key, plant, x, y)
+                transfers[key] = (frequency.floats(n, s), frequency.floats(d * weight, s))
+                norms[key] = max(norms[key], frequency.peak_gain(*transfers[key]))
+        if not all(norms[key] <= bound for key, bound in limits.items()):
+            return None
+        return Design(
+            status=Status.PROVED,
+            message=f"the closed loop{'s are' if len(self.plants) > 1 else ' is'} stable"
+            + " and the bounds hold" * bool(limits),
+            denominator=self.shown(x),
+            numerators=[self.shown(p) for p in y],
+            norms=norms,
+            bounds=limits,
+            characteristic=self.shown(d if x.is_exact else d.to_float()),
+            transfers=transfers,
+            controller=self.shown.controller(x, y),
+        )

@@ -1,0 +1,72 @@
+"""What the control functions return. The status is `proved` or `unknown`."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from sostools_py.algebra import Polynomial
+from sostools_py.certificates.certificate import Certificate
+from sostools_py.status import Status
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ControlResult:
+    status: Status = Status.UNKNOWN
+    message: str
+    certificates: list[Certificate] = field(default_factory=list)
+    blocks: list[int] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        names = ("V", "level", "B", "controller", "denominator", "numerators", "norms")
+        shown = (
+            f"{name} = {value}"
+            for name in names
+            if (value := getattr(self, name, None)) is not None
+        )
+        return "\n".join(
+            [f"{self.status}: {self.message}", *(shown if self.status is Status.PROVED else ())]
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Stability(ControlResult):
+    """From `lyapunov`. `is_asymptotic` tells asymptotic stability from mere stability."""
+
+    V: Polynomial | None = None
+    is_asymptotic: bool = False
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Region(ControlResult):
+    """From `region_of_attraction`: every trajectory from V < level tends to the equilibrium."""
+
+    V: Polynomial | None = None
+    level: float = 0.0
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Feedback(Region):
+    """From `state_feedback`: one polynomial per input, and the closed loop's region."""
+
+    controller: Any = None
+    closed_loop: Any = None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Barrier(ControlResult):
+    """From `barrier`: B < 0 holds at the start and for ever, and B > 0 on the unsafe set."""
+
+    B: Polynomial | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Design(ControlResult):
+    """From `fixed_order_hinf`: u = -sum(numerators[i] / denominator * measurement i)."""
+
+    denominator: Any = None
+    numerators: Any = None
+    norms: dict[Any, float] = field(default_factory=dict)  # recomputed; the worst over the plants
+    bounds: dict[Any, float] = field(default_factory=dict)
+    central: Any = None
+    characteristic: Any = None  # of the first plant's closed loop
+    transfers: dict[Any, tuple[Any, Any]] = field(default_factory=dict)  # its coefficient arrays
+    controller: Any = None  # a python-control transfer function, if the plant was one

@@ -1,0 +1,116 @@
+"""Lyapunov functions (Papachristodoulou and Prajna).
+
+V vanishes at the equilibrium and lies above a positive definite sum of even powers. If V never
+increases, the equilibrium is stable; if it falls by such a sum, asymptotically so.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+from sostools_py.algebra import Polynomial
+from sostools_py.algebra.array import PolynomialArray
+from sostools_py.algebra.numbers import Number
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.control.dynamics import (
+    Dynamics,
+    equilibrium_of,
+    even_degrees,
+    local_basis,
+    modes_of,
+    offsets,
+)
+from sostools_py.control.results import Stability
+from sostools_py.control.runner import Runner
+from sostools_py.program.program import Program
+from sostools_py.status import Status
+
+HIGHEST_DEGREE = 8
+
+
+def lyapunov(
+    f: Any,
+    x: Any,
+    degree: int | None = None,
+    on: Any = (),
+    *,
+    equilibrium: Any = None,
+    discrete: bool = False,
+    exact: bool = False,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    verbose: bool | None = None,
+) -> Stability:
+    """Prove an equilibrium of x' = f(x), or of x+ = f(x) if `discrete`, stable.
+
+    `f` holds polynomials or quotients; a list of such lists asks for one V common to all. `on`
+    holds a region, equalities that the states always satisfy, and the ranges of uncertain
+    parameters, which are the variables of f that are not states.
+    """
+    runner, region = Runner.start(solver, time_limit, verbose), SemialgebraicSet.of(on).relaxed()
+    modes, degrees = modes_of(f, x, discrete), even_degrees(degree, HIGHEST_DEGREE)
+    point = equilibrium_of(equilibrium, modes[0].states, region)
+    signed = [mode.at_rest(point).with_positive_denominator(region, runner) for mode in modes]
+    modes = [mode for mode in signed if mode is not None]
+    if len(modes) < len(signed):
+        return Stability(message="a denominator was not proved nonzero; give a region with on=")
+    runner, stable = replace(runner, origin=point), None
+    for d in degrees:
+        if found := _search(modes, point, region, d, True, runner, exact, d > degrees[0]):
+            return found
+        stable = stable or _search(modes, point, region, d, False, runner, exact, d > degrees[0])
+        runner = runner.for_further_tries()
+    reason = runner.why_not(f"a Lyapunov function of degree up to {degrees[-1]}")
+    return stable or Stability(
+        message=f"{reason}, which does not show instability; try a region with on="
+    )
+
+
+def _search(
+    modes: list[Dynamics],
+    point: dict[str, Number],
+    region: SemialgebraicSet,
+    degree: int,
+    is_asymptotic: bool,
+    runner: Runner,
+    exact: bool,
+    is_optional: bool,
+) -> Stability | None:
+    program, z = Program(), offsets(point)
+    function = program.polynomial(basis=local_basis(point, degree, 2))
+    own = [c for c in region.constraints() if set(_variables(c)) <= set(point)]
+    constraints = [program.add_sos(function - _definite(program, z, degree), on=own)]
+    for mode in modes:
+        fall = -mode.change(function)
+        margin = _definite(program, z, max(2, fall.degree)) if is_asymptotic else 0
+        constraints.append(program.add_sos(fall - margin, on=region))
+    solution = runner.proof(program, exact, is_optional)
+    if solution is None:
+        return None
+    kind = (
+        "asymptotically stable" if is_asymptotic else "stable; asymptotic stability was not proved"
+    )
+    is_global = not any(set(g.variables) & set(point) for g in region.inequalities)
+    reach = "globally " * (is_global and is_asymptotic)
+    is_edge = any(g.subs(point).is_zero for g in region.inequalities)
+    return Stability(
+        status=Status.PROVED,
+        message=f"the equilibrium is {reach}{kind}"
+        + is_edge * " (for trajectories that stay in the set)",
+        V=solution[function],
+        is_asymptotic=is_asymptotic,
+        certificates=[solution.certificate(c) for c in constraints],
+        blocks=solution.blocks,
+    )
+
+
+def _definite(program: Program, z: PolynomialArray, degree: int) -> Polynomial:
+    """An unknown sum of even powers with weights >= 0, which add up to 1 for each coordinate."""
+    if degree < 4:
+        return Polynomial.sum(z**2)
+    weights = program.matrix((len(z), degree // 2))
+    program.add([weights >= 0, weights.sum(axis=1) == 1])
+    return Polynomial.sum(weights[:, k] @ z ** (2 * k + 2) for k in range(degree // 2))
+
+
+def _variables(constraint: Any) -> tuple[str, ...]:
+    return (constraint.matrix if hasattr(constraint, "matrix") else constraint.polynomial).variables

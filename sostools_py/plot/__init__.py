@@ -1,0 +1,6 @@
+"""Pictures, drawn with matplotlib. Each function takes an optional `ax` and returns the axes."""
+
+from sostools_py.plot.control import bode, phase_portrait
+from sostools_py.plot.optimization import bounds_by_order, feasible_set
+
+__all__ = ["bode", "bounds_by_order", "feasible_set", "phase_portrait"]

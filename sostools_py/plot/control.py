@@ -1,0 +1,107 @@
+"""Pictures of control results."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sostools_py.algebra import convert
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.arrays import Array
+from sostools_py.control.dynamics import Dynamics
+from sostools_py.control.frequency import frequencies
+from sostools_py.control.results import Design
+from sostools_py.errors import InputError
+from sostools_py.plot import canvas
+from sostools_py.status import Status
+
+
+def phase_portrait(
+    f: Any,
+    x: Any,
+    result: Any = None,
+    *,
+    initial: Any = (),
+    unsafe: Any = (),
+    limits: Any = None,
+    ax: Any = None,
+) -> Any:
+    """The flow of a planar system, with a result's region, barrier or Lyapunov levels."""
+    dynamics = Dynamics.of(f, x)
+    canvas.require_plane(dynamics.states)
+    function, level = getattr(result, "V", None), getattr(result, "level", math.inf)
+    is_region = function is not None and level < math.inf
+    if limits is None:
+        limits = _extent(level - result.V, dynamics.states) if is_region else [(-3, 3)] * 2
+    plane = canvas.Plane(ax, dynamics.states, limits)
+    u, v = (plane.values(top / dynamics.denominator) for top in dynamics.numerators)
+    plane.ax.streamplot(
+        plane.x, plane.y, u, v, color=canvas.GREY, linewidth=0.6, arrowsize=0.8, zorder=0
+    )
+    if is_region:
+        plane.shade(
+            canvas.sublevel(convert.as_polynomial(function), level),
+            canvas.BLUE,
+            f"proved: V < {level:.4g}",
+        )
+    elif function is not None:
+        values = plane.values(function)
+        levels = np.unique(np.quantile(values, [0.02, 0.1, 0.25, 0.5]))
+        plane.ax.contour(plane.x, plane.y, values, levels, colors=canvas.BLUE, linewidths=1.2)
+        plane.ax.plot([], [], color=canvas.BLUE, label="levels of V")
+    if getattr(result, "B", None) is not None:
+        plane.shade(canvas.sublevel(result.B, 0), canvas.BLUE, "never left: B < 0")
+    for given, colour, label in (
+        (initial, canvas.GREEN, "initial"),
+        (unsafe, canvas.ORANGE, "unsafe"),
+    ):
+        if not (region := SemialgebraicSet.of(given)).is_everything:
+            plane.shade(region, colour, label)
+    canvas.legend(plane.ax)
+    return plane.ax
+
+
+def _extent(inside: Any, variables: tuple[str, ...]) -> Array:
+    """A box around inside >= 0, from the set's bounds in each coordinate."""
+    from sostools_py.tasks.optimize import minimize
+
+    ends = [
+        [
+            minimize(
+                sign * convert.as_polynomial(v), [inside >= 0], time_limit=2, verbose=False
+            ).value
+            * sign
+            for v in variables
+        ]
+        for sign in (1, -1)
+    ]
+    return (
+        canvas.padded(np.array(ends[0]), np.array(ends[1]), 0.25)
+        if np.isfinite(ends).all()
+        else np.array([(-3, 3)] * 2)
+    )
+
+
+def bode(design: Design, *, ax: Any = None) -> Any:
+    """The magnitude of each bounded closed-loop transfer function, against its bound."""
+    if design.status is not Status.PROVED or not design.transfers:
+        raise InputError("there is nothing to draw: the design has no bounded transfer function")
+    ax = canvas.axes(ax)
+    for key, (top, bottom) in design.transfers.items():
+        omega = frequencies(bottom)
+        gain = abs(np.polyval(top, 1j * omega) / np.polyval(bottom, 1j * omega))
+        (line,) = ax.loglog(omega, gain, label=f"|{key}|, peak {design.norms[key]:.3g}")
+        if key in design.bounds:
+            bound = design.bounds[key]
+            ax.axhline(
+                bound,
+                color=line.get_color(),
+                linestyle="--",
+                linewidth=1,
+                label=f"bound {bound:.3g}",
+            )
+    peak = max(*design.norms.values(), *design.bounds.values(), 1e-300)
+    ax.set(xlabel="frequency (rad/s)", ylabel="magnitude", ylim=(peak / 1e3, 2 * peak))
+    ax.grid(alpha=0.3)
+    canvas.legend(ax)
+    return ax

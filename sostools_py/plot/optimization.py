@@ -1,0 +1,74 @@
+"""Pictures of optimization results."""
+
+from typing import Any
+
+import numpy as np
+
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.errors import InputError
+from sostools_py.plot import canvas
+from sostools_py.structure.ranges import implied_ranges
+from sostools_py.tasks.results import Optimum, SystemSolution
+
+
+def feasible_set(
+    result: SystemSolution,
+    constraints: Any = (),
+    objective: Any = None,
+    *,
+    limits: Any = None,
+    ax: Any = None,
+) -> Any:
+    """A set in the plane with a result's points, over the objective's level curves."""
+    region = SemialgebraicSet.of(constraints, bare="==")
+    canvas.require_plane(result.variables)
+    if limits is None:
+        ranges, points = implied_ranges(region, result.variables), result.points
+        reach = 1.6 * max(abs(points).max(initial=0.0), 1.0)
+        low, high = (
+            np.where(np.isfinite(e), e, s * reach) for e, s in ((ranges.low, -1), (ranges.high, 1))
+        )
+        limits = canvas.padded(low, high, 0.1)
+    plane = canvas.Plane(ax, result.variables, limits)
+    if objective is not None:
+        values = plane.values(objective)
+        levels = np.unique(np.nanquantile(values, np.linspace(0.02, 0.95, 12)))
+        plane.ax.contour(
+            plane.x, plane.y, values, levels, colors=canvas.GREY, linewidths=0.6, linestyles="solid"
+        )
+        plane.ax.plot([], [], color=canvas.GREY, linewidth=0.8, label="objective")
+    if not region.is_everything:
+        plane.shade(region, canvas.BLUE, "constraints" if region.equalities else "feasible set")
+    label = {"optimal": "global optima", "solved": "solutions"}.get(result.status, "best points")
+    plane.ax.plot(
+        *result.points.T,
+        "o",
+        color=canvas.ORANGE,
+        markeredgecolor="white",
+        markersize=8,
+        label=label,
+    )
+    canvas.legend(plane.ax)
+    return plane.ax
+
+
+def bounds_by_order(results: Optimum | list[Optimum], *, ax: Any = None) -> Any:
+    """The best bound at each order, from one result's history or from several results."""
+    listed = [results] if isinstance(results, Optimum) else list(results)
+    steps = [step for result in listed for step in result.history if np.isfinite(step.bound)]
+    if not steps:
+        raise InputError("there is nothing to draw: no relaxation gave a finite bound")
+    ax, value = canvas.axes(ax), listed[-1].value
+    orders = sorted({step.order for step in steps})
+    by_order = [[step.bound for step in steps if step.order == order] for order in orders]
+    best = [
+        min(own, key=lambda b: abs(b - value)) if np.isfinite(value) else own[-1]
+        for own in by_order
+    ]
+    ax.plot(orders, best, "o-", color=canvas.BLUE, label="proved bound")
+    if np.isfinite(value):
+        ax.axhline(value, color=canvas.ORANGE, linestyle="--", label=f"best point: {value:.6g}")
+    ax.set(xlabel="order of the relaxation", ylabel="objective", xticks=orders)
+    ax.grid(alpha=0.3)
+    canvas.legend(ax)
+    return ax

@@ -1,0 +1,92 @@
+"""Bisection and alternation: the two ways around a product of decisions."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sostools_py.algebra.numbers import short_fraction
+from sostools_py.errors import InputError
+from sostools_py.program.program import Program
+from sostools_py.program.solution import Solution
+from sostools_py.runtime.budget import Budget
+
+MOST_HALVINGS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The best `value` that passed, and the `result` that it gave; both None if none passed."""
+
+    value: Any
+    result: Any
+    steps: int
+
+
+def bisection(
+    attempt: Callable[[float], Any],
+    easy: float,
+    hard: float,
+    tolerance: float = 1e-4,
+    *,
+    time_limit: float | None = None,
+) -> Search:
+    """The value nearest to `hard` that passes, searching from `easy`, to a relative tolerance.
+
+    `attempt(value)` returns a `Program`, which is solved, a `Solution`, or anything else that is
+    true on success. A failure may be the solver's, so nothing is claimed of the values beyond.
+    """
+    if not (math.isfinite(easy) and math.isfinite(hard) and tolerance > 0):
+        raise InputError("bisection needs two finite ends and a positive tolerance")
+    budget = Budget.start(time_limit)
+
+    def outcome(value: float) -> Any:
+        result = attempt(value)
+        if isinstance(result, Program):
+            result = result.solve(time_limit=max(0.0, budget.remaining))
+        return result if (result.is_feasible if isinstance(result, Solution) else result) else None
+
+    if (result := outcome(hard)) is not None:
+        return Search(hard, result, 1)
+    best, steps, floor = None, 1, 1e-3 * tolerance * abs(hard - easy)
+    while abs(hard - easy) > tolerance * max(min(abs(easy), abs(hard)), floor):
+        if budget.is_spent or steps == MOST_HALVINGS:
+            break
+        middle = float(short_fraction(0.55 * easy + 0.45 * hard, 0.45 * easy + 0.55 * hard))
+        steps += 1
+        if (result := outcome(middle)) is None:
+            hard = middle
+        else:
+            easy, best = middle, result
+    if best is None:
+        best, steps = outcome(easy), steps + 1
+    return Search(None if best is None else easy, best, steps)
+
+
+def alternation(
+    steps: Sequence[Callable[[Any], Any]],
+    start: Any,
+    merit: Callable[[Any], float],
+    rounds: int = 20,
+    tolerance: float = 1e-3,
+    *,
+    time_limit: float | None = None,
+) -> Search:
+    """Apply the steps in turn while a round raises `merit` by a relative `tolerance`.
+
+    Each step takes the state and returns a new one, or None if its program failed. The result is
+    the best state seen after a whole round, or the start. It is a local optimum at best.
+    """
+    budget = Budget.start(time_limit)
+    best, done = Search(merit(start), start, 0), 0
+    while done < rounds and not budget.is_spent:
+        state, done = best.result, done + 1
+        for step in steps:
+            if (state := step(state)) is None:
+                return best
+        value, before = merit(state), best.value
+        if value > before:
+            best = Search(value, state, done)
+        if not value - before > tolerance * abs(value):
+            break
+    return best
