@@ -54,3 +54,22 @@ def ball_chain(n: int) -> tuple[sos.Polynomial, list[sos.Constraint]]:
         x[k] ** 4 - x[k] ** 2 - 2 * x[k] * x[k + 1] - (1 + k % 3) * x[k] / 4 for k in range(n - 1)
     )
     return f, [x[k] ** 2 + x[k + 1] ** 2 <= 1 for k in range(n - 1)]
+
+
+def stable_network(n: int, seed: int) -> tuple[sos.PolynomialArray, sos.PolynomialArray]:
+    """Dynamics and states: a stable linear part, sparse quadratic couplings and cubic damping."""
+    x, random = sos.variables("x", n), np.random.default_rng(seed)
+    linear = (random.integers(-3, 4, (n, n)) / 10 - 2 * np.eye(n)).round(1)
+    couplings = [
+        int(c) * x[i] * x[j] / 2
+        for c, i, j in zip(random.choice([-1, 1], n), *random.integers(n, size=(2, n)), strict=True)
+    ]
+    return linear @ x + np.array(couplings) - x**3 / 10, x
+
+
+def polynomial_matrix(size: int, n: int, seed: int) -> sos.PolynomialArray:
+    """H'H plus a symmetric constant, for a random H with quadratic entries in n variables."""
+    random, basis = np.random.default_rng(seed), sos.monomials(sos.variables("x", n), 2)
+    root = random.integers(-2, 3, (size * len(basis), size, len(basis))) @ basis
+    shift = random.integers(-9, 10, (size, size))
+    return root.T @ root + shift + shift.T

@@ -4,13 +4,11 @@ import re
 import shutil
 import subprocess
 import tempfile
-import time
-from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from harness import timed
 from scipy import sparse
 
 import sostools_py as sos
@@ -24,12 +22,6 @@ from sostools_py.structure.frame import Frame
 
 Timed = tuple[float, float]  # seconds, and the largest value of the SOS program's objective
 MISSING: Timed = (np.nan, np.nan)
-
-
-def timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    start = time.perf_counter()
-    result = work()
-    return time.perf_counter() - start, result
 
 
 def well_scaled(f: sos.Polynomial, minimizer: np.ndarray) -> tuple[sos.Polynomial, float]:

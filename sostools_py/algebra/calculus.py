@@ -83,6 +83,10 @@ def _substitute_binomials(terms: Terms, replacements: Mapping[int, Terms]) -> Te
             new_factor[place, : len(new.values)] = new.monomials.sum(axis=1)
     weights, denominator = numbers.pack(listed)
     weights = weights.reshape(size, 2)
+    if not weights[:, 1].any():  # each factor has one image, so all columns can go at once
+        places = np.searchsorted(present, terms.monomials)
+        scaled = weigh(terms, weights[places, 0].prod(axis=1), denominator ** places.shape[1])
+        return collect(scaled._replace(monomials=mono.tidy(new_factor[places, 0])))
     for width in range(terms.monomials.shape[1], 0, -1):
         old = np.searchsorted(present, terms.monomials[:, width - 1])
         row, branch = np.nonzero((weights != 0)[old])

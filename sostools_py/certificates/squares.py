@@ -17,6 +17,8 @@ def is_psd(gram: Array) -> bool:
         return bool(gram[0, 0] >= 0)
     if not np.isfinite(gram).all():
         return False
+    if lapack.dpotrf((gram + gram.T) / 2)[1] == 0:
+        return True
     least = np.linalg.eigvalsh((gram + gram.T) / 2).min()
     return bool(least >= -EIGENVALUE_TOLERANCE * abs(gram).max())
 

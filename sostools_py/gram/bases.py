@@ -82,7 +82,7 @@ def choose_bases(
     if identity.sparsity.terms:
         grams, support = _by_terms(grams, identity, target, factors, budget)
     history["term sparsity"] = [len(block.basis) for block in grams]
-    require_room([block.basis for block in grams], group is None and identity.cone == "sos")
+    require_room([block.basis for block in grams])
 
     budget.check(SECONDS_PER_ENTRY * sum(len(block.basis) ** 2 for block in grams))
 

@@ -12,9 +12,12 @@ from sostools_py.algebra.array import PolynomialArray
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
 from sostools_py.moments.atoms import Atoms, flat_atoms, numerical_rank
+from sostools_py.moments.modes import modes
 from sostools_py.moments.stitching import stitched_points
 from sostools_py.structure.frame import Frame
 from sostools_py.structure.signs import SignSymmetry
+
+MODE_STARTS = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,6 +105,18 @@ class Moments:
         return self.frame.points_outward(
             stitched_points(self.scaled, cliques, variables, count, random), variables
         )
+
+    def likely_points(
+        self, variables: Sequence[str], count: int, random: np.random.Generator
+    ) -> Array:
+        """Like `samples`, with up to half of them replaced by the points of greatest weight."""
+        draws = self.samples(variables, MODE_STARTS * count, random)
+        if self.order < 2 or len(self.cliques) > 1:
+            return draws[:count]
+        found = modes(self.scaled, variables, self.frame.points_inward(draws, variables))
+        return np.concatenate([self.frame.points_outward(found[: count // 2], variables), draws])[
+            :count
+        ]
 
     def __repr__(self) -> str:
         return f"<Moments of order {self.order} in {len(self.variables)} variables>"

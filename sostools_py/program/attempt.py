@@ -1,13 +1,14 @@
 """One pass down and up the pipeline, in one frame."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
 from sostools_py.certificates.gram_identity import GramIdentity
 from sostools_py.errors import TooLargeError
@@ -101,6 +102,7 @@ def run(
     budget: Budget,
     accuracy: Accuracy | None = None,
     units: Sequence[Fraction] | None = None,
+    guess: Callable[[Translation, Array], Array | None] | None = None,
 ) -> Attempt:
     """Raises OutOfTime if time ends before the solver starts."""
     start = time.perf_counter()
@@ -108,7 +110,8 @@ def run(
     restriction, accuracy = restriction_of(translation, budget), accuracy or Accuracy()
     seconds = time.perf_counter() - start
     if restriction is None:
-        result = solve_conic(translation.problem, solver, accuracy, budget)
+        own = None if guess is None or factors.frame.chebyshev else partial(guess, translation)
+        result = solve_conic(translation.problem, solver, accuracy, budget, own)
     else:
         result = solve_restricted(translation.problem, restriction, solver, accuracy, budget)
     point, free = result.solution.point, result.solution.free

@@ -29,6 +29,10 @@ def available_bytes() -> int:
     return max(0, min(limits))
 
 
+def fits(needed: float) -> bool:
+    return needed <= ALWAYS_AVAILABLE or needed <= available_bytes()
+
+
 def require_memory(needed: float, what: str, advice: str) -> None:
     """Raise TooLargeError if `what` needs more bytes than the process can get."""
     if needed > ALWAYS_AVAILABLE and needed > (available := available_bytes()):

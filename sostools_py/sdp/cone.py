@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from sostools_py.arrays import Array, Sparse
+from sostools_py.runtime.threads import threads_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,10 @@ class Cone:
         return np.bincount(self.classes, point, self.class_count)
 
     def identity(self) -> Array:
+        return self._identity.copy()
+
+    @cached_property
+    def _identity(self) -> Array:
         return np.equal(*self.coordinates).astype(float)
 
     def block(self, point: Array, index: int) -> Array:
@@ -103,6 +108,15 @@ class Cone:
 
     def symmetrized(self, point: Array) -> Array:
         return (point + point[self.mirror]) / 2
+
+    def is_definite(self, point: Array) -> bool:
+        try:
+            for stack in self.split(point):
+                with threads_for(float(stack.shape[1]) ** 3 / 3):
+                    np.linalg.cholesky(stack)
+        except np.linalg.LinAlgError:
+            return False
+        return True
 
     def smallest_eigenvalue(self, point: Array) -> float:
         least = [

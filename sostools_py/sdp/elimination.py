@@ -20,6 +20,7 @@ from sostools_py.runtime.threads import threads_for
 CANCELLATION = 1e-13  # a sum this small beside its terms is rounding error, and counts as zero
 RANK_TOLERANCE = 1e-11  # for the dense remainder, whose columns began with largest entry 1
 PIVOT_THRESHOLD = 0.3  # of the column's largest entry; bounds the growth of rounding errors
+LONE_THRESHOLD = 1e-3  # an entry alone in its row changes no other column, so it may be smaller
 SMALLEST_PIVOT = 1e-4  # smaller ones may be noise, which only the QR factorization can tell
 DENSE_FILL = 0.05  # a pivot that would fill this share of the remainder ends the sparse phase
 ALWAYS_SPARSE = 64  # ... unless it makes no more than this many entries
@@ -28,6 +29,8 @@ QR_SLOWDOWN = 6  # pivoted QR runs at about this fraction of the speed of a matr
 
 def clean_product(left: Sparse, right: Sparse, noise: float = CANCELLATION) -> Sparse:
     """left @ right, without the entries that cancelled to rounding error."""
+    if (np.diff(left.indptr) == 1).all() and (left.data == 1).all():
+        return sparse.csr_array(right)[left.indices]
     if float(left.nnz) * right.nnz > 0.01 * np.prod([*left.shape, *right.shape], dtype=float):
         a, b = left.toarray(), right.toarray()
         dense = a @ b
@@ -65,12 +68,19 @@ class Elimination:
         largest = np.zeros(self._width)
         np.maximum.at(largest, matrix.indices, abs(matrix.data))
         self._scales = 2.0 ** -np.floor(np.log2(np.where(largest > 0, largest, 1)))
+        self._rounds: list[_Round] = []
+        self._core: tuple[Array, Array, Array, Sparse] | None = None
+        self._own: tuple[Array, Array, Array] | None = None
+        if (
+            np.diff(matrix.indptr).max(initial=0) <= 1
+            and len(set(matrix.indices.tolist())) == matrix.nnz
+        ):
+            self._read_off(matrix, cost)
+            return
         # The cost is the last row. It is updated like the others and never gives a pivot.
         work = sparse.vstack([matrix, sparse.csr_array(cost[None])], format="csr")
         work.data = work.data * self._scales[work.indices]
         origin = sparse.eye_array(row_count + 1, format="csr")
-        self._rounds: list[_Round] = []
-        self._core: tuple[Array, Array, Array, Sparse] | None = None
         while len((pivots := _independent_pivots(work))[0]):
             budget.check()
             work, origin = self._sparse_round(work, origin, *pivots)
@@ -82,10 +92,22 @@ class Elimination:
         self.kernel: Sparse = origin[:-1, :-1]
         self.particular: Array = -origin[[-1]].toarray()[0, :-1]
 
+    def _read_off(self, matrix: Sparse, cost: Array) -> None:
+        """Each unknown has an equation to itself, as a bound has: nothing needs to be combined."""
+        is_used = np.diff(matrix.indptr) > 0
+        rows, others = np.flatnonzero(is_used), np.flatnonzero(~is_used)
+        self._own = (rows, matrix.indices, matrix.data)
+        self.leftover, self.particular = cost * ~self.has_pivot, np.zeros(len(is_used))
+        self.particular[rows] = cost[matrix.indices] / matrix.data
+        data = (np.ones(len(others)), others, np.arange(len(others) + 1))
+        self.kernel = sparse.csr_array(data, shape=(len(others), len(is_used)))
+
     @property
     def has_pivot(self) -> Array:
         """Marks a largest independent set of columns."""
         marks = np.zeros(self._width, dtype=bool)
+        if self._own is not None:
+            marks[self._own[1]] = True
         for step in self._rounds:
             marks[step.columns] = True
         if self._core is not None:
@@ -95,6 +117,9 @@ class Elimination:
     def solve(self, rhs: Array) -> Array:
         """A solution of B u = rhs, given N rhs = 0. Columns without a pivot get 0."""
         padded, solution = np.append(rhs, 0.0), np.zeros(self._width)
+        if self._own is not None:
+            solution[self._own[1]] = rhs[self._own[0]] / self._own[2]
+            return solution
         if self._core is not None:
             columns, q, r, origin = self._core
             solution[columns] = scipy.linalg.solve_triangular(r, q.T @ (origin @ padded))
@@ -167,7 +192,13 @@ def _independent_pivots(work: Sparse) -> tuple[Array, Array, Array]:
     fill = (lengths[rows] - 1.0) * (heights[columns] - 1.0)
     affordable = DENSE_FILL * np.count_nonzero(lengths) * np.count_nonzero(heights)
     usable = np.flatnonzero(
-        (abs(values) >= np.maximum(PIVOT_THRESHOLD * largest[columns], SMALLEST_PIVOT))
+        (
+            abs(values)
+            >= np.maximum(
+                np.where(lengths[rows] == 1, LONE_THRESHOLD, PIVOT_THRESHOLD) * largest[columns],
+                SMALLEST_PIVOT,
+            )
+        )
         & (fill <= max(ALWAYS_SPARSE, affordable))
     )
     chosen = []

@@ -35,7 +35,7 @@ def is_interior(problem: ConicProblem, point: Array) -> bool:
     """
     residual = abs(problem.rhs - problem.apply(point)).max(initial=0.0)
     noise = max(residual, np.finfo(float).eps * abs(point).max(initial=0.0))
-    return bool(problem.cone.smallest_eigenvalue(point) > INTERIOR_MARGIN * noise)
+    return problem.cone.is_definite(point - INTERIOR_MARGIN * noise * problem.cone.identity())
 
 
 def is_infeasibility_ray(problem: ConicProblem, ray: Array) -> bool:

@@ -1,7 +1,7 @@
 """Assembling and factoring the Schur complement, densely or by sparse Cholesky."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -25,6 +25,25 @@ DENSE_BYTES, SPARSE_BYTES = 20, 60  # per entry of M, with the copies that assem
 REGULARIZATIONS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8)
 
 
+class SchurCost(NamedTuple):
+    """Of one factorization."""
+
+    is_sparse: bool
+    flops: float
+    seconds: float
+    bytes: float
+
+
+def schur_cost(problem: ConicProblem, touched: Touched) -> SchurCost:
+    count, entries = float(problem.row_count), float((touched.counts**2.0).sum())
+    if count >= SPARSE_FROM_ROWS and entries < SPARSE_BELOW_FILL * count**2:
+        flops = float((touched.counts**3.0).sum()) / 3
+        return SchurCost(
+            True, flops, seconds_for(flops) + SPARSE_SECONDS * entries, SPARSE_BYTES * entries
+        )
+    return SchurCost(False, count**3 / 3, seconds_for(count**3 / 3), DENSE_BYTES * count**2)
+
+
 class NormalEquations:
     """Solves M y = r for M = A (U x V) A*, set up once per problem."""
 
@@ -33,20 +52,18 @@ class NormalEquations:
         self._count, self._budget = problem.row_count, budget
         self._level = 0
         count, touched = self._count, Touched(problem)
-        entries = float((touched.counts**2.0).sum())
-        is_sparse = count >= SPARSE_FROM_ROWS and entries < SPARSE_BELOW_FILL * count**2
+        cost = schur_cost(problem, touched)
         require_memory(
-            SPARSE_BYTES * entries if is_sparse else DENSE_BYTES * count**2,
-            f"The relaxation, with {count:,} equations and a largest Gram matrix of size "
+            cost.bytes,
+            f"The interior-point method, with {count:,} equations and Gram size "
             f"{problem.cone.sizes.max(initial=0):,},",
             "A lower order or degree would shrink it, and so would fewer variables.",
         )
-        self.flops = float((touched.counts**3.0).sum() if is_sparse else count**3) / 3
-        self.seconds = seconds_for(self.flops) + is_sparse * SPARSE_SECONDS * entries
-        budget.check(uses * self.seconds)
+        self.flops = cost.flops
+        budget.check(uses * cost.seconds)
         self._pieces = list(pieces_of(problem, touched))
         self._matrix: DenseMatrix | SparseMatrix
-        if is_sparse:
+        if cost.is_sparse:
             self._matrix = SparseMatrix(self._pieces, count)
         else:
             self._matrix = DenseMatrix(self._pieces, count, budget)

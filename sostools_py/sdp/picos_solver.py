@@ -29,7 +29,7 @@ def require_solver(name: str) -> None:
     known = picos.solvers.all_solvers()
     if name not in known:
         raise SolverError(
-            f"unknown solver {name!r}: choose 'auto', 'interior' or one of PICOS's solvers "
+            f"unknown solver {name!r}: choose 'auto', 'interior', 'splitting' or a PICOS solver "
             f"({', '.join(sorted(known))})"
         )
     if not known[name].available():

@@ -12,12 +12,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from sostools_py.arrays import Array
+from sostools_py.errors import TooLargeError
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.sdp.cone import psd_factor
 from sostools_py.sdp.normal_equations import NormalEquations
 from sostools_py.sdp.problem import ConicProblem
 
 ROUNDING = 2e-15  # the residual at which to stop, relative to the equations' largest terms
+WORTH_A_STEP = 2e-14
 HOPELESS = 1e-4  # a start further from feasible than this is returned as it is
 MAX_FACTORIZATIONS = 12
 FAST_CONVERGENCE = 0.05  # while steps gain this factor, the old factorization is used again
@@ -43,14 +45,14 @@ def polish_at_rank(problem: ConicProblem, point: Array, cut: float, budget: Budg
 
 def _gauss_newton(problem: ConicProblem, factors: list[Array], budget: Budget) -> Array:
     state = _Factored(problem, factors)
-    if not ROUNDING < state.error < HOPELESS:
+    if not WORTH_A_STEP < state.error < HOPELESS:
         return state.point
     try:
         for better in _improvements(state, budget):
             state = better
             if state.error <= ROUNDING:
                 break
-    except (OutOfTime, np.linalg.LinAlgError):
+    except (OutOfTime, TooLargeError, np.linalg.LinAlgError):
         pass
     return state.point
 

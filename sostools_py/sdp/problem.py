@@ -17,6 +17,8 @@ from scipy import sparse
 from sostools_py.arrays import Array, Sparse
 from sostools_py.sdp.cone import Cone
 
+DENSE_ENTRIES = 20_000
+
 
 @dataclass(frozen=True, eq=False)
 class ConicProblem:
@@ -39,16 +41,19 @@ class ConicProblem:
         return len(self.rhs)
 
     @cached_property
-    def _transpose(self) -> Sparse:
-        return self.cone_matrix.T
+    def _operator(self) -> tuple[Sparse, Sparse]:
+        """C and C', dense if that is quicker than a sparse product's overhead."""
+        is_tiny = self.cone_matrix.shape[0] * self.cone_matrix.shape[1] <= DENSE_ENTRIES
+        matrix = self.cone_matrix.toarray() if is_tiny else self.cone_matrix
+        return matrix, matrix.T
 
     def apply(self, point: Array) -> Array:
         """A(X) = C class_sums(X)."""
-        return self.cone_matrix @ self.cone.class_sums(point)
+        return self._operator[0] @ self.cone.class_sums(point)
 
     def adjoint(self, dual: Array) -> Array:
         """A*(y), as a flat vector of matrices."""
-        return (self._transpose @ dual)[self.cone.classes]
+        return (self._operator[1] @ dual)[self.cone.classes]
 
     @cached_property
     def cost_matrix(self) -> Array:

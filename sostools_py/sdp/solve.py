@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,17 +12,22 @@ from scipy import sparse
 from sostools_py.arrays import Array
 from sostools_py.errors import SolverError
 from sostools_py.runtime.budget import Budget
+from sostools_py.sdp.choice import splitting_iterations
 from sostools_py.sdp.evidence import duality_gap, is_infeasibility_ray, is_interior
 from sostools_py.sdp.interior import solve_interior
 from sostools_py.sdp.polish import polish, relative_residual
 from sostools_py.sdp.presolve import Presolved, presolve
 from sostools_py.sdp.problem import Accuracy, ConicProblem, ConicSolution, Outcome
+from sostools_py.sdp.splitting.guided import Guess, certify_guess
+from sostools_py.sdp.splitting.method import solve_splitting
+from sostools_py.sdp.splitting.projections import Equations
 
 Solver = Callable[[ConicProblem, Accuracy, Budget], ConicSolution]
 
 FEASIBLE = 1e-12  # the relative residual of a polished point that counts as a solution
 POLISHED = 2e-14  # ... and of one that further work would not improve
 SHARPEST = Accuracy(feasibility=1e-14)
+CENTRAL = ("auto", "interior", "cvxopt")  # solvers that follow a central path
 SECOND_OPINION_WORK = 1e7  # rows^2 * entries up to which CVXOPT is asked when we stall
 POLISH_GRACE = 2.0  # seconds past the time limit, to turn the last iterate into a bound
 
@@ -35,6 +41,7 @@ class ConicResult:
     kept: Array  # the rows of X that were not forced to zero
     gap: float = np.inf  # bounds the distance of the value from the optimum
     is_feasible: bool = False
+    has_largest_rank: bool = True  # the dual is interior to the optimal face
     has_interior: bool = False  # X is so clearly definite that an exact solution lies next to it
 
 
@@ -43,6 +50,8 @@ def solver_named(name: str) -> Solver:
         raise SolverError(f"solver must be a name such as 'auto' or 'cvxopt', not {name!r}")
     if name in ("auto", "interior"):
         return solve_interior
+    if name == "splitting":
+        return solve_splitting
     from sostools_py.sdp.picos_solver import require_solver, solve_picos
 
     require_solver(name)
@@ -50,8 +59,13 @@ def solver_named(name: str) -> Solver:
 
 
 def solve_conic(
-    problem: ConicProblem, solver: str, accuracy: Accuracy, budget: Budget
+    problem: ConicProblem,
+    solver: str,
+    accuracy: Accuracy,
+    budget: Budget,
+    guess: Guess | None = None,
 ) -> ConicResult:
+    """`guess` turns a rough dual solution into a candidate for the optimal one."""
     presolved = presolve(problem, budget)
     reduced = presolved.problem
     if presolved.is_infeasible:
@@ -61,6 +75,8 @@ def solve_conic(
         return ConicResult(
             _if_feasible_unbounded(reduced, solver, budget), presolved, presolved.kept
         )
+    if solver == "auto" and (result := _by_splitting(presolved, accuracy, budget, guess)):
+        return result
     result = _attempt(presolved, solver, accuracy, budget)
     work = float(reduced.row_count) ** 2 * len(reduced.cone.classes)
     stalled = result.solution.outcome is Outcome.STALLED and not result.is_feasible
@@ -71,20 +87,98 @@ def solve_conic(
     return result
 
 
+def _by_splitting(
+    presolved: Presolved, accuracy: Accuracy, budget: Budget, guess: Guess | None
+) -> ConicResult | None:
+    """A result if splitting settles the problem within its share, or is the last resort."""
+    iterations, is_last_resort = splitting_iterations(presolved.problem, accuracy, budget)
+    if not iterations:
+        return None
+    units = _Units(presolved.problem)
+    equations = Equations(units.problem, budget)
+    if guess is not None:
+        if certified := _certified(
+            presolved, units, equations, guess, iterations, accuracy, budget
+        ):
+            return certified
+        if not is_last_resort:
+            return None
+    proposal = solve_splitting(units.problem, units.inward(accuracy), budget, iterations, equations)
+    if proposal.outcome is not Outcome.OPTIMAL and not is_last_resort:
+        return None
+    return replace(_judged(presolved, units, proposal, accuracy, budget), has_largest_rank=False)
+
+
+def _certified(
+    presolved: Presolved,
+    units: "_Units",
+    equations: Equations,
+    guess: Guess,
+    iterations: int,
+    accuracy: Accuracy,
+    budget: Budget,
+) -> ConicResult | None:
+    original, problem = presolved.original, units.problem
+    latest: list[Any] = [None, None]  # the guess, and its slack in the reduced cone
+
+    def slack_of_guess(rough: Array) -> Array | None:
+        dual = guess(presolved.elimination.particular + presolved.rows.T @ (rough * units.cost))
+        if dual is not latest[0]:
+            latest[:] = (
+                dual,
+                None
+                if dual is None
+                else (original.cost_matrix - original.adjoint(dual))[presolved.entries],
+            )
+        return latest[1]
+
+    point = certify_guess(equations, slack_of_guess, iterations, budget)
+    if point is None:
+        return None
+    # Giving up part of the gap on diagonal entries that no equation holds makes X definite.
+    value = problem.cost_matrix @ point + problem.offset
+    is_free = (np.bincount(problem.cone_matrix.indices, minlength=problem.cone.class_count) == 0)[
+        problem.cone.classes
+    ]
+    spare = is_free * problem.cone.identity()
+    if (price := problem.cost_matrix @ spare) > 0:
+        point = point + spare * units.inward(accuracy).allowed_gap(value) / price
+    result = _judged(presolved, units, ConicSolution(Outcome.OPTIMAL, point), accuracy, budget)
+    if not result.is_feasible:
+        return None
+    gap = abs(latest[1] @ point) * units.rhs
+    return replace(result, solution=replace(result.solution, dual=latest[0]), gap=gap)
+
+
 def _attempt(presolved: Presolved, solver: str, accuracy: Accuracy, budget: Budget) -> ConicResult:
     units = _Units(presolved.problem)
-    problem, accuracy = units.problem, units.inward(accuracy)
-    proposal = _without_solver(problem) or solver_named(solver)(problem, accuracy, budget)
+    problem = units.problem
+    proposal = _without_solver(problem) or solver_named(solver)(
+        problem, units.inward(accuracy), budget
+    )
     if proposal.outcome is Outcome.INFEASIBLE:
         return ConicResult(
             _checked_infeasible(problem, proposal, budget), presolved, presolved.kept
         )
     if proposal.outcome is Outcome.UNBOUNDED:
         return ConicResult(_checked_unbounded(problem, solver, budget), presolved, presolved.kept)
+    return replace(
+        _judged(presolved, units, proposal, accuracy, budget), has_largest_rank=solver in CENTRAL
+    )
+
+
+def _judged(
+    presolved: Presolved,
+    units: "_Units",
+    proposal: ConicSolution,
+    accuracy: Accuracy,
+    budget: Budget,
+) -> ConicResult:
+    problem = units.problem
     solution, residual = _polished(problem, proposal, budget)
     if residual > POLISHED and proposal.resume is not None:
         # Without an interior, polishing gets nowhere, but further iterations do.
-        further = proposal.resume(replace(accuracy, feasibility=SHARPEST.feasibility))
+        further = proposal.resume(replace(units.inward(accuracy), feasibility=SHARPEST.feasibility))
         solution, residual = min(
             (solution, residual), _polished(problem, further, budget), key=itemgetter(1)
         )
@@ -93,7 +187,9 @@ def _attempt(presolved: Presolved, solver: str, accuracy: Accuracy, budget: Budg
         gap = duality_gap(problem, solution.point, solution.dual) * units.rhs * units.cost
     interior = solution.point is not None and is_interior(problem, solution.point)
     restored = presolved.restore(units.outward(solution))
-    return ConicResult(restored, presolved, presolved.kept, gap, residual <= FEASIBLE, interior)
+    return ConicResult(
+        restored, presolved, presolved.kept, gap, residual <= FEASIBLE, has_interior=interior
+    )
 
 
 def _without_solver(problem: ConicProblem) -> ConicSolution | None:

@@ -89,7 +89,13 @@ def _log_fit(places: Array, logs: Array, owner: Array, decisions: Array, count: 
     column = np.concatenate(
         [places[places > 0] - 1, count + owner, count + owner[-1] + 1 + decision]
     )
-    design = sparse.csr_array((np.ones(len(row)), (row, column)))
+    shape = (len(logs), int(column.max()) + 1)
+    if shape[1] <= 100 and shape[0] <= 10_000:
+        design = (
+            np.bincount(row * shape[1] + column, minlength=shape[0] * shape[1]).reshape(shape) * 1.0
+        )
+    else:
+        design = sparse.csr_array((np.ones(len(row)), (row, column)))
     prior = np.where(np.arange(design.shape[1]) < count, PRIOR, PRIOR**2)
     fit = _ridge(design, logs, prior)
     typical = logs + design @ fit > -OUTLIER
@@ -97,11 +103,9 @@ def _log_fit(places: Array, logs: Array, owner: Array, decisions: Array, count: 
 
 
 def _ridge(design: Sparse, logs: Array, prior: Array) -> Array:
-    if design.shape[1] <= 100 and design.shape[0] <= 10_000:
-        dense = design.toarray()
-        normal = dense.T @ dense
-        return np.linalg.solve(normal + np.diag(prior + 1e-13 * normal.diagonal()), -logs @ dense)
     normal = design.T @ design
+    if isinstance(design, np.ndarray):
+        return np.linalg.solve(normal + np.diag(prior + 1e-13 * normal.diagonal()), -logs @ design)
     normal = normal + sparse.diags_array(prior + 1e-13 * normal.diagonal())
     return splu(sparse.csc_array(normal), permc_spec="MMD_AT_PLUS_A").solve(-(design.T @ logs))
 
@@ -157,6 +161,8 @@ def _centred(
         return unshifted
     shift = np.array([float(f"{value:.12g}") for value in shift * frame.scales(variables)])
     shift[abs(shift) < 1e-9 * sizes] = 0
+    if not _cancels(known, variables, shift):
+        return unshifted
     pairs = zip(polynomials, _shifted(polynomials, variables, shift), strict=True)
     smaller = balancing_scales(
         [_without_remnants(p, moved, variables, shift) for p, moved in pairs], variables
@@ -165,6 +171,18 @@ def _centred(
     if not is_far.any() or (smaller > WORTH_A_SHIFT * sizes).any():
         return unshifted
     return shift, smaller
+
+
+def _cancels(polynomials: list[Polynomial], variables: list[str], point: Array) -> bool:
+    """A quick sign that a shift may pay: some polynomial's terms nearly cancel at the point."""
+    for p in polynomials:
+        values = (
+            mono.evaluate(mono.positions(p.terms.monomials, variables), point) * p.terms.floats()
+        )
+        slope = values * mono.degrees(p.terms.monomials)
+        if any(abs(own.sum()) * WORTH_A_SHIFT <= abs(own).sum() for own in (values, slope)):
+            return True
+    return False
 
 
 def _without_remnants(

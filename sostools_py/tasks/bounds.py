@@ -1,6 +1,7 @@
 """One relaxation of a minimization problem, and the checked bound that it gives."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -23,6 +24,7 @@ from sostools_py.program.solving import round_model
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.sdp.problem import Accuracy
 from sostools_py.structure.frame import Frame
+from sostools_py.tasks.guessing import Guesser
 from sostools_py.tasks.setting import Setting, new_decision
 from sostools_py.tasks.stages import Stage
 from sostools_py.tasks.thinning import needed_slots
@@ -61,9 +63,15 @@ class Bounder:
     wants_exact: bool = False
 
     def solve(
-        self, stage: Stage, frame: Frame, level: float, points: Array, budget: Budget
+        self,
+        stage: Stage,
+        frame: Frame,
+        level: float,
+        points: Callable[[], Array],
+        budget: Budget,
+        guess: Guesser | None = None,
     ) -> Bound:
-        """`level` estimates the optimum, and the certificate must hold as far out as `points`."""
+        """`level` estimates the optimum, and the certificate must hold as far as `points()`."""
         reduction, gamma, group = self.setting.reduction, new_decision(), self.setting.group
         if group is not None and not stage.sparsity and not frame.chebyshev:
             frame = group.symmetrized(frame)
@@ -74,7 +82,12 @@ class Bounder:
         )
         accuracy = Accuracy(gap=SOLVER_GAP, unit=max(1.0, abs(level)))
         attempt = run(
-            Model.of(identity, gamma, group), Factors(frame), self.setting.solver, budget, accuracy
+            Model.of(identity, gamma, group),
+            Factors(frame),
+            self.setting.solver,
+            budget,
+            accuracy,
+            guess=guess,
         )
         if attempt.values is None or not attempt.result.is_feasible:
             return Bound(stage, frame, attempt, level + attempt.value)
@@ -111,8 +124,8 @@ class Bounder:
             )
 
         def slack_on(reach: str) -> float:
-            return checked.slack_within(self.setting.radii(frame, points, reach)) / self._weight(
-                points
+            return checked.slack_within(self.setting.radii(frame, points(), reach)) / self._weight(
+                points()
             )
 
         if checked.absorbs_residual or attempt.result.has_interior:

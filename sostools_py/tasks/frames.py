@@ -29,7 +29,7 @@ def candidate_frames(
     reach = abs(points - centres).max(axis=0) / scales
     frames = [natural]
     if (largest := reach[~is_boxed].max(initial=0.0)) > 1e-3:
-        fitted = Frame.near(names, centres, scales * np.maximum(reach, EVEN_OUT * largest)).axes
+        fitted = Frame.near(names, centres, scales * largest).axes
         axes = {
             name: (centre, scale if boxed else fitted[name][1])
             for (name, (centre, scale)), boxed in zip(natural.axes.items(), is_boxed, strict=True)

@@ -17,6 +17,7 @@ from sostools_py.status import Status
 from sostools_py.structure.frame import Frame
 from sostools_py.tasks.bounds import Bound, Bounder
 from sostools_py.tasks.frames import candidate_frames
+from sostools_py.tasks.guessing import Guesser, PoorFrame
 from sostools_py.tasks.incumbent import Incumbent, tolerance
 from sostools_py.tasks.refutation import refute
 from sostools_py.tasks.results import Step, Witness
@@ -127,7 +128,10 @@ class Hierarchy:
             if frame is None:
                 break
             tried.append(frame)
-            bound = self._relax(stage, frame, budget)
+            try:
+                bound = self._relax(stage, frame, len(tried) < FRAMES_PER_STAGE - 1, budget)
+            except PoorFrame:
+                continue
             if bound.attempt.status is Status.UNBOUNDED and not len(self.incumbent.points):
                 self.refutation = refute(
                     self.setting, stage, budget, self.bounder.wants_exact
@@ -181,19 +185,21 @@ class Hierarchy:
         )
         return sorted(frames, key=lambda frame: frame != self._good_frame)
 
-    def _relax(self, stage: Stage, frame: Frame, budget: Budget) -> Bound:
+    def _relax(self, stage: Stage, frame: Frame, may_reframe: bool, budget: Budget) -> Bound:
         incumbent, start = self.incumbent, time.perf_counter()
         budget.progress.stage(f"{stage}, best value {incumbent.value:.9g}")
         budget.check()
         level = incumbent.value if len(incumbent.points) else 0.0
-        bound = self.bounder.solve(stage, frame, level, incumbent.points, budget)
+        incumbent.move_to(frame)
+        may_reframe &= self.setting.is_rescalable and not self.setting.is_compact
+        guess = Guesser(incumbent, may_reframe, budget)
+        bound = self.bounder.solve(stage, frame, level, lambda: incumbent.points, budget, guess)
         self.bounds += [bound] if bound.fallback is None else [bound, bound.fallback]
         self.blocks = bound.attempt.blocks
         if moments := bound.moments:
-            incumbent.move_to(frame)
             grace = replace(budget, deadline=budget.deadline + EXTRACTION_GRACE)
             is_flat = incumbent.extract(moments, grace)
-            is_maximal = self.setting.solver in ("auto", "interior", "cvxopt")
+            is_maximal = bound.attempt.result.has_largest_rank
             is_flat &= not (bound.is_provisional and self.bounder.denominator.degree)
             self.is_complete = is_flat and is_maximal and self.is_closed and bound is self.best
         seconds = time.perf_counter() - start

@@ -25,7 +25,7 @@ def certify_strictly(
     size = setting.frame.inward(setting.reduction.reduce(target)).largest_coefficient() or 1.0
     bounder = Bounder(setting, target / Fraction(size), Polynomial.constant(1), wants_exact=True)
     nowhere = np.zeros((0, len(setting.reduction.variables)))
-    bound = bounder.solve(stage, setting.frame, 0.0, nowhere, budget)
+    bound = bounder.solve(stage, setting.frame, 0.0, lambda: nowhere, budget)
     room = 1.0 if bound.attempt.status is Status.UNBOUNDED else bound.value
     if room <= 0 and exact and bound.uncertainty < 1e-6:
         room = min(room + bound.uncertainty, 1e-9) / 100  # too close to call: let exactness decide

@@ -127,7 +127,7 @@ class _System:
             attempt = self._moment_problem(
                 stage, self._frame_of_points(), budget, least_trace=False
             )
-            if self._extract(attempt, budget) and setting.solver in ("auto", "interior", "cvxopt"):
+            if self._extract(attempt, budget) and attempt.result.has_largest_rank:
                 return self._solved(f"the rank test at order {order} shows there is no other", True)
         return None
 

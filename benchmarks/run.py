@@ -1,0 +1,53 @@
+"""Speed and memory, as ratios to a peer in the same run. Prints Markdown tables.
+
+    python benchmarks/run.py [SECTION ...] [--seed N] [--handbook FOLDER]
+
+The peers are Debian's coinor-csdp, sdpa and libopenblas0-pthread, and the `benchmark` extra. One
+that is missing gives empty cells. Nothing else should run meanwhile.
+"""
+
+import argparse
+import secrets
+
+import dense
+import programs
+import structured
+
+import sostools_py as sos
+
+SECTIONS = {
+    "dense": dense.side_by_side,
+    "family": dense.success_rate,
+    "large": dense.large,
+    "handbook": dense.handbook,
+    "small": dense.small,
+    "programs": programs.general,
+    "exact": programs.exact,
+    "symmetry": structured.symmetry,
+    "chains": structured.chains,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("sections", nargs="*", help=", ".join(SECTIONS))
+    parser.add_argument(
+        "--seed", type=int, default=secrets.randbelow(10**6), help="fresh by default"
+    )
+    parser.add_argument("--handbook", help="a folder of the Handbook's problems as JSON")
+    parser.add_argument("--patience", type=float, default=120, help="seconds allowed to a peer")
+    parser.add_argument("--sizes", type=int, nargs="*", default=[30], help="variables, for large")
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(SECTIONS):
+        parser.error(f"unknown sections: {', '.join(unknown)}")
+    sos.minimize("x^4 - x", "x <= 3", exact=True)  # loads the lazy imports
+    print(f"Seed {options.seed}")
+    for name in options.sections or SECTIONS:
+        print(f"\n## {name}\n", flush=True)
+        SECTIONS[name](options)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,40 @@
+"""What `solver="auto"` does before the interior-point method, by the estimated cost of each.
+
+An interior-point solve takes about 15 factorizations and always ends. Splitting may need 30
+iterations or never finish, so it gets a bounded share of that time first. Where the Schur
+complement cannot be held or factored in time, splitting is all there is.
+"""
+
+import numpy as np
+
+from sostools_py.runtime.budget import Budget
+from sostools_py.runtime.memory import fits
+from sostools_py.sdp.normal_equations import schur_cost
+from sostools_py.sdp.problem import Accuracy, ConicProblem
+from sostools_py.sdp.schur import Touched
+from sostools_py.sdp.splitting.method import MAX_ITERATIONS, iteration_seconds
+
+INTERIOR_ITERATIONS = 15
+SHARE = 0.25
+FEWEST_WORTHWHILE = 30  # iterations; splitting rarely ends in fewer
+SMALL = 150  # equations below which no estimate is worth its time
+PAIRING_SECONDS = 3e-10  # per fourth power of a block's size
+
+
+def splitting_iterations(
+    problem: ConicProblem, accuracy: Accuracy, budget: Budget
+) -> tuple[int, bool]:
+    """How many iterations splitting may try, and whether it is the last resort."""
+    usual = Accuracy()
+    if (
+        problem.row_count < SMALL
+        or accuracy.feasibility < usual.feasibility
+        or accuracy.gap < usual.gap
+    ):
+        return 0, False
+    cost, each = schur_cost(problem, Touched(problem)), iteration_seconds(problem)
+    interior = cost.seconds + PAIRING_SECONDS * float(np.sum(problem.cone.sizes**4.0)) + 3 * each
+    if not fits(cost.bytes) or INTERIOR_ITERATIONS / 2 * cost.seconds > budget.remaining:
+        return MAX_ITERATIONS, True
+    count = min(MAX_ITERATIONS, int(SHARE * INTERIOR_ITERATIONS * interior / each))
+    return count * (count >= FEWEST_WORTHWHILE), False

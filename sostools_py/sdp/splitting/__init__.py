@@ -1,0 +1,1 @@
+"""First-order methods: Douglas-Rachford splitting between the equations and the cone."""

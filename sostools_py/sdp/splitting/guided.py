@@ -1,0 +1,110 @@
+"""Guess, then certify.
+
+If a guessed dual solution S is optimal, every optimal X has X S = 0. On that face the problem is
+one of feasibility, usually with an interior, and splitting solves it in a few dozen steps. For a
+minimization, the guess is the moments of the best points known; a few steps on the problem itself
+give rough moments, from which a local search finds those points.
+"""
+
+import itertools
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from sostools_py.arrays import Array
+from sostools_py.runtime.budget import Budget
+from sostools_py.sdp.normal_equations import conjugate_gradients
+from sostools_py.sdp.splitting.anderson import Anderson
+from sostools_py.sdp.splitting.method import (
+    CHECK_EVERY,
+    RELAXATION,
+    REVIEW_EVERY,
+    Splitting,
+)
+from sostools_py.sdp.splitting.projections import Equations, Face, negative_part
+
+# Takes a rough dual solution and returns the slack of its best guess, or None if it has none. It
+# returns the same array for as long as the guess stays the same.
+Guess: TypeAlias = Callable[[Array], Array | None]
+
+GUESS_STEPS = 10  # of the rough iteration, before each search for a better guess
+# Floors beside a typical eigenvalue, each for so many reviews. A high floor converges soonest, but
+# is infeasible when another local minimum is nearly as good.
+FLOORS = ((3e-2, 2), (3e-3, 3), (1e-4, 50), (3e-6, 50))
+EXACTNESS = 1e-15
+CORRECTION_STEPS = 300
+
+
+def certify_guess(
+    equations: Equations, guess: Guess, iterations: int, budget: Budget
+) -> Array | None:
+    """An X that solves the equations on the guess's face, within so many iterations in all."""
+    rough = Splitting(equations)
+    search: _FaceSearch | None = None
+    for reviews in itertools.count(2):  # the longer it takes, the less often the guess is doubted
+        for _ in range(GUESS_STEPS):
+            budget.check()
+            rough.advance()
+        iterations -= GUESS_STEPS
+        if (slack := guess(rough.dual)) is None:
+            break
+        if search is None or slack is not search.slack:
+            search = _FaceSearch(equations, slack, rough.typical)
+        for _ in range(reviews):
+            if iterations <= 0 or not search.floors or budget.is_spent:
+                return None
+            iterations -= REVIEW_EVERY
+            if (point := search.advance(budget)) is not None:
+                return point
+    return None
+
+
+class _FaceSearch:
+    def __init__(self, equations: Equations, slack: Array, typical: float) -> None:
+        self.slack, self._equations, self._cone = slack, equations, equations.problem.cone
+        self._face, self._typical = Face(self._cone, slack), typical
+        self._close_enough = typical
+        self._accelerate, self._floor = Anderson(len(slack)), 0.0
+        self.floors = [floor * typical for floor, reviews in FLOORS[::-1] for _ in range(reviews)]
+
+    def advance(self, budget: Budget) -> Array | None:
+        """One review's worth of iterations."""
+        face, floor = self._face, self.floors.pop()
+        if floor != self._floor:  # under an infeasible floor the state drifts away, so start anew
+            self._floor, self._state = floor, np.zeros(len(self.slack))
+            self._accelerate.reset()
+        for count in range(1, REVIEW_EVERY + 1):
+            budget.check()
+            point = self._equations(self._state)
+            if count % CHECK_EVERY == 0 and (found := self._finished(point)) is not None:
+                return found
+            reflected = face(2 * point - self._state)
+            move = (
+                reflected
+                - negative_part(self._cone, reflected - floor * face.identity, True)
+                - point
+            )
+            self._state = self._accelerate(self._state, RELAXATION * move)
+        budget.progress.step(
+            f"certifying a guess, residual {np.linalg.norm(move) / self._typical:.1e}"
+        )
+        return None
+
+    def _finished(self, point: Array) -> Array | None:
+        """Once the point is definite on the face, move it onto face and equations together."""
+        face, problem = self._face, self._equations.problem
+        on_face = face(point)
+        off_face = float(np.linalg.norm(point - on_face))
+        if off_face > self._close_enough or not self._cone.is_definite(on_face + face.outside):
+            return None
+        self._close_enough = off_face / 3  # the correction is costly, so it must not fail often
+        correction = conjugate_gradients(
+            lambda y: problem.apply(face(problem.adjoint(y))),
+            self._equations.solve,
+            problem.rhs - problem.apply(on_face),
+            EXACTNESS * float(np.linalg.norm(problem.rhs)),
+            CORRECTION_STEPS,
+        )
+        on_face += face(problem.adjoint(correction))
+        return self._equations(on_face) if self._cone.is_definite(on_face + face.outside) else None

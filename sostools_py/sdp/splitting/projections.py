@@ -1,0 +1,116 @@
+"""The two projections of a splitting method: on the equations, and on the cone or a face of it."""
+
+import numpy as np
+import scipy.linalg
+from scipy import sparse
+
+from sostools_py.arrays import Array
+from sostools_py.runtime.budget import Budget
+from sostools_py.runtime.threads import threads_for
+from sostools_py.sdp.cone import Cone
+from sostools_py.sdp.normal_equations import NormalEquations, Solve
+from sostools_py.sdp.problem import ConicProblem
+
+EIGEN_FLOPS = 12  # per cubed size, as the time of that many flops in a matrix product
+LARGEST_CORRECTION = 6000  # the rank up to which A A* is treated as a corrected diagonal
+KERNEL = 1e-10  # eigenvalues of a dual slack above this share of the largest define its face
+
+
+class Equations:
+    """The orthogonal projection on A(X) = b.
+
+    Each entry of a plain Gram matrix is in one equation, so A A* is diagonal. Multipliers and
+    eliminated decisions add a term of low rank, which Woodbury's identity handles.
+    """
+
+    def __init__(self, problem: ConicProblem, budget: Budget) -> None:
+        self.problem = problem
+        counts = np.bincount(problem.cone.classes, minlength=problem.cone.class_count)
+        matrix = sparse.csc_array(problem.cone_matrix * np.sqrt(counts))
+        heights = np.diff(matrix.indptr)
+        diagonal = (matrix * matrix) @ (heights == 1)
+        whole = (matrix * matrix) @ np.ones(len(heights))
+        bare = np.flatnonzero(diagonal <= 1e-6 * whole)  # these borrow a diagonal and give it back
+        diagonal[bare] += whole[bare]
+        loans = sparse.csc_array(
+            (np.sqrt(whole[bare]), (bare, np.arange(len(bare)))), (len(whole), len(bare))
+        )
+        shared = sparse.hstack([matrix[:, heights > 1], loans], format="csc")
+        self.solve: Solve
+        if not shared.shape[1]:
+            self.solve = lambda rhs: rhs / diagonal
+        elif shared.shape[1] <= min(LARGEST_CORRECTION, problem.row_count):
+            weighted = sparse.diags_array(1 / diagonal) @ shared
+            signs = np.where(np.arange(shared.shape[1]) < shared.shape[1] - len(bare), 1.0, -1.0)
+            with threads_for(len(signs) ** 3.0):
+                core = scipy.linalg.lu_factor(
+                    np.diag(signs) + (shared.T @ weighted).toarray(), overwrite_a=True
+                )
+
+            def corrected(rhs: Array) -> Array:
+                return rhs / diagonal - weighted @ scipy.linalg.lu_solve(
+                    core, weighted.T @ rhs, check_finite=False
+                )
+
+            self.solve = corrected
+        else:
+            identity = problem.cone.identity()
+            self.solve = NormalEquations(problem, budget).factor(identity, identity)
+
+    def multipliers(self, point: Array) -> Array:
+        """The y for which point + A*(y) is the projection."""
+        return self.solve(self.problem.rhs - self.problem.apply(point))
+
+    def __call__(self, point: Array) -> Array:
+        return point + self.problem.adjoint(self.multipliers(point))
+
+
+def negative_part(cone: Cone, point: Array, is_rough: bool) -> Array:
+    """What projecting on the cone removes. Single precision serves while the iterate is rough."""
+    result = np.empty(len(point))
+    for group in cone.groups:
+        stack, size = point[group], group.shape[1]
+        if size == 1:
+            result[group] = stack.clip(max=0)
+            continue
+        with threads_for(float(size) ** 3):
+            if len(stack) == 1:
+                kind = np.float32 if is_rough else np.float64
+                solver = scipy.linalg.get_lapack_funcs("syevd", dtype=kind)
+                values, vectors, _ = solver(stack[0].astype(kind).T, overwrite_a=True)
+                factor = (vectors[:, values < 0] * np.sqrt(-values[values < 0]))[None]
+            else:
+                values, vectors = np.linalg.eigh(stack)
+                factor = vectors * np.sqrt(-values.clip(max=0))[:, None, :]
+            result[group] = -(factor @ factor.mT)
+    return result
+
+
+class Face:
+    """The matrices X with X S = 0, for a PSD slack S of low rank."""
+
+    def __init__(self, cone: Cone, slack: Array) -> None:
+        self.cone, self._kernels = cone, []
+        floor = KERNEL * abs(slack).max(initial=0.0)
+        for stack in cone.split(slack):
+            columns = []
+            while (pivots := stack.diagonal(axis1=1, axis2=2)).max() > floor:  # pivoted Cholesky
+                which, best = np.arange(len(stack)), pivots.argmax(axis=1)
+                pivot = pivots[which, best][:, None]
+                column = stack[which, best] * (pivot > floor) / np.sqrt(pivot.clip(min=floor))
+                stack = stack - column[:, :, None] * column[:, None, :]
+                columns.append(column)
+            factor = np.stack(columns or [np.zeros(stack.shape[:2])], axis=2)
+            basis, strengths, _ = np.linalg.svd(factor, full_matrices=False)
+            self._kernels.append(basis * (strengths**2 > floor / 2)[:, None, :])
+        self.outside = cone.join([z @ z.mT for z in self._kernels])
+        self.identity = cone.identity() - self.outside
+
+    def __call__(self, point: Array) -> Array:
+        """The projection on the face's span."""
+        stacks = self.cone.split(point)
+        for stack, z in zip(stacks, self._kernels, strict=True):
+            half = stack @ z
+            half -= z @ (z.mT @ half) / 2
+            stack -= np.concatenate([half, z], axis=2) @ np.concatenate([z, half], axis=2).mT
+        return self.cone.join(stacks)
