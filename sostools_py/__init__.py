@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from sostools_py.formats.problem import Problem
     from sostools_py.gram.identity import Sparsity
     from sostools_py.moments.sequence import Moments
+    from sostools_py.parametric.family import Family
     from sostools_py.program.bilinear import alternation, bisection
     from sostools_py.program.measures import Measure, MomentProblem, MomentSolution
     from sostools_py.program.program import Program
@@ -57,6 +58,7 @@ _HOMES = {
     "program.measures": "Measure MomentProblem MomentSolution",
     "gram.identity": "Sparsity",
     "program.bilinear": "alternation bisection",
+    "parametric.family": "Family",
     "moments.sequence": "Moments",
     "program.program": "Program",
     "program.solution": "Solution",
@@ -74,6 +76,7 @@ __all__ = [
     "Certificate",
     "Constraint",
     "Decomposition",
+    "Family",
     "ForeignDecisionError",
     "FormatError",
     "InputError",

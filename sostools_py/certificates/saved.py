@@ -3,14 +3,12 @@
 from fractions import Fraction
 from typing import Any
 
-from sostools_py.algebra import Polynomial, names, numbers
-from sostools_py.algebra import monomials as mono
+from sostools_py.algebra import Polynomial, numbers
 from sostools_py.algebra.array import array_of
-from sostools_py.algebra.constraints import Constraint, MatrixConstraint
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
-from sostools_py.algebra.terms import check_degree
 from sostools_py.certificates import checker
 from sostools_py.certificates.certificate import Certificate, ConeTerm, MatrixTerm, Statement
+from sostools_py.certificates.codec import decode_condition, decode_polynomial
 
 
 class SavedCertificate(Certificate):
@@ -21,15 +19,15 @@ class SavedCertificate(Certificate):
     def __init__(self, document: Any) -> None:
         checker.check(document)
         proof = document["proof"]
-        constraints = [_condition(entry) for entry in document["constraints"]]
-        claim = None if document["claim"] is None else _condition(document["claim"])
+        constraints = [decode_condition(entry) for entry in document["constraints"]]
+        claim = None if document["claim"] is None else decode_condition(document["claim"])
         negation = claim.negated() if claim is not None and proof["by_contradiction"] else None
         usable = [*constraints, negation]
         monoid = [usable[index] for index in proof["monoid"]]
         self.statement = Statement(
             claim,
             SemialgebraicSet.of(constraints),
-            _polynomial(proof["denominator"]),
+            decode_polynomial(proof["denominator"]),
             tuple(c.polynomial for c in monoid),
             negation,
         )
@@ -43,19 +41,25 @@ class SavedCertificate(Certificate):
         self._cone = [
             (
                 tuple(usable[index].polynomial for index in term["factors"]),
-                [(_weight(square), _polynomial(square["root"])) for square in term["squares"]],
+                [
+                    (_weight(square), decode_polynomial(square["root"]))
+                    for square in term["squares"]
+                ],
             )
             for term in proof["cone"]
         ]
         self._matrix_cone = [
             (
                 usable[term["constraint"]].matrix,
-                [(_weight(s), array_of([*map(_polynomial, s["root"])])) for s in term["squares"]],
+                [
+                    (_weight(s), array_of([*map(decode_polynomial, s["root"])]))
+                    for s in term["squares"]
+                ],
             )
             for term in proof["matrix_cone"]
         ]
         self._ideal = [
-            (usable[term["constraint"]].polynomial, _polynomial(term["multiplier"]))
+            (usable[term["constraint"]].polynomial, decode_polynomial(term["multiplier"]))
             for term in proof["ideal"]
         ]
 
@@ -88,17 +92,3 @@ class SavedCertificate(Certificate):
 
 def _weight(square: dict[str, Any]) -> numbers.Number:
     return Fraction(checker.number(square["weight"]))
-
-
-def _polynomial(encoded: dict[str, str]) -> Polynomial:
-    terms, rows = checker.polynomial(encoded), []
-    for monomial in terms:
-        check_degree(sum(power for _, power in monomial))
-        rows.append(names.indices_of(name for name, power in monomial for _ in range(power))[None])
-    return Polynomial.from_monomials(mono.tidy(mono.stack(rows)), *numbers.pack(terms.values()))
-
-
-def _condition(entry: dict[str, Any]) -> Any:
-    if entry["relation"] == "psd":
-        return MatrixConstraint(array_of([[*map(_polynomial, row)] for row in entry["matrix"]]))
-    return Constraint(_polynomial(entry["polynomial"]), entry["relation"])

@@ -8,7 +8,7 @@ from typing import Any
 
 import sostools_py as sos
 from sostools_py.errors import FormatError, InputError
-from sostools_py.formats.reading import describe, read_json, read_text
+from sostools_py.runtime.files import describe, read_json, read_text
 from sostools_py.status import Status
 
 

@@ -5,8 +5,8 @@ from sostools_py.certificates.certificate import Certificate
 from sostools_py.certificates.saved import SavedCertificate
 from sostools_py.errors import FormatError
 from sostools_py.formats.problem import Problem
-from sostools_py.formats.reading import Source, describe, read_json, read_text
 from sostools_py.formats.text import parse_problem
+from sostools_py.runtime.files import Source, describe, read_json, read_text
 
 
 def read_problem(path: Source) -> Problem:

@@ -61,7 +61,8 @@ def choose_bases(
 
     equalities = defaultdict(list)
     for ideal_slot in identity.ideal:
-        equalities[ideal_slot.variables].append(factors.one(ideal_slot.generator))
+        if ideal_slot.shrinks_bases:
+            equalities[ideal_slot.variables].append(factors.one(ideal_slot.generator))
     grams: list[GramBlock] = []
     history: dict[str, Sizes] = {name: [] for name in STEPS}
     known: dict[tuple[tuple[str, ...], int | None], list[Monomials]] = {}

@@ -74,6 +74,7 @@ class IdealSlot:
     generator: Polynomial
     variables: tuple[str, ...]
     degree: int
+    shrinks_bases: bool = True  # Gram bases may be taken modulo the generator
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,7 @@ class Identity:
     vector: tuple[str, ...] = ()
     sparsity: Sparsity = field(default_factory=Sparsity)
     cone: str = "sos"  # or "sdsos" or "dsos"
+    template: Any = None  # a Template that has the bases and equations ready
 
 
 def checked_cone(name: Any) -> str:

@@ -79,8 +79,11 @@ def translate(
     parts, rows, blocks, free = [], 0, 0, decision_count
     units = units or identity_units(targets)
     for identity, target, unit in zip(identities, targets, units, strict=True):
-        bases = choose_bases(identity, target, factors, group, budget)
-        equations = assemble(bases, target, unit, factors, False, budget)
+        if identity.template is not None and not factors.frame.is_shifted:
+            bases, equations = identity.template.instance(identity, target, unit, factors)
+        else:
+            bases = choose_bases(identity, target, factors, group, budget)
+            equations = assemble(bases, target, unit, factors, False, budget)
         parts.append(Part(identity, target, unit, bases, equations, rows, blocks, free))
         rows, blocks = rows + len(equations.monomials), blocks + len(bases.grams)
         free += sum(len(block.basis) for block in bases.ideal)

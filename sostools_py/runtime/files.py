@@ -1,10 +1,90 @@
-"""Writing files so that an interruption never leaves half of one."""
+"""Files: the one place where they become text, and writing that never leaves half of one."""
 
+import codecs
+import json
 import os
+import re
+import sys
 import uuid
 from pathlib import Path
+from typing import Any, TypeAlias
 
-from sostools_py.errors import FormatError
+from sostools_py.errors import FormatError, TooLargeError
+
+Source: TypeAlias = str | os.PathLike[str]
+
+MAX_FILE_BYTES = 256 * 2**20
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def describe(source: Source) -> str:
+    return "standard input" if source == "-" else os.fspath(source)
+
+
+def read_text(source: Source) -> str:
+    """The content of a file, or of standard input for "-", with \\n as the only line end."""
+    if not isinstance(source, str | os.PathLike):
+        raise FormatError(f"expected the path of a file, not {source!r:.60}")
+    try:
+        if source == "-":
+            data = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
+        elif os.stat(source).st_size > MAX_FILE_BYTES:
+            data = None
+        else:
+            with open(source, "rb") as file:
+                data = file.read(MAX_FILE_BYTES + 1) if not os.path.isfile(source) else file.read()
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise FormatError(f"cannot read {describe(source)}: {reason}") from None
+    if data is None or len(data) > MAX_FILE_BYTES:
+        raise TooLargeError(f"{describe(source)} is above the limit of {MAX_FILE_BYTES >> 20} MiB")
+    text = _decode(data, describe(source)).lstrip("\ufeff").rstrip("\x1a")
+    return re.sub("\r\r?\n|[\r\x85\u2028\u2029]", "\n", text)
+
+
+def read_json(source: Source) -> Any:
+    return parse_json(read_text(source), describe(source))
+
+
+def parse_json(text: str, name: str, **options: Any) -> Any:
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats, **options)
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}, column {error.colno}"
+        raise FormatError(f"{name} is not complete, valid JSON: {error.msg} at {place}") from None
+    except RecursionError:
+        raise FormatError(f"{name} is nested too deeply") from None
+    except ValueError as error:
+        raise FormatError(f"{name} cannot be read: {error!s:.100}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(result := dict(pairs)) < len(pairs):
+        raise ValueError("an object has the same key twice")
+    return result
+
+
+def _decode(data: bytes, name: str) -> str:
+    """By the byte-order mark; else UTF-16 by its zero bytes, UTF-8, or the Western code page."""
+    head = data[:200]
+    encodings = [encoding for mark, encoding in MARKS if data.startswith(mark)][:1]
+    if not encodings and head.count(0) > len(head) // 4:
+        encodings = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text
+    raise FormatError(
+        f"{name} is not a text file in UTF-8, UTF-16 or Windows-1252; save it as UTF-8"
+    )
 
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:

@@ -141,7 +141,7 @@ class Bounder:
         """An exact certificate for a rational value below the bound, from the same relaxation."""
         reduction, solver = self.setting.reduction, self.setting.solver
         multiplier, target = self._multiplier(bound.stage, bound.frame), self._target(value)
-        identity = bound.stage.identity(
+        identity = replace(bound.stage, template=None).identity(
             reduction.reduce(target) * multiplier, reduction.region.relaxed()
         )
         # Products are chosen for a higher level, so that at `value` there is room to round.

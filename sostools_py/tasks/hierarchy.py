@@ -72,13 +72,13 @@ class Hierarchy:
     def is_settled(self) -> bool:
         return self.is_closed or self.witness is not None or self.refutation is not None
 
-    def run(self, stages: Iterable[Stage]) -> None:
+    def run(self, stages: Iterable[Stage], explores: bool) -> None:
+        """`explores` begins with a local search from random starts, which guides the scaling."""
         budget, search = self.setting.budget, self.incumbent.search
         spread = 0.0 if self.setting.is_compact else SPREAD
         starts = [search.random_starts(FIRST_STARTS // 2, s) for s in (0.0, spread)]
-        if (
-            not search.model.is_large
-        ):  # there a descent from far away takes longer than a relaxation
+        # In a large problem a descent from far away takes longer than a relaxation.
+        if explores and not search.model.is_large:
             self.incumbent.descend_from(np.concatenate(starts), budget)
         if len(search.escaped):
             self._seek_witness(budget)

@@ -6,8 +6,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from sostools_py.algebra import Polynomial, convert
 from sostools_py.algebra.constraints import as_constraints
 from sostools_py.algebra.numbers import short_fraction
@@ -18,10 +16,10 @@ from sostools_py.gram.identity import Sparsity, checked_cone
 from sostools_py.program.options import Options
 from sostools_py.runtime.budget import Budget
 from sostools_py.runtime.threads import one_thread
-from sostools_py.status import Status
 from sostools_py.tasks.bounds import Bounder
+from sostools_py.tasks.conclusion import conclusion
 from sostools_py.tasks.hierarchy import Hierarchy
-from sostools_py.tasks.incumbent import Incumbent, sorted_points
+from sostools_py.tasks.incumbent import Incumbent
 from sostools_py.tasks.kkt import kkt_multipliers
 from sostools_py.tasks.nonnegativity import is_provably_nonnegative
 from sostools_py.tasks.results import Optimum
@@ -75,24 +73,32 @@ def minimize(
         bounder = Bounder(
             setting, *_with_nonnegative_denominator(setting, numerator, denominator), exact
         )
-        hierarchy = Hierarchy(
-            bounder, Incumbent(setting.search(numerator, denominator)), order is None
-        )
         stages = _stages(
             bounder, order, method, None if sparsity == "auto" else Sparsity.of(sparsity)
         )
-        hierarchy.run(replace(stage, cone=cone) for stage in stages)
-        result = _conclusion(hierarchy, exact, order)
-        scales = hierarchy.incumbent.search.scales
-        multipliers = partial(
-            kkt_multipliers,
-            (numerator, denominator),
-            constraints,
-            result.variables,
-            result.points,
-            scales,
-        )
-        return replace(result, _multipliers=multipliers)
+        coned = (replace(stage, cone=cone) for stage in stages)
+        return climb(bounder, (numerator, denominator), constraints, coned, order)
+
+
+def climb(
+    bounder: Bounder,
+    objective: tuple[Polynomial, Polynomial],
+    constraints: list[Any],
+    stages: Iterable[Stage],
+    order: int | None,
+    explores: bool = True,
+) -> Optimum:
+    """Run the stages until the gap closes, and report. `order` is the user's, if it was fixed."""
+    hierarchy = Hierarchy(bounder, Incumbent(bounder.setting.search(*objective)), order is None)
+    hierarchy.run(stages, explores)
+    result, scales = (
+        conclusion(hierarchy, bounder.wants_exact, order),
+        hierarchy.incumbent.search.scales,
+    )
+    multipliers = partial(
+        kkt_multipliers, objective, constraints, result.variables, result.points, scales
+    )
+    return replace(result, _multipliers=multipliers)
 
 
 def maximize(
@@ -177,81 +183,3 @@ def _stages(
         bounder.denominator
     )
     return ladder(target, reduction.region, setting.remaining, setting.is_compact, None, sparsity)
-
-
-def _conclusion(hierarchy: Hierarchy, exact: bool, order: int | None) -> Optimum:
-    incumbent, best = hierarchy.incumbent, hierarchy.best
-    variables = hierarchy.setting.reduction.variables
-    result = Optimum(
-        status=Status.UNKNOWN,
-        message="",
-        variables=variables,
-        points=np.zeros((0, len(variables))),
-        blocks=hierarchy.blocks,
-        history=tuple(hierarchy.history),
-        order=hierarchy.history[-1].order if hierarchy.history else order,
-    )
-    if hierarchy.witness is not None:
-        message = f"the objective has no bound along the feasible curve {hierarchy.witness}"
-        witness, low = hierarchy.witness, -math.inf
-        return replace(
-            result, status=Status.UNBOUNDED, message=message, witness=witness, upper_bound=low
-        )
-    if hierarchy.refutation is not None and not len(incumbent.points):
-        message, proof = "the certificate shows that no point is feasible", hierarchy.refutation
-        return replace(
-            result,
-            status=Status.INFEASIBLE,
-            message=message,
-            certificate=proof,
-            lower_bound=math.inf,
-        )
-    points = sorted_points(incumbent.points, incumbent.search.scales)
-    if len(points):
-        result = replace(result, points=points, upper_bound=incumbent.value, value=incumbent.value)
-    advice = hierarchy.obstacle or ("try a higher order" if order else "higher orders did not help")
-    if best is None:
-        return replace(result, message=f"{_why_no_bound(hierarchy)}; {advice}")
-
-    bound, certificate, note = min(best.value, incumbent.value), best.certificate, ""
-    if exact and (found := hierarchy.exact_bound()):
-        bound, certificate = float(found[0]), found[1]
-    elif exact:
-        note = "; no exact certificate was found, so the bound is numerical"
-    if hierarchy.is_closed:
-        count = f"{len(points)} point{'s' * (len(points) > 1)}"
-        extent = (
-            "the rank test shows there is no other"
-            if hierarchy.is_complete
-            else "there may be others"
-        )
-        message = f"the bound from {best.stage} is attained at {count}; {extent}"
-    else:
-        found_text = (
-            f"a gap of {incumbent.value - bound:.3g} remains"
-            if len(points)
-            else "no point was found"
-        )
-        message = f"the bound comes from {best.stage}, and {found_text}; {advice}"
-    return replace(
-        result,
-        status=Status.OPTIMAL if hierarchy.is_closed else Status.BOUND,
-        message=message + note,
-        lower_bound=bound,
-        certificate=certificate,
-        complete=hierarchy.is_complete,
-        order=best.stage.order,
-        relaxation=str(best.stage),
-        moments=best.moments,
-        blocks=best.attempt.blocks,
-        report=best.attempt.report,
-    )
-
-
-def _why_no_bound(hierarchy: Hierarchy) -> str:
-    if not hierarchy.bounds:
-        return "no relaxation was solved"
-    hint = "" if hierarchy.setting.is_compact else " (bounds on the variables usually help)"
-    if hierarchy.bounds[-1].attempt.status is Status.INFEASIBLE:
-        return f"the relaxation has no finite bound, which does not show that there is none{hint}"
-    return f"no bound from the solver passed the check{hint}"

@@ -48,6 +48,7 @@ def refute(
 ) -> Refutation:
     """`zeros` are points of the set's closure, where every term of the identity must vanish."""
     reduction, factors = setting.reduction, Factors(setting.frame)
+    stage = replace(stage, template=None)
     element = _promising_element(setting, stage, factors, budget)
     if element is None:
         return Refutation(None, [])

@@ -45,21 +45,28 @@ class Setting:
         options: Options,
         budget: Budget,
         level_is_free: bool = False,
+        as_given: bool = False,
     ) -> "Setting":
-        """`polynomials` guide the scaling; `level_is_free` says their constant terms do not."""
+        """`polynomials` guide the scaling; `level_is_free` says their constant terms do not.
+
+        `as_given` keeps the constraints and their terms: nothing is eliminated or shifted.
+        """
         order = convert.covering_names(
             variables,
             variables_in(map(convert.require_in_range, (*polynomials, *region.polynomials()))),
         )
         has_generators = not isinstance(options.symmetry, bool)
-        reduction = Reduction(region, order, simplify=not has_generators)
+        reduction = Reduction(region, order, simplify=not (has_generators or as_given))
         ranges = implied_ranges(reduction.region, reduction.remaining)
         reduced, frame = [reduction.reduce(p) for p in polynomials], Frame()
         if options.scaling is not False:
             guides = [p - new_decision() if level_is_free else p for p in reduced]
             typical = _typical_ranges(reduction, ranges)
             frame = choose_frame(
-                [*guides, *reduction.region.polynomials()], reduction.remaining, typical
+                [*guides, *reduction.region.polynomials()],
+                reduction.remaining,
+                typical,
+                centre=not as_given,
             )
         if not isinstance(options.scaling, bool):
             given = Frame.from_user(options.scaling).axes

@@ -1,0 +1,1 @@
+"""Parametric families: compile a relaxation once, and solve many instances of it."""

@@ -1,0 +1,169 @@
+"""Many instances of a family: here, on an executor, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import concurrent.futures
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sostools_py.errors import InputError
+from sostools_py.parametric import storage
+from sostools_py.program.options import Options
+from sostools_py.runtime.budget import Budget
+from sostools_py.runtime.files import write_atomically
+from sostools_py.runtime.threads import one_thread
+from sostools_py.status import Status
+from sostools_py.tasks.results import Optimum
+
+if TYPE_CHECKING:
+    from sostools_py.parametric.family import Family
+
+LARGEST_CHUNK = 16
+FEWEST_CHUNKS = 32  # so that the last chunks keep every worker busy
+
+
+def solve_many(
+    family: Family,
+    instances: list[Any],
+    executor: Any,
+    verbose: bool | None,
+    options: dict[str, Any],
+) -> list[Optimum]:
+    from tqdm import tqdm
+
+    if unknown := options.keys() - {"solver", "time_limit"}:
+        raise InputError(f"solve_many does not take {min(unknown)}=")
+    Options(options.get("solver", "auto"))
+    Budget.start(options.get("time_limit"))
+    results: list[Any] = [None] * len(instances)
+    hidden = None if verbose is None else not verbose
+    with (
+        tqdm(total=len(instances), unit="instance", leave=False, disable=hidden) as bar,
+        ExitStack() as stack,
+    ):
+        if executor is None:
+            finished: Any = ((k, _solved(family, one, options)) for k, one in enumerate(instances))
+        else:
+            finished = _distributed(family, instances, executor, options, stack)
+        for index, result in finished:
+            results[index] = result
+            bar.update()
+    return results
+
+
+def _distributed(
+    family: Family, instances: list[Any], executor: Any, options: dict[str, Any], stack: ExitStack
+) -> Iterator[tuple[int, Optimum]]:
+    """A chunk that fails as a whole is tried again one instance at a time."""
+    shared, submit, as_completed = _transport(family, executor, stack)
+    size = min(LARGEST_CHUNK, 1 + len(instances) // FEWEST_CHUNKS)
+    waiting = [
+        (range(k, min(k + size, len(instances))), shared) for k in range(0, len(instances), size)
+    ]
+    while waiting:
+        running = {}
+        for chunk, source in waiting:
+            try:
+                future = submit(_solve_chunk, source, [instances[k] for k in chunk], options)
+            except concurrent.futures.BrokenExecutor as error:
+                yield from ((k, _failed(family, error)) for k in chunk)
+                continue
+            running[future] = chunk
+            stack.callback(_abandon, future)
+        waiting = []
+        for future in as_completed(list(running)):
+            chunk = running[future]
+            try:
+                results = future.result()
+            except Exception as error:
+                if len(chunk) == 1:
+                    yield chunk[0], _failed(family, error)
+                waiting += [(range(k, k + 1), shared) for k in chunk if len(chunk) > 1]
+                continue
+            if results is None:  # that worker cannot see our files
+                waiting.append((chunk, family))
+            else:
+                yield from zip(chunk, results, strict=True)
+
+
+def _abandon(future: Any) -> None:
+    if not future.done():
+        future.cancel()
+
+
+def _transport(
+    family: Family, executor: Any, stack: ExitStack
+) -> tuple[Any, Callable[..., Any], Callable[..., Any]]:
+    """A stand-in for the family, so that each worker gets it once; and how to run tasks."""
+    if hasattr(executor, "scatter"):
+        from distributed import as_completed
+
+        from sostools_py.parametric.family import from_text
+
+        # A task and not scattered data, so that Dask can compute it again if its worker dies.
+        shared = executor.submit(from_text, storage.encode(family))
+        return shared, lambda *task: executor.submit(*task, pure=False), as_completed
+    if not hasattr(executor, "submit"):
+        raise InputError("executor must be a concurrent.futures executor or a Dask Client")
+    if isinstance(executor, concurrent.futures.ThreadPoolExecutor):
+        return family, executor.submit, concurrent.futures.as_completed
+    path = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "family.json")
+    write_atomically(path, storage.encode(family))
+    return path, executor.submit, concurrent.futures.as_completed
+
+
+@lru_cache(maxsize=4)
+def _loaded(path: str) -> Family:
+    from sostools_py.parametric.family import Family
+
+    return Family.load(path)
+
+
+def _solve_chunk(
+    source: Family | str, instances: list[Any], options: dict[str, Any]
+) -> list[Optimum] | None:
+    if isinstance(source, str) and not os.path.exists(source):
+        return None
+    family = _loaded(source) if isinstance(source, str) else source
+    with one_thread():  # nested, it keeps large factorizations on one thread too
+        return [_solved(family, instance, options) for instance in instances]
+
+
+def _solved(family: Family, instance: Any, options: dict[str, Any]) -> Optimum:
+    try:
+        return family.solve(*_arguments(family, instance), verbose=False, **options)
+    except Exception as error:  # one instance must not cost the others
+        return _failed(family, error)
+
+
+def _arguments(family: Family, instance: Any) -> tuple[Any, Any]:
+    if (
+        isinstance(instance, Mapping)
+        and instance
+        and all(key in ("parameters", "residuals") for key in map(str, instance))
+    ):
+        return instance.get("parameters"), instance.get("residuals")
+    is_pair = isinstance(instance, tuple | list) and len(instance) == 2
+    if not family.residual_parameters:
+        return (instance[0], None) if is_pair and instance[1] is None else (instance, None)
+    if is_pair and (family.parameters or instance[0] is None or not np.size(instance[0])):
+        return instance[0], instance[1]
+    if family.parameters:
+        raise InputError("an instance of this family is a pair (parameters, residuals)")
+    return None, instance
+
+
+def _failed(family: Family, error: BaseException) -> Optimum:
+    message, points = (
+        f"the instance failed: {error or type(error).__name__}",
+        np.zeros((0, len(family.variables))),
+    )
+    return Optimum(
+        status=Status.UNKNOWN, message=message, variables=family.variables, points=points
+    )

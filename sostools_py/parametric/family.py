@@ -1,0 +1,217 @@
+"""`Family`: a polynomial problem with parameters, as in GpoSolver (Heller and Pajdla)."""
+
+import math
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import lru_cache
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from sostools_py.algebra import Polynomial, convert
+from sostools_py.algebra.array import array_of
+from sostools_py.algebra.builders import monomials
+from sostools_py.algebra.constraints import Constraint, MatrixConstraint, as_constraints
+from sostools_py.algebra.polynomial import variables_in
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.errors import InputError
+from sostools_py.gram.template import Template
+from sostools_py.parametric import batch, export, storage
+from sostools_py.parametric.coefficients import CoefficientMap, parameter_values, residual_rows
+from sostools_py.program.options import Options
+from sostools_py.runtime.budget import Budget
+from sostools_py.runtime.files import read_text, write_atomically
+from sostools_py.runtime.threads import one_thread
+from sostools_py.tasks.bounds import Bounder
+from sostools_py.tasks.optimize import climb
+from sostools_py.tasks.results import Optimum
+from sostools_py.tasks.setting import Setting, new_decision
+from sostools_py.tasks.stages import Stage, ladder
+
+
+class Family:
+    """Minimize the sum over rows b of residual(x, a, b), subject to constraints in x and a.
+
+    `parameters` are the a, `residual_parameters` the b, and all other names are the variables x.
+    Without a residual, the trace of the moment matrix is minimized. The relaxation of `order` is
+    built once. By default that is the lowest, and an instance it leaves open is taken further.
+    """
+
+    def __init__(
+        self,
+        residual: Any = None,
+        subject_to: Any = (),
+        parameters: Any = (),
+        residual_parameters: Any = (),
+        order: int | None = None,
+        variables: Any = None,
+    ) -> None:
+        self.residual = None if residual is None else convert.as_known(residual, "Family")
+        self.constraints = as_constraints(subject_to)
+        SemialgebraicSet.of(self.constraints).require_closed("Family")
+        self.parameters, self.residual_parameters = (
+            convert.as_names(() if p is None else p) for p in (parameters, residual_parameters)
+        )
+        entries = [p for c in self.constraints for p in _entries(c)]
+        if misplaced := set(variables_in(entries)) & set(self.residual_parameters):
+            raise InputError(f"the residual parameter {min(misplaced)} occurs in a constraint")
+        given, objective = (
+            {*self.parameters, *self.residual_parameters},
+            self.residual or Polynomial.constant(0),
+        )
+        unknown = [name for name in variables_in([objective, *entries]) if name not in given]
+        self.variables = convert.covering_names(variables, unknown)
+        convert.as_names([*self.variables, *self.parameters, *self.residual_parameters])
+        if not self.variables or (self.residual is None and self.residual_parameters):
+            raise InputError(
+                "a family needs variables, and a residual if it has residual parameters"
+            )
+
+        groups = (self.variables, self.parameters, self.residual_parameters)
+        self.coefficients = CoefficientMap([objective, *entries], *groups)
+        lowest = max(1, math.ceil(self.coefficients.places.shape[1] / 2))
+        self.is_order_fixed = order is not None
+        self.order = lowest if order is None else convert.as_count(order, "order", lowest)
+        if self.residual is None:
+            objective = (monomials(self.variables, self.order) ** 2).sum()
+            self.coefficients = CoefficientMap([objective, *entries], *groups)
+        self._stage = self._compiled(entries)
+
+    def solve(
+        self,
+        parameters: Any = None,
+        residuals: Any = None,
+        *,
+        solver: str = "auto",
+        time_limit: float | None = None,
+        verbose: bool | None = None,
+    ) -> Optimum:
+        """One instance, checked as by `minimize`. Values go by position or by name."""
+        with Budget.start(time_limit, verbose) as budget, one_thread():
+            objective, constraints = self.instance(parameters, residuals)
+            options, region = Options(solver, symmetry=False), _region(constraints)
+            setting = Setting.of(
+                region, [objective], self.variables, options, budget, True, as_given=True
+            )
+            stages: Iterable[Stage] = [self._stage]
+            if not self.is_order_fixed:
+                further = ladder(
+                    objective - new_decision(), region, self.variables, setting.is_compact
+                )
+                stages = chain(
+                    stages, (s for s in further if s.length > 1 or s.degree > 2 * self.order)
+                )
+            bounder = Bounder(setting, objective, Polynomial.constant(1))
+            fixed = self.order if self.is_order_fixed else None
+            return climb(
+                bounder,
+                (objective, bounder.denominator),
+                constraints,
+                stages,
+                fixed,
+                explores=False,
+            )
+
+    def solve_many(
+        self,
+        instances: Iterable[Any],
+        executor: Any = None,
+        *,
+        verbose: bool | None = None,
+        **options: Any,
+    ) -> list[Optimum]:
+        """Results in order. An instance that fails gives `unknown`, with the error as its message.
+
+        An instance is a pair (parameters, residuals), a dictionary with those keys, or just the
+        one that the family has. `executor` is from concurrent.futures, or a Dask Client. The
+        `options` are those of `solve`, for each instance.
+        """
+        return batch.solve_many(self, list(instances), executor, verbose, options)
+
+    def instance(
+        self, parameters: Any = None, residuals: Any = None
+    ) -> tuple[Polynomial, list[Any]]:
+        """The objective and the constraints at these values, as `minimize` takes them."""
+        values = parameter_values(parameters, self.parameters)
+        objective, *entries = self.coefficients(
+            values, residual_rows(residuals, self.residual_parameters)
+        )
+        return objective, self._shaped(entries)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the family as versioned JSON."""
+        write_atomically(path, storage.encode(self))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Family":
+        """A saved family, compiled again."""
+        return cls(**storage.decode(read_text(path), os.fspath(path)))
+
+    def export_cpp(self, folder: str | os.PathLike[str]) -> None:
+        """Write a C++ solver for the family, with a CMake file. It needs Eigen and CSDP."""
+        export.export_cpp(self, folder)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return from_text, (storage.encode(self),)
+
+    def __repr__(self) -> str:
+        counts = map(len, (self.variables, self.parameters, self.residual_parameters))
+        return "<Family of order {}: {} variables, {} parameters, {} per residual>".format(
+            self.order, *counts
+        )
+
+    def _shaped(self, entries: list[Polynomial]) -> list[Any]:
+        remaining = iter(entries)
+        constraints: list[Any] = []
+        for one in self.constraints:
+            own = [next(remaining) for _ in _entries(one)]
+            if isinstance(one, Constraint):
+                constraints.append(replace(one, polynomial=own[0]))
+            else:
+                matrix: Any = array_of(own).reshape(one.matrix.shape)
+                constraints.append(MatrixConstraint(matrix))
+        return constraints
+
+    def _compiled(self, entries: list[Polynomial]) -> Stage:
+        """Only equalities without parameters shrink the bases: the others may degenerate."""
+        objective, *generic = self.coefficients.with_values(np.ones(len(self.coefficients.owner)))
+        is_fixed = [set(p.variables).isdisjoint(self.parameters) for p in entries]
+        mixed = [
+            p + 0 if fixed else g for p, g, fixed in zip(entries, generic, is_fixed, strict=True)
+        ]
+        fixed_ones = {id(p) for p, fixed in zip(mixed, is_fixed, strict=True) if fixed}
+        stage = Stage(2 * self.order)
+        identity = stage.identity(objective + 1 - new_decision(), _region(self._shaped(mixed)))
+        ideal = tuple(
+            replace(slot, shrinks_bases=id(slot.generator) in fixed_ones) for slot in identity.ideal
+        )
+        return replace(stage, template=Template(replace(identity, ideal=ideal)))
+
+
+@lru_cache(maxsize=4)
+def from_text(text: str) -> Family:
+    """Cached, so that a worker compiles each family once."""
+    return Family(**storage.decode(text, "the family"))
+
+
+def _entries(constraint: Constraint | MatrixConstraint) -> list[Polynomial]:
+    return (
+        [constraint.polynomial]
+        if isinstance(constraint, Constraint)
+        else constraint.matrix.entries()
+    )
+
+
+def _region(constraints: list[Any]) -> SemialgebraicSet:
+    """Every constraint keeps its place, even one that an instance makes zero or repeats."""
+    scalars = [c for c in constraints if isinstance(c, Constraint)]
+    kinds = (
+        tuple(c.polynomial for c in scalars if c.relation == relation) for relation in (">=", "==")
+    )
+    return SemialgebraicSet(
+        next(kinds),
+        next(kinds),
+        tuple(c.matrix for c in constraints if isinstance(c, MatrixConstraint)),
+    )
