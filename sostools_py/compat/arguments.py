@@ -1,0 +1,64 @@
+"""Reading MATLAB-style arguments, and giving results back in the caller's own symbols.
+
+Text goes through our parser, never through sympy's.
+"""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import sympy
+
+from sostools_py.algebra import Polynomial, convert
+from sostools_py.algebra.builders import polynomial
+from sostools_py.errors import InputError
+
+
+def symbols_in(value: Any) -> Iterator[sympy.Symbol]:
+    """The sympy symbols in an expression, a matrix or nested lists."""
+    if convert.is_sympy(value):
+        yield from getattr(value, "free_symbols", ())
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from symbols_in(item)
+    elif isinstance(value, np.ndarray):
+        yield from symbols_in(value.tolist())
+
+
+def symbols_named(names: Iterable[str], source: Any) -> list[sympy.Symbol]:
+    """The symbols of `source`, with their assumptions; plain ones for names that it lacks."""
+    own = {symbol.name: symbol for symbol in symbols_in(source)}
+    return [own[name] if name in own else sympy.Symbol(name) for name in names]
+
+
+def as_names(variables: Any) -> tuple[str, ...]:
+    """Distinct names from one symbol, lists or matrices of them, or text."""
+    return convert.as_names(() if variables is None else _listed(variables))
+
+
+def as_symbols(variables: Any) -> list[sympy.Symbol]:
+    return symbols_named(as_names(variables), variables)
+
+
+def _listed(value: Any) -> Any:
+    is_list = isinstance(value, list | tuple | sympy.MatrixBase)
+    return list(map(_listed, value)) if is_list else value
+
+
+def as_sympy(value: Any, source: Any) -> Any:
+    """One of our polynomials or arrays as a sympy object in the symbols of `source`."""
+    own = symbols_named(value.variables, source)
+    return value.to_sympy().xreplace({sympy.Symbol(symbol.name): symbol for symbol in own})
+
+
+def entries_of(value: Any) -> list[Polynomial]:
+    """A polynomial, or the entries of a list or matrix, as a flat list."""
+    converted = polynomial([] if value is None else value)
+    return [converted] if isinstance(converted, Polynomial) else converted.entries()
+
+
+def has_option(option: Any, caller: str, *known: str) -> bool:
+    """Whether an option is given. One that is not known is refused."""
+    if option is not None and not (isinstance(option, str) and option.lower() in known):
+        raise InputError(f"{caller} takes {' or '.join(map(repr, known))}, not {option!r}")
+    return option is not None

@@ -1,0 +1,45 @@
+"""Vectors of monomials."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import sympy
+
+from sostools_py.algebra import builders, convert
+from sostools_py.algebra.array import PolynomialArray, array_of
+from sostools_py.compat.arguments import as_names, as_sympy
+from sostools_py.errors import InputError
+from sostools_py.runtime.memory import require_memory
+
+
+def monomials(variables: Any, degrees: Any) -> sympy.Matrix:
+    """The column of monomials whose degree is in the list, lowest first; 2 means exactly 2."""
+    return as_sympy(_of_degrees(variables, degrees), variables)
+
+
+def mpmonomials(groups: Any, degrees: Any) -> sympy.Matrix:
+    """All products of one monomial from each group; `degrees[k]` lists those of `groups[k]`."""
+    are_lists = isinstance(groups, list | tuple) and isinstance(degrees, list | tuple)
+    if not are_lists or len(groups) != len(degrees) or not groups:
+        raise InputError(
+            "mpmonomials takes a list of groups and as many lists of degrees, "
+            "as in mpmonomials([[x1, x2], [y]], [[1, 2], [1]])"
+        )
+    as_names(groups)  # a variable in two groups would repeat monomials
+    factors = list(map(_of_degrees, groups, degrees))
+    count = math.prod(map(len, factors))
+    require_memory(count * builders.BYTES_PER_VARIABLE, f"{count:,} monomials", "Ask for fewer.")
+    products: Any = factors[0]
+    for factor in factors[1:]:
+        products = np.outer(products, factor).ravel()
+    return as_sympy(products, groups)
+
+
+def _of_degrees(variables: Any, degrees: Any) -> PolynomialArray:
+    is_list = isinstance(degrees, Iterable) and not isinstance(degrees, str)
+    wanted = sorted({convert.as_count(d, "a degree") for d in (degrees if is_list else [degrees])})
+    if not wanted:
+        raise InputError("the list of degrees is empty; MATLAB's a:b is range(a, b + 1)")
+    return array_of([m for d in wanted for m in builders.monomials(as_names(variables), d, d)])

@@ -1,0 +1,79 @@
+"""Constraints and the objective."""
+
+import math
+from typing import Any
+
+import numpy as np
+import sympy
+
+from sostools_py.algebra import Polynomial, convert, printing
+from sostools_py.algebra.constraints import Constraint
+from sostools_py.compat.arguments import entries_of, has_option
+from sostools_py.compat.program import SOSProgram, checked
+from sostools_py.errors import InputError
+
+
+def soseq(prog: SOSProgram, expression: Any) -> SOSProgram:
+    """Require a polynomial, or every entry of a matrix, to be identically zero."""
+    value = checked(prog).read(expression)
+    return prog.with_step(lambda program: program.add(value == 0), value)
+
+
+def sosineq(
+    prog: SOSProgram, expression: Any, option: Any = None, groups: Any = None
+) -> SOSProgram:
+    """Require a polynomial, or every entry of a vector, to be a sum of squares.
+
+    With `option` [a, b], a polynomial in one variable need be nonnegative only on that interval,
+    whose ends may be infinite. "sparse", and "sparsemultipartite" with its `groups`, change
+    nothing: the basis always comes from the Newton polytope.
+    """
+    value = checked(prog).read(expression)
+    if sum(size > 1 for size in np.shape(value)) > 1:
+        raise InputError("sosineq takes a polynomial or a vector; for a matrix use sosmatrixineq")
+    is_interval = option is not None and not isinstance(option, str)
+    if not is_interval:
+        has_option(option, "sosineq", "sparse", "sparsemultipartite")
+    if groups is not None and (is_interval or str(option).lower() != "sparsemultipartite"):
+        raise InputError("groups go with 'sparsemultipartite'; an interval is one list, [a, b]")
+    entries = [(p, _interval(prog, p, option) if is_interval else []) for p in entries_of(value)]
+    return prog.with_step(lambda program: [program.add_sos(p, on) for p, on in entries], value)
+
+
+def sosmatrixineq(prog: SOSProgram, matrix: Any, option: str | None = None) -> SOSProgram:
+    """Require a symmetric matrix to be H(x)' H(x). "quadraticMineq" and "Mineq" both mean that."""
+    has_option(option, "sosmatrixineq", "quadraticmineq", "mineq")
+    value = checked(prog).read(matrix)
+    return prog.with_step(lambda program: program.add_sos(value), value)
+
+
+def sossetobj(prog: SOSProgram, objective: Any) -> SOSProgram:
+    """Minimize an affine function of the decisions, in place of any earlier objective."""
+    value = checked(prog).read(objective)
+    return prog.with_step(lambda program: program.minimize(value), value)
+
+
+def _interval(prog: SOSProgram, p: Polynomial, ends: Any) -> list[Constraint]:
+    """The interval as constraints. In one variable, multipliers lose nothing (Markov, Lukacs)."""
+    listed = np.ravel(np.array(ends, dtype=object)).tolist()
+    if len(listed) != 2:
+        raise InputError(f"an interval is [a, b], not {printing.shortened(repr(ends))}")
+    low, high = map(_end, listed)
+    if low > high or low == math.inf or high == -math.inf:
+        raise InputError(f"the interval [{listed[0]}, {listed[1]}] is empty")
+    names = [symbol.name for symbol in prog.variables if symbol.name in p.variables]
+    if len(names) > 1:
+        raise InputError(
+            f"an interval needs a polynomial in one variable, not in {', '.join(names[:5])}; "
+            "use Program.add_sos with on="
+        )
+    if not names:
+        return []
+    x = Polynomial.variable(names[0])
+    return [sign * (x - end) >= 0 for sign, end in ((1, low), (-1, high)) if abs(end) != math.inf]
+
+
+def _end(value: Any) -> Any:
+    if value is sympy.oo or value is -sympy.oo or (isinstance(value, float) and math.isinf(value)):
+        return float(value)
+    return convert.as_scalar(value)

@@ -1,0 +1,108 @@
+"""The ready-made searches. Each gives an empty matrix for what it did not find.
+
+Their keyword options, such as `solver` and `time_limit`, go to the task behind them.
+"""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import sympy
+
+from sostools_py.algebra import Polynomial, convert
+from sostools_py.algebra.array import array_of
+from sostools_py.algebra.numbers import Number
+from sostools_py.algebra.polynomial import variables_in
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.compat.arguments import as_names, as_sympy, entries_of, has_option, symbols_named
+from sostools_py.control import lyapunov
+from sostools_py.errors import InputError
+from sostools_py.program.multipliers import products_of, scalarized
+from sostools_py.status import Status
+from sostools_py.tasks.decompose import decompose
+from sostools_py.tasks.optimize import minimize
+
+
+class UndecidedWarning(UserWarning):
+    """`findsos` came back empty without showing that there is no decomposition."""
+
+
+def findsos(p: Any, option: str | None = None, **options: Any) -> tuple[Any, Any, Any]:
+    """Q, Z and H with p = Z'QZ = H'H, where Q is PSD and Z is a column of monomials.
+
+    For an n by n matrix, p = kron(I, Z)' Q kron(I, Z) = H'H. With "rational", Q is rational and
+    both identities are exact. If p is not SOS all three are empty; if that stayed open, they are
+    empty and there is an `UndecidedWarning`.
+    """
+    is_exact = has_option(option, "findsos", "rational")
+    result = decompose(p, is_exact, **options)
+    certificate = result.certificate
+    if certificate is None or (is_exact and not certificate.is_exact):
+        if result.status is not Status.NOT_SOS:
+            text = f"findsos is empty, but this may be a sum of squares: {result.message}"
+            warnings.warn(text, UndecidedWarning, stacklevel=2)
+        return sympy.Matrix(), sympy.Matrix(), sympy.Matrix()
+    vector = scalarized(p, SemialgebraicSet())[1]
+    squares = certificate.squares or [(1, Polynomial.constant(0))]
+    rows = [[root.diff(v) for v in vector] or [root] for _, root in squares]
+    gram, basis = _gram([weight for weight, _ in squares], rows, is_exact)
+    roots = sympy.diag(*(sympy.sqrt(weight) for weight, _ in squares))
+    return gram, as_sympy(basis, p), roots * as_sympy(array_of(rows), p)
+
+
+def findbound(
+    p: Any, inequalities: Any = (), equalities: Any = (), degree: int | None = None, **options: Any
+) -> tuple[float, Any, Any]:
+    """A lower bound on p where inequalities >= 0 and equalities == 0, the variables, and a point.
+
+    `degree` limits every term of the certificate, which has products of the inequalities
+    (Schmuedgen). By default it is the least that fits. The bound is -inf if none was found and inf
+    if the set is empty. The point is empty unless it is checked to attain the bound.
+    """
+    objective = convert.as_polynomial(p)
+    positive, zero = entries_of(inequalities), entries_of(equalities)
+    given = [objective, *positive, *zero]
+    least = 2 * max(1, *(math.ceil(q.degree / 2) for q in given))
+    degree = least if degree is None else convert.as_count(degree, "degree")
+    if degree < least:
+        raise InputError(f"degree {degree} is too low for this problem, which needs {least}")
+    order, names = degree // 2, variables_in(given)
+    products = products_of(positive, 2 * order, len(positive))
+    constraints = [math.prod(factors) >= 0 for factors in products] + [h == 0 for h in zero]
+    result = minimize(objective, constraints, names, order, **options)
+    variables = sympy.Matrix(symbols_named(names, [p, inequalities, equalities]))
+    point = result.points[0].tolist() if result.status is Status.OPTIMAL else []
+    return result.lower_bound, variables, sympy.Matrix(point)
+
+
+def findlyap(f: Any, variables: Any, degree: int | None = None, **options: Any) -> Any:
+    """A Lyapunov function of this degree for x' = f(x) at the origin.
+
+    An empty result says only that none was found, not that the origin is unstable.
+    """
+    result = lyapunov(np.ravel(convert.as_expression(f)), as_names(variables), degree, **options)
+    if result.status is not Status.PROVED:
+        return sympy.Matrix()
+    return as_sympy(result.V, [f, variables])
+
+
+def _gram(weights: list[Number], rows: list[list[Polynomial]], is_exact: bool) -> tuple[Any, Any]:
+    """C' diag(weights) C, where row k of C has the coefficients of rows[k]; and their monomials.
+
+    The certificate's own Gram matrices come in blocks, on bases that need not be monomials.
+    """
+    names = variables_in(entry for row in rows for entry in row)
+    terms = [[_coefficients(entry, names) for entry in row] for row in rows]
+    powers = {power for row in terms for entry in row for power in entry} or {(0,) * len(names)}
+    ordered = sorted(powers, key=lambda power: (sum(power), power[::-1]))
+    kind = object if is_exact else float
+    table = np.array([[entry.get(m, 0) for entry in row for m in ordered] for row in terms], kind)
+    gram = (table.T * np.array(weights, kind)) @ table
+    basis = array_of([Polynomial.from_terms(names, [power], [1]) for power in ordered])
+    return sympy.Matrix((np.triu(gram) + np.triu(gram, 1).T).tolist()), basis
+
+
+def _coefficients(p: Polynomial, names: tuple[str, ...]) -> dict[tuple[int, ...], Number]:
+    exponents, values = p.to_terms(names)
+    return dict(zip(map(tuple, exponents.tolist()), values.tolist(), strict=True))
