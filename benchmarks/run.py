@@ -10,6 +10,7 @@ import argparse
 import secrets
 
 import dense
+import instances
 import programs
 import structured
 
@@ -25,6 +26,7 @@ SECTIONS = {
     "exact": programs.exact,
     "symmetry": structured.symmetry,
     "chains": structured.chains,
+    "poses": instances.poses,
 }
 
 

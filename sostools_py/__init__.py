@@ -26,8 +26,15 @@ if TYPE_CHECKING:
         SOSError,
         TooLargeError,
     )
-    from sostools_py.formats.files import load_certificate, read_problem
+    from sostools_py.formats.files import (
+        load_certificate,
+        read_problem,
+        write_problem,
+        write_sdpa,
+        write_sedumi,
+    )
     from sostools_py.formats.problem import Problem
+    from sostools_py.formats.semidefinite import SDP, SDPSolution
     from sostools_py.gram.identity import Sparsity
     from sostools_py.moments.sequence import Moments
     from sostools_py.parametric.family import Family
@@ -39,6 +46,7 @@ if TYPE_CHECKING:
     from sostools_py.tasks.decompose import decompose
     from sostools_py.tasks.optimize import maximize, minimize
     from sostools_py.tasks.prove import prove, prove_infeasible
+    from sostools_py.tasks.relaxation import relaxation
     from sostools_py.tasks.results import Decomposition, Optimum, Proof, SystemSolution
     from sostools_py.tasks.systems import solve_system
 
@@ -53,7 +61,9 @@ _HOMES = {
     "certificates.certificate": "Certificate",
     "errors": "AmbiguousTruthError ForeignDecisionError FormatError InputError NoSolutionError "
     "NotAffineError NotPolynomialError ParseError SolverError SOSError TooLargeError",
-    "formats.files": "load_certificate read_problem",
+    "formats.files": "load_certificate read_problem write_problem write_sdpa write_sedumi",
+    "formats.semidefinite": "SDP SDPSolution",
+    "tasks.relaxation": "relaxation",
     "formats.problem": "Problem",
     "program.measures": "Measure MomentProblem MomentSolution",
     "gram.identity": "Sparsity",
@@ -72,6 +82,7 @@ _HOMES = {
 _MODULES = {name: module for module, names in _HOMES.items() for name in names.split()}
 
 __all__ = [
+    "SDP",
     "AmbiguousTruthError",
     "Certificate",
     "Constraint",
@@ -96,6 +107,7 @@ __all__ = [
     "Program",
     "Proof",
     "RationalFunction",
+    "SDPSolution",
     "SOSError",
     "Solution",
     "SolverError",
@@ -118,8 +130,12 @@ __all__ = [
     "prove_infeasible",
     "psd",
     "read_problem",
+    "relaxation",
     "solve_system",
     "variables",
+    "write_problem",
+    "write_sdpa",
+    "write_sedumi",
 ]
 
 

@@ -58,10 +58,7 @@ class Term(NamedTuple):
 
 def parse_expression(text: str, first_line: int = 1) -> Any:
     """A polynomial, a rational function or an array."""
-    parser = Parser(text, first_line)
-    result = _general(parser.sum())
-    parser.finish()
-    return result
+    return Parser(text, first_line).expression()
 
 
 def parse_statement(text: str, first_line: int = 1) -> Any:
@@ -116,6 +113,14 @@ class Parser:
         except InputError as error:
             raise self.error(str(error), token) from None
 
+    def expression(self) -> Any:
+        result = _general(self.sum())
+        self.finish()
+        return result
+
+    def variable(self, name: str) -> Term:
+        return Term(1, (names.index_of(name),))
+
     def statement(self) -> Any:
         if self.token.text.lower() == "psd" and re.match(r"\s*\w+\s*\(", self.text):
             start = self.advance()
@@ -137,7 +142,7 @@ class Parser:
             parts.append(self.product())
         if len(parts) == 1:
             return parts[0]
-        result = self.located(start, _from_terms, [p for p in parts if isinstance(p, Term)])
+        result = self.located(start, from_terms, [p for p in parts if isinstance(p, Term)])
         for part in parts:
             if not isinstance(part, Term):
                 result = self.located(start, self.combine, add, result, part)
@@ -199,7 +204,7 @@ class Parser:
                 raise self.error(cause, token, NotPolynomialText)
             if word := NOT_FINITE.get(token.text.lower()):
                 raise self.error(f"a coefficient is {word}", token, NotPolynomialText)
-            return Term(1, (names.index_of(token.text),))
+            return self.variable(token.text)
         entries = [self.sum()]
         while token.kind == "[" and self.token.kind == ",":
             self.advance()
@@ -288,7 +293,7 @@ def _size(value: Any) -> tuple[int, int, int]:
     return len(value.terms.values), value.degree, largest.bit_length()
 
 
-def _from_terms(terms: list[Term]) -> Polynomial:
+def from_terms(terms: list[Term]) -> Polynomial:
     width, denominator = max((len(term.factors) for term in terms), default=0), 1
     if width * len(terms) > MAX_EXPANSION:
         raise TooLargeError("this polynomial has too many terms for its degree")
@@ -301,7 +306,7 @@ def _from_terms(terms: list[Term]) -> Polynomial:
 
 
 def _general(value: Any) -> Any:
-    return _from_terms([value]) if isinstance(value, Term) else value
+    return from_terms([value]) if isinstance(value, Term) else value
 
 
 def _compare(relation: str, left: Any, right: Any) -> Any:

@@ -4,6 +4,7 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import sostools_py as sos
@@ -14,6 +15,8 @@ from sostools_py.status import Status
 
 def _minimize(options: Namespace) -> int:
     problem = sos.read_problem(options.input)
+    if not isinstance(problem, sos.Problem):
+        return _solve_conic(problem, options)
     if problem.objective is None:
         raise InputError(
             f"{describe(options.input)} has no line 'minimize ...' or 'maximize ...'; "
@@ -25,7 +28,7 @@ def _minimize(options: Namespace) -> int:
 
 
 def _solve(options: Namespace) -> int:
-    problem = sos.read_problem(options.input)
+    problem = _polynomial_problem(options)
     if problem.objective is not None or problem.claim is not None:
         print("sostools: solving the constraints only", file=sys.stderr)
     result = sos.solve_system(
@@ -41,8 +44,56 @@ def _decompose(options: Namespace) -> int:
 
 def _prove(options: Namespace) -> int:
     options.exact = True
-    result = sos.read_problem(options.input).prove(degree=options.degree, **_shared(options))
+    result = _polynomial_problem(options).prove(degree=options.degree, **_shared(options))
     return _report(result, options)
+
+
+def _sdp(options: Namespace) -> int:
+    problem = sos.read_problem(options.input)
+    if isinstance(problem, sos.Problem):
+        raise InputError(
+            f"{describe(options.input)} holds a polynomial problem; use 'sostools minimize'"
+        )
+    return _solve_conic(problem, options)
+
+
+def _solve_conic(problem: Any, options: Namespace) -> int:
+    """An SDP, or a problem over measures."""
+    shared = _shared(options)
+    if shared.pop("exact"):
+        raise InputError("exact certificates exist for polynomial problems only")
+    if isinstance(problem, sos.SDP):
+        return _report(problem.solve(**shared), options)
+    found = problem.solve(options.order, **shared)
+    answer = sos.SDPSolution(
+        status=found.status, message=found.message, blocks=found.blocks, value=found.value
+    )
+    return _report(answer, options)
+
+
+def _convert(options: Namespace) -> int:
+    problem = _polynomial_problem(options)
+    writers = {".dat-s": sos.write_sdpa, ".mat": sos.write_sedumi}
+    write = writers.get(Path(options.target).suffix.lower())
+    if write is None:
+        sos.write_problem(problem, options.target)
+    elif problem.objective is None:
+        raise InputError(f"{describe(options.input)} has no objective, so no relaxation to write")
+    else:
+        parts = problem.objective, problem.constraints, options.order
+        write(sos.relaxation(*parts, sense=problem.sense), options.target)
+    if options.json:
+        print(json.dumps({"status": "written", "message": options.target}))
+    return 0
+
+
+def _polynomial_problem(options: Namespace) -> Any:
+    problem = sos.read_problem(options.input)
+    if not isinstance(problem, sos.Problem):
+        raise InputError(
+            f"{describe(options.input)} holds no polynomial problem; use 'sostools sdp'"
+        )
+    return problem
 
 
 def _verify(options: Namespace) -> int:
@@ -91,4 +142,6 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "decompose": _decompose,
     "prove": _prove,
     "verify": _verify,
+    "sdp": _sdp,
+    "convert": _convert,
 }

@@ -59,7 +59,9 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument("input", metavar=argument, help="- reads standard input")
         sub.add_argument("--json", action="store_true", help="print one JSON object")
         if solves:
-            sub.add_argument("--solver", default="auto", help="auto, interior, or a PICOS solver")
+            sub.add_argument(
+                "--solver", default="auto", help="auto, interior, splitting, or a PICOS solver"
+            )
             sub.add_argument("--time-limit", type=float, metavar="SECONDS")
             sub.add_argument(
                 "-v", "--verbose", action="store_true", default=None, help="log every step"
@@ -81,4 +83,11 @@ def _parser() -> argparse.ArgumentParser:
         if sub is not prove:
             sub.add_argument("--exact", action="store_true", help="ask for a rational certificate")
     command("verify", "check a saved certificate and print what it proves", "CERTIFICATE", False)
+    sdp = command("sdp", "solve an SDPA sparse file, or a POEMA file of type sdp or moment")
+    sdp.set_defaults(exact=False, certificate=None, order=None)
+    convert = command(
+        "convert", "write a problem, or its relaxation, in another format", solves=False
+    )
+    convert.add_argument("target", help="a .json, .dat-s or .mat file; any other name gets text")
+    convert.add_argument("--order", type=int, help="of the relaxation; by default the lowest")
     return parser

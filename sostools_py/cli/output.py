@@ -9,6 +9,7 @@ import numpy as np
 
 from sostools_py.algebra.printing import number_text
 from sostools_py.certificates.certificate import Certificate
+from sostools_py.formats.semidefinite import SDPSolution
 from sostools_py.tasks.results import Decomposition, Point, Result, SystemSolution
 
 MOST_FOR_MULTIPLIERS = 500  # variables; they are found by a dense least-squares fit
@@ -19,6 +20,8 @@ def as_text(result: Result) -> str:
     head = f"{result.status}: {result.message}"
     if isinstance(result, SystemSolution):
         return result.describe(most_points=None)
+    if isinstance(result, SDPSolution):
+        return repr(result)
     if result.certificate is None:
         return head
     text = str(result.certificate)

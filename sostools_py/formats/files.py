@@ -1,17 +1,72 @@
-"""Reading problems and certificates from files."""
+"""Reading and writing problems, semidefinite programs and certificates."""
+
+import os
+import re
+from typing import Any
 
 from sostools_py.certificates import checker
 from sostools_py.certificates.certificate import Certificate
 from sostools_py.certificates.saved import SavedCertificate
-from sostools_py.errors import FormatError
+from sostools_py.errors import FormatError, InputError
+from sostools_py.formats import gams, phcpack, poema, sdpa
 from sostools_py.formats.problem import Problem
-from sostools_py.formats.text import parse_problem
-from sostools_py.runtime.files import Source, describe, read_json, read_text
+from sostools_py.formats.sedumi import to_sedumi
+from sostools_py.formats.text import parse_problem, to_text
+from sostools_py.program.export import standard_form
+from sostools_py.program.program import Program
+from sostools_py.runtime.budget import Budget
+from sostools_py.runtime.files import Source, describe, read_json, read_text, write_atomically
+from sostools_py.runtime.threads import one_thread
+from sostools_py.sdp.duality import dualized
+from sostools_py.sdp.problem import ConicProblem
 
 
-def read_problem(path: Source) -> Problem:
-    """The problem in a file; "-" is standard input. `problem.solve()` answers it."""
-    return parse_problem(read_text(path))
+def read_problem(path: Source) -> Any:
+    """The problem in a text, GAMS, PHCpack, POEMA or SDPA file; "-" is standard input.
+
+    It is a `Problem`, or a `MomentProblem` or an `SDP` if the file holds one. Each has `solve()`.
+    """
+    text, name = read_text(path), describe(path)
+    if re.match(r"\s*+{", text):
+        return poema.parse_poema(text, name)
+    if name.lower().endswith(".gms") or gams.SOLVE.search(text):
+        return gams.parse_gams(text)
+    if name.lower().endswith(".dat-s") or sdpa.HEADER.match(text):
+        return sdpa.parse_sdpa(text)
+    return phcpack.parse_phcpack(text) if phcpack.HEADER.match(text) else parse_problem(text)
+
+
+def write_problem(problem: Problem, path: Source) -> None:
+    """Save a `Problem`: as POEMA JSON if the name ends with .json, else as text."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"write_problem takes a Problem, not a {type(problem).__name__}")
+    name = _file_name(path).lower()
+    if name.endswith((".gms", ".dat-s", ".mat")):
+        raise InputError("problems are written as text or .json; see write_sdpa and write_sedumi")
+    write_atomically(
+        path, (poema.to_poema if name.endswith(".json") else to_text)(problem.tidied())
+    )
+
+
+def write_sdpa(program: Program, path: Source, *, compact: bool = False) -> None:
+    """Save a program, scaled and presolved, as an SDPA sparse file with the same optimal value.
+
+    The format maximizes over Gram matrices, so a program that minimizes is written on its other
+    side, which can be much larger. `compact` keeps it small, and the value changes its sign.
+    """
+    problem, sign = _conic(program)
+    note = "the optimal value is that of the SOS program"
+    if sign > 0 and (problem.cone_cost.any() or problem.offset):
+        if compact:
+            note += ", negated"
+        else:
+            problem = dualized(problem, Budget.start())
+    write_atomically(_file_name(path), sdpa.to_sdpa(problem, note))
+
+
+def write_sedumi(program: Program, path: Source) -> None:
+    """Save a program as A, b, c and K in a .mat file. Its optimum is `objective_sign * c'x`."""
+    write_atomically(_file_name(path), to_sedumi(*_conic(program)))
 
 
 def load_certificate(path: Source) -> Certificate:
@@ -20,3 +75,19 @@ def load_certificate(path: Source) -> Certificate:
         return SavedCertificate(read_json(path))
     except checker.Rejected as error:
         raise FormatError(f"{describe(path)} is not a valid certificate: {error}") from None
+
+
+def _conic(program: Program) -> tuple[ConicProblem, int]:
+    if not isinstance(program, Program):
+        raise InputError(
+            f"expected a Program, not a {type(program).__name__}; sos.relaxation makes one"
+        )
+    model = program._model()
+    with one_thread():
+        return standard_form(model), model.sign
+
+
+def _file_name(path: Source) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise FormatError(f"expected the path of a file, not {path!r:.60}")
+    return os.fspath(path)

@@ -1,9 +1,13 @@
 """A problem as a file holds it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from sostools_py.algebra.constraints import Constraint, MatrixConstraint
+from sostools_py.algebra import convert
+from sostools_py.algebra.constraints import Constraint, MatrixConstraint, as_constraints
+from sostools_py.algebra.polynomial import variables_in
+from sostools_py.algebra.rational import as_pair
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.errors import InputError
 from sostools_py.tasks.optimize import maximize, minimize
 from sostools_py.tasks.prove import prove, prove_infeasible
@@ -37,3 +41,24 @@ class Problem:
         if self.claim is None:
             return prove_infeasible(self.constraints, **options)
         return prove(self.claim, self.constraints, **options)
+
+    def tidied(self) -> "Problem":
+        """With text and sympy expressions turned into our own objects."""
+        objective = self.objective
+        if objective is not None:
+            top, bottom = (convert.as_known(p, "a problem") for p in as_pair(objective))
+            objective = top / bottom
+        claims = [] if self.claim is None else as_constraints(self.claim)
+        if self.sense not in ("minimize", "maximize") or len(claims) + (objective is not None) > 1:
+            raise InputError("a problem minimizes or maximizes one objective, or has one claim")
+        claim = claims[0] if claims else None
+        return replace(
+            self, objective=objective, constraints=as_constraints(self.constraints), claim=claim
+        )
+
+    def variable_order(self) -> tuple[str, ...]:
+        """All its variables, in the order of the coordinates."""
+        listed = [*as_constraints(self.constraints), *[self.claim] * (self.claim is not None)]
+        parts = () if self.objective is None else as_pair(self.objective)
+        needed = variables_in([*parts, *SemialgebraicSet.of(listed).polynomials()])
+        return convert.covering_names(self.variables, needed)

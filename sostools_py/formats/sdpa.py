@@ -3,17 +3,92 @@
 Its dual, maximize <F_0, Y> with <F_i, Y> = c_i and Y PSD, is our conic problem with the cost -F_0.
 """
 
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
+from sostools_py.errors import FormatError
+from sostools_py.formats.semidefinite import SDP
 from sostools_py.sdp.problem import ConicProblem
+
+# Comments, then two lines that each hold one count and perhaps a remark such as "= mDIM".
+HEADER = re.compile(
+    r"""(?:\s*+["*].*+)*+(?:\s*+[0-9]++[^\S\n]*+(?:=(?!=)[^\S\n]*+[a-zA-Z]{4}.*+)?\n){2}"""
+)
+NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?")
+LARGEST_MULTIPLE = 1e3  # of an equation that is added to the cost, relative to that cost
+BLANKED = str.maketrans("{}(),−", "     -")
+Lines = Iterator[tuple[int, list[str]]]
+
+
+def parse_sdpa(text: str) -> SDP:
+    lines = _lines(text)
+    count = _take(lines, 1, "the number of variables", whole=True)[0]
+    blocks = _take(lines, 1, "the number of blocks", whole=True)[0]
+    sizes = [int(n) for n in _take(lines, int(blocks), "the block sizes", whole=True)]
+    cost, table = _take(lines, int(count), "the objective"), []
+    if 0 in sizes:
+        raise FormatError("a block has the size 0")
+    for number, words in lines:
+        entry = [_number(word, number) for word in words[:6]]
+        if len(entry) != 5 or not all(index.is_integer() for index in entry[:4]):
+            raise FormatError(
+                f"line {number}: expected a matrix, a block, a row, a column and a value "
+                "(decimals are written with a point)"
+            )
+        matrix, block, row, column = map(int, entry[:4])
+        size = sizes[block - 1] if 1 <= block <= len(sizes) else 0
+        is_inside = min(row, column) >= 1 and max(row, column) <= abs(size)
+        if not (0 <= matrix <= count and is_inside and (size > 0 or row == column)):
+            raise FormatError(f"line {number}: this entry lies outside the announced matrices")
+        table.append(entry)
+    if not table:
+        raise FormatError("the file ends before the first matrix entry")
+    return SDP.of(np.array(cost), sizes, np.array(table))
+
+
+def _lines(text: str) -> Lines:
+    for number, line in enumerate(text.split("\n"), start=1):
+        words = line.translate(BLANKED).replace("=", " = ").split()
+        if words and words[0][0] not in '"*':
+            yield number, words
+
+
+def _take(lines: Lines, count: int, what: str, whole: bool = False) -> list[float]:
+    """Numbers that may span lines. A remark may follow the last of them."""
+    values: list[float] = []
+    for number, words in lines:
+        needed = max(1, count - len(values))
+        values += [_number(word, number) for word in words[:needed]]
+        if len(values) > count or any(NUMBER.match(word) for word in words[needed : needed + 1]):
+            raise FormatError(
+                f"line {number}: too many numbers for {what} (decimals are written with a point)"
+            )
+        if len(values) == count:
+            if whole and not all(value.is_integer() for value in values):
+                raise FormatError(f"line {number}: {what} must be whole")
+            return values
+    raise FormatError(f"the file ends before {what} is complete")
+
+
+def _number(word: str, line: int) -> float:
+    value = float(word.lower().replace("d", "e")) if NUMBER.fullmatch(word) else math.nan
+    if not abs(value) < 1e150:
+        raise FormatError(f"line {line}: {word[:30]!r} is not a number below 1e150")
+    return value
 
 
 def to_sdpa(problem: ConicProblem, comment: str) -> str:
     """The text for a problem without free variables; its value is minus the problem's.
 
-    The format has no constant in the objective, so one more number, fixed at 1, carries it.
+    The format has no constant in the objective, so a multiple of an equation carries it or, where
+    that would drown the cost, one more number that is fixed at 1. CSDP does better without it.
     """
+    problem = _with_offset_in_cost(problem)
     cone, rows = problem.cone, problem.row_count
     is_matrix, is_number = cone.sizes > 1, cone.sizes == 1
     extra = bool(problem.offset) or not rows
@@ -38,3 +113,13 @@ def to_sdpa(problem: ConicProblem, comment: str) -> str:
     lines.append(" ".join(map(repr, [*problem.rhs.tolist(), *[1.0] * extra])))
     lines += [" ".join(map(repr, entry)) for entry in table if entry[4]]
     return "\n".join(lines) + "\n"
+
+
+def _with_offset_in_cost(problem: ConicProblem) -> ConicProblem:
+    if not problem.offset or not problem.rhs.any():
+        return problem
+    row = int(abs(problem.rhs).argmax())
+    change = problem.cone_matrix[[row]].toarray()[0] * problem.offset / problem.rhs[row]
+    if abs(change).max() > LARGEST_MULTIPLE * max(1.0, abs(problem.cone_cost).max()):
+        return problem
+    return replace(problem, cone_cost=problem.cone_cost + change, offset=0.0)

@@ -10,9 +10,10 @@ subject to             (optional)
 import re
 from typing import Any
 
-from sostools_py.algebra import Polynomial, convert
-from sostools_py.algebra.constraints import MatrixConstraint, as_constraints
+from sostools_py.algebra import Polynomial, convert, printing
+from sostools_py.algebra.constraints import Constraint, MatrixConstraint, as_constraints
 from sostools_py.algebra.parser import parse_expression, parse_statement
+from sostools_py.algebra.rational import as_pair
 from sostools_py.algebra.tokens import error_at
 from sostools_py.errors import FormatError, InputError, ParseError
 from sostools_py.formats.problem import Problem
@@ -76,3 +77,35 @@ def _add(fields: dict[str, Any], kind: str, body: str, number: int) -> None:
         fields["claim"] = constraints[0]
     else:
         raise InputError("a claim has one relation; prove the parts of a chain one at a time")
+
+
+def to_text(problem: Problem) -> str:
+    variables = problem.variable_order()
+    for name in variables:
+        try:
+            is_readable = parse_expression(name).variables == (name,)
+        except InputError:
+            is_readable = False
+        if not is_readable:
+            raise FormatError(f"the name {name!r} would not read back as a variable; rename it")
+    lines = ["variables " + " ".join(variables)] * bool(variables)
+    if problem.objective is not None:
+        top, bottom = map(_text, as_pair(problem.objective))
+        lines.append(f"{problem.sense} " + (top if bottom == "1" else f"({top})/({bottom})"))
+    if problem.claim is not None:
+        lines.append(f"prove {_constraint_text(problem.claim)}")
+    lines += ["subject to"] * bool(problem.constraints)
+    for text in map(_constraint_text, problem.constraints):
+        lines.append("1*" + text if KEYWORD.match(text) else text)
+    return "\n".join(lines) + "\n"
+
+
+def _text(polynomial: Polynomial) -> str:
+    return printing.to_text(polynomial.terms, None)
+
+
+def _constraint_text(constraint: Constraint | MatrixConstraint) -> str:
+    if isinstance(constraint, Constraint):
+        return f"{_text(constraint.polynomial)} {constraint.relation} 0"
+    rows = ("[" + ", ".join(map(_text, row)) + "]" for row in constraint.matrix)
+    return f"psd([{', '.join(rows)}])"

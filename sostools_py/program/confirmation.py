@@ -17,7 +17,8 @@ def has_exact_data(attempt: Attempt) -> bool:
 
 def wants_exact_solution(attempt: Attempt) -> bool:
     """Singular Gram matrices can pass the check though no solution exists."""
-    is_tiny = sum(size**2 for size in attempt.blocks) <= TINY
+    sizes = attempt.translation.problem.cone.sizes if attempt.restriction else attempt.blocks
+    is_tiny = sum(size**2 for size in sizes) <= TINY  # the exact check is of the whole matrices
     is_singular = attempt.status is Status.OPTIMAL and not attempt.result.has_interior
     return is_singular and is_tiny and has_exact_data(attempt)
 

@@ -1,0 +1,195 @@
+"""GAMS scalar models, as GAMS Convert writes them: no sets, parameters or included files."""
+
+import re
+from collections.abc import Iterator
+from operator import pow
+from typing import Any
+
+from sostools_py.algebra import Polynomial, convert
+from sostools_py.algebra.parser import NotPolynomialText, Parser
+from sostools_py.errors import FormatError
+from sostools_py.formats.problem import Problem
+from sostools_py.formats.statements import Statement, statements
+
+NAME = r"[a-z]\w*"
+SOLVE = re.compile(rf"^[ \t]*solve[ \t]+{NAME}[ \t]+(using|min|max)", re.IGNORECASE | re.MULTILINE)
+# Directives that cannot change the model. gams.u1 is a hook that is empty by default.
+HARMLESS = re.compile(
+    r"\$ *(o(n|ff)(listing|digit|sym\w+|uel\w+)|s?title|if .*(gams\.u1|\$set\b))", re.IGNORECASE
+)
+FORMS = {
+    "declare": r"(?:(free|positive|nonnegative|negative|binary)\s+)?variables?\s(.*)",
+    "define": rf"({NAME})\s*\.\.(.*)",
+    "assign": rf"({NAME})\.(\w+)\s*=(.*)",
+    "select": rf"models?\s+({NAME})\s*/([\w\s,]*)/",
+    "solve": rf"solve\s+({NAME})\s(.*)",
+    "skip": r"(?:equations?|options?|display)\s.*",
+}
+DEFAULT_BOUNDS = {"positive": {"lo": 0}, "nonnegative": {"lo": 0}, "negative": {"up": 0}}
+
+
+def parse_gams(text: str) -> Problem:
+    model = _Model()
+    for statement in statements("\n".join(_code_lines(text))):
+        for action, form in FORMS.items():
+            if match := re.fullmatch(form, statement.text, re.IGNORECASE | re.DOTALL):
+                if model.goal and action != "skip":
+                    raise statement.error("statements after Solve are not supported")
+                getattr(model, action)(statement, match)
+                break
+        else:
+            raise statement.error("this GAMS statement is not supported; only scalar models are")
+    return model.problem()
+
+
+def _code_lines(text: str) -> Iterator[str]:
+    is_prose = False
+    for number, line in enumerate(text.split("\n"), start=1):
+        if line.lower().startswith(("$ontext", "$offtext")):
+            is_prose = line.lower().startswith("$ontext")
+        elif line.startswith("$") and not is_prose and not HARMLESS.match(line[:500]):
+            raise Statement(line, number).error("this GAMS directive is not supported")
+        is_code = not is_prose and not line.startswith(("*", "$"))
+        yield re.sub(r"""'[^']*'|"[^"]*\"""", lambda m: " " * len(m[0]), line) if is_code else ""
+
+
+class _Expression(Parser):
+    """Our grammar with sqr and power, and declared names in any letter case."""
+
+    def __init__(self, text: str, first_line: int, declared: dict[str, str]) -> None:
+        super().__init__(text, first_line)
+        self.declared = declared
+
+    def check_juxtaposition(self, divided: bool) -> None:
+        raise self.unexpected("an operator")
+
+    def atom(self) -> Any:
+        token, is_exponent = self.token, self.previous.kind == "^"
+        if token.kind != "name":
+            result = super().atom()
+        elif token.text.lower() in self.declared:
+            result = self.variable(self.declared[self.advance().text.lower()])
+        else:
+            result = self.call()
+        if is_exponent and self.token.kind == "^":
+            raise self.error("a**b**c is ambiguous: add brackets", self.token)
+        return result
+
+    def call(self) -> Any:
+        name = self.advance()
+        if self.token.kind != "(":
+            raise self.error(f"{name.text[:40]} is not a declared variable", name)
+        if name.text.lower() not in ("sqr", "power"):
+            cause = f"the function {name.text[:40]} is not a polynomial"
+            raise self.error(cause, name, NotPolynomialText)
+        self.advance()
+        base, exponent = self.sum(), Polynomial.constant(2)
+        if name.text.lower() == "power":
+            self.expect(",")
+            exponent = self.sum()
+        self.expect(")")
+        return self.located(name, self.combine, pow, base, exponent)
+
+
+class _Model:
+    """Dictionaries are keyed by names in lower case."""
+
+    def __init__(self) -> None:
+        self.names: dict[str, str] = {}
+        self.kinds: dict[str, str] = {}
+        self.bounds: dict[str, dict[str, Any]] = {}
+        self.equations: dict[str, tuple[Polynomial, str]] = {}
+        self.models: dict[str, list[str]] = {}
+        self.goal: tuple[str, str, list[str]] | None = None
+
+    def skip(self, statement: Statement, match: re.Match[str]) -> None:
+        """Declarations of equations, options and output do not change the problem."""
+
+    def declare(self, statement: Statement, match: re.Match[str]) -> None:
+        for name in filter(None, map(str.strip, re.split("[,\n]", match[2]))):
+            if not re.fullmatch(NAME, name, re.IGNORECASE | re.ASCII):
+                raise statement.error(f"{name[:40]!r} is not the name of a scalar variable")
+            self.names.setdefault(name.lower(), name)
+            if match[1]:
+                self.kinds[name.lower()] = match[1].lower()
+
+    def define(self, statement: Statement, match: re.Match[str]) -> None:
+        signs = list(re.finditer("=([a-zA-Z])=", statement.text))
+        if len(signs) != 1 or signs[0][1].lower() not in "egl":
+            raise statement.error("an equation needs exactly one of =E=, =G= and =L=")
+        if match[1].lower() in self.equations:
+            raise statement.error(f"the equation {match[1][:40]} is defined twice")
+        left = self._polynomial(statement.part(match.start(2), signs[0].start()))
+        right = self._polynomial(statement.part(signs[0].end()))
+        self.equations[match[1].lower()] = left - right, signs[0][1].lower()
+
+    def assign(self, statement: Statement, match: re.Match[str]) -> None:
+        name, field = match[1].lower(), match[2].lower()
+        is_known = name in self.names or name in self.equations
+        if name in self.models or (is_known and field in ("l", "m", "scale", "prior")):
+            return
+        if name not in self.names or field not in ("lo", "up", "fx"):
+            raise statement.error("only .lo, .up and .fx of declared variables are supported")
+        value = None
+        if (field, "".join(match[3].lower().split()).lstrip("+")) not in (
+            ("lo", "-inf"),
+            ("up", "inf"),
+        ):
+            value = self._polynomial(statement.part(match.start(3)))
+            if value.degree:
+                raise statement.error("a bound must be a number")
+        ends = ("lo", "up") if field == "fx" else (field,)
+        self.bounds.setdefault(name, {}).update(dict.fromkeys(ends, value))
+
+    def select(self, statement: Statement, match: re.Match[str]) -> None:
+        self.models[match[1].lower()] = match[2].lower().replace(",", " ").split()
+
+    def solve(self, statement: Statement, match: re.Match[str]) -> None:
+        words = match[2].lower().split()
+        if len(words) == 4:
+            words = words[2:] if words[0] == "using" else words[:2]
+        if len(words) != 2 or not re.fullmatch("(min|max)(imi[zs]ing)?", words[0]):
+            raise statement.error("expected: Solve MODEL using TYPE minimizing VARIABLE")
+        if match[1].lower() not in self.models or words[1] not in self.names:
+            raise statement.error("the model or the objective variable is not declared")
+        chosen = self.models[match[1].lower()]
+        chosen = list(self.equations) if chosen == ["all"] else chosen
+        if missing := set(chosen) - set(self.equations):
+            raise statement.error(f"the equation {min(missing)[:40]} is not defined")
+        self.goal = words[0][:3] + "imize", self.names[words[1]], chosen
+
+    def problem(self) -> Problem:
+        if self.goal is None:
+            raise FormatError("the GAMS model has no Solve statement")
+        sense, goal, chosen = self.goal
+        rows = [self.equations[name] for name in chosen] + list(self._bound_rows())
+        objective, variables = Polynomial.variable(goal), list(self.names.values())
+        holding = [k for k, (p, _) in enumerate(rows) if goal in p.variables]
+        for k in holding:
+            slope = rows[k][0].diff(goal)
+            if rows[k][1] == "e" and not slope.degree:
+                objective -= rows[k][0] / slope.constant_term
+                for other in holding:
+                    rows[other] = rows[other][0].subs({goal: objective}), rows[other][1]
+                del rows[k]
+                variables.remove(goal)
+                break
+        constraints = [
+            p == 0 if sign == "e" else p >= 0 if sign == "g" else p <= 0 for p, sign in rows
+        ]
+        return Problem(objective, constraints, convert.as_names(variables), sense)
+
+    def _bound_rows(self) -> Iterator[tuple[Polynomial, str]]:
+        for key, name in self.names.items():
+            x, kind = Polynomial.variable(name), self.kinds.get(key, "free")
+            bounds = DEFAULT_BOUNDS.get(kind, {}) | self.bounds.get(key, {})
+            low, high = bounds.get("lo"), bounds.get("up")
+            if kind == "binary":
+                yield x * x - x, "e"
+            if low is not None and high is not None and (x - low - (x - high)).is_zero:
+                yield x - low, "e"
+            else:
+                yield from ((x - end, s) for end, s in ((low, "g"), (high, "l")) if end is not None)
+
+    def _polynomial(self, part: Statement) -> Polynomial:
+        return part.polynomial(_Expression(part.text, part.line, self.names))

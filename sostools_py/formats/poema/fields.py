@@ -1,0 +1,58 @@
+"""Values of a JSON document that know their path, so that every complaint can name it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from sostools_py.errors import FormatError
+
+
+@dataclass(frozen=True)
+class Field:
+    value: Any
+    path: str = ""
+
+    def error(self, cause: str) -> FormatError:
+        return FormatError(f"POEMA file, at {self.path.lstrip('.') or 'the top'}: {cause}")
+
+    def get(self, key: str, default: Any = None) -> "Field":
+        """The member; without a default it must be there."""
+        value = self._of(dict, "an object").get(key)
+        if value is None and default is None:
+            raise self.error(f"{key!r} is missing")
+        return Field(default if value is None else value, f"{self.path}.{key}")
+
+    def has(self, key: str) -> bool:
+        return self._of(dict, "an object").get(key) is not None
+
+    def __iter__(self) -> Iterator["Field"]:
+        return (Field(item, f"{self.path}[{k}]") for k, item in enumerate(self._of(list, "a list")))
+
+    def items(self, least: int, most: int | None = None) -> list["Field"]:
+        items, most = list(self), least if most is None else most
+        if not least <= len(items) <= most:
+            wanted = least if least == most else f"{least} to {most}"
+            raise self.error(f"expected {wanted} entries, but found {len(items)}")
+        return items
+
+    def text(self) -> str:
+        return self._of(str, "text")
+
+    def number(self) -> int | Fraction:
+        return self._of(int | Fraction, "a finite number")
+
+    def real(self) -> float:
+        if not -(10**150) < self.number() < 10**150:
+            raise self.error("the number is too large")
+        return float(self.value)
+
+    def integer(self, least: int, most: int) -> int:
+        if self.number().denominator != 1 or not least <= self.value <= most:
+            raise self.error(f"expected a whole number from {least} to {most}")
+        return int(self.value)
+
+    def _of(self, kind: Any, wanted: str) -> Any:
+        if not isinstance(self.value, kind) or isinstance(self.value, bool):
+            raise self.error(f"expected {wanted}")
+        return self.value

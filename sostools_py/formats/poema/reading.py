@@ -1,0 +1,154 @@
+"""Reading the three types of POEMA files. Indices start at 1, and decimals are exact."""
+
+from collections import defaultdict
+from operator import eq, ge, le
+from typing import Any
+
+import numpy as np
+
+from sostools_py.algebra import Polynomial, convert, names
+from sostools_py.algebra.parser import Term, from_terms, read_number
+from sostools_py.algebra.terms import MAX_DEGREE
+from sostools_py.errors import InputError
+from sostools_py.formats.poema.fields import Field
+from sostools_py.formats.problem import Problem
+from sostools_py.formats.semidefinite import MAX_BLOCK, SDP
+from sostools_py.program.measures import MomentProblem
+from sostools_py.runtime.files import parse_json
+
+MOST_UNNAMED = 100_000  # variables or measures that a file may announce without listing them
+SENSES = {"inf": "minimize", "sup": "maximize"}
+RELATIONS = {"=0": eq, "==0": eq, ">=0": ge, "<=0": le}
+
+
+def parse_poema(text: str, name: str) -> Problem | MomentProblem | SDP:
+    top = Field(parse_json(text, name, parse_float=read_number))
+    readers = {"polynomial": _polynomial_problem, "moment": _moment_problem, "sdp": _sdp}
+    kind = top.get("type")
+    if kind.text().strip().lower() not in readers:
+        raise kind.error("expected polynomial, moment or sdp")
+    result: Any = readers[kind.text().strip().lower()](top)
+    return result
+
+
+def _variables(top: Field) -> tuple[str, ...]:
+    if not top.has("variables"):
+        return tuple(f"x{k + 1}" for k in range(top.get("nvar").integer(0, MOST_UNNAMED)))
+    listed = top.get("variables")
+    texts = [one.text() for one in listed]
+    if top.get("nvar", len(texts)).number() != len(texts):
+        raise listed.error("their number differs from nvar")
+    try:
+        return convert.as_names([convert.as_name(text) for text in texts])
+    except InputError as error:
+        raise listed.error(str(error)) from None
+
+
+def _term(coefficient: Field, rest: list[Field], variables: tuple[str, ...]) -> Term:
+    """`rest` is empty, exponents of all the variables, or exponents and indices."""
+    places: Any = range(len(variables) * bool(rest))
+    if len(rest) == 2:
+        places = [index.integer(1, len(variables)) - 1 for index in rest[1]]
+    factors: list[int] = []
+    for place, exponent in zip(places, rest[0].items(len(places)) if rest else (), strict=True):
+        power = exponent.integer(0, MAX_DEGREE - len(factors))
+        factors += [names.index_of(variables[place])] * power
+    return Term(coefficient.number(), tuple(factors))
+
+
+def _set(entry: Field) -> str:
+    value = entry.get("set")
+    return "interval" if isinstance(value.value, list) else "".join(value.text().lower().split())
+
+
+def _related(entry: Field, value: Polynomial, word: str) -> list[Any]:
+    if word == "interval":
+        low, high = entry.get("set").items(2)
+        return [value >= low.number(), value <= high.number()]
+    if word not in RELATIONS:
+        raise entry.get("set").error("expected =0, >=0, <=0, an interval [a, b], inf or sup")
+    return [RELATIONS[word](value, 0)]
+
+
+def _entries(top: Field) -> tuple[Field | None, list[Field]]:
+    """The objective, which some files list among the constraints, and the constraints."""
+    entries = list(top.get("constraints", []))
+    goals = [top.get("objective")] if top.has("objective") else []
+    goals += [one for one in entries if _set(one) in SENSES]
+    if len(goals) > 1 or (goals and _set(goals[0]) not in SENSES):
+        raise goals[-1].error("a file has one objective, whose set is inf or sup")
+    if not goals and not entries:
+        raise top.error("there is no objective and no constraint")
+    return goals[0] if goals else None, [one for one in entries if _set(one) not in SENSES]
+
+
+def _polynomial_problem(top: Field) -> Problem:
+    def polynomial(entry: Field) -> Polynomial:
+        terms = (term.items(1, 3) for term in entry.get("polynomial").get("terms"))
+        return from_terms([_term(first, rest, variables) for first, *rest in terms])
+
+    variables, (goal, entries) = _variables(top), _entries(top)
+    constraints = [c for one in entries for c in _related(one, polynomial(one), _set(one))]
+    if goal is None:
+        return Problem(None, constraints, variables)
+    return Problem(polynomial(goal), constraints, variables, SENSES[_set(goal)])
+
+
+def _moment_problem(top: Field) -> MomentProblem:
+    def integrands(entry: Field) -> dict[int, Polynomial]:
+        """By measure. The constant has the index 0, which some files write as nms + 1."""
+        terms = defaultdict(list)
+        for first, index, *rest in (term.items(2, 4) for term in entry.get("moments").get("terms")):
+            terms[index.integer(0, count + 1) % (count + 1)].append(_term(first, rest, variables))
+        if any(term.factors for term in terms.get(0, ())):
+            raise entry.error("a term with variables belongs to no measure")
+        return {index: from_terms(own) for index, own in terms.items()}
+
+    def integral(entry: Field) -> Polynomial:
+        parts = [measures[k - 1](p) if k else p for k, p in integrands(entry).items()]
+        return Polynomial.sum(parts)
+
+    variables, (goal, entries) = _variables(top), _entries(top)
+    count, problem = top.get("nms", 1).integer(1, MOST_UNNAMED // 100), MomentProblem()
+    supports: dict[int, list[Any]] = defaultdict(list)
+    for entry in entries:
+        if not _set(entry).endswith("*"):
+            parts = integrands(entry)
+            if len(parts) != 1 or 0 in parts or _set(entry) == "interval":
+                raise entry.error("a set without * is supported as a sign on one measure only")
+            [(index, weight)] = parts.items()
+            supports[index] += _related(entry, weight, _set(entry))
+    measures = [problem.measure(variables, supports[k + 1]) for k in range(count)]
+    for entry in entries:
+        if _set(entry).endswith("*"):
+            problem.add(_related(entry, integral(entry), _set(entry)[:-1]))
+    if goal is not None:
+        getattr(problem, SENSES[_set(goal)])(integral(goal))
+    return problem
+
+
+def _sdp(top: Field) -> SDP:
+    cost, given = [c.real() for c in top.get("objective")], top.get("constraints")
+    if top.get("nvar", len(cost)).number() != len(cost):
+        raise top.get("objective").error("its length differs from nvar")
+    listed = given.get("msizes", [])
+    sizes = [
+        n.integer(1, MAX_BLOCK) for n in (listed if isinstance(listed.value, list) else [listed])
+    ]
+    table = []
+    for entry in given.get("lmi_symat", []):
+        value, matrix, block, *place = entry.items(5)
+        size = sizes[block.integer(1, len(sizes)) - 1]
+        indices = (matrix.integer(0, len(cost)), block.value, *(k.integer(1, size) for k in place))
+        table.append((*indices, value.real()))
+    # Scalar rows C x - d form one diagonal block, in which some entries must vanish.
+    rhs = [d.real() for d in given.get("lsi_vec", [])]
+    operators = [op.integer(0, 1) for op in given.get("lsi_op", []).items(len(rhs))]
+    sizes += [-len(rhs)] * bool(rhs)
+    table += [(0, len(sizes), k, k, d) for k, d in enumerate(rhs, start=1)]
+    for entry in given.get("lsi_mat", []):
+        value, row, column = entry.items(3)
+        k = row.integer(1, len(rhs))
+        table.append((column.integer(1, len(cost)), len(sizes), k, k, value.real()))
+    vanishing = np.flatnonzero(np.array(operators) == 0) - len(rhs)
+    return SDP.of(np.array(cost), sizes, np.array(table, dtype=float).reshape(-1, 5), vanishing)

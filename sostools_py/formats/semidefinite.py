@@ -1,0 +1,163 @@
+"""A semidefinite program as files state it: minimize c'x with sum(x_i F_i) - F_0 PSD.
+
+That is the dual of our conic problem with the equations <F_i, Y> = c_i and the cost -F_0.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import sparse
+
+from sostools_py.arrays import Array
+from sostools_py.errors import FormatError
+from sostools_py.runtime.budget import Budget, OutOfTime
+from sostools_py.runtime.memory import require_memory
+from sostools_py.runtime.threads import one_thread
+from sostools_py.sdp.cone import Cone, plain_pattern
+from sostools_py.sdp.evidence import DUAL_TOLERANCE, OPTIMALITY_TOLERANCE
+from sostools_py.sdp.interior import solve_interior
+from sostools_py.sdp.problem import Accuracy, ConicProblem, ConicSolution, Outcome
+from sostools_py.sdp.solve import solve_conic, solver_named
+from sostools_py.status import Status
+from sostools_py.tasks.results import Result
+
+MAX_BLOCK = 10**6  # rows of one block, and of all blocks together
+BYTES_PER_ENTRY = 200  # of the blocks, over a solver's working copies
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SDPSolution(Result):
+    """`value` and `x` are set if the status is `optimal`."""
+
+    value: float = np.nan
+    x: Array = field(default_factory=lambda: np.zeros(0))
+
+    def _details(self) -> list[str]:
+        return [f"value {self.value:.10g}"] * bool(np.isfinite(self.value))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SDP:
+    """A semidefinite program from a file: minimize c'x with sum(x_i F_i) - F_0 PSD."""
+
+    conic: ConicProblem
+
+    @classmethod
+    def of(
+        cls, cost: Array, sizes: list[int], table: Array, vanishing: Array | None = None
+    ) -> "SDP":
+        """From rows (matrix, block, row, column, value) of one triangle, as in SDPA files.
+
+        A negative size is a diagonal block. `vanishing` counts from the end of the last block,
+        which is then diagonal, and names entries that must be zero.
+        """
+        if not sizes or sum(map(abs, sizes)) > MAX_BLOCK:
+            raise FormatError(f"the blocks must have from 1 to {MAX_BLOCK:,} rows in all")
+        entries = sum(n * n if n > 0 else -n for n in sizes)
+        require_memory(BYTES_PER_ENTRY * entries, "This semidefinite program", "Check the sizes.")
+        signed = np.array(sizes)
+        counts = np.where(signed > 0, signed * (signed + 1) // 2, -signed)
+        matrix, block = table[:, 0].astype(int), table[:, 1].astype(int) - 1
+        i, j = np.sort(table[:, 2:4].astype(int) - 1, axis=1).T
+        n = signed[block]
+        classes = (np.cumsum(counts) - counts)[block] + j + (n > 0) * (i * n - i * (i + 1) // 2)
+        values = _without_repeats(matrix * counts.sum() + classes, table)
+        data = sparse.csr_array((values, (matrix, classes)), shape=(len(cost) + 1, counts.sum()))
+        data.eliminate_zeros()
+        blocks = [size for n in sizes for size in ([n] if n > 0 else [1] * -n)]
+        is_free = np.zeros(counts.sum(), dtype=bool)
+        if vanishing is not None:
+            is_free[vanishing] = True
+        patterns = {n: plain_pattern(n) for n in set(blocks)}
+        cone = Cone.of([patterns[n] for n in blocks[: len(blocks) - is_free.sum()]])
+        constant, rows = -data[[0]].toarray()[0], data[1:]
+        return cls(
+            ConicProblem(
+                cone,
+                rows[:, ~is_free],
+                rows[:, is_free],
+                cost,
+                constant[~is_free],
+                constant[is_free],
+            )
+        )
+
+    def solve(
+        self, *, solver: str = "auto", time_limit: float | None = None, verbose: bool | None = None
+    ) -> SDPSolution:
+        """Solve and check. `infeasible` and `unbounded` speak of x, not of the dual."""
+        solver_named(solver)
+        with Budget.start(time_limit, verbose) as budget, one_thread():
+            try:
+                return self._solved(solver, budget)
+            except OutOfTime:
+                return SDPSolution(status=Status.UNKNOWN, message="the time limit was reached")
+
+    def __repr__(self) -> str:
+        return f"<SDP: {self.conic.row_count} variables, {len(self.conic.cone.sizes)} blocks>"
+
+    def _solved(self, solver: str, budget: Budget) -> SDPSolution:
+        problem = self.conic
+        result = solve_conic(problem, solver, Accuracy(), budget)
+        found, blocks = result.solution, sorted(problem.cone.sizes.tolist(), reverse=True)
+        if result.is_feasible and not _is_feasible(problem, found.dual):
+            # Presolve keeps the value on the side of Y, but may lose x.
+            found = solve_interior(problem, Accuracy(), budget) if _is_plain(problem) else found
+        if (
+            found.dual is not None
+            and _is_optimal(problem, result.solution, found.dual)
+            and result.is_feasible
+        ):
+            message, value = "both sides are feasible and agree", -float(problem.rhs @ found.dual)
+            return SDPSolution(
+                status=Status.OPTIMAL, message=message, blocks=blocks, value=value, x=-found.dual
+            )
+        outcome = result.solution.outcome
+        status, reason = Status.UNKNOWN, found.note or "the duality gap stayed open"
+        if outcome is Outcome.OUT_OF_TIME:
+            reason = "the time limit was reached"
+        elif outcome is Outcome.INFEASIBLE:  # x is then unbounded, if it is feasible at all
+            homogeneous = replace(problem, rhs=0 * problem.rhs)
+            second = solve_conic(homogeneous, solver, Accuracy(), budget).solution
+            outcome, reason = second.outcome, "the dual is infeasible, and no x was found"
+            if _is_feasible(problem, second.dual) or (
+                _is_plain(problem)
+                and _is_feasible(problem, solve_interior(homogeneous, Accuracy(), budget).dual)
+            ):
+                status, reason = Status.UNBOUNDED, "the dual is infeasible, and a feasible x exists"
+        if outcome is Outcome.UNBOUNDED:
+            status, reason = Status.INFEASIBLE, "a dual ray shows that no x is feasible"
+        return SDPSolution(status=status, message=reason, blocks=blocks)
+
+
+def _is_plain(problem: ConicProblem) -> bool:
+    return bool(problem.row_count and problem.cone.class_count and not len(problem.free_cost))
+
+
+def _is_feasible(problem: ConicProblem, dual: Array | None) -> bool:
+    """Whether x = -dual meets the file's own constraints, relative to the size of F_0."""
+    if dual is None or not np.isfinite(dual).all():
+        return False
+    slack = problem.cost_matrix - problem.adjoint(dual)
+    misfit = abs(problem.free_cost - problem.free_matrix.T @ dual).max(initial=0.0)
+    size = abs(np.append(problem.cone_cost, problem.free_cost)).max() or 1.0
+    violation = max(misfit, -problem.cone.smallest_eigenvalue(slack) if len(slack) else 0.0)
+    return bool(violation <= DUAL_TOLERANCE * size)
+
+
+def _is_optimal(problem: ConicProblem, solution: ConicSolution, dual: Array) -> bool:
+    if solution.point is None or solution.free is None or not _is_feasible(problem, dual):
+        return False
+    value = problem.cost_matrix @ solution.point + problem.free_cost @ solution.free
+    return bool(abs(value - problem.rhs @ dual) <= OPTIMALITY_TOLERANCE * max(1, abs(value)))
+
+
+def _without_repeats(keys: Array, table: Array) -> Array:
+    """The values, with an entry counted once if both triangles give it."""
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    earlier, is_repeat = table[first[inverse]], first[inverse] != np.arange(len(keys))
+    is_mirror = (earlier[:, 4] == table[:, 4]) & (earlier[:, 2] != table[:, 2])
+    if len(wrong := table[is_repeat & ~is_mirror]):
+        cause = "matrix {}, block {} has the entry ({}, {}) twice"
+        raise FormatError(cause.format(*wrong[0, :4].astype(int)))
+    return np.where(is_repeat, 0.0, table[:, 4])
