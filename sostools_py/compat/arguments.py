@@ -3,15 +3,20 @@
 Text goes through our parser, never through sympy's.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import sympy
 
 from sostools_py.algebra import Polynomial, convert
+from sostools_py.algebra.array import spread
 from sostools_py.algebra.builders import polynomial
+from sostools_py.algebra.rational import RationalFunction
 from sostools_py.errors import InputError
+
+COMMON_OPTIONS = ("solver", "time_limit", "verbose")
+MATLAB_SOLVERS = ("sedumi", "sdpt3", "csdp", "sdpa", "sdpnal", "sdpnalplus", "cdcs")
 
 
 def symbols_in(value: Any) -> Iterator[sympy.Symbol]:
@@ -51,6 +56,18 @@ def as_sympy(value: Any, source: Any) -> Any:
     return value.to_sympy().xreplace({sympy.Symbol(symbol.name): symbol for symbol in own})
 
 
+def cancelled(value: Any) -> Any:
+    """A polynomial or an array of them. Scripts clear denominators by multiplying by them."""
+
+    def entry(p: Any) -> Polynomial:
+        if isinstance(p, RationalFunction):
+            quotient = p.numerator.to_exact().to_sympy() / p.denominator.to_exact().to_sympy()
+            p = sympy.cancel(quotient)
+        return convert.as_polynomial(p)
+
+    return spread(entry, convert.as_expression(value))
+
+
 def entries_of(value: Any) -> list[Polynomial]:
     """A polynomial, or the entries of a list or matrix, as a flat list."""
     converted = polynomial([] if value is None else value)
@@ -62,3 +79,16 @@ def has_option(option: Any, caller: str, *known: str) -> bool:
     if option is not None and not (isinstance(option, str) and option.lower() in known):
         raise InputError(f"{caller} takes {' or '.join(map(repr, known))}, not {option!r}")
     return option is not None
+
+
+def settings(options: Any, caller: str, *extra: str) -> dict[str, Any]:
+    """The keywords for a task. A solver that SOSTOOLS drives from MATLAB stands for "auto"."""
+    if options is not None and not isinstance(options, Mapping):
+        raise InputError(f'options are a dictionary, such as {{"solver": "auto"}}, not {options!r}')
+    result, known = dict(options or {}), (*COMMON_OPTIONS, *extra)
+    for name in result:
+        if name not in known:
+            raise InputError(f"{caller} has no option {name!r}; it takes {', '.join(known)}")
+    if isinstance(solver := result.get("solver"), str):
+        result["solver"] = "auto" if solver.lower() in MATLAB_SOLVERS else solver.lower()
+    return result

@@ -1,10 +1,11 @@
 """The ready-made searches. Each gives an empty matrix for what it did not find.
 
-Their keyword options, such as `solver` and `time_limit`, go to the task behind them.
+Their `options` are a dictionary that may set "solver", "time_limit" and "verbose".
 """
 
 import math
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,14 @@ from sostools_py.algebra.array import array_of
 from sostools_py.algebra.numbers import Number
 from sostools_py.algebra.polynomial import variables_in
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
-from sostools_py.compat.arguments import as_names, as_sympy, entries_of, has_option, symbols_named
+from sostools_py.compat.arguments import (
+    as_names,
+    as_sympy,
+    entries_of,
+    has_option,
+    settings,
+    symbols_named,
+)
 from sostools_py.control import lyapunov
 from sostools_py.errors import InputError
 from sostools_py.program.multipliers import products_of, scalarized
@@ -28,15 +36,17 @@ class UndecidedWarning(UserWarning):
     """`findsos` came back empty without showing that there is no decomposition."""
 
 
-def findsos(p: Any, option: str | None = None, **options: Any) -> tuple[Any, Any, Any]:
+def findsos(p: Any, flag: Any = None, options: Any = None) -> tuple[Any, Any, Any]:
     """Q, Z and H with p = Z'QZ = H'H, where Q is PSD and Z is a column of monomials.
 
     For an n by n matrix, p = kron(I, Z)' Q kron(I, Z) = H'H. With "rational", Q is rational and
     both identities are exact. If p is not SOS all three are empty; if that stayed open, they are
     empty and there is an `UndecidedWarning`.
     """
-    is_exact = has_option(option, "findsos", "rational")
-    result = decompose(p, is_exact, **options)
+    if isinstance(flag, Mapping):  # findsos(p, options)
+        flag, options = None, flag
+    is_exact = has_option(flag, "findsos", "rational")
+    result = decompose(p, is_exact, **settings(options, "findsos"))
     certificate = result.certificate
     if certificate is None or (is_exact and not certificate.is_exact):
         if result.status is not Status.NOT_SOS:
@@ -52,7 +62,11 @@ def findsos(p: Any, option: str | None = None, **options: Any) -> tuple[Any, Any
 
 
 def findbound(
-    p: Any, inequalities: Any = (), equalities: Any = (), degree: int | None = None, **options: Any
+    p: Any,
+    inequalities: Any = (),
+    equalities: Any = (),
+    degree: int | None = None,
+    options: Any = None,
 ) -> tuple[float, Any, Any]:
     """A lower bound on p where inequalities >= 0 and equalities == 0, the variables, and a point.
 
@@ -60,6 +74,8 @@ def findbound(
     (Schmuedgen). By default it is the least that fits. The bound is -inf if none was found and inf
     if the set is empty. The point is empty unless it is checked to attain the bound.
     """
+    if isinstance(inequalities, Mapping):  # findbound(p, options)
+        inequalities, options = (), inequalities
     objective = convert.as_polynomial(p)
     positive, zero = entries_of(inequalities), entries_of(equalities)
     given = [objective, *positive, *zero]
@@ -70,18 +86,19 @@ def findbound(
     order, names = degree // 2, variables_in(given)
     products = products_of(positive, 2 * order, len(positive))
     constraints = [math.prod(factors) >= 0 for factors in products] + [h == 0 for h in zero]
-    result = minimize(objective, constraints, names, order, **options)
+    result = minimize(objective, constraints, names, order, **settings(options, "findbound"))
     variables = sympy.Matrix(symbols_named(names, [p, inequalities, equalities]))
     point = result.points[0].tolist() if result.status is Status.OPTIMAL else []
     return result.lower_bound, variables, sympy.Matrix(point)
 
 
-def findlyap(f: Any, variables: Any, degree: int | None = None, **options: Any) -> Any:
+def findlyap(f: Any, variables: Any, degree: int | None = None, options: Any = None) -> Any:
     """A Lyapunov function of this degree for x' = f(x) at the origin.
 
     An empty result says only that none was found, not that the origin is unstable.
     """
-    result = lyapunov(np.ravel(convert.as_expression(f)), as_names(variables), degree, **options)
+    keywords = settings(options, "findlyap")
+    result = lyapunov(np.ravel(convert.as_expression(f)), as_names(variables), degree, **keywords)
     if result.status is not Status.PROVED:
         return sympy.Matrix()
     return as_sympy(result.V, [f, variables])

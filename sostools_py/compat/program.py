@@ -14,8 +14,7 @@ from typing import Any
 import sympy
 
 from sostools_py.algebra import printing
-from sostools_py.algebra.builders import polynomial
-from sostools_py.compat.arguments import as_symbols, symbols_in
+from sostools_py.compat.arguments import as_symbols, cancelled, symbols_in
 from sostools_py.errors import ForeignDecisionError, InputError
 from sostools_py.program.program import Program
 from sostools_py.program.solution import Solution
@@ -70,7 +69,7 @@ class SOSProgram:
     def read(self, expression: Any) -> Any:
         """Our polynomial or array. A forgotten decision must not pass for a variable."""
         self.require_own(expression)
-        value, declared = polynomial(expression), self.names
+        value, declared = cancelled(expression), self.names
         if missing := [name for name in value.variables if name not in declared]:
             raise InputError(
                 f"not declared: {printing.shortened(', '.join(missing))}. List variables in "

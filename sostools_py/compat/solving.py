@@ -1,21 +1,17 @@
 """Solving, the flags that report on it, and reading values."""
 
 import time
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy
 
 from sostools_py.algebra import convert
-from sostools_py.compat.arguments import as_sympy, symbols_in
+from sostools_py.compat.arguments import as_sympy, settings, symbols_in
 from sostools_py.compat.program import SOSProgram, checked
-from sostools_py.errors import AmbiguousTruthError, InputError, NoSolutionError
+from sostools_py.errors import AmbiguousTruthError, NoSolutionError
 from sostools_py.program.solution import Solution
 from sostools_py.status import Status
-
-OPTIONS = ("solver", "exact", "scaling", "symmetry", "basis", "origin", "time_limit", "verbose")
-MATLAB_SOLVERS = ("sedumi", "sdpt3", "csdp", "sdpa", "sdpnal", "sdpnalplus", "cdcs")
 
 
 class _Undecided(float):
@@ -49,13 +45,14 @@ class Info:
         return vars(self)[field]
 
 
-def sossolve(prog: SOSProgram, options: Any = None, **keywords: Any) -> tuple[SOSProgram, Info]:
-    """Solve and check. Options, as a dictionary or keywords, are those of `Program.solve`.
+def sossolve(prog: SOSProgram, options: Any = None) -> tuple[SOSProgram, Info]:
+    """Solve and check. `options` is a dictionary of the arguments of `Program.solve`.
 
     The name of a solver that SOSTOOLS drives from MATLAB, such as "sedumi", stands for "auto".
     """
     start = time.process_time()
-    solution = checked(prog).to_program().solve(**_settings(options, keywords))
+    keywords = settings(options, "sossolve", "exact", "scaling", "symmetry", "basis", "origin")
+    solution = checked(prog).to_program().solve(**keywords)
     return replace(prog, solution=solution), _info(solution, time.process_time() - start)
 
 
@@ -79,18 +76,6 @@ def sosgetsol(prog: SOSProgram, expression: Any, digits: int | None = None) -> A
     number = sympy.Rational if solution.is_exact else sympy.Float
     result = expression.xreplace({symbol: number(solution[symbol]) for symbol in present})
     return result if digits is None else result.evalf(convert.as_count(digits, "digits", least=1))
-
-
-def _settings(options: Any, keywords: dict[str, Any]) -> dict[str, Any]:
-    if options is not None and not isinstance(options, Mapping):
-        raise InputError(f'options are a dictionary, such as {{"solver": "auto"}}, not {options!r}')
-    settings = {**(options or {}), **keywords}
-    for name in settings:
-        if name not in OPTIONS:
-            raise InputError(f"sossolve has no option {name!r}; it takes {', '.join(OPTIONS)}")
-    if isinstance(solver := settings.get("solver"), str):
-        settings["solver"] = "auto" if solver.lower() in MATLAB_SOLVERS else solver.lower()
-    return settings
 
 
 def _info(solution: Solution, seconds: float) -> Info:

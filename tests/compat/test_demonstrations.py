@@ -78,8 +78,8 @@ def test_2_lyapunov_function():
 
     prog, V = st.sospolyvar(st.sosprogram([x, y, z]), [x**2, y**2, z**2], "wscoeff")
     prog = st.sosineq(prog, V - (x**2 + y**2 + z**2))
-    cleared = [sympy.cancel(f * (z**2 + 1)) for f in FIELD]
-    prog = st.sosineq(prog, -sympy.Matrix([V]).jacobian([x, y, z]) * sympy.Matrix(cleared))
+    rate = V.diff(x) * FIELD[0] + V.diff(y) * FIELD[1] + V.diff(z) * FIELD[2]
+    prog = st.sosineq(prog, -rate * (z**2 + 1))
     assert_lyapunov(st.sosgetsol(solved(prog), V))
 
 

@@ -12,6 +12,7 @@ from sostools_py import compat as st
 
 x, y, a, b = sympy.symbols("x y a b", real=True)
 BASE = st.sosprogram([x, y], [a, b])
+NO_TIME = {"time_limit": 1e-9}
 
 
 def least(prog, objective):
@@ -90,7 +91,7 @@ def test_the_kinds_of_matrix():
 
 def test_values_come_back_in_the_callers_symbols():
     prog = st.soseq(BASE, [3 * a - 1, b - 2])
-    exact, _ = st.sossolve(prog, {"solver": "SeDuMi"}, exact=True)
+    exact, _ = st.sossolve(prog, {"solver": "SeDuMi", "exact": True})
     assert st.sosgetsol(exact, a * x / (b + y)) == x / 3 / (2 + y)
     assert st.sosgetsol(exact, "a*x") == x / 3
     assert st.sosgetsol(exact, [[a, b]]) == sympy.Matrix([[sympy.Rational(1, 3), 2]])
@@ -114,7 +115,7 @@ def test_flags():
 
 
 def test_an_unknown_outcome_is_neither_feasible_nor_infeasible():
-    prog, info = st.sossolve(st.sosineq(BASE, x**4 + x * y + y**4 + a), time_limit=1e-9)
+    prog, info = st.sossolve(st.sosineq(BASE, x**4 + x * y + y**4 + a), NO_TIME)
     assert (info.status, info.numerr) == ("unknown", 2)
     for flag in (info.pinf, info.dinf):
         assert flag not in (0, 1)
@@ -143,7 +144,7 @@ def test_findsos_without_an_answer(recwarn):
     assert list(map(len, st.findsos(MOTZKIN))) == [0, 0, 0]
     assert not recwarn
     with pytest.warns(st.UndecidedWarning, match="time limit"):
-        assert list(map(len, st.findsos(x**4 + y**4 + x * y + 1, time_limit=1e-9))) == [0, 0, 0]
+        assert list(map(len, st.findsos(x**4 + y**4 + x * y + 1, NO_TIME))) == [0, 0, 0]
 
 
 def test_findbound():
@@ -153,7 +154,10 @@ def test_findbound():
     assert list(map(float, point)) == pytest.approx([0, 1], abs=1e-5)
     # Only the product of the two constraints bounds this one.
     assert st.findbound(x * y, [x, y], [], 2)[0] == pytest.approx(0, abs=1e-6)
-    for arguments, expected in [([MOTZKIN], -math.inf), ([x, [-1 - x**2]], math.inf)]:
+    for arguments, expected in [
+        ([MOTZKIN, {"solver": "sedumi"}], -math.inf),
+        ([x, [-1 - x**2]], math.inf),
+    ]:
         bound, _, point = st.findbound(*arguments)
         assert (bound, len(point)) == (expected, 0)
 
@@ -174,6 +178,7 @@ def test_findlyap():
         (lambda: st.sosineq(BASE, x - sympy.Symbol("c")), "not declared: c"),
         (lambda: st.sosineq(BASE, a * b * x), "not affine"),
         (lambda: st.sosineq(BASE, sympy.sin(x)), "not a polynomial"),
+        (lambda: st.sosineq(BASE, a / (1 + x**2)), "denominator"),
         (lambda: st.sosineq(BASE, x**2 >= 1), "not a polynomial"),
         (lambda: st.sosineq(BASE, "print('x')"), "line 1"),
         (lambda: st.sosineq(BASE, x, "dense"), "'sparse'"),
