@@ -102,7 +102,7 @@ def general(options: Namespace) -> None:
 
 
 def exact(options: Namespace) -> None:
-    header("Gram size 105", "numerical", "exact", "ratio")
+    header("Gram size 105", "numerical", "exact", "ratio", "then listing the squares")
     x = sos.variables("x", 13)
     p = 10 * (1 + x @ x) ** 2 + parrilo_sturmfels(13, 4, 1, options.seed)
     f = parrilo_sturmfels(13, 4, 100, options.seed)
@@ -111,4 +111,5 @@ def exact(options: Namespace) -> None:
             plain = timed(lambda t=task, a=argument, s=solver: t(a, solver=s))[0]
             seconds, result = timed(lambda t=task, a=argument, s=solver: t(a, exact=True, solver=s))
             assert result.certificate.is_exact
-            row(f"`{name}`, solver {solver}", plain, seconds, seconds / plain)
+            listing = timed(lambda r=result: r.certificate.cone)[0]
+            row(f"`{name}`, solver {solver}", plain, seconds, seconds / plain, listing)

@@ -102,7 +102,7 @@ def as_names(value: Any) -> tuple[str, ...]:
 def _flat_names(value: Any) -> list[str]:
     if isinstance(value, str):
         return [as_name(name) for name in re.split(r"[\s,]+", value) if name]
-    if isinstance(value, Iterable):
+    if isinstance(value, Iterable) or getattr(value, "is_Matrix", False):
         return [name for item in value for name in _flat_names(item)]
     return [as_name(value)]
 

@@ -24,6 +24,7 @@ from sostools_py.certificates.factors import Factors
 from sostools_py.certificates.squares import (
     exact_squares,
     float_squares,
+    is_provably_definite,
     is_psd,
     is_safely_definite,
 )
@@ -32,6 +33,7 @@ from sostools_py.structure import chebyshev
 # The largest coefficient of the residual, relative to the target's, in the scaled variables.
 # Polished solutions reach 1e-15; the rest is room for rounding in eliminating the decisions.
 IDENTITY_TOLERANCE = 1e-11
+SMALL_BLOCK = 16  # rows up to which an exact factorization is the quickest check
 ROUNDING = 4 * np.finfo(float).eps
 
 
@@ -53,9 +55,12 @@ class GramTerm:
             return exact_squares(self.gram, self.denominator)
         return float_squares(self.gram)
 
-    @property
+    @cached_property
     def is_psd(self) -> bool:
-        return self.squares is not None if self.gram.dtype == object else is_psd(self.gram)
+        if self.gram.dtype != object:
+            return is_psd(self.gram)
+        is_large = len(self.gram) > SMALL_BLOCK
+        return (is_large and is_provably_definite(self.gram)) or self.squares is not None
 
     def expand(self, factors: Factors) -> Polynomial:
         exact = self.gram.dtype == object

@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 from sostools_py.arrays import Array
 
 EIGENVALUE_TOLERANCE = 1e-13  # rounding in L L' and in the eigenvalues, beside the largest entry
+FACTOR_BITS = 52
 
 
 def is_psd(gram: Array) -> bool:
@@ -30,6 +31,32 @@ def is_safely_definite(gram: Array, margin: float) -> bool:
         return False
     shift = margin + 4 * len(gram) * np.finfo(float).eps
     return lapack.dpotrf(gram / np.outer(roots, roots) - shift * np.eye(len(gram)))[1] == 0
+
+
+def is_provably_definite(gram: Array) -> bool:
+    """A quick exact proof for an integer matrix; False says nothing.
+
+    With its diagonal scaled near 1, the matrix less M M' is checked in integers to be diagonally
+    dominant, where M is a rounded Cholesky factor of the matrix less half its least eigenvalue.
+    """
+    from flint import fmpz_mat
+
+    if (gram != gram.T).any() or not all(entry > 0 for entry in gram.diagonal()):
+        return False
+    halves = [int(entry).bit_length() // 2 for entry in gram.diagonal()]
+    scales = np.array([1 << (max(halves) - half) for half in halves], dtype=object)
+    scaled, unit = gram * np.outer(scales, scales), 1 << (2 * max(halves))
+    if abs(scaled).max() > 2 * unit:
+        return False
+    floats = (scaled / unit).astype(float)
+    shift = abs(np.linalg.eigvalsh(floats)[0]) / 2
+    factor, failed = lapack.dpotrf(floats - shift * np.eye(len(gram)), lower=True)
+    if failed:
+        return False
+    rounded = fmpz_mat(np.rint(np.ldexp(factor, FACTOR_BITS)).astype(np.int64).tolist())
+    product = np.array([int(v) for v in (rounded * rounded.transpose()).entries()], dtype=object)
+    rest = scaled * (1 << (2 * FACTOR_BITS)) - unit * product.reshape(gram.shape)
+    return bool((2 * rest.diagonal() >= abs(rest).sum(axis=1)).all())
 
 
 def float_squares(gram: Array) -> list[tuple[float, Array]]:

@@ -79,12 +79,11 @@ def sosgetsol(prog: SOSProgram, expression: Any, digits: int | None = None) -> A
 
 
 def _info(solution: Solution, seconds: float) -> Info:
-    status, attempt = solution.status, solution._numerical
+    status = solution.status
     pinf: float = int(status is Status.INFEASIBLE)
     dinf: float = int(status is Status.UNBOUNDED)
     numerr = 0
     if status is Status.UNKNOWN:
         pinf = dinf = _Undecided("nan")
         numerr = 1 if solution.is_feasible else 2
-    iterations = 0 if attempt is None else attempt.result.solution.iterations
-    return Info(status, solution.message, pinf, dinf, numerr, iterations, seconds)
+    return Info(status, solution.message, pinf, dinf, numerr, solution.iterations, seconds)

@@ -19,6 +19,8 @@ from sostools_py.structure.frame import Frame, power_of_two
 from sostools_py.structure.ranges import Ranges, implied_ranges
 from sostools_py.structure.scaling import choose_frame
 
+ZOOMS = (4, 16)
+
 
 def program_frames(identities: Sequence[Identity], options: Options) -> list[Frame]:
     """The frames to try, the most promising first."""
@@ -116,6 +118,28 @@ def frame_from_moments(frame: Frame, all_moments: Sequence[Moments]) -> Frame:
         centre, scale = axes.get(name, (Fraction(0), Fraction(1)))
         axes[name] = (centre, scale * power_of_two(float(np.clip(size, 2.0**-4, 2.0**20))))
     return Frame(axes)
+
+
+def close_ups(frame: Frame, moments: Moments | None) -> list[Frame]:
+    """Smaller frames about the mean of the moments, where an optimal certificate is tight.
+
+    There the little that an exact bound gives up is a larger share of the Gram matrix.
+    """
+    if moments is None or frame.chebyshev or not moments.variables:
+        return []
+    mass = moments.scaled(mono.ones())[0]
+    firsts = moments.scaled(names.indices_of(moments.variables)[:, None])
+    if not (mass > 0 and np.isfinite(firsts).all()):
+        return []
+    frames = []
+    for zoom in ZOOMS:
+        axes = dict(frame.axes)
+        for name, first in zip(moments.variables, firsts.tolist(), strict=True):
+            centre, scale = axes.get(name, (Fraction(0), Fraction(1)))
+            step = power_of_two(float(scale) / zoom)
+            axes[name] = (round((centre + scale * first / mass) / step) * step, step)
+        frames.append(Frame(axes))
+    return frames
 
 
 def plain_frame(frame: Frame) -> Frame:

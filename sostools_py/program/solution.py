@@ -26,7 +26,7 @@ class Solution:
     tells whether there are values that passed the check, which an unknown status may have too.
     `has_interior` says that all Gram matrices are clearly definite: exact values lie nearby.
     `value` is the objective's; `blocks` lists the sizes of the PSD blocks solved, and `report` says
-    what each reduction did to them.
+    what each reduction did to them. `iterations` counts the solver's steps in the last solve.
     """
 
     def __init__(
@@ -44,6 +44,7 @@ class Solution:
         self.has_interior = self.is_feasible and attempt is not None and attempt.result.has_interior
         self.is_exact = rounded is not None
         self.blocks: list[int] = [] if attempt is None else attempt.blocks
+        self.iterations = 0 if attempt is None else attempt.result.solution.iterations
         self.report = "" if attempt is None else attempt.report
         self.message = doubt or _message(attempt, out_of_time)
         if wants_exact and self.is_feasible and not self.is_exact and not doubt:
@@ -109,7 +110,7 @@ class Solution:
         return f"<Solution: {self.status}{value}; {self.message}>"
 
     def _checked(self) -> Attempt:
-        if self._attempt is None or not self._attempt.is_feasible:
+        if self._attempt is None or not self.is_feasible:
             raise NoSolutionError(
                 f"there are no values: the status is {self.status}; {self.message}"
             )

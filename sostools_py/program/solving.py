@@ -15,7 +15,7 @@ from sostools_py.gram.identity import Identity, Zeros
 from sostools_py.gram.invariance import program_group
 from sostools_py.program.attempt import Attempt, run
 from sostools_py.program.confirmation import rests_on_rounding, wants_exact_solution
-from sostools_py.program.framing import frame_from_moments, plain_frame, program_frames
+from sostools_py.program.framing import close_ups, frame_from_moments, plain_frame, program_frames
 from sostools_py.program.options import SYMMETRY_FROM, Options
 from sostools_py.program.snapshot import Model, ProgramConstraint
 from sostools_py.program.solution import Solution
@@ -25,6 +25,7 @@ from sostools_py.status import Status
 from sostools_py.structure.frame import Frame, power_of_two
 
 RESCALINGS = 2
+CLOSE_UP_ENTRIES = 2500  # of the Gram matrices; above this a second try costs too much
 READABLE_SLOTS = 20  # with more terms than this, small denominators are not worth another solve
 
 
@@ -122,9 +123,24 @@ def exact_attempt(
         model = replace(
             model, constraints=(*model.constraints, fixed), objective=Polynomial.constant(value)
         )
-    return round_model(
-        model, frame, solver, budget, list, attempt if model is attempt.model else None, keeps_frame
-    )
+    solved = attempt if model is attempt.model else None
+    rounded = round_model(model, frame, solver, budget, list, solved, keeps_frame)
+    if rounded or solved or keeps_frame:
+        return rounded
+    return round_close_up(model, attempt, solver, budget)
+
+
+def round_close_up(model: Model, optimum: Attempt, solver: str, budget: Budget) -> Attempt | None:
+    """A second try for a small program, in frames about the place where `optimum` is tight."""
+    sizes = optimum.translation.problem.cone.sizes
+    if model.group is not None or (sizes**2).sum() > CLOSE_UP_ENTRIES:
+        return None
+    moments = (optimum.moments(k) for k in range(len(optimum.model.constraints)))
+    first = next((one for one in moments if one is not None and one.variables), None)
+    for frame in close_ups(optimum.translation.factors.frame, first):
+        if rounded := round_model(model, frame, solver, budget, keeps_frame=True):
+            return rounded
+    return None
 
 
 def round_model(

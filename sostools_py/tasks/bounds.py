@@ -20,7 +20,7 @@ from sostools_py.certificates.gram_identity import GramIdentity, GramTerm
 from sostools_py.moments.sequence import Moments
 from sostools_py.program.attempt import Attempt, run
 from sostools_py.program.snapshot import Model
-from sostools_py.program.solving import round_model
+from sostools_py.program.solving import round_close_up, round_model
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.sdp.problem import Accuracy
 from sostools_py.structure.frame import Frame
@@ -155,9 +155,9 @@ class Bounder:
                 rounded = round_model(
                     Model.of(replace(identity, squares=slots)), bound.frame, solver, budget
                 )
-        rounded = rounded or round_model(
-            Model.of(identity, group=self.setting.group), bound.frame, solver, budget
-        )
+        model = Model.of(identity, group=self.setting.group)
+        rounded = rounded or round_model(model, bound.frame, solver, budget)
+        rounded = rounded or round_close_up(model, bound.attempt, solver, budget)
         if rounded is None:
             return None
         found = reduction.lift(rounded.identities[0], target, multiplier)

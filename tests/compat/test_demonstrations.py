@@ -94,7 +94,6 @@ def test_3_goldstein_price():
     assert_same_points(np.array(point.T, float), [(0, -1)])
 
 
-@pytest.mark.xfail(reason="Program ends unknown: it finds no exact solution so near the optimum")
 def test_3_goldstein_price_as_a_program():
     prog = st.sosineq(st.sosprogram([x, y], [gam]), f"{GOLDSTEIN_PRICE} - gam")
     assert float(st.sosgetsol(solved(st.sossetobj(prog, -gam)), gam)) == pytest.approx(3, rel=1e-6)
