@@ -24,6 +24,7 @@ LONE_THRESHOLD = 1e-3  # an entry alone in its row changes no other column, so i
 SMALLEST_PIVOT = 1e-4  # smaller ones may be noise, which only the QR factorization can tell
 DENSE_FILL = 0.05  # a pivot that would fill this share of the remainder ends the sparse phase
 ALWAYS_SPARSE = 64  # ... unless it makes no more than this many entries
+SLAB = 10**6  # entries of a dense piece of a product
 QR_SLOWDOWN = 6  # pivoted QR runs at about this fraction of the speed of a matrix product
 
 
@@ -35,10 +36,22 @@ def clean_product(left: Sparse, right: Sparse, noise: float = CANCELLATION) -> S
         a, b = left.toarray(), right.toarray()
         dense = a @ b
         return sparse.csr_array(np.where(abs(dense) > noise * (abs(a) @ abs(b)), dense, 0))
+    if left.nnz > DENSE_FILL * left.shape[0] * left.shape[1] and left.nnz > SLAB:
+        return _product_by_slabs(left, right, noise)
     product = left @ right
     if np.diff(left.indptr).max(initial=0) > 1:
         product = product.multiply(abs(product) > noise * (abs(left) @ abs(right)))
     return sparse.csr_array(product)
+
+
+def _product_by_slabs(left: Sparse, right: Sparse, noise: float) -> Sparse:
+    """For a left factor so full that its rows are better multiplied as dense ones."""
+    rows, size, slabs = max(1, SLAB // max(*right.shape)), abs(right), []
+    for start in range(0, left.shape[0], rows):
+        part = left[start : start + rows].toarray()
+        dense = part @ right
+        slabs.append(sparse.csr_array(np.where(abs(dense) > noise * (abs(part) @ size), dense, 0)))
+    return sparse.vstack(slabs, format="csr")
 
 
 def clean_dot(matrix: Sparse, vector: Array) -> Array:

@@ -16,6 +16,7 @@ from sostools_py.sdp.problem import ConicProblem, ConicSolution
 
 # Equations that combine to 0 = b contradict each other if b is this large beside its terms.
 # Below it the conflict may be rounding, and the check of the final identity decides.
+SECONDS_PER_ENTRY = 5e-7  # of the equations, from here to the solver's first look at the clock
 CONTRADICTION = 1e-8
 
 
@@ -53,6 +54,8 @@ def presolve(original: ConicProblem, budget: Budget) -> Presolved:
     elimination = Elimination(original.free_matrix, original.free_cost, budget)
     rows, rhs_size = elimination.kernel, abs(elimination.kernel) @ abs(rhs)
     matrix, rhs = clean_product(rows, matrix), clean_dot(rows, rhs)
+    if matrix.nnz * SECONDS_PER_ENTRY > 1:
+        budget.check(matrix.nnz * SECONDS_PER_ENTRY)
     cost = original.cone_cost - clean_dot(original.cone_matrix.T, elimination.particular)
     offset = original.offset + float(original.rhs @ elimination.particular)
     is_clear = (rhs == 0) | (abs(rhs) > CONTRADICTION * rhs_size)
