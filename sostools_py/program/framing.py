@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import convert, names
+from sostools_py.algebra import Polynomial, convert, names
 from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.numbers import as_fraction
+from sostools_py.algebra.numbers import as_fraction, short_fraction
 from sostools_py.algebra.polynomial import variables_in
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.errors import InputError
 from sostools_py.gram.identity import Identity
 from sostools_py.moments.sequence import Moments
@@ -20,6 +21,7 @@ from sostools_py.structure.ranges import Ranges, implied_ranges
 from sostools_py.structure.scaling import choose_frame
 
 ZOOMS = (4, 16)
+INNER_SAMPLES = 200
 
 
 def program_frames(identities: Sequence[Identity], options: Options) -> list[Frame]:
@@ -59,6 +61,11 @@ def _frame_about(identities: Sequence[Identity], origin: Any) -> Frame:
     if not isinstance(origin, Mapping):
         raise InputError("origin must be a dictionary such as {x: 1, y: 0}")
     centres = {convert.as_name(key): as_fraction(convert.as_scalar(c)) for key, c in origin.items()}
+    held = {name: Polynomial.constant(centre) for name, centre in centres.items()}
+    limits = [g.subs(held) for one in identities for g in one.region.inequalities]
+    # Constraints are then tight for all values of the other variables. That forces zeros in the
+    # Gram matrices, which presolve finds only about a point strictly inside the set.
+    centres |= _inner_point([g for g in limits if g.degree])
     shift = Frame({name: (centre, Fraction(1)) for name, centre in centres.items()}).inward
     moved = [
         replace(one, target=shift(one.target), region=one.region.map(shift)) for one in identities
@@ -67,6 +74,27 @@ def _frame_about(identities: Sequence[Identity], origin: Any) -> Frame:
     return Frame(
         {v: (centres.get(v, Fraction(0)), power_of_two(float(s))) for v, (_, s) in axes.items()}
     )
+
+
+def _inner_point(inequalities: list[Polynomial]) -> dict[str, Fraction]:
+    """Short coordinates at which all are positive: the middle of their ranges, or a sample."""
+    variables = variables_in(inequalities)
+    if not variables:
+        return {}
+    ranges = implied_ranges(SemialgebraicSet(tuple(inequalities)), variables)
+    ends = np.nan_to_num([ranges.low, ranges.high], posinf=0.0, neginf=0.0)
+    reach = 2 * np.maximum(1.0, abs(ends).max(axis=0))
+    low = np.where(np.isfinite(ranges.low), ranges.low, ends[1] - reach)
+    width = np.where(np.isfinite(ranges.high), ranges.high, ends[0] + reach) - low
+    shares = np.random.default_rng(0).uniform(0.1, 0.9, (INNER_SAMPLES, len(variables)))
+    samples = low + width * shares[np.argsort(abs(shares - 0.5).max(axis=1))]
+    if not (width > 1e-9 * abs(low)).all():
+        return {}
+    for sample in (low + width / 2, *samples):
+        point = [short_fraction(c - w / 20, c + w / 20) for c, w in zip(sample, width, strict=True)]
+        if all(g.evaluate(np.array(point, float), variables) > 0 for g in inequalities):
+            return dict(zip(variables, point, strict=True))
+    return {}
 
 
 def _automatic_frame(

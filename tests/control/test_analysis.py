@@ -171,3 +171,20 @@ def test_bisection_and_alternation():
 def test_bad_input(make, cause):
     with pytest.raises(sos.InputError, match=cause):
         make()
+
+
+@pytest.mark.parametrize(
+    "ranges",
+    [
+        ["1 <= k <= 2", "1 <= m <= 2"],
+        ["10 <= k <= 11", "m == 1"],
+        ["k >= 1", "m >= 1", "k + m <= 5"],
+        ["(k - 3)^2 + (m - 2)^2 <= 1"],
+    ],
+)
+def test_parameters_whose_ranges_exclude_zero(ranges):
+    """A Duffing oscillator with any positive damping k comes to rest."""
+    x, y, k = sos.variables("x y k")
+    result = lyapunov([y, -x - k * y - x**3], [x, y], degree=4, on=ranges)
+    assert result.status == "proved"
+    assert result.is_asymptotic
