@@ -27,3 +27,8 @@ def test_demo(demo, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(demo.parent)
     runpy.run_path(str(demo), run_name="__main__")
+
+
+def test_api_reference_is_current():
+    writer = runpy.run_path(str(ROOT / "docs" / "write_api.py"))
+    assert writer["PAGE"].read_text("utf-8") == writer["page"](), "run python docs/write_api.py"

@@ -44,6 +44,7 @@ class Measure:
     support: SemialgebraicSet
 
     def __call__(self, polynomial: Any) -> Polynomial:
+        """The integral of a polynomial, as an unknown."""
         integrand = convert.as_known(polynomial, "an integral")
         convert.covering_names(self.variables, integrand.variables)
         return self.problem._integral(self, integrand)
