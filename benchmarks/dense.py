@@ -1,5 +1,6 @@
 """Dense minimization: the Parrilo-Sturmfels family and the Handbook's relaxations."""
 
+import compileall
 import json
 import math
 import subprocess
@@ -145,6 +146,7 @@ def small(options: Namespace) -> None:
             for _ in range(7)
         )
 
+    compileall.compile_dir(Path(sos.__file__).parent, quiet=1)  # as an installation does
     header("what", "ours", "peer", "ours / peer")
     baseline = import_time("import numpy, scipy.linalg")
     for code in ("import sostools_py", "from sostools_py import minimize"):

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from flint import fmpq, nmod_mat
+from flint import fmpq, fmpq_mat, nmod_mat
 
 from sostools_py.algebra import monomials as mono
 from sostools_py.arrays import Array
@@ -27,16 +27,19 @@ PRIME = 2**62 - 57  # the rank modulo a prime is never above the true one
 def exact_values(
     translation: Translation,
     result: ConicResult,
-    zeros: Zeros,
+    zeros: Zeros | None,
     solver: str,
     budget: Budget,
 ) -> Values | None:
-    """`zeros` are points of the first identity's set where its target is known to vanish."""
+    """`zeros` are points of the first identity's set where its target is known to vanish.
+
+    With None, `result` is only rounded, and nothing is solved again.
+    """
     problem, rounder = _rational_problem(translation, budget), Rounder(solver, budget)
     exact = rounder.near(problem, result, may_reduce=False) if result.is_feasible else None
-    if exact is None and (face := _face_of_zeros(translation, zeros())):
-        exact = rounder.on_face(problem, face)
-    exact = exact or rounder.on_face(problem, {})
+    if exact is None and zeros is not None:
+        face = _face_of_zeros(translation, zeros())
+        exact = (rounder.on_face(problem, face) if face else None) or rounder.on_face(problem, {})
     return exact and Values(translation, _fractions(exact[0]), _fractions(exact[1]))
 
 
@@ -87,7 +90,11 @@ def _fmpq(value: Any) -> Any:
 
 
 def _fractions(values: Array) -> Array:
-    return np.array([Fraction(int(v.p), int(v.q)) for v in values], dtype=object)
+    """Values on a grid repeat, so each is converted once."""
+    numerators, denominator = fmpq_mat(1, len(values), values.tolist()).numer_denom()
+    integers, divisor = [*map(int, numerators.entries())], int(denominator)
+    known = {integer: Fraction(integer, divisor) for integer in set(integers)}
+    return np.fromiter(map(known.get, integers), object, len(integers))
 
 
 def exact_free_rank(translation: Translation, budget: Budget) -> int:

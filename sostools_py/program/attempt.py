@@ -83,7 +83,7 @@ class Attempt:
         part = self.translation.parts[index]
         return moments_of(self.translation, part, dual, self.result.kept)
 
-    def exactly(self, solver: str, budget: Budget, zeros: Zeros = list) -> "Attempt | None":
+    def exactly(self, solver: str, budget: Budget, zeros: Zeros | None = list) -> "Attempt | None":
         """The attempt with rational values that pass the exact check, if any are found."""
         from sostools_py.gram.exact import exact_values
 

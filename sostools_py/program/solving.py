@@ -155,8 +155,11 @@ def round_model(
     """Rational values for a program without an objective; `solved` is its attempt in `frame`."""
     slots = sum(len(identity.squares) for identity in model.identities)
     plain = plain_frame(frame) if slots <= READABLE_SLOTS and not keeps_frame else frame
+    candidates = [frame] if plain == frame else [plain, frame]
+    if solved is not None and len(solved.translation.problem.cone.classes) > CLOSE_UP_ENTRIES:
+        candidates.reverse()
     try:
-        for candidate in [frame] if plain == frame else [plain, frame]:
+        for candidate in candidates:
             attempt = solved if candidate is frame else None
             attempt = attempt or run(model, Factors(candidate), solver, budget)
             if attempt.status is Status.INFEASIBLE:

@@ -6,6 +6,7 @@ independent pivots at a time while they are cheap; a pivoted QR factorization fi
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import scipy.linalg
@@ -24,6 +25,7 @@ LONE_THRESHOLD = 1e-3  # an entry alone in its row changes no other column, so i
 SMALLEST_PIVOT = 1e-4  # smaller ones may be noise, which only the QR factorization can tell
 DENSE_FILL = 0.05  # a pivot that would fill this share of the remainder ends the sparse phase
 ALWAYS_SPARSE = 64  # ... unless it makes no more than this many entries
+REMEMBERED_ENTRIES = 400
 SLAB = 10**6  # entries of a dense piece of a product
 QR_SLOWDOWN = 6  # pivoted QR runs at about this fraction of the speed of a matrix product
 
@@ -191,6 +193,22 @@ class Elimination:
         untouched = origin[np.flatnonzero(lengths == 0)]
         combined = clean_product(sparse.csr_array(kernel), source)
         return sparse.vstack([untouched, combined, cost_row], format="csr")
+
+
+def eliminated(matrix: Sparse, cost: Array, budget: Budget) -> Elimination:
+    """Small ones are remembered, since a family's instances and a bisection's steps repeat them."""
+    if max(matrix.nnz, *matrix.shape) > REMEMBERED_ENTRIES:
+        return Elimination(matrix, cost, budget)
+    parts = (matrix.data, matrix.indices, matrix.indptr, cost)
+    return _remembered(matrix.shape, *(tuple(part.tolist()) for part in parts))
+
+
+@lru_cache(maxsize=32)
+def _remembered(shape: tuple[int, int], *parts: tuple[float, ...]) -> Elimination:
+    matrix = sparse.csr_array(parts[:3], shape, dtype=float)
+    found = Elimination(matrix, np.array(parts[3], dtype=float), Budget.start())
+    found.kernel.sum_duplicates()  # scipy would do it in place later, while threads share it
+    return found
 
 
 def _independent_pivots(work: Sparse) -> tuple[Array, Array, Array]:

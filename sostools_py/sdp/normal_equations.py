@@ -123,15 +123,19 @@ class DenseMatrix:
         assert matrix is not None
         matrix.flat[:: count + 1] *= 1 + regularization
         with threads_for(flops):
-            lower, failed = lapack.get_lapack_funcs("potrf", dtype=kind)(
-                matrix.T, lower=True, overwrite_a=True, clean=False
-            )
-        if failed or not np.isfinite(lower[-1, -1]):
-            return None
-        triangular = blas.get_blas_funcs("trsv", dtype=kind)
-        return lambda rhs: triangular(
-            lower, triangular(lower, rhs, lower=1), lower=1, trans=1
-        ).astype(float)
+            return cholesky_solver(matrix)
+
+
+def cholesky_solver(matrix: Array) -> Solve | None:
+    """Factors in place, from the upper triangle; None if the matrix is not definite."""
+    is_single = matrix.dtype == np.float32
+    factor, triangular = (lapack.spotrf, blas.strsv) if is_single else (lapack.dpotrf, blas.dtrsv)
+    lower, failed = factor(matrix.T, lower=True, overwrite_a=True, clean=False)
+    if failed or not np.isfinite(lower[-1, -1]):
+        return None
+    return lambda rhs: triangular(lower, triangular(lower, rhs, lower=1), lower=1, trans=1).astype(
+        float
+    )
 
 
 class SparseMatrix:

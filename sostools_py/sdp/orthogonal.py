@@ -13,6 +13,7 @@ from sostools_py.arrays import Array
 from sostools_py.sdp.problem import ConicProblem
 
 AFFORDABLE_FLOPS = 6e9
+TINY_FLOPS = 2e6  # for J J'; below this, holding J is quicker than using the problem's structure
 
 
 def is_affordable(problem: ConicProblem) -> bool:
@@ -20,20 +21,38 @@ def is_affordable(problem: ConicProblem) -> bool:
     return rows > 0 and entries * rows * max(rows, 200) * 2.0 <= AFFORDABLE_FLOPS
 
 
+def is_tiny(problem: ConicProblem) -> bool:
+    return 0 < len(problem.cone.classes) * problem.row_count**2 <= TINY_FLOPS
+
+
 def constraint_stacks(problem: ConicProblem) -> list[Array]:
-    """The matrices A_i, as one dense (rows, blocks, n, n) array per block size."""
+    """The matrices A_i, as one dense (blocks, rows * n, n) array per block size."""
     matrix = problem.cone_matrix.toarray()
-    return [matrix[:, problem.cone.classes[group]] for group in problem.cone.groups]
+    stacks = (matrix[:, problem.cone.classes[group]] for group in problem.cone.groups)
+    return [a.swapaxes(0, 1).reshape(a.shape[1], -1, a.shape[3]) for a in stacks]
 
 
-def shortest_solver(
-    problem: ConicProblem, stacks: Sequence[Array]
-) -> Callable[[Array], tuple[Array, Array]]:
-    """For J given like `constraint_stacks`, the map from r to d = J'y and y."""
-    rows, entries = problem.row_count, len(problem.cone.classes)
+def scaled_columns(
+    problem: ConicProblem, stacks: Sequence[Array], factors: Sequence[Array]
+) -> Array:
+    """J', whose column i is the flat R' A_i R."""
+    rows = problem.row_count
+    columns = np.empty((len(problem.cone.classes), rows))
+    for group, stack, r in zip(problem.cone.groups, stacks, factors, strict=True):
+        blocks, size, _ = r.shape
+        if size == 1:
+            columns[group.ravel()] = (r * r * stack)[..., 0]
+            continue
+        half = (stack @ r).reshape(blocks, rows, size, size).transpose(0, 2, 3, 1)
+        columns[group.ravel()] = (r.mT @ half.reshape(blocks, size, -1)).reshape(-1, rows)
+    return columns
+
+
+def shortest_solver(columns: Array) -> Callable[[Array], tuple[Array, Array]]:
+    """Given J', the map from r to d = J'y and y."""
+    entries, rows = columns.shape
     transposed = np.zeros((entries + rows, rows), order="F")
-    for group, stack in zip(problem.cone.groups, stacks, strict=True):
-        transposed[group.ravel()] = stack.reshape(rows, -1).T
+    transposed[:entries] = columns
     floor = np.finfo(float).eps * np.linalg.norm(transposed, axis=0)
     transposed[entries:] = np.diag(floor + 1e-300)
     q, r = qr(transposed, mode="economic", overwrite_a=True, check_finite=False)

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from sostools_py.arrays import Array, Sparse
 from sostools_py.runtime.budget import Budget
-from sostools_py.sdp.elimination import Elimination, clean_dot, clean_product
+from sostools_py.sdp.elimination import Elimination, clean_dot, clean_product, eliminated
 from sostools_py.sdp.problem import ConicProblem, ConicSolution
 
 # Equations that combine to 0 = b contradict each other if b is this large beside its terms.
@@ -51,7 +51,7 @@ def presolve(original: ConicProblem, budget: Budget) -> Presolved:
     matrix, rhs = original.cone_matrix, original.rhs
     infeasible = _drop_forced_zeros(original, matrix, rhs, has_no_free, kept)
 
-    elimination = Elimination(original.free_matrix, original.free_cost, budget)
+    elimination = eliminated(original.free_matrix, original.free_cost, budget)
     rows, rhs_size = elimination.kernel, abs(elimination.kernel) @ abs(rhs)
     matrix, rhs = clean_product(rows, matrix), clean_dot(rows, rhs)
     if matrix.nnz * SECONDS_PER_ENTRY > 1:

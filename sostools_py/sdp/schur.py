@@ -19,7 +19,7 @@ from sostools_py.sdp.pairing import EntryPairing, MomentPairing, Pairing, Sparse
 from sostools_py.sdp.problem import ConicProblem
 
 # Rough costs in nanoseconds. They only choose between routes that give the same matrix.
-CALL_COST, FLOP_COST = 40_000, 0.04
+CALL_COST, FLOP_COST = 100_000, 0.04  # a call includes its share of the set-up
 DENSE_FROM = 0.04  # the share of nonzeros from which a dense product beats a sparse one
 BATCH_ENTRIES = 2**21
 WIDE = 0.3  # the share of the equations from which adding a whole matrix beats scattering a piece

@@ -6,6 +6,7 @@ scaling and widen safety margins; no relaxation takes them as constraints.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
@@ -115,11 +116,17 @@ def _ellipsoid(g: Polynomial, present: Sequence[str], index: list[int]) -> dict[
 def _real_roots(coefficients: Array) -> list[float]:
     if len(coefficients) < 3:
         return [float(-coefficients[1] / coefficients[0])] if len(coefficients) == 2 else []
+    return list(_by_eigenvalues(*coefficients.tolist()))
+
+
+@lru_cache(maxsize=256)
+def _by_eigenvalues(*coefficients: float) -> tuple[float, ...]:
+    """Cached: a ball or a box asks for the same roots for each variable, in each round."""
     with np.errstate(all="ignore"):
-        if not np.isfinite(coefficients / coefficients[0]).all():
-            return []
+        if not np.isfinite(np.divide(coefficients, coefficients[0])).all():
+            return ()
         roots = np.roots(coefficients)
-    return sorted(roots.real[abs(roots.imag) <= 1e-6 * abs(roots)].tolist())
+    return tuple(sorted(roots.real[abs(roots.imag) <= 1e-6 * abs(roots)].tolist()))
 
 
 def _value(coefficients: Array, x: float) -> float:

@@ -16,11 +16,11 @@ from sostools_py.arrays import Array
 from sostools_py.certificates.certificate import Certificate, Statement
 from sostools_py.certificates.factors import Factors
 from sostools_py.certificates.gram_certificate import GramCertificate
-from sostools_py.certificates.gram_identity import GramIdentity, GramTerm
+from sostools_py.certificates.gram_identity import GramIdentity, GramTerm, rank_one_term
 from sostools_py.moments.sequence import Moments
 from sostools_py.program.attempt import Attempt, run
 from sostools_py.program.snapshot import Model
-from sostools_py.program.solving import round_close_up, round_model
+from sostools_py.program.solving import CLOSE_UP_ENTRIES, round_close_up, round_model
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.sdp.problem import Accuracy
 from sostools_py.structure.frame import Frame
@@ -155,12 +155,31 @@ class Bounder:
                 rounded = round_model(
                     Model.of(replace(identity, squares=slots)), bound.frame, solver, budget
                 )
+        if rounded is None and (direct := self._rounded_directly(bound, value, budget)):
+            return direct
         model = Model.of(identity, group=self.setting.group)
         rounded = rounded or round_model(model, bound.frame, solver, budget)
         rounded = rounded or round_close_up(model, bound.attempt, solver, budget)
         if rounded is None:
             return None
         found = reduction.lift(rounded.identities[0], target, multiplier)
+        return self._certificate(found) if found.holds() else None
+
+    def _rounded_directly(
+        self, bound: Bound, value: Fraction, budget: Budget
+    ) -> Certificate | None:
+        """A large relaxation's own solution, rounded: its digits cost less than a second solve."""
+        attempt, one = bound.attempt, Polynomial.constant(1)
+        is_large = len(attempt.translation.problem.cone.classes) > CLOSE_UP_ENTRIES
+        if not is_large or bound.stage.power or self.denominator != 1:
+            return None
+        if (rounded := attempt.exactly(self.setting.solver, budget, None)) is None:
+            return None
+        found, reduction = rounded.identities[0], self.setting.reduction
+        spare = Fraction((reduction.reduce(self._target(value)) - found.target).constant_term)
+        terms = (*found.terms, rank_one_term((), one, spare))
+        found = replace(found, target=found.target + spare, terms=terms)
+        found = reduction.lift(found, self._target(value), one)
         return self._certificate(found) if found.holds() else None
 
     def _target(self, level: Fraction) -> Polynomial:

@@ -198,7 +198,7 @@ class Hierarchy:
         self.blocks = bound.attempt.blocks
         if moments := bound.moments:
             grace = replace(budget, deadline=budget.deadline + EXTRACTION_GRACE)
-            is_flat = incumbent.extract(moments, grace)
+            is_flat = incumbent.extract(moments, bound.estimate, grace)
             is_maximal = bound.attempt.result.has_largest_rank
             is_flat &= not (bound.is_provisional and self.bounder.denominator.degree)
             self.is_complete = is_flat and is_maximal and self.is_closed and bound is self.best

@@ -16,6 +16,7 @@ TIE = 1e-9  # values this close, relative to the objective's size, are equally g
 SAMPLES = 12
 REFINED = 3
 AT_REST = 1e-3
+ATTAINED = 0.05  # of the tolerance; the solver leaves a gap nearly this large
 MOST_POINTS = 500
 
 
@@ -53,11 +54,12 @@ class Incumbent:
             )
             self.search.escaped, self.search.original = old.escaped, old.original
 
-    def descend_from(self, starts: Array, budget: Budget) -> None:
-        """The first few starts, and the best point, also get the slower and surer method."""
+    def descend_from(self, starts: Array, budget: Budget, enough: float = -math.inf) -> None:
+        """Until a value is `enough`, the first starts and the best point get a surer method too."""
         search = self.search
         self.offer(search.minimizers(starts, budget))
-        if search.model.is_constrained and starts.size:
+        is_open = self.value > enough or len(self.points) != len(starts)
+        if search.model.is_constrained and starts.size and is_open:
             promising = np.concatenate([starts[:REFINED], search.inward(self.points[:1])])
             self.offer(search.refined(promising, budget))
 
@@ -77,19 +79,22 @@ class Incumbent:
         kept = order[self.search.distinct(points[order], is_as_good)]
         self.points, self.values = points[kept], values[kept]
 
-    def extract(self, moments: Moments, budget: Budget) -> bool:
-        """Polish the atoms, or samples if there are none. Returns whether they are all there is."""
+    def extract(self, moments: Moments, estimate: float, budget: Budget) -> bool:
+        """Polish the atoms, or samples if there are none. Returns whether they are all there is.
+
+        `estimate` is the relaxation's value: points that attain it need no further search.
+        """
         search, atoms = self.search, moments.scaled_atoms()
-        starts = search.starts_from(
-            moments, 1 if atoms and atoms.is_flat else 2 if search.model.is_large else SAMPLES
-        )
-        if atoms is None:
-            self.descend_from(starts, budget)
+        found = None if atoms is None else search.starts_at(moments, atoms.points)
+        if found is None or atoms is None or not atoms.is_flat:
+            starts = search.starts_from(moments, 2 if search.model.is_large else SAMPLES)
+            self.descend_from(starts if found is None else np.concatenate([found, starts]), budget)
             return False
-        found = search.starts_at(moments, atoms.points)
-        self.descend_from(found if atoms.is_flat else np.concatenate([found, starts]), budget)
+        enough = estimate + ATTAINED * tolerance(estimate) if math.isfinite(estimate) else -math.inf
+        if self.value > enough or not matches(search.inward(self.points), found):
+            self.descend_from(found, budget, enough)
         covers = len(moments.variables) == len(search.reduction.remaining)
-        return atoms.is_flat and covers and matches(search.inward(self.points), found)
+        return covers and matches(search.inward(self.points), found)
 
     def collect_others(self, moments: Moments, group: Group | None, budget: Budget) -> None:
         """Sample the moments until no new point turns up, or the minimizers prove not isolated.

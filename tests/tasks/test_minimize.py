@@ -322,3 +322,16 @@ def test_cancellation_does_not_make_a_point_feasible(constraints, value):
 def test_an_infimum_at_a_pole(f, constraints, infimum):
     result = sos.minimize(f, constraints)
     assert result.lower_bound <= infimum <= result.upper_bound + 1e-9 <= infimum + 1e-3
+
+
+@pytest.mark.parametrize("solver", ["auto", "interior"])
+def test_an_exact_bound_with_a_large_gram_matrix(solver):
+    """A sum of 55 squares that all vanish at one point, less 7."""
+    random, z = np.random.default_rng(0), sos.variables("z", 9)
+    basis = sos.monomials(z, 2)
+    roots = random.integers(-2, 3, (55, 55)) @ (basis - basis.subs(dict.fromkeys(z, 1)))
+    result = sos.minimize(roots @ roots - 7, exact=True, solver=solver)
+    assert result.status == "optimal"
+    assert -7 * (1 + 1e-6) <= result.lower_bound <= -7
+    assert result.certificate.is_exact
+    assert float(roots @ roots - 7 - result.certificate.target) == result.lower_bound

@@ -34,20 +34,18 @@ class Projection:
         cone = problem.cone
         row, column = cone.coordinates
         order = np.lexsort([row != column, cone.classes])
-        self._entry = order[np.searchsorted(cone.classes[order], np.arange(cone.class_count))]
-        self._mirror = cone.mirror[self._entry]
+        chosen = order[np.searchsorted(cone.classes[order], np.arange(cone.class_count))]
+        self._entry, self._mirror = chosen.tolist(), cone.mirror[chosen].tolist()
 
     def __call__(self, point: Array, free: Array, grid: int) -> tuple[Array, Array] | None:
         """Exact X and u near the given ones; None if the equations have no exact solution."""
         problem, cone = self._problem, self._problem.cone
         symmetric = cone.symmetrized(point)
-        entries, free = (
-            np.array([*map(int, np.rint(v * grid))], object) for v in (symmetric, free)
-        )
+        entries, unknowns = ([*map(int, np.rint(v * grid).tolist())] for v in (symmetric, free))
         sums = np.zeros(cone.class_count, dtype=object)
-        np.add.at(sums, cone.classes, entries)
+        np.add.at(sums, cone.classes, np.array(entries, object))
         residual = [value * grid for value in problem.rhs]
-        for index, amount in enumerate([*sums, *free]):
+        for index, amount in enumerate([*sums, *unknowns]):
             self._subtract(residual, index, amount)
 
         changes: dict[int, Any] = {}
@@ -66,15 +64,16 @@ class Projection:
         if any(residual):
             return None
 
+        values = {count: fmpq(count, grid) for count in {*entries, *unknowns}}
+        exact = [values[count] for count in (*entries, *unknowns)]
         for index, amount in changes.items():
             if index >= cone.class_count:
-                free[index - cone.class_count] += amount
-            else:
-                entries[self._entry[index]] += amount / 2
-                entries[self._mirror[index]] += amount / 2
-        step = fmpq(1, grid)
-        entries, free = (np.array([step * v for v in part], object) for part in (entries, free))
-        return entries, free
+                exact[len(entries) + index - cone.class_count] += amount / grid
+            elif amount:
+                exact[self._entry[index]] += (half := amount / (2 * grid))
+                exact[self._mirror[index]] += half
+        joined = np.fromiter(exact, object, len(exact))
+        return joined[: len(entries)], joined[len(entries) :]
 
     def _subtract(self, residual: list[Any], index: int, amount: Any) -> None:
         if amount:
@@ -86,22 +85,27 @@ def _triangular_part(problem: RationalProblem) -> tuple[list[tuple[int, int]], A
     """(row, column) pairs where the column meets no later row, and the rows left over."""
     by_column = problem.matrix
     by_row = by_column.tocsr()
-    heights, is_open = np.diff(by_column.indptr), np.diff(by_row.indptr) > 0
-    waiting, steps = deque(np.flatnonzero(heights == 1).tolist()), []
+    starts, rows, sizes = (
+        a.tolist() for a in (by_column.indptr, by_column.indices, abs(by_column.data))
+    )
+    row_starts, columns = by_row.indptr.tolist(), by_row.indices.tolist()
+    heights, is_open = np.diff(starts).tolist(), (np.diff(row_starts) > 0).tolist()
+    waiting, steps = deque(k for k, height in enumerate(heights) if height == 1), []
     while waiting:
         column = waiting.popleft()
         if heights[column] != 1:
             continue
-        span = slice(*by_column.indptr[column : column + 2])
-        rows, sizes = by_column.indices[span], abs(by_column.data[span])
-        place = is_open[rows].argmax()
-        if sizes[place] >= STABLE_PIVOT * sizes.max():
-            row = int(rows[place])
+        place = first = starts[column]
+        while not is_open[rows[place]]:
+            place += 1
+        if sizes[place] >= STABLE_PIVOT * max(sizes[first : starts[column + 1]]):
+            row = rows[place]
             steps.append((row, column))
             is_open[row] = False
-            others = by_row.indices[by_row.indptr[row] : by_row.indptr[row + 1]]
-            heights[others] -= 1
-            waiting.extend(others[heights[others] == 1].tolist())
+            for other in columns[row_starts[row] : row_starts[row + 1]]:
+                heights[other] -= 1
+                if heights[other] == 1:
+                    waiting.append(other)
     return steps, np.flatnonzero(is_open)
 
 

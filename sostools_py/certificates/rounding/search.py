@@ -94,7 +94,7 @@ def _round(problem: RationalProblem, point: Array, free: Array, budget: Budget) 
         budget.check()
         if (exact := project(point, free, grid)) is None:
             return None
-        grams = cone.blocks(np.array([float(value) for value in exact[0]]))
+        grams = cone.blocks(exact[0].astype(float))
         if all(is_safely_definite(gram, 0.0) for gram in grams if len(gram)):
             return exact
     return None

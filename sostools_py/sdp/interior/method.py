@@ -50,7 +50,7 @@ def solve_interior(
 def _iterate(problem: ConicProblem, iterate: Iterate, monitor: Monitor, budget: Budget) -> None:
     projector = Projector(problem, budget, FEWEST_ITERATIONS if iterate.mu == 1 else 1)
     cubes = float((problem.cone.sizes**3.0 + BLOCK_OVERHEAD).sum())
-    corrections = MOST_CORRECTIONS * (projector.equations.flops > CORRECTION_COST * cubes + 1e8)
+    corrections = MOST_CORRECTIONS * (projector.flops > CORRECTION_COST * cubes + 1e8)
     while monitor.wants_more(iterate):
         budget.progress.step(monitor.summary)
         budget.check()

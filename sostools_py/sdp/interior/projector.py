@@ -6,7 +6,12 @@ from sostools_py.arrays import Array
 from sostools_py.runtime.budget import Budget
 from sostools_py.sdp import orthogonal
 from sostools_py.sdp.interior.scaling import Scaling
-from sostools_py.sdp.normal_equations import NormalEquations, Solve, conjugate_gradients
+from sostools_py.sdp.normal_equations import (
+    NormalEquations,
+    Solve,
+    cholesky_solver,
+    conjugate_gradients,
+)
 from sostools_py.sdp.problem import ConicProblem
 
 REFINEMENT_STEPS, ROUGH_STEPS = 8, 12
@@ -14,25 +19,32 @@ MISSED = 100.0  # refinement that ends this far above its target has failed
 
 
 class Projector:
-    """Refines with the Schur complement in single, then double precision, then uses QR."""
+    """Refines with the Schur complement in single, then double precision, then uses QR.
+
+    A tiny problem holds the scaled equations J as a matrix, and its Schur complement is J J'.
+    """
 
     def __init__(self, problem: ConicProblem, budget: Budget, iterations: int) -> None:
-        self._problem = problem
-        self.equations = NormalEquations(problem, budget, iterations)
-        self._stacks: list[Array] | None = None
+        self._problem, is_tiny = problem, orthogonal.is_tiny(problem)
+        self._equations = None if is_tiny else NormalEquations(problem, budget, iterations)
+        self._stacks = orthogonal.constraint_stacks(problem) if is_tiny else None
         self._solve: Solve | None = None
-        self._is_rough = True
+        self._is_rough, self._needs_qr = not is_tiny, False
+        self.flops = 0.0 if self._equations is None else self._equations.flops
 
     def prepare(self, scaling: Scaling) -> None:
         self._scaling, self._solve = scaling, None  # frees the old factorization first
-        if self._stacks is None:
+        if self._stacks is not None:
+            self._columns = orthogonal.scaled_columns(self._problem, self._stacks, scaling.factors)
+            if not self._needs_qr:
+                self._solve = cholesky_solver(self._columns.T @ self._columns)
+            if self._solve is None:
+                self._shortest = orthogonal.shortest_solver(self._columns)
+        elif self._equations is not None:
             metric = scaling.metric()
-            self._solve = self.equations.rough_factor(metric) if self._is_rough else None
+            self._solve = self._equations.rough_factor(metric) if self._is_rough else None
             self._is_rough = self._solve is not None
-            self._solve = self._solve or self.equations.factor(metric, metric)
-        else:
-            scaled = [r.mT @ a @ r for r, a in zip(scaling.factors, self._stacks, strict=True)]
-            self._shortest = orthogonal.shortest_solver(self._problem, scaled)
+            self._solve = self._solve or self._equations.factor(metric, metric)
 
     def __call__(self, start: Array, rhs: Array, target: float) -> tuple[Array, Array]:
         """The scaled dX = start + A*(dy) with A(dX) = rhs to within `target`, and dy."""
@@ -60,13 +72,18 @@ class Projector:
                 self.prepare(self._scaling)
                 return self(start, rhs, target)
         elif miss > MISSED and orthogonal.is_affordable(self._problem):
-            self._stacks = orthogonal.constraint_stacks(self._problem)
+            self._stacks = self._stacks or orthogonal.constraint_stacks(self._problem)
+            self._needs_qr = True
             self.prepare(self._scaling)
             return self(start, rhs, target)
         return primal, dual
 
     def _apply(self, scaled: Array) -> Array:
+        if self._equations is None and self._solve is not None:
+            return scaled @ self._columns
         return self._problem.apply(self._scaling.unscale_primal(scaled))
 
     def _adjoint(self, dual: Array) -> Array:
+        if self._equations is None:
+            return self._problem.cone.symmetrized(self._columns @ dual)
         return self._scaling.scale_dual(self._problem.adjoint(dual))
