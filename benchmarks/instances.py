@@ -29,10 +29,18 @@ def afresh(table: Any, rows: Any) -> sos.Optimum:
     return sos.minimize(cost, [q @ q == 1, q[0] >= 0])
 
 
-def cost(q: Any, table: Any, rows: Any) -> float:
-    matrix = rotation(q / np.linalg.norm(q))
-    offsets = rows[:, :3] @ matrix.T + table @ np.append(matrix, 1)
-    return float((offsets**2).sum() - ((offsets * rows[:, 3:6]).sum(axis=1) ** 2).sum())
+def quadratic_form(table: Any, rows: Any) -> Any:
+    """The cost as a form in the rotation's nine entries and 1."""
+    offsets = np.array(
+        [table + np.pad(np.kron(np.eye(3), row[:3]), [(0, 0), (0, 1)]) for row in rows]
+    )
+    along = np.einsum("ki,kij->kj", rows[:, 3:6], offsets)
+    return np.einsum("kij,kil->jl", offsets, offsets) - along.T @ along
+
+
+def cost(q: Any, form: Any) -> float:
+    entries = np.append(rotation(q.tolist()) / (q @ q), 1)
+    return float(entries @ form @ entries)
 
 
 def poses(options: Namespace) -> None:
@@ -49,8 +57,9 @@ def poses(options: Namespace) -> None:
     row(f"`optimal`, of {COUNT}", sum(result.status == "optimal" for result in results))
     worse = 0
     for instance, result in zip(instances, results, strict=True):
-        local = min(minimize(cost, q, instance).fun for q in random.normal(size=(STARTS, 4)))
-        worse += not len(result.points) or cost(result.points[0], *instance) > local + 1e-6
+        form = quadratic_form(*instance)
+        local = min(minimize(cost, q, (form,)).fun for q in random.normal(size=(STARTS, 4)))
+        worse += not len(result.points) or cost(result.points[0], form) > local + 1e-6
     row(f"worse than BFGS from {STARTS} starts", worse)
 
     few = instances[:30]
