@@ -59,8 +59,7 @@ class Terms(NamedTuple):
     def exact(self) -> "Terms":
         if self.is_exact:
             return self
-        fractions = map(numbers.as_fraction, self.values.tolist())
-        return Terms(self.monomials, self.decisions, *numbers.pack(fractions))
+        return Terms(self.monomials, self.decisions, *numbers.pack_exactly(self.values))
 
 
 def known(monomials: Monomials, values: Array, denominator: int = 1) -> Terms:

@@ -24,6 +24,7 @@ from sostools_py.program.options import Options
 from sostools_py.runtime.budget import Budget
 from sostools_py.runtime.files import read_text, write_atomically
 from sostools_py.runtime.threads import one_thread
+from sostools_py.structure.ranges import implied_ranges
 from sostools_py.tasks.bounds import Bounder
 from sostools_py.tasks.optimize import climb
 from sostools_py.tasks.results import Optimum
@@ -78,6 +79,10 @@ class Family:
             objective = (monomials(self.variables, self.order) ** 2).sum()
             self.coefficients = CoefficientMap([objective, *entries], *groups)
         self._stage = self._compiled(entries)
+        is_fixed = set(variables_in(entries)).isdisjoint(self.parameters)
+        self._ranges = (
+            implied_ranges(_region(self.constraints), self.variables) if is_fixed else None
+        )
 
     def solve(
         self,
@@ -93,7 +98,14 @@ class Family:
             objective, constraints = self.instance(parameters, residuals)
             options, region = Options(solver, symmetry=False), _region(constraints)
             setting = Setting.of(
-                region, [objective], self.variables, options, budget, True, as_given=True
+                region,
+                [objective],
+                self.variables,
+                options,
+                budget,
+                True,
+                as_given=True,
+                ranges=self._ranges,
             )
             stages: Iterable[Stage] = [self._stage]
             if not self.is_order_fixed:

@@ -5,6 +5,7 @@ B'y = d if there is one, and a way to solve B u = r. Sparse Gaussian elimination
 independent pivots at a time while they are cheap; a pivoted QR factorization finishes the rest.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -26,6 +27,7 @@ SMALLEST_PIVOT = 1e-4  # smaller ones may be noise, which only the QR factorizat
 DENSE_FILL = 0.05  # a pivot that would fill this share of the remainder ends the sparse phase
 ALWAYS_SPARSE = 64  # ... unless it makes no more than this many entries
 REMEMBERED_ENTRIES = 400
+DENSE_FLOPS = 10**6  # a product this small takes less time than setting up a sparse one
 SLAB = 10**6  # entries of a dense piece of a product
 QR_SLOWDOWN = 6  # pivoted QR runs at about this fraction of the speed of a matrix product
 
@@ -34,7 +36,8 @@ def clean_product(left: Sparse, right: Sparse, noise: float = CANCELLATION) -> S
     """left @ right, without the entries that cancelled to rounding error."""
     if (np.diff(left.indptr) == 1).all() and (left.data == 1).all():
         return sparse.csr_array(right)[left.indices]
-    if float(left.nnz) * right.nnz > 0.01 * np.prod([*left.shape, *right.shape], dtype=float):
+    flops = math.prod([*left.shape, right.shape[1]])
+    if flops <= DENSE_FLOPS or left.nnz * right.nnz > 0.01 * flops * right.shape[0]:
         a, b = left.toarray(), right.toarray()
         dense = a @ b
         return sparse.csr_array(np.where(abs(dense) > noise * (abs(a) @ abs(b)), dense, 0))

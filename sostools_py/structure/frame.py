@@ -98,6 +98,8 @@ class Frame:
 
     def _substituted(self, polynomial: Polynomial, table: dict[int, Terms]) -> Polynomial:
         terms = polynomial.terms
+        if not table:
+            return Polynomial(terms, polynomial.space)
         present = {v: table[v] for v in np.unique(terms.monomials).tolist() if v in table}
         if any(len(line.values) > 1 for line in present.values()):
             terms = terms.exact()

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -183,7 +184,12 @@ class Bounder:
         return self._certificate(found) if found.holds() else None
 
     def _target(self, level: Fraction) -> Polynomial:
-        return self.numerator.to_exact() - self.denominator.to_exact() * level
+        numerator, denominator = self._exact_pair
+        return numerator - denominator * level if level else numerator
+
+    @cached_property
+    def _exact_pair(self) -> tuple[Polynomial, Polynomial]:
+        return self.numerator.to_exact(), self.denominator.to_exact()
 
     def _multiplier(self, stage: Stage, frame: Frame) -> Polynomial:
         return stage.denominator(self.setting.remaining, frame, at_origin=self.wants_exact)

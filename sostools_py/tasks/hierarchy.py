@@ -13,7 +13,7 @@ from sostools_py.certificates.certificate import Certificate
 from sostools_py.errors import TooLargeError
 from sostools_py.program.framing import frame_from_moments
 from sostools_py.runtime.budget import Budget, OutOfTime
-from sostools_py.status import Status
+from sostools_py.sdp.problem import Outcome
 from sostools_py.structure.frame import Frame
 from sostools_py.tasks.bounds import Bound, Bounder
 from sostools_py.tasks.frames import candidate_frames
@@ -132,13 +132,14 @@ class Hierarchy:
                 bound = self._relax(stage, frame, len(tried) < FRAMES_PER_STAGE - 1, budget)
             except PoorFrame:
                 continue
-            if bound.attempt.status is Status.UNBOUNDED and not len(self.incumbent.points):
+            outcome = bound.attempt.result.solution.outcome
+            if outcome is Outcome.UNBOUNDED and not len(self.incumbent.points):
                 self.refutation = refute(
                     self.setting, stage, budget, self.bounder.wants_exact
                 ).certificate
             elif bound.value == -math.inf or (bound.is_provisional and not self.is_closed):
                 self._seek_witness(budget)
-            if bound.attempt.status is Status.INFEASIBLE or self._is_accurate(bound):
+            if outcome is Outcome.INFEASIBLE or self._is_accurate(bound):
                 self._good_frame = frame if bound.value > -math.inf else self._good_frame
                 if bound.is_provisional:
                     self._confirm_exactly(stage, budget)

@@ -46,10 +46,12 @@ class Setting:
         budget: Budget,
         level_is_free: bool = False,
         as_given: bool = False,
+        ranges: Ranges | None = None,
     ) -> "Setting":
         """`polynomials` guide the scaling; `level_is_free` says their constant terms do not.
 
-        `as_given` keeps the constraints and their terms: nothing is eliminated or shifted.
+        `as_given` keeps the constraints and their terms: nothing is eliminated or shifted. Then
+        the set's `ranges` may be passed, if they are known.
         """
         order = convert.covering_names(
             variables,
@@ -57,7 +59,7 @@ class Setting:
         )
         has_generators = not isinstance(options.symmetry, bool)
         reduction = Reduction(region, order, simplify=not (has_generators or as_given))
-        ranges = implied_ranges(reduction.region, reduction.remaining)
+        ranges = ranges or implied_ranges(reduction.region, reduction.remaining)
         reduced, frame = [reduction.reduce(p) for p in polynomials], Frame()
         if options.scaling is not False:
             guides = [p - new_decision() if level_is_free else p for p in reduced]

@@ -8,6 +8,7 @@ from sostools_py.tasks.local import sparse_steps
 from sostools_py.tasks.local.model import NumericModel
 
 ACTIVE = 1e-9  # an inequality this close to zero is made exactly zero
+EXACT = 1e-16
 RIDGE = 1e-13
 LOST = 1e14
 
@@ -44,7 +45,7 @@ def project(
         best[active[better]], least[active[better]] = now[better], error[better]
         step /= np.maximum(1.0, abs(step).max(axis=1, keepdims=True) / 2)
         points[active] = now - step * sizes
-        is_done = (error < 1e-16) | (~better & (least[active] < 1e-13))
+        is_done = (error < EXACT) | (~better & (least[active] < 1e-13))
         active = active[~is_done & (abs(points[active]).max(axis=1) < LOST)]
     return best
 
@@ -57,6 +58,8 @@ def _steps(model: NumericModel, points: Array, sizes: Array, margin: float) -> t
     norms = abs(rows).max(axis=2, initial=0.0) + abs(residuals) + 1e-300
     rows, residuals = rows / norms[..., None], np.nan_to_num(residuals / norms, nan=1.0)
     error = abs(residuals).max(axis=1)
+    if (error < EXACT).all():
+        return np.zeros(points.shape), error
     return _least_squares(np.nan_to_num(rows), residuals, careful=error < 1e-5), error
 
 
