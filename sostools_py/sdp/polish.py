@@ -33,7 +33,9 @@ def relative_residual(problem: ConicProblem, point: Array) -> float:
 
 
 def polish(problem: ConicProblem, point: Array, budget: Budget) -> Array:
-    return _gauss_newton(problem, [psd_factor(s) for s in problem.cone.split(point)], budget)
+    # A factor reads one triangle, and single precision leaves the two slightly different.
+    stacks = problem.cone.split(problem.cone.symmetrized(point))
+    return _gauss_newton(problem, [psd_factor(stack) for stack in stacks], budget)
 
 
 def polish_at_rank(problem: ConicProblem, point: Array, cut: float, budget: Budget) -> Array:

@@ -13,6 +13,9 @@ MOST_ROWS = 60_000  # ... and one with more in a single clique cannot be held
 WORTHWHILE = 0.1  # a sparse relaxation must promise to cost at most this share of the next
 NARROW = 10  # variables, above which a constraint is first tried with a number as its multiplier
 FEW_TERMS = 0.1  # the share of all monomials below which term sparsity is tried
+# Each term is an equation of any relaxation. With more than this many for each row of the dense
+# Gram matrices, factoring them costs more than splitting takes on the dense relaxation.
+TERMS_PER_ROW = 6
 MOST_PRODUCTS = 2e7
 
 
@@ -38,8 +41,10 @@ def sparse_variants(
     is_first = True
     for sparsity, cliques in chosen:
         largest = max(map(rows, cliques))
-        products = sum(mono.count_up_to(len(clique), degree // 2) ** 2 for clique in cliques)
+        sizes = [mono.count_up_to(len(clique), degree // 2) for clique in cliques]
+        products = sum(size**2 for size in sizes)
         is_thin = stays_sparse and terms <= FEW_TERMS * sum(map(rows, cliques))
+        is_thin &= terms <= TERMS_PER_ROW * sum(sizes)
         if is_thin and largest > CHEAP_ROWS / len(cliques) ** 0.33 and products <= MOST_PRODUCTS:
             for closure, steps in (("chordal", 1), ("chordal", 2), ("block", 1)):
                 yield Sparsity(sparsity.cliques, closure, steps, sparsity.widest)

@@ -1,10 +1,17 @@
 import numpy as np
 import pytest
+from scipy import sparse
 from truth import assert_numerical, coercive_polynomial, random_polynomial
 
 import sostools_py as sos
-from sostools_py.sdp import choice, solve
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.runtime.budget import Budget
+from sostools_py.sdp import choice, polish, solve
+from sostools_py.sdp.cone import Cone
+from sostools_py.sdp.problem import ConicProblem
+from sostools_py.sdp.splitting import guided
 from sostools_py.tasks.incumbent import Incumbent
+from sostools_py.tasks.sparse_stages import sparse_variants
 
 
 @pytest.fixture
@@ -67,3 +74,41 @@ def test_splitting_alone_gives_checked_answers():
     assert_numerical(solution.certificate(constraint))
     assert sos.decompose((v @ v + 1) ** 2 + v[0] ** 3, solver="splitting").status == "sos"
     assert sos.decompose(v[0] ** 4 - 3 * v[0] ** 2 + v[0] + 1, solver="splitting").status != "sos"
+
+
+def test_a_hopeless_guess_is_given_up_early(without_interior, monkeypatch):
+    worse, reviews = np.array([[max(np.roots([4, 0, -4, 1]).real)]]), []
+    advance = guided._FaceSearch.advance
+    monkeypatch.setattr(Incumbent, "descend_from", lambda self, *_: self.offer(worse))
+    monkeypatch.setattr(
+        guided._FaceSearch, "advance", lambda *given: reviews.append(1) or advance(*given)
+    )
+    assert sos.minimize("x^4 - 2x^2 + x", order=2).status == "bound"
+    assert 0 < len(reviews) < sum(count for _, count in guided.FLOORS) / 2
+
+
+def test_unequal_triangles_need_no_factorization(monkeypatch):
+    """Single precision leaves them so, in problems whose Schur complement cannot be held."""
+    monkeypatch.setattr(polish, "NormalEquations", None)
+    hankel, gram = np.add.outer(range(3), range(3)), np.eye(3) + 1
+    problem = ConicProblem.without_free(
+        Cone.of([hankel]),
+        sparse.eye_array(5, format="csr"),
+        np.bincount(hankel.ravel(), gram.ravel()),
+        np.zeros(5),
+    )
+    skew = 1e-10 * np.sign(np.subtract.outer(range(3), range(3)))
+    point = polish.polish(problem, (gram + skew).ravel(), Budget.start())
+    assert point == pytest.approx(gram.ravel(), abs=1e-14)
+
+
+def test_a_dense_cubic_part_is_not_taken_for_term_sparsity():
+    """In 40 variables its terms are under a tenth of the quartic monomials."""
+    v = sos.variables("v", 40)
+    names, quartic = tuple(v.variables), (v**4).sum()
+
+    def first(f):
+        return next(sparse_variants(f, SemialgebraicSet(), names, 4))
+
+    assert not first(quartic + sos.monomials(v, 3).sum())
+    assert first(quartic + sos.monomials(v, 2).sum()).terms

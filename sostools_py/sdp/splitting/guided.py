@@ -32,6 +32,10 @@ GUESS_STEPS = 10  # of the rough iteration, before each search for a better gues
 # Floors beside a typical eigenvalue, each for so many reviews. A high floor converges soonest, but
 # is infeasible when another local minimum is nearly as good.
 FLOORS = ((3e-2, 2), (3e-3, 3), (1e-4, 50), (3e-6, 50))
+# On an infeasible face the residual settles at the distance between the two sets. Once it has
+# stayed above what the floor explains for so many reviews, only a better guess can help.
+STAGNATION, STAGNANT_REVIEWS = 0.97, 3
+LAST_GUESSES = 8
 EXACTNESS = 1e-15
 CORRECTION_STEPS = 300
 
@@ -51,9 +55,12 @@ def certify_guess(
             break
         if search is None or slack is not search.slack:
             search = _FaceSearch(equations, slack, rough.typical)
+        search.idle_guesses += search.is_stuck
         for _ in range(reviews):
-            if iterations <= 0 or not search.floors or budget.is_spent:
+            if iterations <= 0 or search.idle_guesses > LAST_GUESSES or budget.is_spent:
                 return None
+            if search.is_stuck:
+                break
             iterations -= REVIEW_EVERY
             if (point := search.advance(budget)) is not None:
                 return point
@@ -66,14 +73,20 @@ class _FaceSearch:
         self._face, self._typical = Face(self._cone, slack), typical
         self._close_enough = typical
         self._accelerate, self._floor = Anderson(len(slack)), 0.0
-        self.floors = [floor * typical for floor, reviews in FLOORS[::-1] for _ in range(reviews)]
+        self._floors = [floor * typical for floor, reviews in FLOORS[::-1] for _ in range(reviews)]
+        self._stagnant = self.idle_guesses = 0
+
+    @property
+    def is_stuck(self) -> bool:
+        return not self._floors or self._stagnant >= STAGNANT_REVIEWS
 
     def advance(self, budget: Budget) -> Array | None:
         """One review's worth of iterations."""
-        face, floor = self._face, self.floors.pop()
+        face, floor = self._face, self._floors.pop()
         if floor != self._floor:  # under an infeasible floor the state drifts away, so start anew
             self._floor, self._state = floor, np.zeros(len(self.slack))
             self._accelerate.reset()
+            self._residual = np.inf
         for count in range(1, REVIEW_EVERY + 1):
             budget.check()
             point = self._equations(self._state)
@@ -86,15 +99,16 @@ class _FaceSearch:
                 - point
             )
             self._state = self._accelerate(self._state, RELAXATION * move)
-        budget.progress.step(
-            f"certifying a guess, residual {np.linalg.norm(move) / self._typical:.1e}"
-        )
+        residual, explained = float(np.linalg.norm(move)), floor * len(self._cone.diagonal) ** 0.5
+        is_stagnant = residual > max(STAGNATION * self._residual, explained)
+        self._stagnant, self._residual = (self._stagnant + 1) * is_stagnant, residual
+        budget.progress.step(f"certifying a guess, residual {residual / self._typical:.1e}")
         return None
 
     def _finished(self, point: Array) -> Array | None:
         """Once the point is definite on the face, move it onto face and equations together."""
         face, problem = self._face, self._equations.problem
-        on_face = face(point)
+        on_face = face(self._cone.symmetrized(point))
         off_face = float(np.linalg.norm(point - on_face))
         if off_face > self._close_enough or not self._cone.is_definite(on_face + face.outside):
             return None
