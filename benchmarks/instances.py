@@ -18,7 +18,7 @@ import sostools_py as sos
 sys.path.append(str(Path(__file__).parents[1] / "demos" / "families"))
 from geometry import pose_family, pose_instance, rotation
 
-COUNT, POINTS, NOISE, STARTS = 1000, 20, 0.01, 8
+COUNT, POINTS, NOISE, STARTS, ROUNDS = 1000, 20, 0.01, 8, 3
 
 
 def afresh(table: Any, rows: Any) -> sos.Optimum:
@@ -47,12 +47,14 @@ def poses(options: Namespace) -> None:
     family, random = pose_family(), np.random.default_rng(options.seed)
     instances = [pose_instance(random, POINTS, NOISE)[0] for _ in range(COUNT)]
     header("camera pose", "measured")
-    seconds = []
-    for workers in (1, 2):
-        with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
+    seconds, context = np.zeros(2), multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context) as one, ProcessPoolExecutor(2, context) as two:
+        for pool in (one, two):
             family.solve_many(instances[:20], pool)
-            taken, results = timed(lambda p=pool: family.solve_many(instances, p))
-        seconds.append(taken / len(results))
+        for _ in range(ROUNDS):  # in turn, so that a drift in the machine's speed affects both
+            for k, pool in enumerate((one, two)):
+                taken, results = timed(lambda p=pool: family.solve_many(instances, p))
+                seconds[k] += taken
     row("two workers' throughput / one's", seconds[0] / seconds[1])
     row(f"`optimal`, of {COUNT}", sum(result.status == "optimal" for result in results))
     worse = 0
