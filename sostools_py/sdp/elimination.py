@@ -36,7 +36,7 @@ def clean_product(left: Sparse, right: Sparse, noise: float = CANCELLATION) -> S
     """left @ right, without the entries that cancelled to rounding error."""
     if (np.diff(left.indptr) == 1).all() and (left.data == 1).all():
         return sparse.csr_array(right)[left.indices]
-    flops = math.prod([*left.shape, right.shape[1]])
+    flops = math.prod(max(size, 1) for size in (*left.shape, right.shape[1]))
     if flops <= DENSE_FLOPS or left.nnz * right.nnz > 0.01 * flops * right.shape[0]:
         a, b = left.toarray(), right.toarray()
         dense = a @ b

@@ -24,3 +24,9 @@ def test_equations_too_full_for_the_time_left_are_not_started(monkeypatch):
     )
     with pytest.raises(OutOfTime):
         presolve.presolve(problem, Budget.start(100))
+
+
+def test_a_product_without_columns_stays_sparse(monkeypatch):
+    left = 2 * sparse.eye_array(2000, format="csr")
+    monkeypatch.setattr(sparse.csr_array, "toarray", None)
+    assert elimination.clean_product(left, sparse.csr_array((2000, 0))).shape == (2000, 0)
