@@ -63,17 +63,8 @@ def pack(values: Iterable[Number]) -> tuple[Array, int]:
     listed: list[Any] = list(values)
     if any(isinstance(value, float) for value in listed):
         return np.array([as_float(value) for value in listed]), 1
-    return _over_one_denominator([(value.numerator, value.denominator) for value in listed])
-
-
-def pack_exactly(floats: Array) -> tuple[Array, int]:
-    """`pack` for the exact values that the floats stand for."""
-    return _over_one_denominator([Decimal(repr(v)).as_integer_ratio() for v in floats.tolist()])
-
-
-def _over_one_denominator(ratios: list[tuple[int, int]]) -> tuple[Array, int]:
-    denominator = math.lcm(*{below for _, below in ratios})
-    numerators = [above * (denominator // below) for above, below in ratios]
+    denominator = math.lcm(*{value.denominator for value in listed})
+    numerators = [value.numerator * (denominator // value.denominator) for value in listed]
     return np.array(numerators, dtype=object), denominator
 
 

@@ -59,7 +59,8 @@ class Terms(NamedTuple):
     def exact(self) -> "Terms":
         if self.is_exact:
             return self
-        return Terms(self.monomials, self.decisions, *numbers.pack_exactly(self.values))
+        fractions = map(numbers.as_fraction, self.values.tolist())
+        return Terms(self.monomials, self.decisions, *numbers.pack(fractions))
 
 
 def known(monomials: Monomials, values: Array, denominator: int = 1) -> Terms:

@@ -185,7 +185,7 @@ class Bounder:
 
     def _target(self, level: Fraction) -> Polynomial:
         numerator, denominator = self._exact_pair
-        return numerator - denominator * level if level else numerator
+        return numerator - denominator * level
 
     @cached_property
     def _exact_pair(self) -> tuple[Polynomial, Polynomial]:

@@ -54,10 +54,10 @@ def certify_guess(
         if (slack := guess(rough.dual)) is None:
             break
         if search is None or slack is not search.slack:
-            search = _FaceSearch(equations, slack, rough.typical)
-        search.idle_guesses += search.is_stuck
+            search, idle_guesses = _FaceSearch(equations, slack, rough.typical), 0
+        idle_guesses += search.is_stuck
         for _ in range(reviews):
-            if iterations <= 0 or search.idle_guesses > LAST_GUESSES or budget.is_spent:
+            if iterations <= 0 or idle_guesses > LAST_GUESSES or budget.is_spent:
                 return None
             if search.is_stuck:
                 break
@@ -74,7 +74,7 @@ class _FaceSearch:
         self._close_enough = typical
         self._accelerate, self._floor = Anderson(len(slack)), 0.0
         self._floors = [floor * typical for floor, reviews in FLOORS[::-1] for _ in range(reviews)]
-        self._stagnant = self.idle_guesses = 0
+        self._stagnant = 0
 
     @property
     def is_stuck(self) -> bool:
