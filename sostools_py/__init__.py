@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from sostools_py.algebra.array import PolynomialArray, gradient, hessian, jacobian
     from sostools_py.algebra.builders import monomials, polynomial, variables
     from sostools_py.algebra.constraints import Constraint, MatrixConstraint, psd
+    from sostools_py.algebra.identity import Sparsity
     from sostools_py.algebra.rational import RationalFunction
     from sostools_py.certificates.certificate import Certificate
     from sostools_py.errors import (
@@ -35,7 +36,6 @@ if TYPE_CHECKING:
     )
     from sostools_py.formats.problem import Problem
     from sostools_py.formats.semidefinite import SDP, SDPSolution
-    from sostools_py.gram.identity import Sparsity
     from sostools_py.moments.sequence import Moments
     from sostools_py.parametric.family import Family
     from sostools_py.program.bilinear import alternation, bisection
@@ -66,7 +66,7 @@ _HOMES = {
     "tasks.relaxation": "relaxation",
     "formats.problem": "Problem",
     "program.measures": "Measure MomentProblem MomentSolution",
-    "gram.identity": "Sparsity",
+    "algebra.identity": "Sparsity",
     "program.bilinear": "alternation bisection",
     "parametric.family": "Family",
     "moments.sequence": "Moments",

@@ -15,6 +15,7 @@ class Status(StrEnum):
     SOLVED = "solved"
     PROVED = "proved"
     REFUTED = "refuted"
+    APPROXIMATE = "approximate"
     UNKNOWN = "unknown"
 
     def __repr__(self) -> str:

@@ -82,3 +82,12 @@ def short_fraction(one_end: float, other_end: float) -> Fraction:
     while (value := round((low + high) / 2 / step) * step) < low or value > high:
         step /= 10
     return value
+
+
+def rounded_down(value: Fraction) -> float:
+    """A float that is not above the value, whether it is read as binary or as decimal."""
+    if abs(value) > 10**300:
+        return -math.inf if value < 0 else 1e300
+    nearest = float(value)
+    is_below = max(Fraction(nearest), as_fraction(nearest)) <= value
+    return nearest if is_below else math.nextafter(nearest, -math.inf)

@@ -48,7 +48,7 @@ class Polynomial:
     constraints, and `bool(p == q)` says whether two polynomials are the same.
     """
 
-    __slots__ = ("_pending", "_summands", "_terms", "space")
+    __slots__ = ("_pending", "_summands", "_terms", "assumed", "space")
 
     def __init__(self, terms: Terms, space: DecisionSpace | None = None) -> None:
         self._terms = terms
@@ -56,6 +56,7 @@ class Polynomial:
         self._pending: Polynomial | None = None
         self._summands = 1
         self.space = space
+        self.assumed: frozenset[tuple[str, str]] = frozenset()  # such as ("t", ">"), from sympy
 
     @classmethod
     def constant(cls, value: Any) -> Polynomial:
@@ -81,7 +82,7 @@ class Polynomial:
         listed, space = list(parts), None
         for part in listed:
             space = common_space(space, part.space)
-        return cls(arithmetic.add([part.terms for part in listed]), space)
+        return cls(arithmetic.add([part.terms for part in listed]), space)._assuming(*listed)
 
     @property
     def terms(self) -> Terms:
@@ -185,7 +186,9 @@ class Polynomial:
                 raise _not_affine(f"the substitution into {term}")
             for index in deciding:
                 space = common_space(space, new[index].space)
-        return Polynomial(calculus.substitute(terms, {k: p.terms for k, p in new.items()}), space)
+        result = Polynomial(calculus.substitute(terms, {k: p.terms for k, p in new.items()}), space)
+        result.assumed = frozenset(a for a in self.assumed if names.index_of(a[0]) not in new)
+        return result._assuming(*new.values())
 
     def integrate(self, box: Mapping[Any, Sequence[Any]]) -> Polynomial:
         """The integral over a box such as {x: (0, 1), y: (-1, 1)}; other variables remain."""
@@ -225,13 +228,20 @@ class Polynomial:
         return _convert.covering_names(variables, self.variables)
 
     def _with(self, terms: Terms) -> Polynomial:
-        return Polynomial(terms, self.space)
+        return Polynomial(terms, self.space)._assuming(self)
+
+    def _assuming(self, *sources: Polynomial) -> Polynomial:
+        """For a new polynomial: it takes on what is assumed of the sources' variables."""
+        for source in sources:
+            if source.assumed:
+                self.assumed |= source.assumed
+        return self
 
     def _plus(self, other: Polynomial) -> Polynomial:
         longer, shorter = (self, other) if self._summands >= other._summands else (other, self)
         result = Polynomial(shorter.terms, self._shared_space(other))
         result._pending, result._summands = longer, longer._summands + 1
-        return result
+        return result._assuming(self, other)
 
     def _times(self, other: Polynomial) -> Polynomial:
         if self.has_decisions and other.has_decisions:
@@ -239,7 +249,8 @@ class Polynomial:
                 p._with(p.terms.take(np.flatnonzero(p.terms.decisions)[:1])) for p in (self, other)
             )
             raise _not_affine(f"the term ({left})*({right})")
-        return Polynomial(arithmetic.multiply(self.terms, other.terms), self._shared_space(other))
+        product = arithmetic.multiply(self.terms, other.terms)
+        return Polynomial(product, self._shared_space(other))._assuming(self, other)
 
     def _shared_space(self, other: Polynomial) -> DecisionSpace | None:
         if self.space is other.space or self.space is None or other.space is None:
@@ -330,7 +341,12 @@ class Polynomial:
     def __reduce__(self) -> tuple[Any, ...]:
         variables = self.variables
         terms = self.terms._replace(monomials=mono.positions(self.terms.monomials, variables))
-        return _restore, (variables, terms, self.space if self.has_decisions else None)
+        return _restore, (
+            variables,
+            terms,
+            self.space if self.has_decisions else None,
+            self.assumed,
+        )
 
     def __deepcopy__(self, memo: Any) -> Polynomial:
         return self
@@ -350,9 +366,16 @@ class Polynomial:
         return self.to_sympy()
 
 
-def _restore(variables: tuple[str, ...], terms: Terms, space: DecisionSpace | None) -> Polynomial:
+def _restore(
+    variables: tuple[str, ...],
+    terms: Terms,
+    space: DecisionSpace | None,
+    assumed: frozenset[tuple[str, str]] = frozenset(),
+) -> Polynomial:
     monomials = mono.from_positions(terms.monomials, variables)
-    return Polynomial(arithmetic.collect(terms._replace(monomials=monomials)), space)
+    result = Polynomial(arithmetic.collect(terms._replace(monomials=monomials)), space)
+    result.assumed = assumed
+    return result
 
 
 def _not_affine(what: str) -> NotAffineError:

@@ -8,6 +8,7 @@ from typing import Any
 
 from sostools_py.algebra import printing
 from sostools_py.algebra.array import PolynomialArray
+from sostools_py.algebra.assumptions import assumed
 from sostools_py.algebra.constraints import Constraint, MatrixConstraint, Relation, as_constraints
 from sostools_py.algebra.polynomial import Polynomial, variables_in
 from sostools_py.errors import InputError, NotAffineError
@@ -82,6 +83,11 @@ class SemialgebraicSet:
             tuple(map(function, self.positive)),
             tuple(map(function, self.nonzero)),
         )
+
+    def with_assumptions(self, *others: Polynomial, closed: bool = False) -> SemialgebraicSet:
+        """With the signs that are declared for its variables, and for those of the others."""
+        signs = assumed([*self.polynomials(), *others], closed)
+        return SemialgebraicSet.of([*self.constraints(), *signs]) if signs else self
 
     def relaxed(self) -> SemialgebraicSet:
         """A closed set that contains this one: > becomes >=, and != is dropped."""

@@ -9,19 +9,29 @@ from sympy.core.relational import Relational
 
 from sostools_py.algebra import printing
 from sostools_py.algebra.array import array_of
-from sostools_py.algebra.constraints import Constraint, Relation
+from sostools_py.algebra.assumptions import RELATIONS
+from sostools_py.algebra.constraints import Constraint
 from sostools_py.algebra.convert import as_polynomial
 from sostools_py.algebra.polynomial import Polynomial
-from sostools_py.errors import NotPolynomialError
+from sostools_py.errors import InputError, NotPolynomialError
 
-RELATIONS: dict[str, tuple[int, Relation]] = {
-    ">=": (1, ">="),
-    "<=": (-1, ">="),
-    ">": (1, ">"),
-    "<": (-1, ">"),
-    "==": (1, "=="),
-    "!=": (1, "!="),
+SIGNS = {
+    "zero": "==",
+    "positive": ">",
+    "negative": "<",
+    "nonnegative": ">=",
+    "nonpositive": "<=",
+    "nonzero": "!=",
 }
+UNSUPPORTED = (
+    "integer",
+    "rational",
+    "irrational",
+    "algebraic",
+    "transcendental",
+    "noninteger",
+    "infinite",
+)
 
 
 def to_sympy(polynomial: Polynomial) -> Any:
@@ -44,7 +54,7 @@ def from_sympy(expression: Any) -> Any:
     if not isinstance(expression, sympy.Expr):
         raise NotPolynomialError(f"{printing.shortened(str(expression))} is not a polynomial")
     if expression.is_Symbol:
-        return Polynomial.variable(expression.name)
+        return _variable(expression)
     if expression.is_Rational:
         return Polynomial.constant(Fraction(expression.p, expression.q))
     if expression.is_number:
@@ -57,6 +67,30 @@ def from_sympy(expression: Any) -> Any:
         power = from_sympy(expression.base) ** abs(int(expression.exp))
         return power if expression.exp >= 0 else 1 / power
     raise NotPolynomialError(f"the term {printing.shortened(str(expression))} is not a polynomial")
+
+
+def _variable(symbol: Any) -> Polynomial:
+    """A sign that is assumed of it goes with it, and becomes a constraint where it is used."""
+    facts, variable = symbol.assumptions0, Polynomial.variable(symbol.name)
+    kinds = ["noncommutative"] * (not symbol.is_commutative)
+    kinds += ["complex"] * bool(
+        facts.get("real") is False or (facts.get("complex") and not facts.get("real"))
+    )
+    kinds += [kind for kind in UNSUPPORTED if facts.get(kind) and not facts.get("zero")]
+    if kinds:
+        raise InputError(
+            f"the symbol {symbol.name} is declared {kinds[0]}, but variables here are real numbers "
+            "of which only a sign can be assumed. Declare it real, and state the rest as constraints"
+        )
+    signs = [
+        word for kind, word in SIGNS.items() if facts.get(kind) or facts.get(f"extended_{kind}")
+    ]
+    signs += ["!="] * (facts.get("zero") is False)
+    signs += [
+        word for kind, word in (("positive", "<="), ("negative", ">=")) if facts.get(kind) is False
+    ]
+    variable.assumed = frozenset((symbol.name, word) for word in signs[:1])
+    return variable
 
 
 def _constant(expression: Any) -> Polynomial:

@@ -17,10 +17,12 @@ from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.numbers import Number
 from sostools_py.arrays import Array
 from sostools_py.errors import TooLargeError
+from sostools_py.runtime.budget import checkpoint
 from sostools_py.runtime.memory import require_memory
 
 MAX_DEGREE = 1000
 BYTES_PER_PRODUCT = 120  # keys, sort order and a Python integer, besides the factors
+SECONDS_PER_FACTOR = 3e-8  # of making and sorting terms, which cannot be interrupted
 
 
 class Terms(NamedTuple):
@@ -77,6 +79,7 @@ def collect(terms: Terms) -> Terms:
     """The normal form: like terms added, zeros dropped, the denominator reduced."""
     monomials, decisions, values, denominator = terms
     if len(values) > 1:
+        checkpoint(SECONDS_PER_FACTOR * (monomials.size + 8 * len(values)))
         rows = np.column_stack([decisions, monomials]) if decisions.any() else monomials
         keys = mono.keys(rows)
         order = keys.argsort(kind="stable")
@@ -130,6 +133,7 @@ def multiply(left: Terms, right: Terms) -> Terms:
         f"The product of polynomials with {rows:,} and {columns:,} terms",
         "Lower the degree or use fewer variables.",
     )
+    checkpoint(2 * SECONDS_PER_FACTOR * rows * columns * (degree + 8))
     i, j = np.divmod(np.arange(rows * columns), max(columns, 1))
     product = Terms(
         mono.multiply(left.monomials[i], right.monomials[j]),

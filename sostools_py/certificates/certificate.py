@@ -72,7 +72,7 @@ class Certificate(ABC):
         return [square for factors, squares in self.cone if not factors for square in squares]
 
     def verify(self) -> bool:
-        """Check the certificate again; an exact one with the independent checker."""
+        """Check it again: an exact one with the independent checker, another with the kernel."""
         try:
             checker.check(self.to_document())
         except checker.Rejected:

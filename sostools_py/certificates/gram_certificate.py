@@ -1,7 +1,7 @@
 """A certificate that a solver found: Gram matrices, turned into squares on demand."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -16,6 +16,7 @@ from sostools_py.algebra.numbers import Number
 from sostools_py.arrays import Array
 from sostools_py.certificates.certificate import Certificate, ConeTerm, MatrixTerm, Statement
 from sostools_py.certificates.gram_identity import GramIdentity, GramTerm, rank_one_term
+from sostools_py.kernel.theorem import Refused, Theorem
 
 
 class Gram(NamedTuple):
@@ -27,8 +28,12 @@ class Gram(NamedTuple):
 
 
 class GramCertificate(Certificate):
-    def __init__(self, statement: Statement, identity: GramIdentity) -> None:
-        self.statement, self._identity = statement, identity
+    """`check` runs the kernel on the evidence behind it; without one, it proves nothing."""
+
+    def __init__(
+        self, statement: Statement, identity: GramIdentity, check: Callable[[], Theorem] | None
+    ) -> None:
+        self.statement, self._identity, self._check = statement, identity, check
         self.is_exact = identity.is_exact
         self.target = self._shown(identity.target)
         self.multiplier = self._shown(identity.multiplier)
@@ -78,7 +83,12 @@ class GramCertificate(Certificate):
         return self._identity.error
 
     def verify(self) -> bool:
-        return super().verify() if self.is_exact else self._identity.holds()
+        if self.is_exact:
+            return super().verify()
+        try:
+            return self._check is not None and bool(self._check())
+        except Refused:
+            return False
 
     def raised_by(self, margin: Fraction, statement: Statement) -> "GramCertificate":
         """The certificate for target + margin: it adds margin times the denominator's squares."""
@@ -90,7 +100,7 @@ class GramCertificate(Certificate):
             root = root if self.is_exact else root.to_float()
             extra.append(rank_one_term((), root, margin * Fraction(value)))
         raised = replace(identity, target=identity.target + margin, terms=(*identity.terms, *extra))
-        return GramCertificate(statement, raised)
+        return GramCertificate(statement, raised, self._check)
 
     def _shown(self, polynomial: Polynomial) -> Polynomial:
         return polynomial.to_exact() if self.is_exact else polynomial

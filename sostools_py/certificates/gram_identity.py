@@ -2,12 +2,12 @@
 
     multiplier * target == sum(prod(factors) * b'Qb) + sum(h * t)
 
-The check here expands the user's own polynomials. It shares nothing with the SDP's matrices, so
-a fault in assembly, presolve or a solver cannot pass it.
+The kernel decides what it proves. Its residual is worked out here too, for carrying an identity
+back through a reduction, and for saying how good one is that proves nothing.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -19,22 +19,18 @@ from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.array import PolynomialArray
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.numbers import Number
+from sostools_py.algebra.stacks import Axes
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
-from sostools_py.certificates.squares import (
-    exact_squares,
-    float_squares,
-    is_provably_definite,
-    is_psd,
-    is_safely_definite,
-)
+from sostools_py.certificates.squares import float_squares, looks_psd
+from sostools_py.kernel.definite import UNIT, exact_squares
+from sostools_py.kernel.identities import Evidence, Squares
 from sostools_py.structure import chebyshev
 
-# The largest coefficient of the residual, relative to the target's, in the scaled variables.
-# Polished solutions reach 1e-15; the rest is room for rounding in eliminating the decisions.
+# Up to this residual an answer without a theorem is `approximate`: its largest coefficient,
+# beside the target's, in the scaled variables. Polished solutions reach 1e-15.
 IDENTITY_TOLERANCE = 1e-11
-SMALL_BLOCK = 16  # rows up to which an exact factorization is the quickest check
-ROUNDING = 4 * np.finfo(float).eps
+INFLATION = 40 * UNIT  # of the diagonal, per row: what the kernel needs to see L L' as definite
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +43,7 @@ class GramTerm:
     denominator: int = 1
     matrix: PolynomialArray | None = None
     parts: Array | None = None
+    face: tuple[Array, Array] | None = None  # integers V and Y, with V Y V' == gram
 
     @cached_property
     def squares(self) -> Sequence[tuple[Number, Array]] | None:
@@ -55,12 +52,18 @@ class GramTerm:
             return exact_squares(self.gram, self.denominator)
         return float_squares(self.gram)
 
-    @cached_property
-    def is_psd(self) -> bool:
-        if self.gram.dtype != object:
-            return is_psd(self.gram)
-        is_large = len(self.gram) > SMALL_BLOCK
-        return (is_large and is_provably_definite(self.gram)) or self.squares is not None
+    def evidence(self, chebyshev_variables: tuple[str, ...], inflates: bool) -> Squares:
+        """As the kernel takes it: on monomials, and in floats with a little room if `inflates`."""
+        span, gram = self.face or (None, self.gram)
+        if gram.dtype != object:
+            gram = (gram + gram.T) / 2
+            if inflates and len(gram) > 1:
+                gram[np.diag_indices(len(gram))] *= 1 + INFLATION * len(gram)
+        basis, parts = self.basis, self.parts
+        if chebyshev_variables and basis.size:
+            basis, parts, powers = chebyshev.basis_in_powers(basis, parts, chebyshev_variables)
+            span = powers if span is None else powers @ span
+        return Squares(self.factors, basis, gram, self.denominator, self.matrix, parts, span)
 
     def expand(self, factors: Factors) -> Polynomial:
         exact = self.gram.dtype == object
@@ -127,62 +130,29 @@ class GramIdentity:
         size = max(self.size, self.left_side.largest_coefficient())
         return self.residual.largest_coefficient() / size if size else float(bool(self.residual))
 
-    def restated(self, target: Polynomial, multiplier: Polynomial) -> "GramIdentity":
-        """The same right side, not expanded again, with another left side."""
-        other = replace(self, target=target, multiplier=multiplier)
-        vars(other)["summands"] = self.summands
-        return other
+    @property
+    def axes(self) -> Axes:
+        return self.factors.frame.axes
 
-    def holds(self) -> bool:
-        if self.is_exact and not (self.residual.is_exact and self.residual.is_zero):
-            return False
-        return (self.is_exact or self.error <= IDENTITY_TOLERANCE) and all(
-            term.is_psd for term in self.terms
-        )
+    def evidence(self, on_box: bool = False) -> Evidence:
+        """`on_box` says that the residual can be bounded, so that no matrix need absorb it."""
+        return evidence_of(self.terms, self.ideal, self.factors.frame.chebyshev, on_box)
 
-    def slack_within(self, radii: dict[str, float]) -> float:
-        """The most that the identity can be off where |z| <= radii in the frame (1 if not given).
+    @property
+    def looks_true(self) -> bool:
+        """Whether it holds to rounding error. That proves nothing."""
+        floats = (term.gram for term in self.terms if term.gram.dtype != object)
+        return self.error <= IDENTITY_TOLERANCE and all(map(looks_psd, floats))
 
-        It is 0 if the plain squares can absorb the residual, for then a true identity exists.
-        """
-        if self.is_exact or self.absorbs_residual:
-            return 0.0
-        bound = self._residual_bound
-        point = np.array([radii.get(name, 1.0) for name in bound.variables])
-        is_chebyshev = np.isin(bound.variables, self.factors.frame.chebyshev)
-        point += is_chebyshev * np.sqrt(
-            (point**2 - 1).clip(min=0)
-        )  # T_k(r) <= (r + sqrt(r^2 - 1))^k
-        with np.errstate(over="ignore"):
-            return float(bound.evaluate(point))
-
-    @cached_property
-    def absorbs_residual(self) -> bool:
-        """Whether Gram matrices stay PSD when the residual is spread over their entries."""
-        plain = [term for term in self.terms if not term.factors and term.matrix is None]
-        if not plain or self.residual.is_exact or self.factors.frame.chebyshev:
-            return self.residual.is_zero
-        products = mono.stack([mono.outer(term.basis, term.basis) for term in plain])
-        bound = self._residual_bound.terms
-        which = mono.find(bound.monomials, products)
-        roots = [np.sqrt(term.gram.diagonal().clip(min=0)) for term in plain]
-        room = np.concatenate([np.outer(root, root).ravel() for root in roots])
-        capacity = np.bincount(which + 1, room, len(bound.values) + 1)[1:]
-        if not (capacity > 0).all():
-            return False
-        shares = np.append(bound.floats() / capacity, 0.0)[which]
-        pieces = np.split(shares, np.cumsum([term.gram.size for term in plain])[:-1])
-        return all(
-            is_safely_definite(term.gram, piece.reshape(term.gram.shape).sum(axis=1).max())
-            for term, piece in zip(plain, pieces, strict=True)
-        )
-
-    @cached_property
-    def _residual_bound(self) -> Polynomial:
-        """|residual| coefficient by coefficient, plus the rounding error in computing it."""
-        parts = [(self.residual, 1.0), *((p, ROUNDING) for p in (self.left_side, *self.summands))]
-        sizes = [p.terms.rounded()._replace(values=w * abs(p.terms.floats())) for p, w in parts]
-        return Polynomial(terms.add(sizes))
+    def harmless_within(self, allowed: float) -> float:
+        """About how many times the frame's own size the residual stays below `allowed`."""
+        residual = self.residual.terms
+        degrees = mono.degrees(residual.monomials)
+        noise = UNIT * max(self.size, self.left_side.largest_coefficient())
+        sizes = np.bincount(degrees, abs(residual.floats()), self.left_side.degree + 1) + noise
+        with np.errstate(divide="ignore"):
+            shares = allowed / (len(sizes) * sizes[1:])
+        return float((shares ** (1 / np.arange(1, len(sizes)))).min(initial=np.inf))
 
 
 def rank_one_term(factors: tuple[Polynomial, ...], root: Polynomial, weight: Fraction) -> GramTerm:
@@ -193,3 +163,20 @@ def rank_one_term(factors: tuple[Polynomial, ...], root: Polynomial, weight: Fra
         return GramTerm(factors, root.terms.monomials, gram)
     gram = np.outer(values, values) * weight.numerator
     return GramTerm(factors, root.terms.monomials, gram, denominator**2 * weight.denominator)
+
+
+def evidence_of(
+    squares: Iterable[GramTerm],
+    ideal: Iterable[tuple[Polynomial, Polynomial]],
+    chebyshev_variables: tuple[str, ...],
+    on_box: bool = False,
+) -> Evidence:
+    return Evidence(
+        [
+            term.evidence(
+                chebyshev_variables, on_box or bool(term.factors) or term.parts is not None
+            )
+            for term in squares
+        ],
+        [(h, chebyshev.to_powers(t, chebyshev_variables)) for h, t in ideal],
+    )

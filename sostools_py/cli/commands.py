@@ -123,7 +123,7 @@ def _report(result: Any, options: Namespace) -> int:
     from sostools_py.cli.output import as_json, as_text
 
     print(json.dumps(as_json(result), allow_nan=False) if options.json else as_text(result))
-    is_open = result.status in (Status.UNKNOWN, Status.BOUND)
+    is_open = result.status in (Status.UNKNOWN, Status.APPROXIMATE, Status.BOUND)
     if options.certificate is not None:
         if result.certificate is not None and result.certificate.is_exact:
             result.certificate.save(options.certificate)

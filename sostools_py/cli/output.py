@@ -32,7 +32,9 @@ def as_text(result: Result) -> str:
 def as_json(result: Result) -> dict[str, Any]:
     """The result's fields, without the moments. Infinite and NaN numbers are null."""
     names = [field.name.lstrip("_") for field in dataclasses.fields(result)]
-    skipped = ["moments"] + ["multipliers"] * (len(result.variables) > MOST_FOR_MULTIPLIERS)
+    skipped = ["moments", "theorem", "is_maximum"] + ["multipliers"] * (
+        len(result.variables) > MOST_FOR_MULTIPLIERS
+    )
     fields = {name: getattr(result, name) for name in names if name not in skipped}
     if result.certificate is not None:
         fields["certificate"] = _certificate(result.certificate, isinstance(result, Decomposition))
@@ -59,5 +61,5 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Fraction):
         return number_text(value)
     if dataclasses.is_dataclass(value) and not hasattr(value, "numerator"):
-        return _plain(vars(value))
+        return _plain({key: item for key, item in vars(value).items() if key != "theorem"})
     return value if value is None or isinstance(value, str | int) else str(value)

@@ -15,7 +15,10 @@ from sostools_py.runtime.memory import require_memory
 
 
 def monomials(variables: Any, degrees: Any) -> sympy.Matrix:
-    """The column of monomials whose degree is in the list, lowest first; 2 means exactly 2."""
+    """The column of monomials whose degree is in the list, in its order; 2 means exactly 2.
+
+    Within a degree the last variable's exponent changes most slowly, as in SOSTOOLS.
+    """
     return as_sympy(_of_degrees(variables, degrees), variables)
 
 
@@ -39,7 +42,10 @@ def mpmonomials(groups: Any, degrees: Any) -> sympy.Matrix:
 
 def _of_degrees(variables: Any, degrees: Any) -> PolynomialArray:
     is_list = isinstance(degrees, Iterable) and not isinstance(degrees, str)
-    wanted = sorted({convert.as_count(d, "a degree") for d in (degrees if is_list else [degrees])})
+    wanted = dict.fromkeys(
+        convert.as_count(d, "a degree") for d in (degrees if is_list else [degrees])
+    )
     if not wanted:
         raise InputError("the list of degrees is empty; MATLAB's a:b is range(a, b + 1)")
-    return array_of([m for d in wanted for m in builders.monomials(as_names(variables), d, d)])
+    backwards = as_names(variables)[::-1]
+    return array_of([m for d in wanted for m in builders.monomials(backwards, d, d)[::-1]])

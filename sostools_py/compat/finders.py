@@ -6,6 +6,7 @@ Their `options` are a dictionary that may set "solver", "time_limit" and "verbos
 import math
 import warnings
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ def findsos(p: Any, flag: Any = None, options: Any = None) -> tuple[Any, Any, An
     is_exact = has_option(flag, "findsos", "rational")
     result = decompose(p, is_exact, **settings(options, "findsos"))
     certificate = result.certificate
-    if certificate is None or (is_exact and not certificate.is_exact):
+    if not result or certificate is None or (is_exact and not certificate.is_exact):
         if result.status is not Status.NOT_SOS:
             text = f"findsos is empty, but this may be a sum of squares: {result.message}"
             warnings.warn(text, UndecidedWarning, stacklevel=2)
@@ -72,10 +73,13 @@ def findbound(
 
     `degree` limits every term of the certificate, which has products of the inequalities
     (Schmuedgen). By default it is the least that fits. The bound is -inf if none was found and inf
-    if the set is empty. The point is empty unless it is checked to attain the bound.
+    if the set is empty. The point is empty unless it is checked to attain the bound. As in
+    SOSTOOLS, the equalities may be left out: findbound(p, inequalities, degree, options).
     """
     if isinstance(inequalities, Mapping):  # findbound(p, options)
         inequalities, options = (), inequalities
+    if isinstance(equalities, Integral) and not isinstance(degree, Integral):
+        equalities, degree, options = (), int(equalities), options if degree is None else degree
     objective = convert.as_polynomial(p)
     positive, zero = entries_of(inequalities), entries_of(equalities)
     given = [objective, *positive, *zero]
@@ -85,7 +89,9 @@ def findbound(
         raise InputError(f"degree {degree} is too low for this problem, which needs {least}")
     order, names = degree // 2, variables_in(given)
     products = products_of(positive, 2 * order, len(positive))
-    constraints = [math.prod(factors) >= 0 for factors in products] + [h == 0 for h in zero]
+    constraints = [math.prod(g.to_exact() for g in factors) >= 0 for factors in products] + [
+        h == 0 for h in zero
+    ]
     result = minimize(objective, constraints, names, order, **settings(options, "findbound"))
     variables = sympy.Matrix(symbols_named(names, [p, inequalities, equalities]))
     point = result.points[0].tolist() if result.status is Status.OPTIMAL else []

@@ -29,8 +29,8 @@ class Info:
     """What `sossolve` found. Fields can be read as `info.pinf` or `info["pinf"]`.
 
     `pinf` is 1 if the program is infeasible and `dinf` is 1 if it is unbounded. If the status is
-    unknown, both are NaN and `numerr` is not 0: it is 1 if there are checked values that may not
-    be optimal, else 2. `iter` counts the iterations of the last solve, if the solver tells.
+    unknown or approximate, both are NaN and `numerr` is not 0: it is 1 if there are values,
+    else 2. `iter` counts the iterations of the last solve, if the solver tells.
     """
 
     status: Status
@@ -59,12 +59,12 @@ def sossolve(prog: SOSProgram, options: Any = None) -> tuple[SOSProgram, Info]:
 def sosgetsol(prog: SOSProgram, expression: Any, digits: int | None = None) -> Any:
     """The expression or matrix with the decisions' values put in, rounded only if `digits` asks.
 
-    Raises `NoSolutionError` unless `sossolve` found values that passed the check.
+    Raises `NoSolutionError` unless `sossolve` found values.
     """
     solution = checked(prog).solution
     if solution is None:
         raise NoSolutionError("this program is not solved; call prog, info = sossolve(prog) first")
-    if not solution.is_feasible or solution.status is Status.UNBOUNDED:
+    if not (solution.is_feasible or solution.status is Status.APPROXIMATE):
         raise NoSolutionError(
             f"there are no values: the status is {solution.status}; {solution.message}"
         )
@@ -83,7 +83,7 @@ def _info(solution: Solution, seconds: float) -> Info:
     pinf: float = int(status is Status.INFEASIBLE)
     dinf: float = int(status is Status.UNBOUNDED)
     numerr = 0
-    if status is Status.UNKNOWN:
+    if status in (Status.UNKNOWN, Status.APPROXIMATE):
         pinf = dinf = _Undecided("nan")
-        numerr = 1 if solution.is_feasible else 2
+        numerr = 1 if solution.is_feasible or status is Status.APPROXIMATE else 2
     return Info(status, solution.message, pinf, dinf, numerr, solution.iterations, seconds)

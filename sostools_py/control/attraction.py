@@ -1,16 +1,20 @@
 """Regions of attraction as sublevel sets of a Lyapunov function."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 
-from sostools_py.algebra import Polynomial, convert
-from sostools_py.algebra.numbers import Number
+from sostools_py.algebra import Polynomial, convert, printing
+from sostools_py.algebra.constraints import Constraint
+from sostools_py.algebra.polynomial import value_at
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.control.dynamics import (
+    ROUNDING,
     Dynamics,
     equilibrium_of,
     even_degrees,
@@ -20,9 +24,11 @@ from sostools_py.control.dynamics import (
 from sostools_py.control.growth import grown, multiplier_degree
 from sostools_py.control.levels import LevelProblem
 from sostools_py.control.results import Region
-from sostools_py.control.runner import Runner
+from sostools_py.control.runner import OUT_OF_TIME, Runner
 from sostools_py.errors import InputError
-from sostools_py.status import Status
+from sostools_py.runtime.budget import OutOfTime
+
+STRICT_MARGIN = Fraction(1, 10**4)  # of a strict limit's value at the equilibrium
 
 
 def region_of_attraction(
@@ -42,45 +48,85 @@ def region_of_attraction(
     """A proved region V < level from which x' = f(x) converges to the equilibrium.
 
     V defaults to the linearization's. If `degree` is above its degree, or `rounds` is given, V is
-    then changed to enlarge the region. The region stays inside the inequalities `within`.
+    then changed to enlarge the region. The region stays inside `within`: >=, > and !=.
     """
-    runner, limits = (
-        Runner.start(solver, time_limit, verbose),
-        SemialgebraicSet.of(within).relaxed(),
-    )
-    dynamics, (degree,) = Dynamics.of(f, x), even_degrees(degree, 0)
-    point = equilibrium_of(equilibrium, dynamics.states, limits)
-    dynamics = dynamics.at_rest(point)
-    function = _linearization(dynamics, point) if V is None else convert.as_known(V, "V").to_exact()
-    used: list[Any] = [dynamics.numerators, dynamics.denominator, limits, function or dynamics.x]
-    convert.covering_names(dynamics.states, [name for part in used for name in part.variables])
-    if limits.equalities or limits.matrices:
-        raise InputError("within takes scalar inequalities only")
-    if function is None:
-        return Region(message="the linearization is not asymptotically stable, so give a V to try")
-    if function.subs(point) or function.is_zero:
-        raise InputError("V must vanish at the equilibrium, and not everywhere")
-    problem = LevelProblem(
-        dynamics, point, limits.inequalities, replace(runner, origin=point), function
-    )
-    rounds = convert.as_count(
-        100 * (degree > function.degree) if rounds is None else rounds, "rounds"
-    )
-    found = problem.largest(function, exact and not rounds)
-    if rounds and 0 < found.level < math.inf:
-        degree = max(degree, function.degree + function.degree % 2)
-        larger = problem.largest(
-            grown(problem, function, found.level, degree, rounds),
-            exact,
-            multiplier_degree(problem, degree),
+    with Runner.start(solver, time_limit, verbose) as runner:
+        limits = SemialgebraicSet.of(within).map(Polynomial.to_exact)
+        dynamics, (degree,) = Dynamics.of(f, x), even_degrees(degree, 0)
+        point = equilibrium_of(equilibrium, dynamics.states)
+        dynamics = dynamics.at_rest(point)
+        function = (
+            _linearization(dynamics, point) if V is None else convert.as_known(V, "V").to_exact()
         )
-        if larger.status is Status.PROVED:
-            return larger
-        found = problem.largest(function, exact) if exact else found
-    return found
+        used: list[Any] = [
+            dynamics.numerators,
+            dynamics.denominator,
+            limits,
+            function or dynamics.x,
+        ]
+        convert.covering_names(dynamics.states, [name for part in used for name in part.variables])
+        if limits.equalities or limits.matrices:
+            raise InputError("within takes scalar inequalities only")
+        if function is None:
+            return Region(
+                message="the linearization is not asymptotically stable, so give a V to try"
+            )
+        problem = LevelProblem(
+            dynamics,
+            point,
+            _weak_limits(limits, point),
+            replace(runner, origin=point),
+            function := _vanishing(function, point),
+        )
+        rounds = convert.as_count(
+            100 * (degree > function.degree) if rounds is None else rounds, "rounds"
+        )
+        found = problem.largest(function, exact and not rounds)
+        if not (rounds and 0 < found.level < math.inf):
+            return found
+        with suppress(OutOfTime):
+            degree = max(degree, function.degree + function.degree % 2)
+            larger = grown(problem, function, found.level, degree, rounds)
+            return problem.largest(larger, exact, multiplier_degree(problem, degree)) or (
+                problem.largest(function, exact) if exact else found
+            )
+        return Region(message=OUT_OF_TIME) if exact else found
+    return Region(message=OUT_OF_TIME)
 
 
-def _linearization(dynamics: Dynamics, point: dict[str, Number]) -> Polynomial | None:
+def _weak_limits(limits: SemialgebraicSet, point: dict[str, Fraction]) -> tuple[Polynomial, ...]:
+    """Inequalities >= 0 that imply all the limits. A strict one keeps its sign by a margin."""
+    weak = list(limits.inequalities)
+    for constraint in limits.constraints():
+        assert isinstance(constraint, Constraint)
+        g, relation = constraint.polynomial, constraint.relation
+        value = value_at(g, point)
+        if (value < 0 and relation != "!=") or (value == 0 and relation != ">="):
+            raise InputError(
+                f"the equilibrium {[*map(float, point.values())]} violates "
+                f"{printing.shortened(repr(constraint))}; pass the right point as equilibrium="
+            )
+        if relation != ">=":
+            weak.append(g / value - STRICT_MARGIN)
+    return tuple(weak)
+
+
+def _vanishing(function: Polynomial, point: dict[str, Fraction]) -> Polynomial:
+    """V without the value and slope that rounding has left it at the equilibrium."""
+    sizes = Polynomial(function.terms._replace(values=abs(function.terms.values)))
+    size = value_at(sizes, {name: abs(value) for name, value in point.items()})
+    value, z = value_at(function, point), offsets(point)
+    if function.is_zero or abs(value) > ROUNDING * size:
+        raise InputError("V must vanish at the equilibrium, and not everywhere")
+    slopes = [value_at(function.diff(name), point) for name in point]
+    is_noise = [
+        abs(s * c) <= ROUNDING * size and c != 0
+        for s, c in zip(slopes, point.values(), strict=True)
+    ]
+    return function - value - Polynomial.sum(z[k] * slopes[k] for k in np.flatnonzero(is_noise))
+
+
+def _linearization(dynamics: Dynamics, point: dict[str, Fraction]) -> Polynomial | None:
     """z'Pz with A'P + PA = -I."""
     convert.covering_names(dynamics.states, (dynamics.numerators * dynamics.denominator).variables)
     slopes = dynamics.numerators.jacobian(dynamics.states).subs(point) / dynamics.denominator.subs(

@@ -3,19 +3,21 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from sostools_py.algebra import Polynomial, convert, printing
+from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.array import PolynomialArray, array_of
 from sostools_py.algebra.builders import monomials
-from sostools_py.algebra.numbers import Number
+from sostools_py.algebra.numbers import Number, as_fraction, as_number
 from sostools_py.algebra.rational import as_pair
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.algebra.terms import collect
 from sostools_py.control.runner import Runner
 from sostools_py.errors import InputError
-from sostools_py.status import Status
 from sostools_py.tasks.prove import prove
 
 ROUNDING = 1e-12  # an equilibrium given in floating point is one only to this relative accuracy
@@ -29,6 +31,8 @@ class Dynamics:
     numerators: PolynomialArray
     denominator: Polynomial
     is_discrete: bool = False
+    is_rounded: bool = False  # it was given in floating point
+    shift: float = 0.0  # the constant that was taken from it to make the equilibrium exact
 
     @classmethod
     def of(cls, f: Any, x: Any, is_discrete: bool = False) -> "Dynamics":
@@ -38,40 +42,45 @@ class Dynamics:
                 f"the dynamics have {len(entries)} entries, but there are {len(states)} states"
             )
         pairs = [[convert.as_known(p, "the dynamics") for p in as_pair(entry)] for entry in entries]
+        is_rounded = not all(p.is_exact for pair in pairs for p in pair)
+        pairs = [[p.to_exact() for p in pair] for pair in pairs]
         distinct, one = list(dict.fromkeys(q for _, q in pairs)), Polynomial.constant(1)
         numerators = [math.prod((d for d in distinct if d != q), start=p) for p, q in pairs]
-        return cls(states, array_of(numerators), math.prod(distinct, start=one), is_discrete)
+        return cls(
+            states, array_of(numerators), math.prod(distinct, start=one), is_discrete, is_rounded
+        )
 
     @property
     def x(self) -> PolynomialArray:
         return array_of(list(self.states))
 
-    def at_rest(self, point: Mapping[str, Number]) -> "Dynamics":
+    @property
+    def caveat(self) -> str:
+        text = f" (with the dynamics changed by {self.shift:.0e}, to make the equilibrium exact)"
+        return text * bool(self.shift)
+
+    def at_rest(self, point: Mapping[str, Fraction]) -> "Dynamics":
         """Checks that the point is an equilibrium; what is left by rounding it is removed."""
-        bottom, corrected = self.denominator.to_exact().subs(point), []
+        bottom, corrected, shift = self.denominator.subs(point), [], 0.0
         if bottom.is_zero:
             raise InputError("the dynamics have a pole at the equilibrium")
+        is_rounded = self.is_rounded or any(map(_is_rounded, point.values()))
         for name, top in zip(self.states, self.numerators, strict=True):
-            exact_point = {
-                key: Polynomial.constant(value).to_exact() for key, value in point.items()
-            }
-            motion = (
-                top.to_exact() - self.is_discrete * exact_point[name] * self.denominator.to_exact()
-            )
-            left = motion.subs(exact_point)
-            is_rounded = not top.is_exact or any(isinstance(v, float) for v in point.values())
+            motion = top - self.is_discrete * point[name] * self.denominator
+            left = motion.subs(point)
             sizes = Polynomial(motion.terms._replace(values=abs(motion.terms.values)))
             size = sizes.subs(
                 {key: abs(value) for key, value in point.items()}
             ).largest_coefficient()
-            if left.largest_coefficient() > is_rounded * ROUNDING * size:
-                place = ", ".join(f"{key} = {printing.number_text(v)}" for key, v in point.items())
+            if left and not left.largest_coefficient() < is_rounded * ROUNDING * size:
+                place = ", ".join(f"{key} = {float(v):.10g}" for key, v in point.items())
                 raise InputError(
                     f"{place} is not an equilibrium: there {name} changes by "
                     f"{printing.shortened(str(left / bottom))}. Pass the right one as equilibrium="
                 )
-            corrected.append(top.to_exact() - left)
-        return replace(self, numerators=array_of(corrected))
+            corrected.append(top - left)
+            shift = max(shift, left.largest_coefficient())
+        return replace(self, numerators=array_of(corrected), shift=shift)
 
     def with_positive_denominator(
         self, region: SemialgebraicSet, runner: Runner
@@ -79,10 +88,7 @@ class Dynamics:
         """None unless the denominator is proved to keep one sign on the set."""
         for sign in (1, -1):
             bottom = sign * self.denominator
-            if (
-                bottom == 1
-                or prove(bottom > 0, region.constraints(), **runner.options).status is Status.PROVED
-            ):
+            if bottom == 1 or prove(bottom > 0, region.constraints(), **runner.options):
                 return replace(
                     self, numerators=array_of(sign * self.numerators), denominator=bottom
                 )
@@ -99,12 +105,20 @@ class Dynamics:
                 )
                 - function
             )
-        images, degree = dict(zip(self.states, self.numerators, strict=True)), function.degree
+        images, terms = dict(zip(self.states, self.numerators, strict=True)), function.terms
+        degrees = mono.degrees(mono.positions(terms.monomials, self.states))
+        top = int(degrees.max(initial=0))
         parts = (
-            function.coefficient(m) * m.subs(images) * self.denominator ** (degree - m.degree)
-            for m in monomials(self.states, degree)
+            Polynomial(collect(terms.take(degrees == k)), function.space).subs(images)
+            * self.denominator ** (top - k)
+            for k in range(top + 1)
         )
-        return Polynomial.sum(parts) - function * self.denominator**degree
+        return Polynomial.sum(parts) - function * self.denominator**top
+
+
+def _is_rounded(value: Fraction) -> bool:
+    """Whether it is the decimal of a float that is too long to have been typed."""
+    return isinstance(as_number(float(value)), float) and as_fraction(float(value)) == value
 
 
 def modes_of(f: Any, x: Any, is_discrete: bool) -> list[Dynamics]:
@@ -116,10 +130,8 @@ def modes_of(f: Any, x: Any, is_discrete: bool) -> list[Dynamics]:
     return [Dynamics.of(mode, x, is_discrete) for mode in (f if is_nested else [f])]
 
 
-def equilibrium_of(
-    given: Any, states: Sequence[str], region: SemialgebraicSet
-) -> dict[str, Number]:
-    """The point by name, checked to lie in the set; the origin by default."""
+def equilibrium_of(given: Any, states: Sequence[str]) -> dict[str, Fraction]:
+    """The point by name; the origin by default."""
     if isinstance(given, Mapping):
         named = {convert.as_name(key): value for key, value in given.items()}
         convert.covering_names(states, list(named))
@@ -131,15 +143,9 @@ def equilibrium_of(
         raise InputError(
             f"the equilibrium has {len(values)} coordinates, but there are {len(states)} states"
         )
-    point = {name: convert.as_scalar(value) for name, value in zip(states, values, strict=True)}
-    signed = [*region.inequalities, *region.equalities, *(-h for h in region.equalities)]
-    for g in (g for g in signed if set(g.variables) <= set(states)):
-        if float(g.subs(point)) < -ROUNDING * g.largest_coefficient():
-            raise InputError(
-                f"the equilibrium {[*map(float, point.values())]} violates the constraint on "
-                f"{printing.shortened(str(g))}; pass the right point as equilibrium="
-            )
-    return point
+    return {
+        v: as_fraction(convert.as_scalar(value)) for v, value in zip(states, values, strict=True)
+    }
 
 
 def offsets(point: Mapping[str, Number]) -> PolynomialArray:

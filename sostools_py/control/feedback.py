@@ -16,11 +16,11 @@ from sostools_py.algebra import Polynomial, convert, names
 from sostools_py.algebra.array import PolynomialArray, array_of
 from sostools_py.algebra.builders import monomials, polynomial
 from sostools_py.algebra.constraints import psd
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.algebra.numbers import as_fraction
 from sostools_py.control.attraction import region_of_attraction
 from sostools_py.control.dynamics import Dynamics, equilibrium_of, rounded
 from sostools_py.control.results import Feedback
-from sostools_py.control.runner import Runner
+from sostools_py.control.runner import OUT_OF_TIME, Runner
 from sostools_py.errors import InputError
 from sostools_py.program.program import Program
 from sostools_py.status import Status
@@ -49,56 +49,64 @@ def state_feedback(
     that of f. `input_bounds` limits |u| on the region, for all inputs or for each. `decay` is the
     exponential rate that the design asks for.
     """
-    runner, dynamics = Runner.start(solver, time_limit, verbose), Dynamics.of(f, x)
-    point = equilibrium_of(equilibrium, dynamics.states, SemialgebraicSet())
-    field, inputs, states = dynamics.at_rest(point).numerators, polynomial(array_of(g)), dynamics.x
-    inputs = inputs[:, None] if inputs.ndim == 1 else inputs
-    if dynamics.denominator.degree or inputs.ndim != 2 or len(inputs) != len(states):
-        raise InputError(
-            f"f must be polynomial, and g must have one row for each of the {len(states)} states"
+    with Runner.start(solver, time_limit, verbose) as runner:
+        dynamics = Dynamics.of(f, x)
+        point = equilibrium_of(equilibrium, dynamics.states)
+        dynamics, inputs = dynamics.at_rest(point), polynomial(array_of(g)).map(Polynomial.to_exact)
+        field, states = dynamics.numerators, dynamics.x
+        inputs = inputs[:, None] if inputs.ndim == 1 else inputs
+        if dynamics.denominator.degree or inputs.ndim != 2 or len(inputs) != len(states):
+            raise InputError(
+                f"f must be polynomial, and g must have one row for each of the {len(states)} states"
+            )
+        convert.covering_names(dynamics.states, [*field.variables, *inputs.variables])
+        degree = convert.as_count(
+            max(1, field.degree) if degree is None else degree, "degree", least=1
         )
-    convert.covering_names(dynamics.states, [*field.variables, *inputs.variables])
-    degree = convert.as_count(max(1, field.degree) if degree is None else degree, "degree", least=1)
-    bounds = _bounds(input_bounds, inputs.shape[1])
-    forward, back = (
-        {
-            v: s + sign * Polynomial.constant(point[v]).to_exact()
-            for v, s in zip(point, states, strict=True)
-        }
-        for sign in (1, -1)
-    )
-    designs = _designs(
-        field.subs(forward), inputs.subs(forward), states, degree, bounds, decay, runner
-    )
-    for controller, function in designs:
-        controller = controller.subs(back)
-        within = [
-            side * u <= bound
-            for u, bound in zip(controller, bounds, strict=False)
-            for side in (1, -1)
-        ]
-        closed = field + inputs @ controller
-        region = region_of_attraction(
-            closed,
-            states,
-            function.subs(back),
-            equilibrium=point,
-            within=within,
-            exact=exact,
-            **runner.options,
+        bounds = _bounds(input_bounds, inputs.shape[1])
+        forward, back = (
+            {
+                v: s + sign * Polynomial.constant(point[v]).to_exact()
+                for v, s in zip(point, states, strict=True)
+            }
+            for sign in (1, -1)
         )
-        if region.status is Status.PROVED:
-            found = {one.name: getattr(region, one.name) for one in fields(region)}
-            return Feedback(**found, controller=controller, closed_loop=closed)
-    return Feedback(
-        message=f"{runner.why_not('a controller')}; try a smaller decay or a higher degree"
-    )
+        designs = _designs(
+            field.subs(forward), inputs.subs(forward), states, degree, bounds, decay, runner
+        )
+        for controller, function in designs:
+            controller = controller.map(Polynomial.to_exact).subs(back)
+            within = [
+                side * u <= bound
+                for u, bound in zip(controller, bounds, strict=False)
+                for side in (1, -1)
+            ]
+            closed = field + inputs @ controller
+            region = region_of_attraction(
+                closed,
+                states,
+                function.to_exact().subs(back),
+                equilibrium=point,
+                within=within,
+                exact=exact,
+                **runner.options,
+            )
+            if region.status is Status.PROVED:
+                found = {one.name: getattr(region, one.name) for one in fields(region)}
+                found["message"] += dynamics.caveat
+                return Feedback(**found, controller=controller, closed_loop=closed)
+        return Feedback(
+            message=f"{runner.why_not('a controller')}; try a smaller decay or a higher degree"
+        )
+    return Feedback(message=OUT_OF_TIME)
 
 
 def _bounds(given: Any, count: int) -> list[Any]:
     if given is None:
         return []
-    bounds = [convert.as_scalar(value) for value in np.ravel(np.array(given, dtype=object))]
+    bounds = [
+        as_fraction(convert.as_scalar(value)) for value in np.ravel(np.array(given, dtype=object))
+    ]
     if len(bounds) not in (1, count) or min(bounds) <= 0:
         raise InputError(
             f"input_bounds must be one positive number, or one for each of the {count} inputs"
@@ -138,8 +146,9 @@ def _designs(
             )
         program.maximize(inner) if size is None else program.add(inner == size)
         # A global design cancels terms of high degree, which rounded gains would bring back.
-        solution = runner.solve(program, exact=not is_local and size is not None)
-        if not solution.is_feasible or solution[inner] < 1e-6:
+        is_exact = not is_local and size is not None
+        solution = runner.solve(program, is_exact, "solution" if is_exact else "estimate")
+        if math.isnan(solution.value) or solution[inner] < 1e-6:
             return 0.0, None, None
         inverse = _inverse(solution[form])
         gains = (solution[weights].reshape(-1, len(x), len(basis)).mT @ inverse).mT

@@ -1,21 +1,25 @@
-"""Polynomials in s as coefficient arrays, highest power first, and checks that use no SDP."""
+"""Polynomials in s as coefficient arrays, highest power first, and their frequency responses."""
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from flint import fmpq, fmpq_poly
 
 from sostools_py.algebra import Polynomial, convert
 from sostools_py.algebra.numbers import as_fraction
 from sostools_py.arrays import Array
 from sostools_py.errors import InputError
+from sostools_py.kernel import loops
 
 
 def in_s(value: Any, s: Polynomial) -> Polynomial:
     """From a polynomial in one variable of any name, or from its coefficients."""
     if isinstance(value, np.poly1d | list | tuple | np.ndarray):
-        listed = [convert.as_scalar(c) for c in np.ravel(np.array(value, dtype=object))]
+        listed = [
+            as_fraction(convert.as_scalar(c)) for c in np.ravel(np.array(value, dtype=object))
+        ]
         return Polynomial.sum(c * s**k for k, c in enumerate(reversed(listed))).to_exact()
     polynomial = convert.as_known(value, "a plant")
     if len(polynomial.variables) > 1:
@@ -44,14 +48,15 @@ def on_axis(
 
 
 def is_hurwitz(values: Sequence[Any]) -> bool:
-    """Routh's test, in exact arithmetic."""
-    row = [as_fraction(value) for value in values]
-    while len(row) > 1:
-        if row[0] * row[1] <= 0:
-            return False
-        ratio, padded = row[0] / row[1], [*row, Fraction(0)]
-        row = [padded[k] - (ratio * padded[k + 1] if k % 2 == 0 else 0) for k in range(1, len(row))]
-    return bool(row[0])
+    return loops.is_hurwitz(as_flint(values)) and bool(values[0])
+
+
+def as_flint(values: Sequence[Any]) -> Any:
+    return fmpq_poly([fmpq(*as_fraction(value).as_integer_ratio()) for value in values[::-1]])
+
+
+def from_flint(polynomial: Any, s: Polynomial) -> Polynomial:
+    return in_s([Fraction(int(c.p), int(c.q)) for c in polynomial.coeffs()[::-1]], s)
 
 
 def squared_magnitude(values: Array) -> Array:
@@ -87,7 +92,8 @@ def default_centrals(a: Array, numerators: Sequence[Array], order: int) -> Itera
     They are the stable roots of a(s) a(-s) + weight * sum(b(s) b(-s)).
     """
     poles = abs(np.roots(a))
-    speed = float(np.exp(np.log(poles[poles > 1e-9]).mean())) if (poles > 1e-9).any() else 1.0
+    moving = poles[poles > 1e-9 * poles.max(initial=0.0)]
+    speed = float(np.exp(np.log(moving).mean())) if len(moving) else 1.0
     squares: Array = np.zeros(1)
     for b in numerators:
         squares = np.polyadd(squares, squared_magnitude(b))

@@ -65,7 +65,7 @@ def grown(
         ):
             program.add_sos(weights @ own)
             program.add_sos(condition - (weights @ own) * (1 - function))
-        solution = runner.solve(program, symmetry=False)
+        solution = runner.solve(program, needs="estimate", symmetry=False)
         values = [solution.estimate(weights) for weights in unknowns]
         return None if values[0] is None else _State(function, [*map(combination, values, bases)])
 
@@ -84,7 +84,7 @@ def grown(
         )
         boundary = basis.evaluate(rays.centre + radii[:, None] * rays.directions, rays.states)
         program.minimize(weights @ boundary / weights.sum() @ coefficients)
-        new = runner.solve(program, symmetry=False).estimate(coefficients)
+        new = runner.solve(program, needs="estimate", symmetry=False).estimate(coefficients)
         return (
             None
             if new is None

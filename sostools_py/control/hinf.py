@@ -8,19 +8,24 @@ affine in the controller and in the plant, so it holds on a polytope if it holds
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sostools_py.algebra import Polynomial, convert
+from sostools_py.algebra.numbers import as_fraction
 from sostools_py.control import frequency
 from sostools_py.control.plants import Plant, Presentation, read_plants
 from sostools_py.control.results import Design
-from sostools_py.control.runner import Runner
+from sostools_py.control.runner import OUT_OF_TIME, Runner
 from sostools_py.errors import InputError
+from sostools_py.kernel.loops import Loop, stable_loops
+from sostools_py.kernel.theorem import Refused
 from sostools_py.program.bilinear import bisection
 from sostools_py.program.program import Program
+from sostools_py.runtime.budget import OutOfTime
 from sostools_py.status import Status
 
 MARGIN = 1e-6  # of Re(d / c), which is 1 at infinite frequency
@@ -66,24 +71,29 @@ def fixed_order_hinf(
     names one to make as small as possible. `vertices` lists further plants (a, b), and the design
     then holds for their whole polytope. `order` defaults to the plant's minus one.
     """
-    runner = Runner.start(solver, time_limit, verbose)
-    plants, shown = read_plants(a, b, vertices)
-    order = max(0, plants[0].a.degree - 1) if order is None else convert.as_count(order, "order")
-    limits = {key: float(convert.as_scalar(value)) for key, value in (bounds or {}).items()}
-    if any(value <= 0 for value in limits.values()):
-        raise InputError("bounds on norms must be positive")
-    designer = _Designer(plants, shown, order, runner)
-    for key in (*limits, *[minimize] * (minimize is not None)):
-        designer.transfer(key, plants[0], shown.s**order, [shown.s**order] * len(plants[0].b))
-    centrals = designer.centrals(central)
-    if minimize is None:
-        best = next(filter(None, (designer.design(c, limits, exact) for c in centrals)), None)
-    else:
-        best = designer.best(centrals, limits, minimize, may_recentre=central is None)
-    if best and exact and minimize is not None:
-        best = designer.design(frequency.in_s(best.central, shown.s), best.bounds, exact=True)
-    advice = "the condition is only sufficient, so try another central polynomial or a higher order"
-    return best or Design(message=f"{runner.why_not('a controller')}; {advice}")
+    with Runner.start(solver, time_limit, verbose) as runner:
+        plants, shown = read_plants(a, b, vertices)
+        order = (
+            max(0, plants[0].a.degree - 1) if order is None else convert.as_count(order, "order")
+        )
+        limits = {key: float(convert.as_scalar(value)) for key, value in (bounds or {}).items()}
+        if any(value <= 0 for value in limits.values()):
+            raise InputError("bounds on norms must be positive")
+        designer = _Designer(plants, shown, order, runner)
+        for key in (*limits, *[minimize] * (minimize is not None)):
+            designer.transfer(key, plants[0], shown.s**order, [shown.s**order] * len(plants[0].b))
+        centrals = designer.centrals(central)
+        if minimize is None:
+            best = next(filter(None, (designer.design(c, limits, exact) for c in centrals)), None)
+        else:
+            best = designer.best(centrals, limits, minimize, may_recentre=central is None)
+        if best and exact and minimize is not None:
+            best = designer.design(frequency.in_s(best.central, shown.s), best.bounds, exact=True)
+        advice = (
+            "the condition is only sufficient, so try another central polynomial or a higher order"
+        )
+        return best or Design(message=f"{runner.why_not('a controller')}; {advice}")
+    return Design(message=OUT_OF_TIME)
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,6 +189,12 @@ class _Designer:
         )
 
     def design(self, c: Polynomial, limits: dict[Any, float], exact: bool) -> Design | None:
+        with suppress(OutOfTime):
+            self.runner.budget.check()
+            return self._design(c, limits, exact)
+        return None
+
+    def _design(self, c: Polynomial, limits: dict[Any, float], exact: bool) -> Design | None:
         s, omega, program = self.shown.s, Polynomial.variable("omega"), Program()
         c = (
             c
@@ -201,7 +217,7 @@ class _Designer:
                 n, weight = self.transfer(key, plant, x, y)
                 room, (real, imaginary) = (
                     against(d * weight, c * weight)[0],
-                    against(n / bound, c * weight),
+                    against(n / as_fraction(bound), c * weight),
                 )
                 constraints.append(
                     program.add_sos([[room + real, imaginary], [imaginary, room - real]])
@@ -214,37 +230,45 @@ class _Designer:
         if not solution.is_feasible or exact != solution.is_exact:
             return None
         zero = Polynomial.constant(0)
-        found = self._checked(zero + solution[x], [zero + solution[p] for p in y], limits)
+        found = self._checked(zero + solution[x], [zero + solution[p] for p in y], c, limits)
         certificates: list[Any] = [solution.certificate(one) for one in constraints]
         return found and replace(
             found, certificates=certificates, blocks=solution.blocks, central=self.shown(c)
         )
 
     def _checked(
-        self, x: Polynomial, y: list[Polynomial], limits: dict[Any, float]
+        self, x: Polynomial, y: list[Polynomial], c: Polynomial, limits: dict[Any, float]
     ) -> Design | None:
-        """Stability and norms, recomputed from the controller alone."""
-        s, transfers = self.shown.s, {}
-        norms = dict.fromkeys(limits, 0.0)
+        """The kernel's verdict on the controller as it is handed out, and its norms."""
+        s, transfers, loops, weights = self.shown.s, {}, [], {}
+        if self.shown.as_arrays or self.shown.as_transfer:
+            x, y = x.to_float(), [p.to_float() for p in y]
+
+        def exactly(p: Polynomial) -> Any:
+            return frequency.as_flint(frequency.coefficients(p, s))
+
+        norms, parts = dict.fromkeys(limits, 0.0), (x.to_exact(), [p.to_exact() for p in y])
         for plant in reversed(self.plants):
-            d = plant.closed(x.to_exact(), [p.to_exact() for p in y])
-            if d.degree != plant.a.degree + self.order or not frequency.is_hurwitz(
-                frequency.coefficients(d, s)
-            ):
-                return None
+            d, numerators = plant.closed(*parts), []
             for key in norms:
-                n, weight = self.transfer(key, plant, x, y)
-                transfers[key] = (frequency.floats(n, s), frequency.floats(d * weight, s))
+                n, weights[key] = self.transfer(key, plant, *parts)
+                transfers[key] = (frequency.floats(n, s), frequency.floats(d * weights[key], s))
+                numerators.append(exactly(n))
                 norms[key] = max(norms[key], frequency.peak_gain(*transfers[key]))
-        if not all(norms[key] <= bound for key, bound in limits.items()):
+            loops.append(Loop(exactly(d), numerators))
+        gains = [(exactly(weights[key]), as_fraction(bound)) for key, bound in limits.items()]
+        try:
+            theorem = stable_loops(exactly(c), loops, gains)
+        except Refused:
             return None
         return Design(
             status=Status.PROVED,
             message=f"the closed loop{'s are' if len(self.plants) > 1 else ' is'} stable"
             + " and the bounds hold" * bool(limits),
+            theorem=theorem,
             denominator=self.shown(x),
             numerators=[self.shown(p) for p in y],
-            norms=norms,
+            norms={key: min(norm, limits[key]) for key, norm in norms.items()},
             bounds=limits,
             characteristic=self.shown(d if x.is_exact else d.to_float()),
             transfers=transfers,

@@ -6,7 +6,9 @@ multiplies an unknown multiplier, so it is found by bisection.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -14,7 +16,7 @@ import numpy as np
 
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra.array import array_of
-from sostools_py.algebra.numbers import Number, short_fraction
+from sostools_py.algebra.numbers import as_fraction, short_fraction
 from sostools_py.control.dynamics import (
     Dynamics,
     offsets,
@@ -24,6 +26,7 @@ from sostools_py.control.results import Region
 from sostools_py.control.runner import Runner
 from sostools_py.program.bilinear import bisection
 from sostools_py.program.program import Program
+from sostools_py.runtime.budget import OutOfTime
 from sostools_py.status import Status
 
 MARGIN = 1e-6  # of definiteness, beside each polynomial's lowest terms
@@ -35,7 +38,7 @@ class LevelProblem:
     def __init__(
         self,
         dynamics: Dynamics,
-        point: dict[str, Number],
+        point: dict[str, Fraction],
         limits: tuple[Polynomial, ...],
         runner: Runner,
         start: Polynomial,
@@ -103,15 +106,19 @@ class LevelProblem:
             lowest = max(2, int((abs(table).max(axis=1) > 0).argmax()))
             lengths = np.linalg.norm(self.rays.directions, axis=1) ** lowest
             size = np.quantile(abs(table[min(lowest, len(table) - 1)]) / lengths, 0.1) or 1.0
-            conditions.append(
-                unknown - float(f"{MARGIN * size:.1g}") * (z @ z) ** ((lowest + 1) // 2)
-            )
+            margin = max(Fraction(f"{MARGIN * size:.1g}"), Fraction(1, 10**200))
+            conditions.append(unknown - margin * (z @ z) ** ((lowest + 1) // 2))
         return conditions + self.limits
 
     def _proof(self, function: Polynomial, level: float, extra: int, exact: bool) -> Region | None:
         if level <= 0:
             return None
-        program, inside = Program(), [function <= level] if level < math.inf else []
+        with suppress(OutOfTime):
+            return self._proved(function, level, extra, exact)
+        return None
+
+    def _proved(self, function: Polynomial, level: float, extra: int, exact: bool) -> Region | None:
+        program, inside = Program(), [function <= as_fraction(level)] if level < math.inf else []
         constraints: list[Any] = []
         for condition in self.conditions(function, function):
             degree = max(
@@ -126,7 +133,8 @@ class LevelProblem:
         where = f"from V < {level:.6g}" if inside else "everywhere"
         return Region(
             status=Status.PROVED,
-            message=f"trajectories {where} converge to the equilibrium",
+            message=f"trajectories {where} converge to the equilibrium{self.dynamics.caveat}",
+            theorem=solution.theorem,
             V=function,
             level=level,
             certificates=[solution.certificate(c) for c in constraints],

@@ -77,16 +77,19 @@ def _plant(a: Any, b: Any, s: Polynomial) -> Plant:
 
 
 def _over_common_denominator(system: Any, s: Polynomial) -> Plant:
-    """Denominators that divide the longest, such as s^2 - 20 beside s^2 (s^2 - 20), share it."""
+    """The least common multiple, in exact arithmetic: a pole that is nearly shared is not."""
     if system.ninputs != 1 or system.isdtime(strict=True):
         raise InputError("the plant must have one input and be in continuous time")
-    pairs = [(row[0], other[0]) for row, other in zip(system.num, system.den, strict=True)]
-    common = np.ones(1)
-    for _, bottom in sorted(pairs, key=lambda pair: -len(pair[1])):
-        if (
-            len(bottom) > len(common)
-            or abs(np.polydiv(common, bottom)[1]).max() > 1e-10 * abs(common).max()
-        ):
-            common = np.polymul(common, bottom)
-    tops = [np.polymul(top, np.polydiv(common, bottom)[0]) for top, bottom in pairs]
-    return Plant(frequency.in_s(common, s), [frequency.in_s(top, s) for top in tops])
+    tops, bottoms = (
+        [frequency.as_flint(row[0].tolist()) for row in rows] for rows in (system.num, system.den)
+    )
+    common = bottoms[0]
+    for bottom in bottoms[1:]:
+        common *= bottom // common.gcd(bottom)
+    return Plant(
+        frequency.from_flint(common, s),
+        [
+            frequency.from_flint(top * (common // bottom), s)
+            for top, bottom in zip(tops, bottoms, strict=True)
+        ],
+    )

@@ -5,6 +5,8 @@ from typing import Any
 
 from sostools_py.algebra import Polynomial
 from sostools_py.certificates.certificate import Certificate
+from sostools_py.kernel.theorem import Feasible, StableLoops, Theorem
+from sostools_py.program.claims import require_theorem
 from sostools_py.status import Status
 
 
@@ -12,8 +14,15 @@ from sostools_py.status import Status
 class ControlResult:
     status: Status = Status.UNKNOWN
     message: str
+    theorem: Theorem | None = None
     certificates: list[Certificate] = field(default_factory=list)
     blocks: list[int] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        require_theorem(self.status, self.theorem, {Status.PROVED: Feasible | StableLoops})
+
+    def __bool__(self) -> bool:
+        return self.status is Status.PROVED
 
     def __repr__(self) -> str:
         names = ("V", "level", "B", "controller", "denominator", "numerators", "norms")

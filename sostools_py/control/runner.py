@@ -1,14 +1,19 @@
-"""The solves of one control call, which share a solver, a time limit and a standard of proof."""
+"""The solves of one control call, which share a solver and a time limit."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sostools_py.errors import TooLargeError
-from sostools_py.program.program import Program
+from sostools_py.program.options import Options
+from sostools_py.program.program import Program, solve_program
 from sostools_py.program.solution import Solution
-from sostools_py.runtime.budget import Budget
+from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.sdp.solve import solver_named
 from sostools_py.tasks.stages import further
+
+OUT_OF_TIME = "the time ran out"
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,9 +24,14 @@ class Runner:
     origin: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def start(cls, solver: str, time_limit: float | None, verbose: bool | None) -> "Runner":
+    @contextmanager
+    def start(
+        cls, solver: str, time_limit: float | None, verbose: bool | None
+    ) -> Iterator["Runner"]:
+        """If time runs out, the block is left, and what follows it reports that."""
         solver_named(solver)
-        return cls(solver, Budget.start(time_limit), verbose)
+        with Budget.start(time_limit, verbose) as budget, suppress(OutOfTime):
+            yield cls(solver, budget, verbose)
 
     @property
     def options(self) -> dict[str, Any]:
@@ -35,21 +45,20 @@ class Runner:
         """Without a time limit, tries after the first get the default effort."""
         return replace(self, budget=further(self.budget))
 
-    def solve(self, program: Program, exact: bool = False, **settings: Any) -> Solution:
-        return program.solve(exact=exact, origin=self.origin or None, **settings, **self.options)
+    def solve(
+        self, program: Program, exact: bool = False, needs: str = "solution", **settings: Any
+    ) -> Solution:
+        options = Options(self.solver, origin=self.origin or None, **settings)
+        return solve_program(program, options, self.budget, exact, needs)
 
     def proof(
         self, program: Program, exact: bool, may_be_too_large: bool = False
     ) -> Solution | None:
-        """A solution that rounding error cannot have produced: interior, or else exact.
-
-        A Lyapunov function can be scaled until an instability falls below any tolerance, so
-        passing the numerical check with singular Gram matrices is not enough here.
-        """
+        """A proved solution. On a face, floats would leave it, so rationals are shown instead."""
         try:
             solution = self.solve(program, exact)
             if solution.is_feasible and not (exact or solution.has_interior):
-                solution, exact = self.solve(program, exact=True), True
+                solution = self.solve(program, exact=True) or solution
         except TooLargeError:
             if may_be_too_large:
                 return None
@@ -58,7 +67,7 @@ class Runner:
 
     def why_not(self, tried: str) -> str:
         return (
-            f"the time ran out before {tried} was found"
+            f"{OUT_OF_TIME} before {tried} was found"
             if self.budget.is_spent
             else f"no {tried.removeprefix('a ')} was found"
         )

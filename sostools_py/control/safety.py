@@ -6,9 +6,10 @@ If B' <= -rate * B for some constant rate, then B cannot cross zero from below.
 from typing import Any
 
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.control import premises
 from sostools_py.control.dynamics import even_degrees, modes_of
 from sostools_py.control.results import Barrier
-from sostools_py.control.runner import Runner
+from sostools_py.control.runner import OUT_OF_TIME, Runner
 from sostools_py.errors import InputError
 from sostools_py.program.program import Program
 from sostools_py.status import Status
@@ -34,41 +35,51 @@ def barrier(
 
     As for `lyapunov`, `f` may list several modes, and `on` may bound uncertain parameters.
     """
-    runner, region = Runner.start(solver, time_limit, verbose), SemialgebraicSet.of(on).relaxed()
-    sets = [SemialgebraicSet.of(given) for given in (initial, unsafe)]
-    if any(one.is_everything for one in sets):
-        raise InputError("the initial and the unsafe set each need at least one constraint")
-    signed = [mode.with_positive_denominator(region, runner) for mode in modes_of(f, x, False)]
-    modes, degrees = (
-        [mode for mode in signed if mode is not None],
-        even_degrees(degree, HIGHEST_DEGREE),
-    )
-    if len(modes) < len(signed):
-        return Barrier(message="a denominator was not proved nonzero; give a region with on=")
-    speed = float(f"{max(p.largest_coefficient() for mode in modes for p in mode.numerators):.1g}")
-    for d in degrees:
-        for rate in RATES:
-            program = Program()
-            function = program.polynomial(modes[0].states, d)
-            constraints = [
-                program.add_sos(sign * function - 1, on=[one.constraints(), region.constraints()])
-                for sign, one in zip((-1, 1), sets, strict=True)
-            ]
-            for mode in modes:
-                constraints.append(
-                    program.add_sos(-mode.change(function) - rate * function * speed, on=region)
-                )
-            if solution := runner.proof(program, exact, d > degrees[0]):
-                return Barrier(
-                    status=Status.PROVED,
-                    message="no trajectory from the initial set reaches the unsafe one"
-                    + " while it stays in the region" * (not region.is_everything),
-                    B=solution[function],
-                    certificates=[solution.certificate(c) for c in constraints],
-                    blocks=solution.blocks,
-                )
-        runner = runner.for_further_tries()
-    return Barrier(
-        message=runner.why_not(f"a barrier of degree up to {degrees[-1]}")
-        + ", which disproves nothing"
-    )
+    with Runner.start(solver, time_limit, verbose) as runner:
+        sets = [SemialgebraicSet.of(given) for given in (initial, unsafe)]
+        if any(one.is_everything for one in sets):
+            raise InputError("the initial and the unsafe set each need at least one constraint")
+        modes = modes_of(f, x, False)
+        given = premises.with_assumptions(SemialgebraicSet.of(on), modes)
+        premises.require_inhabited(given, modes[0].states, runner)
+        premises.require_invariance(region := given.relaxed(), modes, runner)
+        signed = [mode.with_positive_denominator(region, runner) for mode in modes]
+        modes, degrees = (
+            [mode for mode in signed if mode is not None],
+            even_degrees(degree, HIGHEST_DEGREE),
+        )
+        if len(modes) < len(signed):
+            return Barrier(message="a denominator was not proved nonzero; give a region with on=")
+        speed = float(
+            f"{max(p.largest_coefficient() for mode in modes for p in mode.numerators):.1g}"
+        )
+        for d in degrees:
+            for rate in RATES:
+                program = Program()
+                function = program.polynomial(modes[0].states, d)
+                constraints = [
+                    program.add_sos(
+                        sign * function - 1, on=[one.constraints(), region.constraints()]
+                    )
+                    for sign, one in zip((-1, 1), sets, strict=True)
+                ]
+                for mode in modes:
+                    constraints.append(
+                        program.add_sos(-mode.change(function) - rate * function * speed, on=region)
+                    )
+                if solution := runner.proof(program, exact, d > degrees[0]):
+                    return Barrier(
+                        status=Status.PROVED,
+                        message="no trajectory from the initial set reaches the unsafe one"
+                        + " while it stays in the region" * (not region.is_everything),
+                        theorem=solution.theorem,
+                        B=solution[function],
+                        certificates=[solution.certificate(c) for c in constraints],
+                        blocks=solution.blocks,
+                    )
+            runner = runner.for_further_tries()
+        return Barrier(
+            message=runner.why_not(f"a barrier of degree up to {degrees[-1]}")
+            + ", which disproves nothing"
+        )
+    return Barrier(message=OUT_OF_TIME)

@@ -4,13 +4,16 @@ V vanishes at the equilibrium and lies above a positive definite sum of even pow
 increases, the equilibrium is stable; if it falls by such a sum, asymptotically so.
 """
 
+from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra.array import PolynomialArray
-from sostools_py.algebra.numbers import Number
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.control import premises
 from sostools_py.control.dynamics import (
     Dynamics,
     equilibrium_of,
@@ -20,8 +23,9 @@ from sostools_py.control.dynamics import (
     offsets,
 )
 from sostools_py.control.results import Stability
-from sostools_py.control.runner import Runner
+from sostools_py.control.runner import OUT_OF_TIME, Runner
 from sostools_py.program.program import Program
+from sostools_py.runtime.budget import OutOfTime
 from sostools_py.status import Status
 
 HIGHEST_DEGREE = 8
@@ -43,41 +47,48 @@ def lyapunov(
     """Prove an equilibrium of x' = f(x), or of x+ = f(x) if `discrete`, stable.
 
     `f` holds polynomials or quotients; a list of such lists asks for one V common to all. `on`
-    holds a region, equalities that the states always satisfy, and the ranges of uncertain
+    holds a neighbourhood, equalities that the flow keeps, and the ranges of uncertain
     parameters, which are the variables of f that are not states.
     """
-    runner, region = Runner.start(solver, time_limit, verbose), SemialgebraicSet.of(on).relaxed()
-    modes, degrees = modes_of(f, x, discrete), even_degrees(degree, HIGHEST_DEGREE)
-    point = equilibrium_of(equilibrium, modes[0].states, region)
-    signed = [mode.at_rest(point).with_positive_denominator(region, runner) for mode in modes]
-    modes = [mode for mode in signed if mode is not None]
-    if len(modes) < len(signed):
-        return Stability(message="a denominator was not proved nonzero; give a region with on=")
-    runner, stable = replace(runner, origin=point), None
-    for d in degrees:
-        if found := _search(modes, point, region, d, True, runner, exact, d > degrees[0]):
-            return found
-        stable = stable or _search(modes, point, region, d, False, runner, exact, d > degrees[0])
-        runner = runner.for_further_tries()
-    reason = runner.why_not(f"a Lyapunov function of degree up to {degrees[-1]}")
-    return stable or Stability(
-        message=f"{reason}, which does not show instability; try a region with on="
-    )
+    with Runner.start(solver, time_limit, verbose) as runner:
+        modes, degrees = modes_of(f, x, discrete), even_degrees(degree, HIGHEST_DEGREE)
+        given = premises.with_assumptions(SemialgebraicSet.of(on), modes)
+        point, region = equilibrium_of(equilibrium, modes[0].states), given.relaxed()
+        modes = [mode.at_rest(point) for mode in modes]
+        premises.require_neighbourhood(given, point, runner)
+        premises.require_invariance(region, modes, runner)
+        signed = [mode.with_positive_denominator(region, runner) for mode in modes]
+        modes = [mode for mode in signed if mode is not None]
+        if len(modes) < len(signed):
+            return Stability(message="a denominator was not proved nonzero; give a region with on=")
+        runner, stable = replace(runner, origin=point), None
+        with suppress(OutOfTime):
+            for d in degrees:
+                search = partial(_search, modes, point, region, d, runner, exact, d > degrees[0])
+                if found := search(is_asymptotic=True):
+                    return found
+                stable = stable or search(is_asymptotic=False)
+                runner = runner.for_further_tries()
+        reason = runner.why_not(f"a Lyapunov function of degree up to {degrees[-1]}")
+        return stable or Stability(
+            message=f"{reason}, which does not show instability; try a region with on="
+        )
+    return Stability(message=OUT_OF_TIME)
 
 
 def _search(
     modes: list[Dynamics],
-    point: dict[str, Number],
+    point: dict[str, Fraction],
     region: SemialgebraicSet,
     degree: int,
-    is_asymptotic: bool,
     runner: Runner,
     exact: bool,
     is_optional: bool,
+    is_asymptotic: bool,
 ) -> Stability | None:
     program, z = Program(), offsets(point)
     function = program.polynomial(basis=local_basis(point, degree, 2))
-    own = [c for c in region.constraints() if set(_variables(c)) <= set(point)]
+    own = [c for c in region.constraints() if set(premises.variables_of(c)) <= set(point)]
     constraints = [program.add_sos(function - _definite(program, z, degree), on=own)]
     for mode in modes:
         fall = -mode.change(function)
@@ -89,13 +100,15 @@ def _search(
     kind = (
         "asymptotically stable" if is_asymptotic else "stable; asymptotic stability was not proved"
     )
-    is_global = not any(set(g.variables) & set(point) for g in region.inequalities)
-    reach = "globally " * (is_global and is_asymptotic)
-    is_edge = any(g.subs(point).is_zero for g in region.inequalities)
+    limits: tuple[Any, ...] = (*region.inequalities, *region.matrices)
+    is_global = all(set(g.variables).isdisjoint(point) for g in limits)
+    is_tied = any(not set(h.variables).isdisjoint(point) for h in region.equalities)
     return Stability(
         status=Status.PROVED,
-        message=f"the equilibrium is {reach}{kind}"
-        + is_edge * " (for trajectories that stay in the set)",
+        message=f"the equilibrium is {'globally ' * (is_global and is_asymptotic)}{kind}"
+        + is_tied * " (among the states that satisfy the equalities)"
+        + max(modes, key=lambda mode: mode.shift).caveat,
+        theorem=solution.theorem,
         V=solution[function],
         is_asymptotic=is_asymptotic,
         certificates=[solution.certificate(c) for c in constraints],
@@ -110,7 +123,3 @@ def _definite(program: Program, z: PolynomialArray, degree: int) -> Polynomial:
     weights = program.matrix((len(z), degree // 2))
     program.add([weights >= 0, weights.sum(axis=1) == 1])
     return Polynomial.sum(weights[:, k] @ z ** (2 * k + 2) for k in range(degree // 2))
-
-
-def _variables(constraint: Any) -> tuple[str, ...]:
-    return (constraint.matrix if hasattr(constraint, "matrix") else constraint.polynomial).variables

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sostools_py.algebra import convert
+from sostools_py.algebra.assumptions import assumed
 from sostools_py.algebra.constraints import Constraint, MatrixConstraint, as_constraints
 from sostools_py.algebra.polynomial import variables_in
 from sostools_py.algebra.rational import as_pair
@@ -52,9 +53,10 @@ class Problem:
         if self.sense not in ("minimize", "maximize") or len(claims) + (objective is not None) > 1:
             raise InputError("a problem minimizes or maximizes one objective, or has one claim")
         claim = claims[0] if claims else None
-        return replace(
-            self, objective=objective, constraints=as_constraints(self.constraints), claim=claim
-        )
+        constraints = as_constraints(self.constraints)
+        parts = [*constraints, *claims, *(() if objective is None else as_pair(objective))]
+        constraints += assumed(parts, closed=claim is None)
+        return replace(self, objective=objective, constraints=constraints, claim=claim)
 
     def variable_order(self) -> tuple[str, ...]:
         """All its variables, in the order of the coordinates."""

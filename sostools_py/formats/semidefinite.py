@@ -27,10 +27,13 @@ BYTES_PER_ENTRY = 200  # of the blocks, over a solver's working copies
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SDPSolution(Result):
-    """`value` and `x` are set if the status is `optimal`."""
+    """`value` and `x` are set if the status is `optimal`. All is checked in floating point only."""
 
     value: float = np.nan
     x: Array = field(default_factory=lambda: np.zeros(0))
+
+    def __post_init__(self) -> None:
+        """A file's SDP stays numerical, so its status needs no theorem."""
 
     def _details(self) -> list[str]:
         return [f"value {self.value:.10g}"] * bool(np.isfinite(self.value))

@@ -12,6 +12,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from flint import fmpq
 
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
@@ -26,7 +27,7 @@ from sostools_py.structure.frame import power_of_two
 
 @dataclass(frozen=True, eq=False)
 class Entries:
-    """A sparse matrix in coordinate form; the values are floats or Fractions."""
+    """A sparse matrix in coordinate form; the values are floats or rationals."""
 
     rows: Array
     columns: Array
@@ -76,20 +77,32 @@ class _Columns:
         self.values.append(values)
 
     def entries(self, rows: Array) -> Entries:
-        return Entries(rows, np.concatenate(self.columns), np.concatenate(self.values))
+        """A term without a row cancelled in floating point. The kernel will see what it misses."""
+        columns, values = np.concatenate(self.columns), np.concatenate(self.values)
+        return Entries(*(part[rows >= 0] for part in (rows, columns, values)))
 
 
 def coefficients(polynomial: Polynomial, unit: Fraction, exact: bool) -> Array:
     if not exact:
         return polynomial.terms.floats() / float(unit)
     terms = polynomial.terms.exact()
-    return terms.values * (1 / (unit * terms.denominator))
+    scale = fmpq(unit.denominator, unit.numerator * terms.denominator)
+    return np.fromiter((scale * value for value in terms.values), object, len(terms.values))
 
 
 def assemble(
-    bases: Bases, target: Polynomial, unit: Fraction, factors: Factors, exact: bool, budget: Budget
+    bases: Bases,
+    target: Polynomial,
+    unit: Fraction,
+    factors: Factors,
+    budget: Budget,
+    exact_on: Monomials | None = None,
 ) -> Equations:
-    """The equations for target / unit, where the target is in the frame."""
+    """The equations for target / unit, where the target is in the frame.
+
+    With `exact_on`, the rows of the floating-point equations, they are rational and have those rows.
+    """
+    exact = exact_on is not None
     cone, ideal = (_Columns(exact, factors.frame.chebyshev) for _ in range(2))
     patterns, gram_units, ideal_units = [], [], []
     known: dict[int, _Classes] = {}
@@ -109,11 +122,15 @@ def assemble(
         ideal.count += len(columns)
 
     groups = [mono.stack(cone.monomials), mono.stack(ideal.monomials), target.terms.monomials]
-    monomials, row_of = mono.unique(mono.stack(groups))
-    order = mono.name_order(monomials)
-    rows = np.split(np.argsort(order)[row_of], np.cumsum([len(group) for group in groups[:2]]))
+    if exact_on is None:
+        monomials, row_of = mono.unique(mono.stack(groups))
+        order = mono.name_order(monomials)
+        monomials, row_of = monomials[order], np.argsort(order)[row_of]
+    else:
+        monomials, row_of = exact_on, mono.find(exact_on, mono.stack(groups))
+    rows = np.split(row_of, np.cumsum([len(group) for group in groups[:2]]))
     return Equations(
-        monomials=monomials[order],
+        monomials=monomials,
         patterns=patterns,
         cone=cone.entries(rows[0]),
         ideal=ideal.entries(rows[1]),

@@ -7,12 +7,13 @@ import numpy as np
 
 from sostools_py.algebra import Polynomial, names
 from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.identity import IdealSlot, Identity, SquareSlot
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
-from sostools_py.gram.identity import IdealSlot, Identity, SquareSlot
 from sostools_py.gram.report import Sizes
 from sostools_py.gram.size import require_room
+from sostools_py.kernel.programs import whole_basis
 from sostools_py.runtime.budget import Budget
 from sostools_py.structure.groups import Group
 from sostools_py.structure.newton import gram_basis
@@ -98,6 +99,21 @@ def choose_bases(
                 basis = basis[found.reshape(len(basis), len(generator)).any(axis=1)]
             ideal.append(IdealBlock(ideal_slot, basis))
     return Bases(grams, ideal, symmetry, history)
+
+
+def whole_bases(identity: Identity, target: Polynomial) -> Bases:
+    """With no reduction at all, as the kernel takes them in a proof of infeasibility."""
+    bases = [whole_basis(slot, target.terms, identity.vector) for slot in identity.squares]
+    grams = [
+        _block(s, basis) for s, basis in zip(identity.squares, bases, strict=True) if len(basis)
+    ]
+    require_room([block.basis for block in grams])
+    quadratic = mono.graded(identity.vector, 2, 2) if identity.vector else mono.ones()
+    ideal = [
+        IdealBlock(slot, mono.outer(quadratic, mono.graded(slot.variables, slot.degree)))
+        for slot in identity.ideal
+    ]
+    return Bases(grams, ideal, SignSymmetry.fixing(mono.ones(), ()), {})
 
 
 def _basis(

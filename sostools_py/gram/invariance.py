@@ -8,10 +8,10 @@ from scipy import sparse
 
 from sostools_py.algebra import Polynomial, printing, terms
 from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.identity import Identity
 from sostools_py.algebra.polynomial import variables_in
 from sostools_py.arrays import Array
 from sostools_py.errors import InputError
-from sostools_py.gram.identity import Identity
 from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.elimination import Elimination
 from sostools_py.structure.automorphisms import find_permutations

@@ -1,7 +1,7 @@
 """The way back: from a conic solution to Gram identities and moments."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -11,46 +11,69 @@ from sostools_py.algebra import Polynomial, calculus, numbers
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
-from sostools_py.certificates.gram_identity import GramIdentity, GramTerm
+from sostools_py.certificates.gram_identity import GramIdentity, GramTerm, evidence_of
+from sostools_py.certificates.rounding.matrix import floats
+from sostools_py.certificates.rounding.problem import Exact, is_coordinate, over_one_denominator
 from sostools_py.gram.translation import Part, Translation
+from sostools_py.kernel.definite import congruent
+from sostools_py.kernel.identities import Evidence
 from sostools_py.moments.sequence import Moments
 from sostools_py.structure import chebyshev
 
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """X and u of a conic solution, as floats or as Fractions."""
+    """X and u of a conic solution in floats and, if there is one, the `exact` one they round."""
 
     translation: Translation
     point: Array
     free: Array
+    exact: Exact | None = None
+
+    @classmethod
+    def of(cls, translation: Translation, exact: Exact) -> "Values":
+        inner, cone = exact.problem, translation.problem.cone
+        point = np.zeros(len(cone.classes))
+        for block, gram in enumerate(inner.cone.blocks(floats(exact.point))):
+            span = inner.face[block].rounded.toarray() if block in inner.face else None
+            cone.block(point, block)[:] = gram if span is None else span @ gram @ span.T
+        return cls(translation, point, floats(exact.free), exact)
 
     @property
     def is_exact(self) -> bool:
-        return self.free.dtype == object
+        return self.exact is not None
+
+    def rounded(self) -> "Values":
+        return replace(self, exact=None)
 
     def assign(self, expression: Polynomial, exactly: bool = False) -> Polynomial:
         """The expression with each decision replaced by its value."""
         if not expression.has_decisions:
             return expression
         if exactly or self.is_exact:
-            return Polynomial(calculus.assign_decisions(expression.terms.exact(), *self._fractions))
+            values = self.decisions
+            return Polynomial(
+                calculus.assign_decisions(expression.terms.exact(), values, values[0])
+            )
         if self.translation.reparametrization is not None:
             return self.assign(expression, exactly=True).to_float()
         return Polynomial(calculus.assign_decisions(expression.terms, self._floats))
 
     @cached_property
     def _floats(self) -> Array:
-        return np.append(1.0, self.free[: self.translation.decision_count].astype(float))
+        return np.append(1.0, self.free[: self.translation.decision_count])
 
     @cached_property
-    def _fractions(self) -> tuple[Array, int]:
-        decisions = [
-            *map(numbers.as_fraction, self.free[: self.translation.decision_count].tolist())
-        ]
+    def decisions(self) -> Array:
+        """The user's decisions as Python integers, after their common denominator."""
+        count = self.translation.decision_count
+        if self.exact is None:
+            listed = [*map(numbers.as_fraction, self.free[:count].tolist())]
+        else:
+            listed = [Fraction(int(v.p), int(v.q)) for v in self.exact.free[:count]]
         if self.translation.reparametrization is not None:
-            decisions = self.translation.reparametrization.original(decisions)
-        return numbers.pack([1, *decisions])
+            listed = self.translation.reparametrization.original(listed)
+        return numbers.pack([1, *listed])[0]
 
     def identity(self, part: Part) -> GramIdentity:
         factors, terms = self.translation.factors, part.target.terms
@@ -64,31 +87,50 @@ class Values:
             is_exact=self.is_exact,
         )
 
+    def evidence(self, part: Part) -> Evidence:
+        chebyshev_variables = self.translation.factors.frame.chebyshev
+        return evidence_of(self._gram_terms(part), self._ideal_terms(part), chebyshev_variables)
+
     def _gram_terms(self, part: Part) -> Iterator[GramTerm]:
-        cone = self.translation.problem.cone
         for index, block in enumerate(part.bases.grams):
-            gram = cone.block(self.point, part.first_block + index)
-            used = (gram != 0).any(axis=1)
-            if used.any():
-                weight = part.unit / part.equations.gram_units[index]
-                values, denominator = self._scaled(gram[used][:, used], weight)
+            weight = part.unit / part.equations.gram_units[index]
+            used, gram, denominator, face = self._block(part.first_block + index, weight)
+            if len(used):
                 parts = None if block.parts is None else block.parts[used]
                 slot, basis = block.slot, mono.trim(block.basis[used])
-                yield GramTerm(slot.factors, basis, values, denominator, slot.matrix, parts)
+                yield GramTerm(slot.factors, basis, gram, denominator, slot.matrix, parts, face)
+
+    def _block(
+        self, index: int, weight: Fraction
+    ) -> tuple[Array, Array, int, tuple[Array, Array] | None]:
+        """The rows in use, the matrix on them with its denominator, and its factors on a face."""
+        if self.exact is None:
+            gram = self.translation.problem.cone.block(self.point, index)
+            used = np.flatnonzero(gram.any(axis=1))
+            return used, gram[used][:, used] * float(weight), 1, None
+        inner = self.exact.problem
+        gram, denominator = _scaled(inner.cone.block(self.exact.point, index), weight)
+        span = inner.face.get(index)
+        if span is None or is_coordinate(span):
+            return np.arange(len(gram)) if span is None else span.rows, gram, denominator, None
+        used = np.unique(span.rows)
+        columns, unit = over_one_denominator(span.dense()[used])
+        return used, congruent(columns, gram), denominator * unit**2, (columns, gram)
 
     def _ideal_terms(self, part: Part) -> Iterator[tuple[Polynomial, Polynomial]]:
-        start = part.first_free
+        start, free = part.first_free, self.free if self.exact is None else self.exact.free
         for block, unit in zip(part.bases.ideal, part.equations.ideal_units, strict=True):
-            values = self._scaled(self.free[start : start + len(block.basis)], part.unit / unit)
+            values = _scaled(free[start : start + len(block.basis)], part.unit / unit)
             start += len(block.basis)
             if multiplier := Polynomial.from_monomials(block.basis, *values):
                 yield block.slot.generator, multiplier
 
-    def _scaled(self, values: Array, weight: Fraction) -> tuple[Array, int]:
-        if not self.is_exact:
-            return values * float(weight), 1
-        numerators, denominator = numbers.pack(values.ravel())
-        return numerators.reshape(values.shape) * weight.numerator, denominator * weight.denominator
+
+def _scaled(values: Array, weight: Fraction) -> tuple[Array, int]:
+    if values.dtype != object:
+        return values * float(weight), 1
+    numerators, denominator = over_one_denominator(values)
+    return numerators * weight.numerator, denominator * weight.denominator
 
 
 def moments_of(translation: Translation, part: Part, dual: Array, kept: Array) -> Moments:

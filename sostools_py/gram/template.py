@@ -12,12 +12,12 @@ import numpy as np
 
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.identity import Identity
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
 from sostools_py.gram.assembly import Entries, Equations, assemble
 from sostools_py.gram.bases import Bases, choose_bases
-from sostools_py.gram.identity import Identity
 from sostools_py.runtime.budget import Budget
 from sostools_py.structure.frame import Frame, power_of_two
 
@@ -44,9 +44,7 @@ class Template:
             for p, a, b in zip(self._sources, starts, starts[1:], strict=False)
         ]
         factors = _Numbered(dict(zip(map(id, self._sources), numbered, strict=True)))
-        self._equations = found = assemble(
-            self._bases, numbered[0], Fraction(1), factors, False, budget
-        )
+        self._equations = found = assemble(self._bases, numbered[0], Fraction(1), factors, budget)
         class_counts = [pattern.max() + 1 for pattern in found.patterns]
         self._cone_block = np.arange(len(class_counts)).repeat(class_counts)[found.cone.columns]
         lengths = [len(block.basis) for block in self._bases.ideal]

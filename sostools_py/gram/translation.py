@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from sostools_py.algebra import Polynomial, terms
+from sostools_py.algebra.identity import Identity
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
 from sostools_py.gram.assembly import Entries, Equations, assemble
-from sostools_py.gram.bases import Bases, choose_bases
-from sostools_py.gram.identity import Identity
+from sostools_py.gram.bases import Bases, choose_bases, whole_bases
 from sostools_py.gram.units import identity_units
 from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.cone import Cone
@@ -47,13 +47,14 @@ class Translation:
     parts: list[Part]
     factors: Factors
     decision_count: int
+    objective: Polynomial
     group: Group | None
     reparametrization: "Reparametrization | None"
 
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """C v + B u = b for all identities, in floats or in Fractions."""
+    """C v + B u = b for all identities, in floats or in rationals."""
 
     cone: Entries
     free: Entries
@@ -68,9 +69,16 @@ def translate(
     budget: Budget,
     units: Sequence[Fraction] | None = None,
     group: Group | None = None,
+    is_whole: bool = False,
 ) -> Translation:
-    """The frame of `factors` must be one in which the group acts by the same matrices."""
-    targets, reparametrization = _even_parts(identities, objective, factors), None
+    """The frame of `factors` must be one in which the group acts by the same matrices.
+
+    `is_whole` keeps every decision and every monomial.
+    """
+    targets = [factors.inward(one.target.to_exact()) for one in identities]
+    if not is_whole:
+        targets = _even_parts(targets, identities, objective, factors)
+    reparametrization = None
     if factors.frame.chebyshev and decision_count > 1:
         from sostools_py.gram.reparametrization import reparametrize
 
@@ -79,11 +87,15 @@ def translate(
     parts, rows, blocks, free = [], 0, 0, decision_count
     units = units or identity_units(targets)
     for identity, target, unit in zip(identities, targets, units, strict=True):
-        if identity.template is not None and not factors.frame.is_shifted:
+        if identity.template is not None and not (is_whole or factors.frame.is_shifted):
             bases, equations = identity.template.instance(identity, target, unit, factors)
         else:
-            bases = choose_bases(identity, target, factors, group, budget)
-            equations = assemble(bases, target, unit, factors, False, budget)
+            bases = (
+                whole_bases(identity, target)
+                if is_whole
+                else choose_bases(identity, target, factors, group, budget)
+            )
+            equations = assemble(bases, target, unit, factors, budget)
         parts.append(Part(identity, target, unit, bases, equations, rows, blocks, free))
         rows, blocks = rows + len(equations.monomials), blocks + len(bases.grams)
         free += sum(len(block.basis) for block in bases.ideal)
@@ -100,7 +112,7 @@ def translate(
         free_cost=cost[1:],
         offset=float(cost[0]),
     )
-    return Translation(problem, parts, factors, decision_count, group, reparametrization)
+    return Translation(problem, parts, factors, decision_count, objective, group, reparametrization)
 
 
 def join(parts: Sequence[Part], equations: Sequence[Equations], cone: Cone) -> System:
@@ -133,10 +145,12 @@ def _matrix(entries: Entries, shape: tuple[int, int]) -> sparse.csr_array:
 
 
 def _even_parts(
-    identities: Sequence[Identity], objective: Polynomial, factors: Factors
+    targets: list[Polynomial],
+    identities: Sequence[Identity],
+    objective: Polynomial,
+    factors: Factors,
 ) -> list[Polynomial]:
     """The targets in the frame, without the decisions that a sign symmetry makes zero."""
-    targets = [factors.inward(identity.target) for identity in identities]
     fixed = [m for one in identities for m in fixed_by_region(one.region.map(factors.one))]
     odd = odd_decisions(targets, fixed, objective)
     if not len(odd):

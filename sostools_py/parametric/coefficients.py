@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, convert, terms
+from sostools_py.algebra import Polynomial, convert, numbers, terms
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.printing import shortened
 from sostools_py.arrays import Array
 from sostools_py.errors import InputError
+from sostools_py.kernel.definite import UNIT
+from sostools_py.runtime.budget import checkpoint
 
 CHUNK_ENTRIES = 2**17
+SAFE_SIZE = 2.0**-900  # data whose products stay above this do not underflow
 
 
 class CoefficientMap:
@@ -33,6 +36,8 @@ class CoefficientMap:
         monomials = mono.stack([p.terms.monomials for p in polynomials])
         owner = np.arange(len(polynomials)).repeat([len(p.terms.values) for p in polynomials])
         self.values = np.concatenate([p.terms.floats() for p in polynomials])
+        self._exact = [p.terms.exact() for p in polynomials]
+        self._starts = np.searchsorted(owner, np.arange(len(polynomials) + 1))
         own, fixed, varying = (
             mono.trim(mono.tidy(mono.positions(monomials, names)))
             for names in (variables, parameters, residual_parameters)
@@ -45,18 +50,60 @@ class CoefficientMap:
         self._monomials = mono.from_positions(self.places, variables)
         self._spans = np.searchsorted(self.owner, np.arange(len(polynomials) + 1))
 
-    def __call__(self, parameters: Array, rows: Array) -> list[Polynomial]:
-        sums = np.zeros(len(self.residual_monomials))
+    def exact_work(self, rows: Array) -> int:
+        """The number of products that `exactly` takes for the residual."""
+        return int(self._starts[1]) + len(rows) * self.residual_monomials.size
+
+    def exactly(self, index: int, parameters: Array, rows: Array) -> Polynomial:
+        """One polynomial, with every number read as its shortest decimal."""
+        own, source = slice(*self._starts[index : index + 2]), self._exact[index]
+        factors, unit = _exact_sums(self.parameter_monomials, parameters[None])
+        values = source.values * factors[self.parameter_index[own]]
+        if self.is_summed[own].any():
+            sums, divisor = _exact_sums(self.residual_monomials, rows)
+            values, unit = values * sums[self.residual_index[own]], unit * divisor
+        return Polynomial.from_monomials(
+            self._monomials[self.slot[own]], values, unit * source.denominator
+        )
+
+    def rounded_residual(
+        self, parameters: Array, rows: Array
+    ) -> tuple[Polynomial, Polynomial] | None:
+        """The first polynomial in floats, and one that is above its error everywhere.
+
+        Each coefficient is off by at most its number of roundings times the sum of its terms'
+        sizes. And |x^a x^b| <= (x^2a + x^2b) / 2. None if the data's sizes are too extreme.
+        """
+        data = abs(np.append(parameters, rows))
+        degree = self.parameter_monomials.shape[1] + self.residual_monomials.shape[1]
+        own = slice(0, self._starts[1])
+        if (
+            min(data[data > 0].min(initial=1.0), 1.0) ** degree
+            * abs(self.values[own]).min(initial=1.0)
+            < SAFE_SIZE
+        ):
+            return None
+        count, (sums, sizes) = self._spans[1], np.zeros((2, len(self.residual_monomials)))
         with np.errstate(over="ignore", invalid="ignore"):  # reported when the terms are collected
-            for chunk in np.array_split(rows, 1 + len(rows) * len(sums) // CHUNK_ENTRIES):
+            chunks = np.array_split(rows, 1 + len(rows) * len(sums) // CHUNK_ENTRIES)
+            for chunk in chunks:
                 padded = np.vstack([np.ones(len(chunk)), chunk.T])
                 products = np.ones((len(sums), len(chunk)))
                 for column in self.residual_monomials.T:
                     products *= padded[column]
-                sums += products.sum(axis=1)
-            factors = mono.evaluate(self.parameter_monomials, parameters)[self.parameter_index]
-            factors *= np.where(self.is_summed, sums[self.residual_index], 1.0)
-            return self.with_values(np.bincount(self.slot, self.values * factors, len(self.owner)))
+                sums, sizes = sums + products.sum(axis=1), sizes + abs(products).sum(axis=1)
+            factors = mono.evaluate(self.parameter_monomials, parameters)[self.parameter_index[own]]
+            factors, index = factors * self.values[own], self.residual_index[own]
+            if not self.is_summed.any():
+                sums = sizes = np.ones(len(sums))
+            values = np.bincount(self.slot[own], factors * sums[index], count)
+            errors = np.bincount(self.slot[own], abs(factors) * sizes[index], count)
+        roundings = 2 * degree + len(chunks[0]) + len(chunks) + np.bincount(self.slot[own]) + 8
+        monomials, errors = self._monomials[:count], errors * roundings * 0.51 * UNIT
+        halves = (monomials[:, ::2], monomials[:, 1::2])
+        squares = mono.stack([mono.multiply(half, half) for half in halves])
+        leeway = Polynomial.from_monomials(squares, np.tile(errors, 2))
+        return Polynomial.from_monomials(monomials, values), leeway
 
     def with_values(self, values: Array) -> list[Polynomial]:
         spans = (slice(a, b) for a, b in zip(self._spans, self._spans[1:], strict=False))
@@ -64,6 +111,17 @@ class CoefficientMap:
             Polynomial(terms.collect(terms.known(self._monomials[s], values[s].astype(float))))
             for s in spans
         ]
+
+
+def _exact_sums(monomials: Array, rows: Array) -> tuple[Array, int]:
+    """Each monomial summed over the rows, as integers over one denominator."""
+    data, unit = numbers.pack([1, *map(numbers.as_fraction, rows.ravel().tolist())])
+    padded = np.vstack([np.full(len(rows), unit, dtype=object), data[1:].reshape(rows.shape).T])
+    sums = np.zeros(len(monomials), dtype=object)
+    for k, monomial in enumerate(monomials):
+        checkpoint()
+        sums[k] = int(padded[monomial].prod(axis=0).sum()) if len(monomial) else len(rows)
+    return sums, unit ** monomials.shape[1]
 
 
 def parameter_values(given: Any, names: Sequence[str]) -> Array:

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from itertools import chain
@@ -12,24 +13,31 @@ import numpy as np
 
 from sostools_py.algebra import Polynomial, convert
 from sostools_py.algebra.array import array_of
+from sostools_py.algebra.assumptions import assumed
 from sostools_py.algebra.builders import monomials
 from sostools_py.algebra.constraints import Constraint, MatrixConstraint, as_constraints
 from sostools_py.algebra.polynomial import variables_in
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.algebra.stacks import ONE
+from sostools_py.arrays import Array
 from sostools_py.errors import InputError
 from sostools_py.gram.template import Template
+from sostools_py.kernel.scope import assume
 from sostools_py.parametric import batch, export, storage
 from sostools_py.parametric.coefficients import CoefficientMap, parameter_values, residual_rows
 from sostools_py.program.options import Options
-from sostools_py.runtime.budget import Budget
+from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.runtime.files import read_text, write_atomically
 from sostools_py.runtime.threads import one_thread
-from sostools_py.structure.ranges import implied_ranges
+from sostools_py.status import Status
+from sostools_py.structure.ranges import with_box
 from sostools_py.tasks.bounds import Bounder
 from sostools_py.tasks.optimize import climb
-from sostools_py.tasks.results import Optimum
+from sostools_py.tasks.results import OUT_OF_TIME, Optimum
 from sostools_py.tasks.setting import Setting, new_decision
 from sostools_py.tasks.stages import Stage, ladder
+
+EXACT_WORK = 5000  # products, about a millisecond; a longer sum is rounded, with its error bounded
 
 
 class Family:
@@ -55,6 +63,9 @@ class Family:
         self.parameters, self.residual_parameters = (
             convert.as_names(() if p is None else p) for p in (parameters, residual_parameters)
         )
+        signs = assumed([*self.constraints, self.residual or ONE], closed=True)
+        data = {*self.parameters, *self.residual_parameters}
+        self.constraints += [c for c in signs if data.isdisjoint(c.polynomial.variables)]
         entries = [p for c in self.constraints for p in _entries(c)]
         if misplaced := set(variables_in(entries)) & set(self.residual_parameters):
             raise InputError(f"the residual parameter {min(misplaced)} occurs in a constraint")
@@ -80,9 +91,7 @@ class Family:
             self.coefficients = CoefficientMap([objective, *entries], *groups)
         self._stage = self._compiled(entries)
         is_fixed = set(variables_in(entries)).isdisjoint(self.parameters)
-        self._ranges = (
-            implied_ranges(_region(self.constraints), self.variables) if is_fixed else None
-        )
+        self._scope = with_box(assume(_region(self.constraints))) if is_fixed else None
 
     def solve(
         self,
@@ -94,37 +103,47 @@ class Family:
         verbose: bool | None = None,
     ) -> Optimum:
         """One instance, checked as by `minimize`. Values go by position or by name."""
-        with Budget.start(time_limit, verbose) as budget, one_thread():
-            objective, constraints = self.instance(parameters, residuals)
-            options, region = Options(solver, symmetry=False), _region(constraints)
-            setting = Setting.of(
-                region,
-                [objective],
-                self.variables,
-                options,
-                budget,
-                True,
-                as_given=True,
-                ranges=self._ranges,
+        options, result = Options(solver, symmetry=False), None
+        with Budget.start(time_limit, verbose) as budget, one_thread(), suppress(OutOfTime):
+            values, rows = self._data(parameters, residuals)
+            constraints = self._constraints_at(values, rows)
+            is_long = self.coefficients.exact_work(rows) > EXACT_WORK
+            if rounded := is_long and self.coefficients.rounded_residual(values, rows):
+                found = self._climb(*rounded, constraints, options, budget)
+                result = found if found.status in (Status.OPTIMAL, Status.BOUND) else None
+                if found.status is Status.OPTIMAL:
+                    return found
+            objective = self.coefficients.exactly(0, values, rows)
+            found = self._climb(objective, None, constraints, options, budget)
+            return found if result is None or found.lower_bound >= result.lower_bound else result
+        points = np.zeros((0, len(self.variables)))
+        return result or Optimum(
+            status=Status.UNKNOWN, message=OUT_OF_TIME, variables=self.variables, points=points
+        )
+
+    def _climb(
+        self,
+        objective: Polynomial,
+        leeway: Polynomial | None,
+        constraints: list[Any],
+        options: Options,
+        budget: Budget,
+    ) -> Optimum:
+        """An objective that is rounded, within `leeway`, gets the compiled relaxation alone."""
+        region = _region(constraints) if self._scope is None else self._scope.region
+        setting = Setting.of(
+            region, [objective], self.variables, options, budget, True, True, self._scope
+        )
+        stages: Iterable[Stage] = [self._stage]
+        if not self.is_order_fixed and leeway is None:
+            further = ladder(objective - new_decision(), region, self.variables, setting.is_compact)
+            stages = chain(
+                stages, (s for s in further if s.length > 1 or s.degree > 2 * self.order)
             )
-            stages: Iterable[Stage] = [self._stage]
-            if not self.is_order_fixed:
-                further = ladder(
-                    objective - new_decision(), region, self.variables, setting.is_compact
-                )
-                stages = chain(
-                    stages, (s for s in further if s.length > 1 or s.degree > 2 * self.order)
-                )
-            bounder = Bounder(setting, objective, Polynomial.constant(1))
-            fixed = self.order if self.is_order_fixed else None
-            return climb(
-                bounder,
-                (objective, bounder.denominator),
-                constraints,
-                stages,
-                fixed,
-                explores=False,
-            )
+        bounder = Bounder(setting, (objective, ONE), leeway=leeway)
+        return climb(
+            bounder, constraints, stages, self.order if self.is_order_fixed else None, False
+        )
 
     def solve_many(
         self,
@@ -146,11 +165,19 @@ class Family:
         self, parameters: Any = None, residuals: Any = None
     ) -> tuple[Polynomial, list[Any]]:
         """The objective and the constraints at these values, as `minimize` takes them."""
-        values = parameter_values(parameters, self.parameters)
-        objective, *entries = self.coefficients(
-            values, residual_rows(residuals, self.residual_parameters)
+        values, rows = self._data(parameters, residuals)
+        return self.coefficients.exactly(0, values, rows), self._constraints_at(values, rows)
+
+    def _data(self, parameters: Any, residuals: Any) -> tuple[Array, Array]:
+        return parameter_values(parameters, self.parameters), residual_rows(
+            residuals, self.residual_parameters
         )
-        return objective, self._shaped(entries)
+
+    def _constraints_at(self, values: Array, rows: Array) -> list[Any]:
+        if self._scope is not None:
+            return list(self.constraints)
+        count = sum(len(_entries(one)) for one in self.constraints)
+        return self._shaped([self.coefficients.exactly(k + 1, values, rows) for k in range(count)])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the family as versioned JSON."""

@@ -8,23 +8,22 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from sostools_py.algebra.stacks import Axes
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
 from sostools_py.certificates.gram_identity import GramIdentity
-from sostools_py.errors import TooLargeError
 from sostools_py.gram import report
-from sostools_py.gram.identity import Zeros
 from sostools_py.gram.recovery import Values, moments_of
 from sostools_py.gram.restrictions import restriction_of
 from sostools_py.gram.translation import Translation, translate
+from sostools_py.kernel.identities import Evidence
 from sostools_py.moments.sequence import Moments
 from sostools_py.program.snapshot import Model
-from sostools_py.runtime.budget import Budget, OutOfTime
+from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
 from sostools_py.sdp.problem import Accuracy, Outcome
 from sostools_py.sdp.restriction import Restriction, solve_restricted
 from sostools_py.sdp.solve import ConicResult, solve_conic
-from sostools_py.status import Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +33,10 @@ class Attempt:
     result: ConicResult
     values: Values | None
     restriction: Restriction | None
+    accuracy: Accuracy
     build_seconds: float
+    seconds: float
+    source: "Attempt | None" = None  # the optimization whose value this one fixes
 
     @cached_property
     def identities(self) -> list[GramIdentity]:
@@ -42,9 +44,23 @@ class Attempt:
         return [] if values is None else [values.identity(part) for part in self.translation.parts]
 
     @cached_property
-    def is_feasible(self) -> bool:
-        """Whether the values pass the check against every one of the user's constraints."""
-        return self.values is not None and all(one.holds() for one in self.identities)
+    def looks_feasible(self) -> bool:
+        """Whether the user's constraints hold to rounding error. That proves nothing."""
+        return self.values is not None and all(one.looks_true for one in self.identities)
+
+    @property
+    def axes(self) -> Axes:
+        return self.translation.factors.frame.axes
+
+    def evidence(self, count: int) -> list[Evidence]:
+        """For the first constraints."""
+        assert self.values is not None
+        return [self.values.evidence(part) for part in self.translation.parts[:count]]
+
+    def rounded(self) -> "Attempt":
+        """With floating-point values."""
+        is_exact = self.values is not None and self.values.is_exact
+        return replace(self, values=self.values.rounded()) if self.values and is_exact else self
 
     @cached_property
     def value(self) -> float:
@@ -53,14 +69,24 @@ class Attempt:
         return float(self.values.assign(self.model.objective))
 
     @property
-    def status(self) -> Status:
-        if self.result.solution.outcome is Outcome.INFEASIBLE:
-            return Status.INFEASIBLE
-        if self.result.solution.outcome is Outcome.UNBOUNDED:
-            return Status.UNBOUNDED
-        if self.is_feasible and self.result.gap <= OPTIMALITY_TOLERANCE * max(1, abs(self.value)):
-            return Status.OPTIMAL
-        return Status.UNKNOWN
+    def tolerance(self) -> float:
+        return OPTIMALITY_TOLERANCE * max(1, abs(self.value))
+
+    @property
+    def has_converged(self) -> bool:
+        return (
+            self.values is not None
+            and self.result.is_feasible
+            and self.result.gap <= self.tolerance
+        )
+
+    @property
+    def looks_infeasible(self) -> bool:
+        return self.result.solution.outcome is Outcome.INFEASIBLE
+
+    @property
+    def looks_unbounded(self) -> bool:
+        return self.result.solution.outcome is Outcome.UNBOUNDED
 
     @property
     def blocks(self) -> list[int]:
@@ -77,22 +103,15 @@ class Attempt:
         return basis + report.describe(steps | {"presolve": self.blocks}, rows)
 
     def moments(self, index: int) -> Moments | None:
+        if self.source is not None:
+            return (
+                self.source.moments(index) if index < len(self.source.translation.parts) else None
+            )
         dual = self.result.solution.dual
         if dual is None or not np.isfinite(dual).all():
             return None
         part = self.translation.parts[index]
         return moments_of(self.translation, part, dual, self.result.kept)
-
-    def exactly(self, solver: str, budget: Budget, zeros: Zeros | None = list) -> "Attempt | None":
-        """The attempt with rational values that pass the exact check, if any are found."""
-        from sostools_py.gram.exact import exact_values
-
-        try:
-            values = exact_values(self.translation, self.result, zeros, solver, budget)
-        except (OutOfTime, TooLargeError):
-            return None
-        rounded = replace(self, values=values)
-        return rounded if rounded.is_feasible else None
 
 
 def run(
@@ -118,7 +137,16 @@ def run(
     values = None
     if point is not None and free is not None and np.isfinite(free).all():
         values = Values(translation, point, free)
-    return Attempt(model, translation, result, values, restriction, seconds)
+    return Attempt(
+        model,
+        translation,
+        result,
+        values,
+        restriction,
+        accuracy,
+        seconds,
+        time.perf_counter() - start,
+    )
 
 
 def translated(

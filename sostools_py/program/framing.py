@@ -1,19 +1,19 @@
 """The frame in which a program is solved."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, convert, names
+from sostools_py.algebra import Polynomial, calculus, convert, names
 from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.identity import Identity
 from sostools_py.algebra.numbers import as_fraction, short_fraction
 from sostools_py.algebra.polynomial import variables_in
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.errors import InputError
-from sostools_py.gram.identity import Identity
 from sostools_py.moments.sequence import Moments
 from sostools_py.program.options import Options
 from sostools_py.structure.frame import Frame, power_of_two
@@ -55,6 +55,20 @@ def program_frames(identities: Sequence[Identity], options: Options) -> list[Fra
     return (
         [frame, chebyshev] if rest or any(one.ideal for one in identities) else [chebyshev, frame]
     )
+
+
+def further_frames(identities: Sequence[Identity]) -> Iterator[Frame]:
+    """One that suits what the decisions multiply, and at last the user's own variables."""
+    count = 1 + max((one.target.terms.decisions.max(initial=0) for one in identities), default=0)
+    values = np.append(0, np.random.default_rng(0).integers(1, 10, count - 1)).astype(object)
+    generic = [
+        Polynomial(calculus.assign_decisions(one.target.terms, values)) for one in identities
+    ]
+    auxiliary = {name for one in identities for name in one.vector}
+    if variables := variables_in(generic):
+        unlimited = Ranges(*np.outer([-1, 1], np.full(len(variables), np.inf)))
+        yield choose_frame(generic, variables, unlimited, True, auxiliary)
+    yield Frame()
 
 
 def _frame_about(identities: Sequence[Identity], origin: Any) -> Frame:

@@ -7,7 +7,10 @@ constraint, maximize sum(l_j b_j) such that c_k - sum(l_j a_jk) is nonnegative o
 """
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -15,21 +18,28 @@ import numpy as np
 from sostools_py.algebra import Polynomial, convert
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.builders import monomials
+from sostools_py.algebra.calculus import assign_decisions
 from sostools_py.algebra.constraints import Constraint, as_constraints
 from sostools_py.algebra.decisions import DecisionSpace
+from sostools_py.algebra.numbers import rounded_down
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
 from sostools_py.errors import ForeignDecisionError, InputError, NoSolutionError
+from sostools_py.kernel.theorem import Feasible, Improving, Theorem
 from sostools_py.moments.sequence import Moments
-from sostools_py.program.program import Program
+from sostools_py.program.claims import require_theorem
+from sostools_py.program.options import Options
+from sostools_py.program.program import Program, solve_program
 from sostools_py.program.snapshot import ProgramConstraint
 from sostools_py.program.solution import Solution
 from sostools_py.program.unknowns import resolved, unknown_polynomial
-from sostools_py.runtime.budget import Budget
+from sostools_py.program.verdict import Verdict
+from sostools_py.runtime.budget import Budget, OutOfTime, cutoff_at
 from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
 from sostools_py.status import Status
 
 EXTRA_ORDERS = 4
+RANKS = (Status.UNKNOWN, Status.APPROXIMATE, Status.BOUND, Status.OPTIMAL, Status.INFEASIBLE)
 TRACE_WEIGHT = 1e-6
 ATOM_TOLERANCE = 1e-6  # on the constraints, relative to their terms, for extracted measures
 
@@ -73,6 +83,11 @@ class MomentProblem:
         """A new measure. Its mass is free: add `mu.mass == 1` for a probability."""
         region = SemialgebraicSet.of(support).relaxed()
         order = convert.covering_names(variables, region.variables)
+        declared: Any = (
+            [] if isinstance(variables, str) else np.ravel(np.array(variables, dtype=object))
+        )
+        symbols = [convert.as_polynomial(v) for v in declared if not isinstance(v, str)]
+        region = region.with_assumptions(*symbols, closed=True)
         self._measures.append(Measure(self, name or f"mu{len(self._measures) + 1}", order, region))
         return self._measures[-1]
 
@@ -104,29 +119,34 @@ class MomentProblem:
             m.support.degree for m in self._measures
         ]
         lowest = max(1, math.ceil(max(degrees, default=0) / 2))
-        orders = range(lowest, lowest + EXTRA_ORDERS + 1)
-        best = None
-        with Budget.start(time_limit) as budget:
-            for k in orders if order is None else [convert.as_count(order, "order", lowest)]:
+        orders: Sequence[int] = range(lowest, lowest + EXTRA_ORDERS + 1)
+        best: MomentSolution | None = None
+        orders = orders if order is None else [convert.as_count(order, "order", lowest)]
+        options = Options(solver)
+        with Budget.start(time_limit, verbose) as budget, suppress(OutOfTime):
+            for k in orders:
                 program, handles = self._dual(k)
-                seconds = max(0.0, budget.remaining)
-                dual = program.solve(solver, time_limit=seconds, verbose=verbose)
-                found = MomentSolution(self, k, dual, handles)
+                dual = solve_program(program, options, budget)
+                with cutoff_at(math.inf):
+                    found = MomentSolution(self, k, dual, handles)
+                if best is None or RANKS.index(found.status) >= RANKS.index(best.status):
+                    best = found
+                found.seek_atoms(dual, handles)
                 if found.status is Status.BOUND and not budget.is_spent:
                     program, handles = self._dual(k, found)
                     found.seek_atoms(
-                        program.solve(solver, time_limit=max(0.0, budget.remaining), verbose=False),
-                        handles,
+                        solve_program(program, options, budget, needs="estimate"), handles
                     )
-                if best is None or found.status is not Status.UNKNOWN:
-                    best = found
                 if found.status in (Status.OPTIMAL, Status.INFEASIBLE) or budget.is_spent:
                     break
-        assert best is not None
+        if best is None:
+            return MomentSolution(
+                self, orders[0], Solution(Program()._model(), Verdict(), False, True), {}
+            )
         return best
 
     def _integral(self, measure: Measure, integrand: Polynomial) -> Polynomial:
-        self._integrals.append((measure, integrand))
+        self._integrals.append((measure, integrand.to_exact()))
         return unknown_polynomial(self._space, f"{measure.name}({integrand})", mono.ones())
 
     def _linear(self, expression: Any) -> Polynomial:
@@ -138,6 +158,7 @@ class MomentProblem:
     def _split(self, expression: Polynomial) -> tuple[Any, dict[Measure, Polynomial]]:
         """The constant, and the whole integrand for each measure."""
         integrands = dict.fromkeys(self._measures, Polynomial.constant(0))
+        expression = expression.to_exact()
         for decision, value in zip(
             expression.terms.decisions, expression.terms.numbers(), strict=True
         ):
@@ -177,7 +198,9 @@ class MomentProblem:
 
 
 class MomentSolution:
-    """`value` is a checked bound on the optimum. The status is `optimal` if the atoms attain it.
+    """`value` is a proved bound on the optimum, unless the status is `approximate` or `unknown`.
+
+    The status is `optimal` if the atoms attain it.
 
     `solution[mu(p)]` is an integral's value, `moments(mu)` a measure's moments, and `atoms(mu)`
     its points and weights. `dual` is the SOS solution, which holds the certificates.
@@ -193,34 +216,44 @@ class MomentSolution:
         self._problem, self._handles, self.order, self.dual = problem, handles, order, dual
         self.blocks, self.value = dual.blocks, problem._sign * float(dual.value)
         self._atoms: dict[Measure, tuple[Array, Array]] = {}
-        if dual.status is Status.UNBOUNDED:
+        self.theorem: Theorem | None = dual._verdict.direction
+        if self.theorem is not None:
             self.status, self.message = Status.INFEASIBLE, "no measures satisfy the constraints"
+            self.value = problem._sign * math.inf
+        elif isinstance(dual.theorem, Feasible):
+            self.theorem, self.status = dual.theorem, Status.BOUND
+            self.message = f"no measures were found to attain the bound of order {order}"
+            values = np.array(dual.theorem.decisions, dtype=object)
+            bound = Polynomial(
+                assign_decisions(dual._model.objective.terms.exact(), values, values[0])
+            )
+            self.value = problem._sign * rounded_down(Fraction(bound.constant_term))
         elif dual.status is Status.INFEASIBLE:
             self.status, self.value = Status.UNKNOWN, -problem._sign * math.inf
             self.message = (
                 f"order {order} gives no finite bound; are the masses and supports bounded?"
             )
-        elif not dual.is_feasible:
+        elif dual.status is Status.APPROXIMATE:
+            self.status, self.message = dual.status, f"at order {order} {dual.message}"
+        else:
             self.status, self.message = (
                 Status.UNKNOWN,
                 f"order {order} gave no bound: {dual.message}",
             )
-        else:
-            self.status, self.message = (
-                Status.BOUND,
-                f"no measures were found to attain the bound of order {order}",
-            )
-            self.seek_atoms(dual, handles)
+        require_theorem(
+            self.status, self.theorem, {Status.BOUND: Feasible, Status.INFEASIBLE: Improving}
+        )
+
+    def __bool__(self) -> bool:
+        return self.status in (Status.OPTIMAL, Status.BOUND)
 
     def seek_atoms(self, source: Solution, handles: dict[Measure, ProgramConstraint]) -> None:
         """Become optimal if the moments of `source` give measures that attain the bound."""
-        if source.is_feasible and self._extract(
-            {mu: source.moments(c) for mu, c in handles.items()}
-        ):
-            self.status, self.message = (
-                Status.OPTIMAL,
-                f"atomic measures attain the bound of order {self.order}",
-            )
+        with suppress(NoSolutionError):
+            sequences = {mu: source.moments(c) for mu, c in handles.items()}
+            if self.status is Status.BOUND and self._extract(sequences):
+                self.status = Status.OPTIMAL
+                self.message = f"atomic measures attain the bound of order {self.order}"
 
     def moments(self, measure: Measure) -> Moments:
         if measure not in self._handles:

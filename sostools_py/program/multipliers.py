@@ -6,10 +6,10 @@ from typing import Any
 
 from sostools_py.algebra import Polynomial, convert, names
 from sostools_py.algebra.constraints import MatrixConstraint, symmetric_matrix
+from sostools_py.algebra.identity import IdealSlot, Identity, Sparsity, SquareSlot
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.algebra.terms import check_degree
 from sostools_py.errors import InputError, TooLargeError
-from sostools_py.gram.identity import IdealSlot, Identity, Sparsity, SquareSlot
 from sostools_py.structure.chordal import variable_cliques
 
 MAX_PRODUCTS = 200_000
@@ -28,7 +28,8 @@ def scalarized(expression: Any, region: SemialgebraicSet) -> tuple[Polynomial, t
     vector = names.fresh_names("v", len(matrix), [*matrix.variables, *region.variables])
     v = [Polynomial.variable(name) for name in vector]
     entries = ((i, j) for i in range(len(v)) for j in range(i, len(v)))
-    return Polynomial.sum(matrix[i, j] * (v[i] * v[j] * (2 - (i == j))) for i, j in entries), vector
+    terms = (matrix[i, j].to_exact() * (v[i] * v[j] * (2 - (i == j))) for i, j in entries)
+    return Polynomial.sum(terms), vector
 
 
 def default_degree(target_degree: int, region: SemialgebraicSet) -> int:

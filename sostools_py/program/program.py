@@ -1,24 +1,26 @@
 """The `Program`: decisions, constraints on them and a linear objective."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 from sostools_py.algebra import Polynomial, convert, printing
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.array import PolynomialArray
+from sostools_py.algebra.assumptions import assumed
 from sostools_py.algebra.builders import monomial_range
 from sostools_py.algebra.constraints import Constraint, MatrixConstraint, as_constraints
 from sostools_py.algebra.decisions import DecisionSpace
+from sostools_py.algebra.identity import Identity, Sparsity, checked_cone
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.errors import InputError
-from sostools_py.gram.identity import Identity, Sparsity, checked_cone
 from sostools_py.program import multipliers, unknowns
 from sostools_py.program.export import to_picos
 from sostools_py.program.options import Options
 from sostools_py.program.snapshot import Model, ProgramConstraint
 from sostools_py.program.solution import Solution
-from sostools_py.program.solving import solve_model
-from sostools_py.runtime.budget import Budget
+from sostools_py.program.verdict import judge
+from sostools_py.runtime.budget import Budget, cutoff_at
 from sostools_py.runtime.threads import one_thread
 
 
@@ -31,6 +33,7 @@ class Program:
         self._objective, self._sign = Polynomial.constant(0), 1
         self._named: dict[str, Polynomial] = {}
         self._unnamed = 0
+        self._signs: set[str] = set()  # declared for sympy symbols that name decisions
 
     # Decisions
 
@@ -140,7 +143,7 @@ class Program:
         if region.matrices:
             raise InputError("a Handelman combination is made of scalar constraints only")
         if krivine:
-            upper = tuple(1 - g for g in region.inequalities)
+            upper = tuple(1 - g.to_exact() for g in region.inequalities)
             region = SemialgebraicSet(region.inequalities + upper, region.equalities)
         element = self._element(region, degree, variables)
         identity = multipliers.handelman_identity(element, region, degree, region.inequalities)
@@ -172,6 +175,8 @@ class Program:
         elif isinstance(expression, MatrixConstraint):
             expression = expression.matrix
         target, vector = multipliers.scalarized(self._own(expression), region)
+        if not region.is_everything:
+            region = region.with_assumptions(target, closed=True)
         identity = _sos(target, region, degree, products, vector, Sparsity.of(sparsity))
         return self._append(replace(identity, cone=checked_cone(cone)))
 
@@ -213,9 +218,10 @@ class Program:
         "auto", "monomial" or "chebyshev". `origin`, such as {x: 1}, names a point where constraints
         are tight by construction, as at an equilibrium; monomials are then taken about it.
         """
-        with Budget.start(time_limit, verbose) as budget, one_thread():
-            options = Options(solver, scaling, symmetry, basis, origin)
-            return solve_model(self._model(), options, exact, budget)
+        with Budget.start(time_limit, verbose) as budget:
+            return solve_program(
+                self, Options(solver, scaling, symmetry, basis, origin), budget, exact
+            )
 
     def to_picos(self, side: str = "auto") -> Any:
         """A `picos.Problem` with the same optimal value, after scaling and presolve.
@@ -265,7 +271,17 @@ class Program:
         return self._constraints[-1]
 
     def _own(self, expression: Any) -> Any:
-        return unknowns.resolved(expression, self._space, self._named)
+        value = convert.as_expression(expression)
+        entries = (
+            value.entries()
+            if isinstance(value, PolynomialArray)
+            else [convert.as_polynomial(value)]
+        )
+        for sign in assumed(entries, closed=True):
+            if sign.polynomial.variables[0] in self._named and repr(sign) not in self._signs:
+                self._signs.add(repr(sign))
+                self.add(sign)
+        return unknowns.resolved(value, self._space, self._named)
 
     def _known(self, polynomial: Polynomial) -> Polynomial:
         if self._named and not self._named.keys().isdisjoint(polynomial.variables):
@@ -299,6 +315,18 @@ class Program:
                 "the decisions alone. Use subs or integrate, or sos.minimize for a polynomial"
             )
         return value
+
+
+def solve_program(
+    program: Program, options: Options, budget: Budget, exact: bool = False, needs: str = "verdict"
+) -> Solution:
+    """For callers with a budget of their own, who may need less than a verdict: see `judge`."""
+    with one_thread():
+        model = program._model()
+        verdict = judge(model, options, exact, budget, needs)
+        is_late = budget.is_spent
+        with cutoff_at(math.inf):
+            return Solution(model, verdict, exact, is_late)
 
 
 def _sos(

@@ -5,7 +5,7 @@ from typing import Any
 
 from sostools_py.algebra import Polynomial, printing
 from sostools_py.algebra.decisions import DecisionSpace
-from sostools_py.gram.identity import Identity
+from sostools_py.algebra.identity import Identity
 from sostools_py.structure.groups import Group
 
 

@@ -1,6 +1,7 @@
 """What solving a program gives: a status, values, certificates and moments."""
 
 import math
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,56 +11,73 @@ from sostools_py.algebra.array import PolynomialArray
 from sostools_py.algebra.constraints import Constraint
 from sostools_py.certificates.certificate import Statement
 from sostools_py.certificates.gram_certificate import Gram, GramCertificate
+from sostools_py.certificates.rounding.problem import is_coordinate
 from sostools_py.errors import ForeignDecisionError, InputError, NoSolutionError
+from sostools_py.kernel.programs import feasible
+from sostools_py.kernel.theorem import Feasible, Infeasible, Unbounded
 from sostools_py.moments.sequence import Moments
 from sostools_py.program.attempt import Attempt
+from sostools_py.program.claims import approximation, require_theorem
 from sostools_py.program.snapshot import Model, ProgramConstraint
 from sostools_py.program.unknowns import resolved
+from sostools_py.program.verdict import Verdict
 from sostools_py.sdp.problem import Outcome
 from sostools_py.status import Status
+
+CLAIMS = {Status.OPTIMAL: Feasible, Status.INFEASIBLE: Infeasible, Status.UNBOUNDED: Unbounded}
 
 
 class Solution:
     """`solution[expression]` is the value of any expression in the program's decisions.
 
-    `status` is optimal, infeasible, unbounded or unknown, and `message` says why. `is_feasible`
-    tells whether there are values that passed the check, which an unknown status may have too.
-    `has_interior` says that all Gram matrices are clearly definite: exact values lie nearby.
-    `value` is the objective's; `blocks` lists the sizes of the PSD blocks solved, and `report` says
-    what each reduction did to them. `iterations` counts the solver's steps in the last solve.
+    `status` is optimal, infeasible, unbounded, approximate or unknown, and `message` says why.
+    `is_feasible` says that an exact solution is proved to lie within rounding of the values, which
+    may be so for an unknown status too; `theorem` is the kernel's. `has_interior` says that its Gram
+    matrices are definite. `value` is the objective's; `blocks` lists the sizes of the PSD blocks
+    solved, and `report` says what each reduction did to them. `iterations` counts the solver's
+    steps in the last solve. A solution is true if it is feasible.
     """
 
-    def __init__(
-        self,
-        model: Model,
-        attempt: Attempt | None,
-        rounded: Attempt | None,
-        wants_exact: bool,
-        out_of_time: bool,
-        doubt: str,
-    ) -> None:
-        self._model, self._numerical, self._attempt = model, attempt, rounded or attempt
-        self.status = Status.UNKNOWN if attempt is None or doubt else attempt.status
-        self.is_feasible = attempt is not None and attempt.is_feasible and not doubt
-        self.has_interior = self.is_feasible and attempt is not None and attempt.result.has_interior
-        self.is_exact = rounded is not None
-        self.blocks: list[int] = [] if attempt is None else attempt.blocks
-        self.iterations = 0 if attempt is None else attempt.result.solution.iterations
-        self.report = "" if attempt is None else attempt.report
-        self.message = doubt or _message(attempt, out_of_time)
-        if wants_exact and self.is_feasible and not self.is_exact and not doubt:
-            self.message += "; no exact rational solution was found, so the values are numerical"
+    def __init__(self, model: Model, verdict: Verdict, wants_exact: bool, is_late: bool) -> None:
+        attempt, self.status, self.theorem = verdict.attempt, verdict.status, verdict.theorem
+        require_theorem(self.status, self.theorem, CLAIMS)
+        self._model, self._verdict = model, verdict
+        self.is_feasible = isinstance(self.theorem, Feasible)
+        exact = attempt.values.exact if attempt and attempt.values else None
+        faces = exact.problem.face.values() if exact else ()
+        self.has_interior = self.is_feasible and all(map(is_coordinate, faces))
+        self.is_exact = wants_exact and self.is_feasible and exact is not None
+        self._attempt = attempt if attempt is None or self.is_exact else attempt.rounded()
+        solved = attempt and (attempt.source or attempt)
+        self.blocks: list[int] = [] if solved is None else solved.blocks
+        self.iterations = 0 if solved is None else solved.result.solution.iterations
+        self.report = "" if solved is None else solved.report
+        self._wants_exact, self._is_late = wants_exact, is_late
         infinite = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}
         self.value: Any = model.sign * infinite.get(self.status, math.nan)
-        if self.is_feasible:
+        if self._has_values:
             self.value = self[model.objective]
+
+    @cached_property
+    def message(self) -> str:
+        text = _message(self._verdict, self._model, self._is_late)
+        if self._wants_exact and self.is_feasible and not self.is_exact:
+            text += "; no exact rational solution was found, so the values are numerical"
+        return text
+
+    @property
+    def _has_values(self) -> bool:
+        return self.is_feasible or self.status is Status.APPROXIMATE
+
+    def __bool__(self) -> bool:
+        return self.is_feasible
 
     def __getitem__(self, expression: Any) -> Any:
         """A number if the expression has no variables, else a polynomial; arrays likewise."""
         return self._evaluated(self._checked(), expression)
 
     def estimate(self, expression: Any) -> Any:
-        """The solver's value even if it failed the check, for steps needing no proof; or None."""
+        """The solver's value even if nothing was proved, for steps needing no proof; or None."""
         attempt = self._attempt
         return (
             None
@@ -90,7 +108,11 @@ class Solution:
         index = self._index(constraint)
         identity, posed = self._checked().identities[index], self._model.identities[index]
         claim = Constraint(identity.target, ">=" if posed.squares else "==")
-        return GramCertificate(Statement(claim, posed.region), identity)
+        check, proved = None, self._verdict.attempt
+        if isinstance(self.theorem, Feasible) and proved and proved.values:
+            evidence = [proved.values.evidence(proved.translation.parts[index])]
+            check = partial(feasible, [posed], proved.values.decisions, proved.axes, evidence)
+        return GramCertificate(Statement(claim, posed.region), identity, check)
 
     def gram(self, constraint: Any) -> list[Gram]:
         """The constraint's Gram matrices, as (factors, basis, matrix), one per block."""
@@ -98,19 +120,17 @@ class Solution:
 
     def moments(self, constraint: Any) -> Moments:
         """The dual of a constraint: `moments[p]` is what adding p to it gains the objective."""
-        self._checked()
-        assert self._numerical is not None
-        moments = self._numerical.moments(self._index(constraint))
+        moments = self._checked().moments(self._index(constraint))
         if moments is None:
             raise NoSolutionError("the solver gave no dual solution")
         return moments
 
     def __repr__(self) -> str:
-        value = f", value {float(self.value):.9g}" if self.is_feasible else ""
+        value = f", value {float(self.value):.9g}" if self._has_values else ""
         return f"<Solution: {self.status}{value}; {self.message}>"
 
     def _checked(self) -> Attempt:
-        if self._attempt is None or not self.is_feasible:
+        if self._attempt is None or not self._has_values:
             raise NoSolutionError(
                 f"there are no values: the status is {self.status}; {self.message}"
             )
@@ -127,25 +147,36 @@ class Solution:
         raise InputError("pass the handle that add_sos or add returned, or an SOS unknown")
 
 
-def _message(attempt: Attempt | None, out_of_time: bool) -> str:
+def _message(verdict: Verdict, model: Model, is_late: bool) -> str:
+    attempt, status = verdict.attempt, verdict.status
     if attempt is None:
         return "the time limit ran out, or would have, before the solver could start"
     solution, gap = attempt.result.solution, attempt.result.gap
-    if attempt.status is Status.OPTIMAL:
-        has_objective = attempt.model.objective.has_decisions
-        text = "every constraint was checked" + has_objective * f", and the gap is {gap:.0e}"
-        return text + (not attempt.result.has_interior) * "; a Gram matrix is singular"
-    if attempt.status is not Status.UNKNOWN:
-        return f"the program is {attempt.status}: {solution.note}"
-    if attempt.is_feasible:
-        found = f"the values are feasible, but may be {gap:.0e} from optimal"
-        found = found if math.isfinite(gap) else "the values are feasible, but maybe not optimal"
+    if status is Status.OPTIMAL:
+        return (
+            "every constraint is proved"
+            + model.objective.has_decisions * f", and the gap is {gap:.0e}"
+        )
+    if status is Status.INFEASIBLE:
+        return "the program is infeasible: a separating functional was checked exactly"
+    if status is Status.UNBOUNDED:
+        return "the program is unbounded: a solution and a direction are proved"
+    if status is Status.APPROXIMATE:
+        return approximation(attempt.identities, verdict.refusal, is_late)
+    if verdict.theorem is not None:
+        found = f"may be {gap:.0e} from optimal" if math.isfinite(gap) else "maybe not optimal"
+        found = f"the values are feasible, but {found}"
+    elif attempt.looks_infeasible or attempt.looks_unbounded:
+        kind = "infeasible" if attempt.looks_infeasible else "unbounded"
+        found = f"the program looks {kind} in floating point, but no exact evidence was found"
+    elif attempt.values is not None and is_late:
+        found = "the solver's last values were not proved"
     elif attempt.identities:
         error = max(identity.error for identity in attempt.identities)
         found = f"the solver's answer fails the check: an identity is off by {error:.0e}"
     else:
         found = solution.note or "the solver gave no answer"
-    if out_of_time or solution.outcome is Outcome.OUT_OF_TIME:
+    if is_late or solution.outcome is Outcome.OUT_OF_TIME:
         return f"the time limit was reached; {found}"
     return (
         f"{found}. The program is probably on the edge of feasibility: try a margin in the "

@@ -1,4 +1,4 @@
-"""Checks of a solver's proposals: a value is optimal, a point interior, a problem infeasible."""
+"""Floating-point checks of a solver's proposals. They guide the search, and prove nothing."""
 
 import numpy as np
 from scipy.sparse.linalg import lsqr
@@ -8,9 +8,9 @@ from sostools_py.sdp.problem import ConicProblem
 
 OPTIMALITY_TOLERANCE = 1e-6  # the gap allowed for "optimal", relative to max(1, |value|)
 DUAL_TOLERANCE = 1e-7  # negative eigenvalues of the dual slack, relative to its size
+FAINT = 1e-15  # a cost this small beside the largest is the rounding of a sum that vanishes
 RAY_EIGENVALUE = 1e-13  # negative eigenvalues of a ray whose diagonal is scaled to 1
 RAY_MARGIN = 1e-9  # how clearly b'y must be positive, beside the size of its terms
-INTERIOR_MARGIN = 100.0
 VANISHING_LEVELS = (0.0, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3)
 
 
@@ -22,20 +22,13 @@ def duality_gap(problem: ConicProblem, point: Array, dual: Array) -> float:
     violation = max(0.0, -problem.cone.smallest_eigenvalue(slack))
     if violation > DUAL_TOLERANCE * max(abs(slack).max(), abs(problem.cone_cost).max()):
         return np.inf
+    cost = problem.cost_matrix[problem.cone.diagonal]
+    if (
+        (cost < 0) & (slack[problem.cone.diagonal] < cost / 2) & (cost < -FAINT * abs(cost).max())
+    ).any():
+        return np.inf  # a gain too faint for the solver to see, which a large X may make large
     gap = abs(problem.cost_matrix @ point - problem.rhs @ dual)
     return float(gap + violation * point[problem.cone.diagonal].sum())
-
-
-def is_interior(problem: ConicProblem, point: Array) -> bool:
-    """Whether X's smallest eigenvalue is far above its residual.
-
-    If no definite X solves the equations, some y has A*(y) PSD and b'y <= 0, and that pins the
-    smallest eigenvalue of every approximate solution to the size of its residual. Only then can
-    an approximate solution exist without an exact one.
-    """
-    residual = abs(problem.rhs - problem.apply(point)).max(initial=0.0)
-    noise = max(residual, np.finfo(float).eps * abs(point).max(initial=0.0))
-    return problem.cone.is_definite(point - INTERIOR_MARGIN * noise * problem.cone.identity())
 
 
 def is_infeasibility_ray(problem: ConicProblem, ray: Array) -> bool:

@@ -61,7 +61,7 @@ class ConicProblem:
 
 
 class Outcome(Enum):
-    """A solver's proposal, or after `solve` the checked verdict."""
+    """A solver's proposal, which `solve` checks in floating point. It proves nothing."""
 
     OPTIMAL = auto()
     INFEASIBLE = auto()  # `dual` is a ray: b'y > 0 and -A*(y) PSD
@@ -79,6 +79,7 @@ class ConicSolution:
     iterations: int = 0
     note: str = ""
     resume: "Callable[[Accuracy], ConicSolution] | None" = None  # goes on to a higher accuracy
+    ray: Array | None = None  # from `solve`: the solver's y for infeasibility, checked or not
 
 
 @dataclass(frozen=True)
@@ -89,5 +90,8 @@ class Accuracy:
     gap: float = 1e-8  # duality gap, relative to max(unit, |objective|)
     unit: float = 1.0  # the objective value below which the gap is absolute
 
+    def unit_for(self, value: float) -> float:
+        return max(self.unit, abs(value))
+
     def allowed_gap(self, value: float) -> float:
-        return self.gap * max(self.unit, abs(value))
+        return self.gap * self.unit_for(value)

@@ -13,7 +13,7 @@ from sostools_py.arrays import Array
 from sostools_py.errors import SolverError
 from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.choice import splitting_iterations
-from sostools_py.sdp.evidence import duality_gap, is_infeasibility_ray, is_interior
+from sostools_py.sdp.evidence import duality_gap, is_infeasibility_ray
 from sostools_py.sdp.interior import solve_interior
 from sostools_py.sdp.polish import polish, relative_residual
 from sostools_py.sdp.presolve import Presolved, presolve
@@ -27,22 +27,19 @@ Solver = Callable[[ConicProblem, Accuracy, Budget], ConicSolution]
 FEASIBLE = 1e-12  # the relative residual of a polished point that counts as a solution
 POLISHED = 2e-14  # ... and of one that further work would not improve
 SHARPEST = Accuracy(feasibility=1e-14)
-CENTRAL = ("auto", "interior", "cvxopt")  # solvers that follow a central path
+POLISH_OVERTIME = 0.3  # of what a call has past its limit, to turn the last iterate into a bound
 SECOND_OPINION_WORK = 1e7  # rows^2 * entries up to which CVXOPT is asked when we stall
-POLISH_GRACE = 2.0  # seconds past the time limit, to turn the last iterate into a bound
 
 
 @dataclass(frozen=True, eq=False)
 class ConicResult:
-    """A solution of the original problem. Infeasibility and unboundedness have been checked."""
+    """A solution of the original problem, checked in floating point."""
 
     solution: ConicSolution
     presolved: Presolved
     kept: Array  # the rows of X that were not forced to zero
     gap: float = np.inf  # bounds the distance of the value from the optimum
     is_feasible: bool = False
-    has_largest_rank: bool = True  # the dual is interior to the optimal face
-    has_interior: bool = False  # X is so clearly definite that an exact solution lies next to it
 
 
 def solver_named(name: str) -> Solver:
@@ -106,7 +103,7 @@ def _by_splitting(
     proposal = solve_splitting(units.problem, units.inward(accuracy), budget, iterations, equations)
     if proposal.outcome is not Outcome.OPTIMAL and not is_last_resort:
         return None
-    return replace(_judged(presolved, units, proposal, accuracy, budget), has_largest_rank=False)
+    return _judged(presolved, units, proposal, accuracy, budget)
 
 
 def _certified(
@@ -157,14 +154,12 @@ def _attempt(presolved: Presolved, solver: str, accuracy: Accuracy, budget: Budg
         problem, units.inward(accuracy), budget
     )
     if proposal.outcome is Outcome.INFEASIBLE:
-        return ConicResult(
-            _checked_infeasible(problem, proposal, budget), presolved, presolved.kept
-        )
+        found = _checked_infeasible(problem, proposal, budget)
+        ray = None if proposal.dual is None else presolved.rows.T @ proposal.dual
+        return ConicResult(replace(found, ray=ray), presolved, presolved.kept)
     if proposal.outcome is Outcome.UNBOUNDED:
         return ConicResult(_checked_unbounded(problem, solver, budget), presolved, presolved.kept)
-    return replace(
-        _judged(presolved, units, proposal, accuracy, budget), has_largest_rank=solver in CENTRAL
-    )
+    return _judged(presolved, units, proposal, accuracy, budget)
 
 
 def _judged(
@@ -185,11 +180,8 @@ def _judged(
     gap = np.inf
     if solution.point is not None and solution.dual is not None:
         gap = duality_gap(problem, solution.point, solution.dual) * units.rhs * units.cost
-    interior = solution.point is not None and is_interior(problem, solution.point)
     restored = presolved.restore(units.outward(solution))
-    return ConicResult(
-        restored, presolved, presolved.kept, gap, residual <= FEASIBLE, has_interior=interior
-    )
+    return ConicResult(restored, presolved, presolved.kept, gap, residual <= FEASIBLE)
 
 
 def _without_solver(problem: ConicProblem) -> ConicSolution | None:
@@ -220,9 +212,7 @@ def _polished(
     outcome = Outcome.OUT_OF_TIME if proposal.outcome is Outcome.OUT_OF_TIME else Outcome.STALLED
     if proposal.point is None or not np.isfinite(proposal.point).all():
         return ConicSolution(outcome, note=proposal.note), np.inf
-    point = polish(
-        problem, proposal.point, replace(budget, deadline=budget.deadline + POLISH_GRACE)
-    )
+    point = polish(problem, proposal.point, budget.with_overtime(POLISH_OVERTIME))
     residual = relative_residual(problem, point)
     if residual <= FEASIBLE and proposal.outcome is Outcome.OPTIMAL:
         outcome = Outcome.OPTIMAL

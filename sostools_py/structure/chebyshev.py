@@ -57,6 +57,19 @@ def to_powers(polynomial: Polynomial, variables: Sequence[str]) -> Polynomial:
     return _converted(polynomial, variables, _chebyshev_in_powers)
 
 
+def basis_in_powers(
+    basis: Monomials, parts: Array | None, variables: Sequence[str]
+) -> tuple[Monomials, Array | None, Array]:
+    """Monomials with their parts, and the integer matrix whose columns are the basis on them."""
+    tagged = terms.Terms(basis, np.arange(len(basis)), np.ones(len(basis), dtype=object))
+    powers = to_powers(Polynomial(tagged), variables).terms
+    owners = 0 * powers.decisions if parts is None else parts[powers.decisions]
+    rows, place = mono.unique(np.column_stack([owners, powers.monomials]))
+    matrix = np.zeros((len(rows), len(basis)), dtype=object)
+    matrix[place, powers.decisions] = powers.values
+    return rows[:, 1:].astype(np.int32), None if parts is None else rows[:, 0], matrix
+
+
 def _converted(
     polynomial: Polynomial, variables: Sequence[str], row: Callable[[int], tuple[Fraction, ...]]
 ) -> Polynomial:

@@ -1,24 +1,15 @@
 """Linear equalities, solved exactly for some of their variables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from sostools_py.algebra import Polynomial, names, terms
 from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.relations import Pivot
 
 MAX_SUBSTITUTED_TERMS = 60  # a longer expression would fill in every polynomial that it enters
-
-
-@dataclass(frozen=True, eq=False)
-class Pivot:
-    """variable - value == sum(weights[k] * equalities[k]), with no earlier pivot in `value`."""
-
-    variable: str
-    value: Polynomial
-    weights: dict[int, Fraction]
 
 
 def solve_linear(equalities: Sequence[Polynomial]) -> list[Pivot]:
@@ -42,19 +33,6 @@ def solve_linear(equalities: Sequence[Polynomial]) -> list[Pivot]:
             value = Polynomial.variable(name) - row / slopes[name]
             pivots.append(Pivot(name, value, {k: w / slopes[name] for k, w in weights.items()}))
     return pivots
-
-
-def solved_form(pivots: Sequence[Pivot]) -> dict[str, Polynomial]:
-    """Each pivot variable in terms of the variables that remain."""
-    values: dict[str, Polynomial] = {}
-    for pivot in reversed(pivots):
-        values[pivot.variable] = substituted(pivot.value, values)
-    return values
-
-
-def substituted(polynomial: Polynomial, values: dict[str, Polynomial]) -> Polynomial:
-    present = {name: values[name] for name in polynomial.variables if name in values}
-    return polynomial.to_exact().subs(present) if present else polynomial
 
 
 def divide(dividend: Polynomial, variable: str, value: Polynomial) -> tuple[Polynomial, Polynomial]:

@@ -1,28 +1,27 @@
 """Ranges of the variables that a set's constraints imply.
 
-They are found in floating point by interval propagation and linear programming. They guide
-scaling and widen safety margins; no relaxation takes them as constraints.
+The kernel proves them by interval propagation. Where linear constraints limit a variable only
+together, a linear program finds the combination that does, and the kernel takes it as a lemma.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from itertools import groupby
+from fractions import Fraction
 
 import numpy as np
+from flint import fmpq_mat
 from scipy import sparse
 
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
+from sostools_py.kernel.boxes import LINE, combined, enclosed
+from sostools_py.kernel.scope import assume
+from sostools_py.kernel.theorem import Holds, Scope
+from sostools_py.runtime.budget import checkpoint
 
-PROPAGATION_ROUNDS = 4
 MAX_LP_VARIABLES = 60  # two linear programs per variable
-MAX_PROPAGATED_TERMS = 20_000
-INF = float("inf")
-
-Interval = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,154 +29,66 @@ class Ranges:
     low: Array
     high: Array
 
+    @classmethod
+    def of(cls, scope: Scope, variables: Sequence[str]) -> "Ranges":
+        """If the ends have crossed, the set is empty; they then only suggest a scale."""
+        ends = np.array([scope.box.get(name, LINE) for name in variables]).reshape(-1, 2)
+        return cls(ends.min(axis=1), ends.max(axis=1))
+
     @property
     def is_bounded(self) -> Array:
         return np.isfinite(self.low) & np.isfinite(self.high)
 
 
 def implied_ranges(region: SemialgebraicSet, variables: Sequence[str]) -> Ranges:
-    diagonals = [matrix[i, i] for matrix in region.matrices for i in range(len(matrix))]
-    both_ways = [side for h in region.equalities for side in (h, -h)]
-    nonnegative = [*region.inequalities, *region.positive, *diagonals, *both_ways]
-    columns = {name: k for k, name in enumerate(variables)}
-    split = [
-        _SplitPolynomial(g, columns)
-        for g in nonnegative
-        if g.degree and len(g.terms.values) <= MAX_PROPAGATED_TERMS
-    ]
-    box: list[Interval] = [(-INF, INF)] * len(variables)
-    for round_number in range(PROPAGATION_ROUNDS):
-        before = list(box)
-        for polynomial in split:
-            polynomial.tighten(box)
-        if round_number == 1:
-            _tighten_by_lp([g for g in nonnegative if g.degree == 1], variables, box)
-        elif round_number > 1 and box == before:
-            break
-    low, high = np.array(box).reshape(-1, 2).T
-    return Ranges(np.minimum(low, high), np.maximum(low, high))
+    return Ranges.of(with_box(assume(region)), variables)
 
 
-class _SplitPolynomial:
-    """g as a constant, one univariate polynomial per variable, and mixed terms."""
-
-    def __init__(self, g: Polynomial, columns: dict[str, int]) -> None:
-        present = g.variables
-        index = [columns[name] for name in present]
-        self.constant = 0.0
-        self.univariate: dict[int, Array] = {}
-        self.mixed: list[tuple[float, list[tuple[int, int]]]] = []
-        places = mono.positions(g.terms.monomials, present).tolist()
-        for value, row in zip(g.terms.floats().tolist(), places, strict=True):
-            powers = [(index[k - 1], len(list(run))) for k, run in groupby(row) if k]
-            if not powers:
-                self.constant = value
-            elif len(powers) > 1:
-                self.mixed.append((value, powers))
-            else:
-                column, power = powers[0]
-                self.univariate.setdefault(column, np.zeros(g.degree + 1))[power] = value
-        self.univariate = {k: np.trim_zeros(c, "b")[::-1] for k, c in self.univariate.items()}
-        self.quadratic = _ellipsoid(g, present, index) if self.mixed and g.degree == 2 else {}
-
-    def tighten(self, box: list[Interval]) -> None:
-        for column, (low, high) in self.quadratic.items():
-            box[column] = (max(box[column][0], low), min(box[column][1], high))
-        rest = self.constant + sum(
-            _term_maximum(value, powers, box) for value, powers in self.mixed
-        )
-        maxima = {k: _maximum(c, box[k]) for k, c in self.univariate.items()}
-        unlimited = [k for k, value in maxima.items() if value == INF]
-        if rest == INF or len(unlimited) > 1:
-            return
-        rest += sum(value for value in maxima.values() if value < INF)
-        for k in unlimited or maxima:
-            slack = rest if unlimited else rest - maxima[k]
-            low, high = _where_nonnegative(self.univariate[k], slack, box[k])
-            box[k] = (max(box[k][0], low), min(box[k][1], high))
+def with_box(scope: Scope) -> Scope:
+    if scope.known.is_everything:
+        return scope
+    scope = enclosed(scope)
+    lemmas = list(_linear_limits(scope))
+    return enclosed(scope, lemmas) if lemmas else scope
 
 
-def _ellipsoid(g: Polynomial, present: Sequence[str], index: list[int]) -> dict[int, Interval]:
-    """The bounding box of g >= 0 for a strictly concave quadratic."""
-    places = mono.positions(g.terms.monomials, present)
-    form = np.zeros((len(present) + 1,) * 2)
-    np.add.at(form, (places[:, 0], places[:, 1]), g.terms.floats() / 2)
-    form = form + form.T
-    try:
-        np.linalg.cholesky(-form[1:, 1:])
-        inverse = np.linalg.inv(-form[1:, 1:])
-    except np.linalg.LinAlgError:
-        return {}
-    centre = inverse @ form[0, 1:]
-    radii = np.sqrt(abs((form[0, 0] + form[0, 1:] @ centre) * inverse.diagonal()))
-    return {k: (c - r, c + r) for k, c, r in zip(index, centre, radii, strict=True)}
-
-
-def _real_roots(coefficients: Array) -> list[float]:
-    if len(coefficients) < 3:
-        return [float(-coefficients[1] / coefficients[0])] if len(coefficients) == 2 else []
-    return list(_by_eigenvalues(*coefficients.tolist()))
-
-
-@lru_cache(maxsize=256)
-def _by_eigenvalues(*coefficients: float) -> tuple[float, ...]:
-    """Cached: a ball or a box asks for the same roots for each variable, in each round."""
-    with np.errstate(all="ignore"):
-        if not np.isfinite(np.divide(coefficients, coefficients[0])).all():
-            return ()
-        roots = np.roots(coefficients)
-    return tuple(sorted(roots.real[abs(roots.imag) <= 1e-6 * abs(roots)].tolist()))
-
-
-def _value(coefficients: Array, x: float) -> float:
-    result = float(coefficients[0])
-    for coefficient in coefficients[1:].tolist():  # Python floats overflow to inf without warning
-        result = result * x + coefficient
-    return result
-
-
-def _maximum(coefficients: Array, interval: Interval) -> float:
-    low, high = interval
-    critical = _real_roots(np.polyder(coefficients)) if len(coefficients) > 2 else []
-    candidates = [low, high, *(x for x in critical if low < x < high)]
-    return max(_value(coefficients, x) for x in candidates)
-
-
-def _where_nonnegative(coefficients: Array, constant: float, interval: Interval) -> Interval:
-    shifted = np.append(coefficients[:-1], constant)
-    inside = [root for root in _real_roots(shifted) if interval[0] <= root <= interval[1]]
-    inside += [end for end in interval if _value(shifted, end) >= 0]
-    return (min(inside), max(inside)) if inside else interval
-
-
-def _term_maximum(value: float, powers: list[tuple[int, int]], box: list[Interval]) -> float:
-    low = high = value
-    for column, power in powers:
-        with np.errstate(over="ignore"):
-            ends = (np.array(box[column]) ** power).tolist()
-        if box[column][0] < 0 < box[column][1]:
-            ends.append(0.0)
-        products = [a * b if a and b else 0.0 for a in (low, high) for b in ends]
-        low, high = min(products), max(products)
-    return high
-
-
-def _tighten_by_lp(linear: list[Polynomial], variables: Sequence[str], box: list[Interval]) -> None:
-    coupling = [g for g in linear if len(g.variables) > 1]
+def _linear_limits(scope: Scope) -> Iterator[Holds]:
+    """For each end of each range, the combination of linear inequalities that gives it."""
+    linear = [g for g in (*scope.known.inequalities, *scope.known.positive) if g.degree == 1]
+    coupling = [g for g in linear if np.count_nonzero(g.terms.monomials) > 1]
+    variables = mono.variables_of(mono.stack([g.terms.monomials for g in coupling]))
     if len(coupling) < 2 or len(variables) > MAX_LP_VARIABLES:
         return
     from scipy.optimize import linprog
 
-    rows = linear_rows(coupling, variables).toarray()
-    rows /= abs(rows[:, 1:]).max(axis=1, keepdims=True)
-    for column in np.flatnonzero(rows[:, 1:].any(axis=0)):
-        ends = list(box[column])
-        for side, sign in enumerate((1.0, -1.0)):
-            cost = sign * (np.arange(len(variables)) == column)
-            answer = linprog(cost, -rows[:, 1:], rows[:, 0], bounds=box)
-            if answer.status == 0:
-                ends[side] = sign * answer.fun
-        box[column] = (min(ends), max(ends))
+    ranges, rows = Ranges.of(scope, variables), linear_rows(coupling, variables).toarray()
+    sizes, bounds = abs(rows[:, 1:]).max(axis=1), np.column_stack([ranges.low, ranges.high])
+    rows /= sizes[:, None]
+    for column, sign in np.ndindex(len(variables), 2):
+        checkpoint()
+        cost = (1 - 2 * sign) * (np.arange(len(variables)) == column)
+        answer = linprog(cost, -rows[:, 1:], rows[:, 0], bounds=bounds)
+        if answer.status != 0 or not len(used := np.flatnonzero(answer.ineqlin.marginals < 0)):
+            continue
+        is_loose = (answer.lower.marginals == 0) & (answer.upper.marginals == 0)
+        loose = {variables[k]: int(cost[k]) for k in np.flatnonzero(is_loose & ~ranges.is_bounded)}
+        own = [coupling[k] for k in used]
+        weights = _cancelling(own, -answer.ineqlin.marginals[used] / sizes[used], loose)
+        if min(weights) >= 0:
+            yield combined(scope, list(zip(weights, own, strict=True)))
+
+
+def _cancelling(linear: list[Polynomial], weights: Array, wanted: dict[str, int]) -> list[Fraction]:
+    """Nearby weights that give unbounded variables exactly the wanted coefficients."""
+    exact = [Fraction(weight) for weight in weights.tolist()]
+    table = []
+    for name, value in wanted.items():
+        row = [Fraction(g.to_exact().coefficient(name)) for g in linear]
+        table.append([*map(str, row), str(value - sum(map(Fraction.__mul__, row, exact)))])
+    for row in fmpq_mat(table).rref()[0].tolist() if table else ():
+        if any(row[:-1]):
+            exact[next(k for k, entry in enumerate(row) if entry)] += Fraction(str(row[-1]))
+    return exact
 
 
 def linear_rows(linear: Sequence[Polynomial], variables: Sequence[str]) -> sparse.csr_array:

@@ -1,37 +1,44 @@
-"""One relaxation of a minimization problem, and the checked bound that it gives."""
+"""One relaxation of a minimization problem, and the proved bound that it gives."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.constraints import Constraint
-from sostools_py.algebra.numbers import as_fraction
-from sostools_py.arrays import Array
+from sostools_py.algebra.numbers import as_fraction, rounded_down
+from sostools_py.algebra.stacks import ONE
 from sostools_py.certificates.certificate import Certificate, Statement
 from sostools_py.certificates.factors import Factors
 from sostools_py.certificates.gram_certificate import GramCertificate
 from sostools_py.certificates.gram_identity import GramIdentity, GramTerm, rank_one_term
+from sostools_py.kernel.identities import Evidence
+from sostools_py.kernel.positivity import lower_bound, oriented
+from sostools_py.kernel.theorem import Holds, LowerBound, Refused, Theorem
 from sostools_py.moments.sequence import Moments
 from sostools_py.program.attempt import Attempt, run
+from sostools_py.program.securing import Securer, effort
 from sostools_py.program.snapshot import Model
 from sostools_py.program.solving import CLOSE_UP_ENTRIES, round_close_up, round_model
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.sdp.problem import Accuracy
 from sostools_py.structure.frame import Frame
 from sostools_py.tasks.guessing import Guesser
+from sostools_py.tasks.incumbent import tolerance
+from sostools_py.tasks.proofs import Rule, check_of, proved
 from sostools_py.tasks.setting import Setting, new_decision
 from sostools_py.tasks.stages import Stage
 from sostools_py.tasks.thinning import needed_slots
 
-HEDGE = 2e-7  # of the value, given up where the error cannot be bounded
 SOLVER_GAP = 3e-8  # well inside the 1e-6 that "optimal" allows
+SPARE = 0.1  # of the tolerance, given to the Gram matrices' constant entries to make them definite
+SHORTFALL = 0.4  # of the tolerance: a proof this far below the solver's value may be improved
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +46,28 @@ class Bound:
     stage: Stage
     frame: Frame
     attempt: Attempt
-    estimate: float  # the solver's value, unchecked; NaN if it has none
-    value: float = -math.inf
-    uncertainty: float = math.inf  # how much higher the relaxation's true value may be
+    offset: Fraction  # the relaxation's decision is the bound less this
+    theorem: LowerBound | None = None
     certificate: Certificate | None = None
-    # The Gram matrices are singular and the set is large or unbounded, so rounding error could hide
-    # a leak far away, or at a pole. Such a bound counts only where a local minimizer attains it.
-    is_provisional: bool = False
-    exact_value: Fraction | None = None
-    fallback: "Bound | None" = None  # a lower value that needs no such condition
+    refusal: str = ""
+
+    @property
+    def estimate(self) -> float:
+        """The solver's value, unproved; NaN if it has none."""
+        return float(self.offset) + self.attempt.value
+
+    @cached_property
+    def value(self) -> float:
+        return -math.inf if self.theorem is None else rounded_down(self.theorem.bound)
+
+    @property
+    def uncertainty(self) -> float:
+        """How much higher the relaxation's true value may be."""
+        return self.attempt.result.gap + max(0.0, self.estimate - self.value)
+
+    @property
+    def falls_short(self) -> bool:
+        return not self.value >= self.estimate - SHORTFALL * tolerance(self.estimate)
 
     @property
     def moments(self) -> Moments | None:
@@ -56,23 +76,34 @@ class Bound:
 
 @dataclass(frozen=True, eq=False)
 class Bounder:
-    """Bounds numerator / denominator from below, given a denominator that is >= 0 on the set."""
+    """Bounds the objective p / q from below. `sign` is that of q on the set, if it is proved.
+
+    Where p is known only to rounding error, the theorem is about p less `leeway`.
+    """
 
     setting: Setting
-    numerator: Polynomial
-    denominator: Polynomial
+    objective: tuple[Polynomial, Polynomial]
+    sign: Holds | None = None
     wants_exact: bool = False
+    leeway: Polynomial | None = None
+
+    @cached_property
+    def _oriented(self) -> tuple[Polynomial, Polynomial]:
+        return oriented(self.objective, self.sign)
+
+    @property
+    def numerator(self) -> Polynomial:
+        return self._oriented[0]
+
+    @property
+    def denominator(self) -> Polynomial:
+        """It is >= 0 on the set."""
+        return self._oriented[1]
 
     def solve(
-        self,
-        stage: Stage,
-        frame: Frame,
-        level: float,
-        points: Callable[[], Array],
-        budget: Budget,
-        guess: Guesser | None = None,
+        self, stage: Stage, frame: Frame, level: float, budget: Budget, guess: Guesser | None = None
     ) -> Bound:
-        """`level` estimates the optimum, and the certificate must hold as far as `points()`."""
+        """`level` estimates the optimum. The proof is sought without solving again."""
         reduction, gamma, group = self.setting.reduction, new_decision(), self.setting.group
         if group is not None and not stage.sparsity and not frame.chebyshev:
             frame = group.symmetrized(frame)
@@ -81,64 +112,30 @@ class Bounder:
         identity = stage.identity(
             target * multiplier if stage.power else target, reduction.region.relaxed()
         )
+        model, solver = Model.of(identity, gamma, group), self.setting.solver
         accuracy = Accuracy(gap=SOLVER_GAP, unit=max(1.0, abs(level)))
-        attempt = run(
-            Model.of(identity, gamma, group),
-            Factors(frame),
-            self.setting.solver,
-            budget,
-            accuracy,
-            guess=guess,
-        )
-        if attempt.values is None or not attempt.result.is_feasible:
-            return Bound(stage, frame, attempt, level + attempt.value)
-        proved = offset + as_fraction(attempt.value)
-        found = reduction.lift(attempt.identities[0], self._target(proved), multiplier)
-        if not found.holds():
-            return Bound(stage, frame, attempt, level + attempt.value)
-        checked = attempt.identities[0] if reduction.values else found
+        attempt = run(model, Factors(frame), solver, budget, accuracy, guess=guess)
+        securer = Securer(attempt, solver, effort(budget, attempt))
+        return self._best(Bound(stage, frame, attempt, offset), securer.quickly())
 
-        def lowered(slack: float, is_provisional: bool = False) -> Bound:
-            if not math.isfinite(slack):
-                return Bound(stage, frame, attempt, float(proved))
-            shown = found
-            if slack and not stage.power and self.denominator == 1:
-                spare = GramTerm((), mono.ones(), np.array([[slack]]))
-                shown = replace(
-                    found, target=found.target + Fraction(slack), terms=(*found.terms, spare)
-                )
-            value = (
-                math.nextafter(float(proved - Fraction(slack)), -math.inf)
-                if proved or slack
-                else 0.0
-            )
-            uncertainty, certificate = attempt.result.gap + slack, self._certificate(shown)
-            return Bound(
-                stage,
-                frame,
-                attempt,
-                float(proved),
-                value,
-                uncertainty,
-                certificate,
-                is_provisional,
-            )
+    def thoroughly(self, bound: Bound, budget: Budget) -> Bound:
+        """The same relaxation on its face, or in high precision. Its value may turn out lower."""
+        securer = Securer(bound.attempt, self.setting.solver, budget)
+        return self._best(bound, securer.thoroughly())
 
-        def slack_on(reach: str) -> float:
-            return checked.slack_within(self.setting.radii(frame, points(), reach)) / self._weight(
-                points()
-            )
+    def on_box(self) -> LowerBound | None:
+        """What the box that holds the set gives by itself."""
+        box = {v: [*map(Fraction, ends)] for v, ends in self.setting.scope.box.items()}
+        axes = {
+            v: ((low + high) / 2, (high - low) / 2 or Fraction(1)) for v, (low, high) in box.items()
+        }
+        with suppress(Refused):
+            return self._rule(Fraction(0), ONE)(
+                scope=self.setting.scope, axes=axes, evidence=Evidence()
+            )  # type: ignore[return-value]
+        return None
 
-        if checked.absorbs_residual or attempt.result.has_interior:
-            return lowered(slack_on("points"))
-        hedge = HEDGE * max(1.0, abs(float(proved)))
-        is_enclosed = self.setting.is_compact and not self.denominator.degree
-        safe = lowered(slack_on("set")) if is_enclosed else None
-        if safe is not None and safe.value >= proved - hedge:
-            return safe
-        return replace(lowered(slack_on("scale") + hedge, is_provisional=True), fallback=safe)
-
-    def exactly(self, bound: Bound, value: Fraction, budget: Budget) -> Certificate | None:
+    def exactly(self, bound: Bound, value: Fraction, budget: Budget) -> Bound | None:
         """An exact certificate for a rational value below the bound, from the same relaxation."""
         reduction, solver = self.setting.reduction, self.setting.solver
         multiplier, target = self._multiplier(bound.stage, bound.frame), self._target(value)
@@ -149,58 +146,133 @@ class Bounder:
         higher = self._target(
             max(value, (value + as_fraction(bound.value)) / 2) if bound.value > -math.inf else value
         )
-        rounded = None
-        with suppress(OutOfTime):
-            tighter = replace(identity, target=reduction.reduce(higher) * multiplier)
+        with suppress(OutOfTime, Refused):
+            tighter, rounded = replace(identity, target=reduction.reduce(higher) * multiplier), None
             if slots := needed_slots(tighter, bound.frame, solver, budget):
-                rounded = round_model(
-                    Model.of(replace(identity, squares=slots)), bound.frame, solver, budget
+                thinned = Model.of(replace(identity, squares=slots))
+                rounded = round_model(thinned, bound.frame, solver, budget)
+            found = (
+                rounded.identities[0] if rounded else self._rounded_directly(bound, value, budget)
+            )
+            if found is None:
+                model = Model.of(identity, group=self.setting.group)
+                rounded = round_model(model, bound.frame, solver, budget)
+                rounded = rounded or round_close_up(model, bound.attempt, solver, budget)
+                found = rounded.identities[0] if rounded else self._precisely(bound, value, budget)
+            if found is not None:
+                statement = Statement(Constraint(target, ">="), reduction.original, multiplier)
+                rule = self._rule(value, multiplier)
+                proof = proved(self.setting, found, rule, statement, (target, multiplier))
+                assert isinstance(proof.theorem, LowerBound)
+                return replace(bound, theorem=proof.theorem, certificate=proof.certificate)
+        return None
+
+    def _best(self, bound: Bound, candidates: Iterable[Attempt]) -> Bound:
+        with suppress(OutOfTime):
+            for candidate in candidates:
+                is_better = candidate.result.gap < bound.attempt.result.gap or (
+                    candidate.result.solution.dual is not bound.attempt.result.solution.dual
                 )
-        if rounded is None and (direct := self._rounded_directly(bound, value, budget)):
-            return direct
-        model = Model.of(identity, group=self.setting.group)
-        rounded = rounded or round_model(model, bound.frame, solver, budget)
-        rounded = rounded or round_close_up(model, bound.attempt, solver, budget)
-        if rounded is None:
-            return None
-        found = reduction.lift(rounded.identities[0], target, multiplier)
-        return self._certificate(found) if found.holds() else None
+                for spare in self._spares(bound, candidate):
+                    try:
+                        found = self._proved(bound, candidate, spare)
+                    except Refused as refusal:
+                        bound = replace(bound, refusal=str(refusal))
+                        continue
+                    if is_better:  # its own solve says more of the relaxation than the first did
+                        bound = replace(bound, attempt=candidate.rounded())
+                    if found.value > bound.value:
+                        bound = replace(found, attempt=bound.attempt)
+                    if not bound.falls_short:
+                        return bound
+        return bound
+
+    def _spares(self, bound: Bound, candidate: Attempt) -> list[float]:
+        is_exact = candidate.values is not None and candidate.values.is_exact
+        if is_exact or bound.stage.power or self.denominator != 1:
+            return [0.0]
+        spare = SPARE * tolerance(bound.estimate)
+        return [0.0, spare] if self.setting.is_compact else [spare]
+
+    def _proved(self, bound: Bound, candidate: Attempt, spare: float) -> Bound:
+        assert candidate.values is not None
+        multiplier, decisions = (
+            self._multiplier(bound.stage, bound.frame),
+            candidate.values.decisions,
+        )
+        level = bound.offset + Fraction(decisions[1], decisions[0])
+        identity = _with_constant(candidate.identities[0], spare)
+        check = check_of(self.setting, identity, self._rule(level - Fraction(spare), multiplier))
+        theorem = check()
+        assert isinstance(theorem, LowerBound)
+        found = replace(bound, theorem=theorem)
+        if found.value == -math.inf:
+            return found
+        return replace(
+            found, certificate=self._shown(candidate, level, found.value, multiplier, check)
+        )
+
+    def _shown(
+        self,
+        candidate: Attempt,
+        level: Fraction,
+        value: float,
+        multiplier: Polynomial,
+        check: Callable[[], Theorem],
+    ) -> Certificate:
+        """The identity in floats, with what the bound gave up as one more square."""
+        identity, reduction = candidate.rounded().identities[0], self.setting.reduction
+        if multiplier == 1 and self.denominator == 1 and (rest := level - as_fraction(value)) > 0:
+            spare = GramTerm((), mono.ones(), np.array([[float(rest)]]))
+            identity, level = replace(identity, terms=(*identity.terms, spare)), level - rest
+        target = self._target(level)
+        statement = Statement(Constraint(target, ">="), reduction.original, multiplier)
+        return GramCertificate(statement, reduction.lift(identity, target, multiplier), check)
 
     def _rounded_directly(
         self, bound: Bound, value: Fraction, budget: Budget
-    ) -> Certificate | None:
+    ) -> GramIdentity | None:
         """A large relaxation's own solution, rounded: its digits cost less than a second solve."""
-        attempt, one = bound.attempt, Polynomial.constant(1)
-        is_large = len(attempt.translation.problem.cone.classes) > CLOSE_UP_ENTRIES
-        if not is_large or bound.stage.power or self.denominator != 1:
+        if len(bound.attempt.translation.problem.cone.classes) <= CLOSE_UP_ENTRIES:
             return None
-        if (rounded := attempt.exactly(self.setting.solver, budget, None)) is None:
+        return self._lowered(bound, Securer(bound.attempt, "auto", budget).corrected(True), value)
+
+    def _precisely(self, bound: Bound, value: Fraction, budget: Budget) -> GramIdentity | None:
+        return self._lowered(bound, Securer(bound.attempt, "auto", budget).precisely(), value)
+
+    def _lowered(self, bound: Bound, exact: Attempt | None, value: Fraction) -> GramIdentity | None:
+        if exact is None or bound.stage.power or self.denominator != 1:
             return None
-        found, reduction = rounded.identities[0], self.setting.reduction
+        found, reduction = exact.identities[0], self.setting.reduction
         spare = Fraction((reduction.reduce(self._target(value)) - found.target).constant_term)
-        terms = (*found.terms, rank_one_term((), one, spare))
-        found = replace(found, target=found.target + spare, terms=terms)
-        found = reduction.lift(found, self._target(value), one)
-        return self._certificate(found) if found.holds() else None
+        terms = (*found.terms, rank_one_term((), ONE, spare))
+        return replace(found, target=found.target + spare, terms=terms) if spare >= 0 else None
+
+    def _rule(self, level: Fraction, multiplier: Polynomial) -> Rule:
+        top, bottom = self.objective
+        top = self.numerator if bottom == 1 else top
+        objective = (top if self.leeway is None else top - self.leeway, bottom)
+        return partial(
+            lower_bound, objective=objective, level=level, multiplier=multiplier, sign=self.sign
+        )
 
     def _target(self, level: Fraction) -> Polynomial:
-        numerator, denominator = self._exact_pair
-        return numerator - denominator * level
-
-    @cached_property
-    def _exact_pair(self) -> tuple[Polynomial, Polynomial]:
-        return self.numerator.to_exact(), self.denominator.to_exact()
+        return self.numerator - self.denominator * level
 
     def _multiplier(self, stage: Stage, frame: Frame) -> Polynomial:
         return stage.denominator(self.setting.remaining, frame, at_origin=self.wants_exact)
 
-    def _weight(self, points: Array) -> float:
-        """The denominator where it matters, by which an error in the identity is divided."""
-        if not self.denominator.degree:
-            return float(self.denominator)
-        values = self.denominator.evaluate(points, self.setting.reduction.variables)
-        return float(abs(values).min(initial=1.0)) or 1e-300
 
-    def _certificate(self, identity: GramIdentity) -> Certificate:
-        claim, region = Constraint(identity.target, ">="), self.setting.reduction.original
-        return GramCertificate(Statement(claim, region, identity.multiplier), identity)
+def _with_constant(identity: GramIdentity, amount: float) -> GramIdentity:
+    """The amount shared among the plain Gram matrices' entries for the monomial 1."""
+    terms = list(identity.terms)
+    places = [
+        k
+        for k, term in enumerate(terms if amount else ())
+        if not term.factors and term.matrix is None and not term.basis[0].any()
+    ]
+    for k in places:
+        gram = terms[k].gram.copy()
+        gram[0, 0] += amount / len(places)
+        terms[k] = replace(terms[k], gram=gram)
+    return replace(identity, terms=tuple(terms))

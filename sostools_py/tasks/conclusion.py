@@ -2,18 +2,23 @@
 
 import math
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
+from sostools_py.algebra.numbers import as_fraction
+from sostools_py.program.claims import approximation
 from sostools_py.status import Status
+from sostools_py.tasks import minimizers
+from sostools_py.tasks.bounds import Bound
 from sostools_py.tasks.hierarchy import Hierarchy
 from sostools_py.tasks.incumbent import sorted_points
 from sostools_py.tasks.results import Optimum
 
 
-def conclusion(hierarchy: Hierarchy, exact: bool, order: int | None) -> Optimum:
-    incumbent, best = hierarchy.incumbent, hierarchy.best
-    variables = hierarchy.setting.reduction.variables
+def conclusion(hierarchy: Hierarchy, order: int | None) -> Optimum:
+    incumbent, variables = hierarchy.incumbent, hierarchy.setting.reduction.variables
     result = Optimum(
         status=Status.UNKNOWN,
         message="",
@@ -23,60 +28,98 @@ def conclusion(hierarchy: Hierarchy, exact: bool, order: int | None) -> Optimum:
         history=tuple(hierarchy.history),
         order=hierarchy.history[-1].order if hierarchy.history else order,
     )
-    if hierarchy.witness is not None:
-        message = f"the objective has no bound along the feasible curve {hierarchy.witness}"
-        witness, low = hierarchy.witness, -math.inf
+    if (witness := hierarchy.witness) is not None:
         return replace(
-            result, status=Status.UNBOUNDED, message=message, witness=witness, upper_bound=low
+            result,
+            status=Status.UNBOUNDED,
+            message=f"the objective has no bound along the feasible curve {witness}",
+            theorem=witness.theorem,
+            witness=witness,
+            upper_bound=-math.inf,
         )
-    if hierarchy.refutation is not None and not len(incumbent.points):
-        message, proof = "the certificate shows that no point is feasible", hierarchy.refutation
+    if (proof := hierarchy.refutation) is not None:
         return replace(
             result,
             status=Status.INFEASIBLE,
-            message=message,
-            certificate=proof,
+            message="the certificate shows that no point is feasible",
+            theorem=proof.theorem,
+            certificate=proof.certificate,
             lower_bound=math.inf,
         )
     points = sorted_points(incumbent.points, incumbent.search.scales)
     if len(points):
         result = replace(result, points=points, upper_bound=incumbent.value, value=incumbent.value)
     advice = hierarchy.obstacle or ("try a higher order" if order else "higher orders did not help")
-    if best is None:
+    likely, best = hierarchy.likely, hierarchy.best
+    if best is not None and best.theorem is not None:
+        estimate = max(best.estimate, likely.estimate) if likely else best.estimate
+        result = _with_bound(hierarchy, result, advice)
+        return replace(result, estimate=estimate if math.isfinite(estimate) else best.value)
+    if likely is None:
         return replace(result, message=f"{_why_no_bound(hierarchy)}; {advice}")
-
-    bound, certificate, note = min(best.value, incumbent.value), best.certificate, ""
-    if exact and (found := hierarchy.exact_bound()):
-        bound, certificate = float(found[0]), found[1]
-    elif exact:
-        note = "; no exact certificate was found, so the bound is numerical"
-    if hierarchy.is_closed:
-        count = f"{len(points)} point{'s' * (len(points) > 1)}"
-        extent = (
-            "the rank test shows there is no other"
-            if hierarchy.is_complete
-            else "there may be others"
-        )
-        message = f"the bound from {best.stage} is attained at {count}; {extent}"
-    else:
-        found_text = (
-            f"a gap of {incumbent.value - bound:.3g} remains"
-            if len(points)
-            else "no point was found"
-        )
-        message = f"the bound comes from {best.stage}, and {found_text}; {advice}"
+    is_late = hierarchy.setting.budget.is_spent
     return replace(
         result,
-        status=Status.OPTIMAL if hierarchy.is_closed else Status.BOUND,
-        message=message + note,
+        status=Status.APPROXIMATE,
+        message=f"at {likely.stage} {approximation(likely.attempt.identities, likely.refusal, is_late)}",
+        estimate=likely.estimate,
+        **_source(likely),
+    )
+
+
+def _with_bound(hierarchy: Hierarchy, result: Optimum, advice: str) -> Optimum:
+    best, points = hierarchy.exact or hierarchy.best, result.points
+    assert best is not None and best.theorem is not None
+    is_exact = best.certificate is not None and best.certificate.is_exact
+    # An exact bound is a short decimal, which is what its float stands for.
+    is_short = is_exact and as_fraction(float(best.theorem.bound)) == best.theorem.bound
+    bound = min(float(best.theorem.bound) if is_short else best.value, result.upper_bound)
+    source = str(best.stage) if best.certificate else "the ranges of the variables"
+    fields: dict[str, Any] = {"status": Status.BOUND}
+    if hierarchy.is_closed:
+        count = f"{len(points)} point{'s' * (len(points) > 1)}"
+        message = f"the bound from {source} is attained at {count}"
+        message += "; there is no other" * (hierarchy.minimizers is not None)
+        fields = {
+            "status": Status.OPTIMAL,
+            "_complete": hierarchy.minimizers or _later(hierarchy, result),
+        }
+    else:
+        gap = f"a gap of {result.upper_bound - bound:.3g} remains"
+        found = gap if len(points) else "no point was found"
+        message = f"the bound comes from {source}, and {found}; {advice}"
+    if hierarchy.bounder.wants_exact and not is_exact:
+        message += "; no exact certificate was found, so the bound rests on a numerical one"
+    return replace(
+        result,
+        message=message,
+        theorem=best.theorem,
         lower_bound=bound,
-        certificate=certificate,
-        complete=hierarchy.is_complete,
-        order=best.stage.order,
-        relaxation=str(best.stage),
-        moments=best.moments,
-        blocks=best.attempt.blocks,
-        report=best.attempt.report,
+        certificate=best.certificate,
+        **fields,
+        **_source(best),
+    )
+
+
+def _source(bound: Bound) -> dict[str, Any]:
+    return {
+        "order": bound.stage.order,
+        "relaxation": str(bound.stage),
+        "moments": bound.moments,
+        "blocks": bound.attempt.blocks,
+        "report": bound.attempt.report,
+    }
+
+
+def _later(hierarchy: Hierarchy, result: Optimum) -> Any:
+    """The search for the theorem behind `complete`, to be run if that is asked for."""
+    setting, bounder = hierarchy.setting, hierarchy.bounder
+    if bounder.leeway is not None:
+        return None
+    seconds = min(minimizers.SECONDS, max(0.0, setting.budget.remaining))
+    problem = (setting.reduction.original, bounder.objective, result.variables)
+    return partial(
+        minimizers.confirmed, *problem, seconds, result.points, hierarchy.incumbent.search.scales
     )
 
 
@@ -84,6 +127,6 @@ def _why_no_bound(hierarchy: Hierarchy) -> str:
     if not hierarchy.bounds:
         return "no relaxation was solved"
     hint = "" if hierarchy.setting.is_compact else " (bounds on the variables usually help)"
-    if hierarchy.bounds[-1].attempt.status is Status.INFEASIBLE:
+    if hierarchy.bounds[-1].attempt.looks_infeasible:
         return f"the relaxation has no finite bound, which does not show that there is none{hint}"
     return f"no bound from the solver passed the check{hint}"

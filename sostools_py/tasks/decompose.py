@@ -1,24 +1,28 @@
 """`decompose`: is a polynomial a sum of squares?"""
 
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any
 
 from sostools_py.algebra import Polynomial, convert
-from sostools_py.algebra.polynomial import value_at
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.kernel.positivity import sum_of_squares
+from sostools_py.kernel.programs import not_sum_of_squares
+from sostools_py.kernel.theorem import Infeasible, Inhabited
+from sostools_py.program.impossibility import infeasibility
 from sostools_py.program.multipliers import scalarized
 from sostools_py.program.options import Options
+from sostools_py.program.securing import effort
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.runtime.threads import one_thread
 from sostools_py.status import Status
-from sostools_py.tasks.exact_points import roundings
-from sostools_py.tasks.nonnegativity import certify
+from sostools_py.tasks.existence import rational_point
+from sostools_py.tasks.nonnegativity import Relaxation
+from sostools_py.tasks.reduction import Reduction
 from sostools_py.tasks.results import Decomposition, Point
 from sostools_py.tasks.setting import Setting
 from sostools_py.tasks.stages import Stage
 from sostools_py.tasks.witnesses import Survey, survey
-
-SMALL = 100  # basis monomials up to which exact arithmetic is tried when floating point fails
 
 
 def decompose(
@@ -36,64 +40,59 @@ def decompose(
     A symmetric matrix M is taken as the polynomial v'Mv in new variables v. `exact` asks for
     rational squares; `result.certificate.is_exact` says whether they were found.
     """
-    with Budget.start(time_limit, verbose) as budget, one_thread():
+    with Budget.start(time_limit, verbose) as budget, one_thread(), suppress(OutOfTime):
         convert.require_rational([p] * bool(exact))
         everywhere = SemialgebraicSet()
         target = convert.as_known(scalarized(p, everywhere)[0], "decompose")
         setting = Setting.of(everywhere, [target], None, Options(solver, scaling, symmetry), budget)
-        status, message, fields = _decide(setting, target, exact)
-        return Decomposition(status=status, message=message, variables=target.variables, **fields)
+        return _decide(setting, target, exact)
+    return Decomposition(status=Status.UNKNOWN, message="the time limit was reached")
 
 
-def _decide(
-    setting: Setting, target: Polynomial, exact: bool
-) -> tuple[Status, str, dict[str, Any]]:
+def _decide(setting: Setting, target: Polynomial, exact: bool) -> Decomposition:
+    result, budget = partial(Decomposition, variables=target.variables), setting.budget
+
+    def denied(reason: Inhabited | Infeasible | None, message: str) -> Decomposition:
+        return result(
+            status=Status.NOT_SOS, message=message, theorem=not_sum_of_squares(target, reason)
+        )
+
     if target.degree % 2:
-        return Status.NOT_SOS, f"its degree, {target.degree}, is odd", {}
-    budget = setting.budget
+        return denied(None, f"its degree, {target.degree}, is odd")
     seen = cache(lambda: survey(setting, target, budget))
-    try:
-        finding = certify(
-            setting, target, Stage(target.degree), budget, exact, lambda: seen().zeros
+    relaxation = Relaxation(setting, target, Stage(target.degree), budget, exact)
+    relaxation.rule, attempt = partial(sum_of_squares, polynomial=target), relaxation.attempt
+    result = partial(result, blocks=attempt.blocks, report=attempt.report)
+    proof = relaxation.quickly(lambda: seen().zeros)
+    if proof is None and (point := _negative_point(setting, target, seen())):
+        return denied(point, f"it is negative at {Point.of(point, target.variables)}")
+    proof = proof or relaxation.thoroughly(lambda: seen().zeros)
+    for precisely in (False, True) if proof is None else ():
+        frame, further = attempt.translation.factors.frame, effort(budget, attempt)
+        if reason := infeasibility(relaxation.model, frame, further, precisely):
+            return denied(reason, "no Gram matrix exists: a separating functional was checked")
+    if proof is None and not attempt.has_converged:
+        proof = relaxation.first([relaxation.securer.precisely()])
+    if proof is not None:
+        certificate, message = proof.certificate, "the identity holds exactly"
+        if not certificate.is_exact:
+            message = "an exact identity is proved to lie within rounding of this one"
+            message += "; no exact certificate was found, so this one is numerical" * exact
+        return result(
+            status=Status.SOS, message=message, theorem=proof.theorem, certificate=certificate
         )
-        blocks = finding.attempt.blocks
-        if not (exact or finding.certificate or finding.is_impossible) and sum(blocks) <= SMALL:
-            finding = certify(
-                setting, target, Stage(target.degree), budget, True, lambda: seen().zeros
-            )
-    except OutOfTime:
-        return Status.UNKNOWN, "the time limit did not allow a solve", {}
-    attempt, certificate = finding.attempt, finding.certificate
-    fields: dict[str, Any] = {"blocks": attempt.blocks, "report": attempt.report}
-    if finding.is_impossible:
-        return Status.NOT_SOS, f"no Gram matrix exists: {attempt.result.solution.note}", fields
-    # With a singular Gram matrix, a dip below zero could hide inside the identity's tolerance.
-    is_sure = certificate is not None and (
-        certificate.is_exact or attempt.identities[0].absorbs_residual
+    if (finding := relaxation.finding(None)).plausible is not None:
+        message = finding.approximation(budget.is_spent)
+        return result(status=Status.APPROXIMATE, message=message, certificate=finding.plausible)
+    cause = (
+        "the time limit was reached"
+        if budget.is_spent
+        else "it is too close to the boundary of the cone"
     )
-    if not is_sure and (point := _negative_point(setting, target, seen())) is not None:
-        return Status.NOT_SOS, f"it is negative at {point}", fields
-    if certificate is None:
-        reason = (
-            "the time limit was reached"
-            if budget.is_spent
-            else "it is too close to the boundary of the cone"
-        )
-        return (
-            Status.UNKNOWN,
-            f"neither squares nor a separating functional passed the check: {reason}",
-            fields,
-        )
-    message = "the identity holds exactly"
-    if not certificate.is_exact:
-        message = f"the identity holds to a relative {certificate.error:.0e}"
-        message += "; no exact certificate was found, so this one is numerical" * exact
-    return Status.SOS, message, fields | {"certificate": certificate}
+    message = f"neither squares nor a separating functional passed the check: {cause}"
+    return result(status=Status.UNKNOWN, message=message)
 
 
-def _negative_point(setting: Setting, target: Polynomial, seen: Survey) -> Point | None:
-    for point in seen.low_points[:4]:
-        for exact in roundings(setting.reduction, point):
-            if value_at(target, exact) < 0:
-                return Point(setting.reduction.variables, exact.values())
-    return None
+def _negative_point(setting: Setting, target: Polynomial, seen: Survey) -> Inhabited | None:
+    below = Reduction(SemialgebraicSet(positive=(-target,)), setting.reduction.variables)
+    return next(filter(None, (rational_point(below, point) for point in seen.low_points[:4])), None)

@@ -1,15 +1,14 @@
-"""Rational points near numerical ones, checked in exact arithmetic."""
+"""Rational points near numerical ones."""
 
 from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
 
-from sostools_py.algebra.numbers import pack
 from sostools_py.algebra.polynomial import value_at
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
-from sostools_py.certificates.squares import exact_squares
+from sostools_py.kernel.points import contains
 from sostools_py.tasks.local.search import Search
 from sostools_py.tasks.reduction import Reduction
 
@@ -17,21 +16,6 @@ ExactPoint = dict[str, Fraction]
 
 DENOMINATORS = (1, 2, 12, 100, 10**4, 10**6, 10**9, 10**13, 10**30)
 MOST_ZEROS = 200
-
-
-def contains(region: SemialgebraicSet, point: ExactPoint) -> bool:
-    return (
-        all(value_at(g, point) > 0 for g in region.positive)
-        and all(value_at(h, point) == 0 for h in region.equalities)
-        and all(value_at(g, point) >= 0 for g in region.inequalities)
-        and all(value_at(h, point) != 0 for h in region.nonzero)
-        and all(_is_psd_at(matrix, point) for matrix in region.matrices)
-    )
-
-
-def _is_psd_at(matrix: Array, point: ExactPoint) -> bool:
-    entries = pack(value_at(entry, point) for entry in matrix.flat)[0]
-    return exact_squares(entries.reshape(matrix.shape), 1) is not None
 
 
 def roundings(

@@ -15,7 +15,6 @@ from sostools_py.tasks.local.search import Search
 TIE = 1e-9  # values this close, relative to the objective's size, are equally good
 SAMPLES = 12
 REFINED = 3
-AT_REST = 1e-3
 ATTAINED = 0.05  # of the tolerance; the solver leaves a gap nearly this large
 MOST_POINTS = 500
 
@@ -30,21 +29,25 @@ class Incumbent:
         self.search = search
         self.points = np.zeros((0, len(search.reduction.variables)))
         self.values = np.zeros(0)
-        self._rest_by_value: dict[float, bool] = {math.inf: False}
 
     @property
     def value(self) -> float:
         return float(self.values.min(initial=math.inf))
 
-    def is_at_rest(self) -> bool:
-        """Whether a further descent stays at the best point, rather than creep along a valley."""
-        if self.value not in self._rest_by_value:
-            start = self.search.inward(self.points[[self.values.argmin()]])
-            ends = self.search.minimizers(start, Budget.start())
-            falls = self.search.values(ends) < self.value
-            moves = abs(self.search.inward(ends) - start).max(axis=1, initial=0.0) > AT_REST
-            self._rest_by_value[self.value] = bool(len(ends) and not (falls & moves).any())
-        return self._rest_by_value[self.value]
+    def drop_below(self, bound: float) -> None:
+        """A point that beats a proved bound only seemed feasible."""
+        is_kept = self.values >= bound - 0.1 * tolerance(bound)
+        self.points, self.values = self.points[is_kept], self.values[is_kept]
+
+    def follow(self, moments: Moments, budget: Budget) -> None:
+        """Descend from where the moments lie, in frames about there: far out, terms cancel."""
+        home, names = self.search.frame, self.search.reduction.remaining
+        with np.errstate(all="ignore"):
+            points = moments.samples(names, REFINED, self.search.random)
+        for point in points[np.isfinite(points).all(axis=1)]:
+            self.move_to(Frame.near(names, point, np.minimum(home.scales(names), 1.0)))
+            self.descend_from(self.search.frame.points_inward(point[None], names), budget)
+        self.move_to(home)
 
     def move_to(self, frame: Frame) -> None:
         if frame != self.search.frame:
@@ -80,7 +83,7 @@ class Incumbent:
         self.points, self.values = points[kept], values[kept]
 
     def extract(self, moments: Moments, estimate: float, budget: Budget) -> bool:
-        """Polish the atoms, or samples if there are none. Returns whether they are all there is.
+        """Polish the atoms, or samples if there are none. Returns whether they are our points.
 
         `estimate` is the relaxation's value: points that attain it need no further search.
         """
@@ -145,4 +148,5 @@ def matches(points: Array, atoms: Array) -> bool:
 
 def sorted_points(points: Array, scales: Array) -> Array:
     """In lexicographic order, which rounding errors do not disturb."""
-    return points[np.lexsort(np.round(points / scales, 6).T[::-1])] if points.size else points
+    keys = np.column_stack([np.round(points / scales, 6), points])
+    return points[np.lexsort(keys.T[::-1])] if points.size else points

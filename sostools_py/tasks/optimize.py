@@ -2,27 +2,33 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from sostools_py.algebra import Polynomial, convert
+from sostools_py.algebra.assumptions import assumed
 from sostools_py.algebra.constraints import as_constraints
+from sostools_py.algebra.identity import Sparsity, checked_cone
 from sostools_py.algebra.numbers import short_fraction
 from sostools_py.algebra.rational import as_pair
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.errors import InputError
-from sostools_py.gram.identity import Sparsity, checked_cone
+from sostools_py.kernel.theorem import Holds
 from sostools_py.program.options import Options
-from sostools_py.runtime.budget import Budget
+from sostools_py.runtime.budget import Budget, OutOfTime, cutoff_at
 from sostools_py.runtime.threads import one_thread
+from sostools_py.status import Status
 from sostools_py.tasks.bounds import Bounder
 from sostools_py.tasks.conclusion import conclusion
 from sostools_py.tasks.hierarchy import Hierarchy
 from sostools_py.tasks.incumbent import Incumbent
 from sostools_py.tasks.kkt import kkt_multipliers
-from sostools_py.tasks.nonnegativity import is_provably_nonnegative
-from sostools_py.tasks.results import Optimum
+from sostools_py.tasks.nonnegativity import nonnegativity
+from sostools_py.tasks.results import OUT_OF_TIME, Optimum
 from sostools_py.tasks.setting import Setting, new_decision
 from sostools_py.tasks.stages import EXTRA_DEGREES, Stage, ladder
 
@@ -54,11 +60,14 @@ def minimize(
     a dictionary such as {x: 1000, y: (99, 101)} of sizes or ranges. `symmetry`, `sparsity`,
     `basis` and `cone` are as for a `Program`; without `order`, sparse relaxations come first.
     """
-    with Budget.start(time_limit, verbose) as budget, one_thread():
+    with Budget.start(time_limit, verbose) as budget, one_thread(), suppress(OutOfTime):
         convert.require_rational([f, subject_to] * bool(exact))
         numerator, denominator = (convert.as_known(p, "minimize") for p in as_pair(f))
         constraints = as_constraints(subject_to)
         region = SemialgebraicSet.of(constraints).require_closed("minimize")
+        if signs := assumed(given := [numerator, denominator, *constraints]):
+            region = SemialgebraicSet.of([*constraints, *signs])
+            constraints += assumed(given, closed=True)
         if method not in METHODS:
             raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
         if method != "sos" and region.matrices:
@@ -70,31 +79,28 @@ def minimize(
             solver, scaling if checked_cone(cone) == "sos" else False, symmetry, basis
         )
         setting = Setting.of(region, guides, variables, options, budget, len(guides) == 1)
-        bounder = Bounder(
-            setting, *_with_nonnegative_denominator(setting, numerator, denominator), exact
-        )
+        bounder = Bounder(setting, (numerator, denominator), _sign(setting, denominator), exact)
         stages = _stages(
             bounder, order, method, None if sparsity == "auto" else Sparsity.of(sparsity)
         )
         coned = (replace(stage, cone=cone) for stage in stages)
-        return climb(bounder, (numerator, denominator), constraints, coned, order)
+        return climb(bounder, constraints, coned, order)
+    return Optimum(status=Status.UNKNOWN, message=OUT_OF_TIME, points=np.zeros((0, 0)))
 
 
 def climb(
     bounder: Bounder,
-    objective: tuple[Polynomial, Polynomial],
     constraints: list[Any],
     stages: Iterable[Stage],
     order: int | None,
     explores: bool = True,
 ) -> Optimum:
     """Run the stages until the gap closes, and report. `order` is the user's, if it was fixed."""
+    objective = bounder.objective
     hierarchy = Hierarchy(bounder, Incumbent(bounder.setting.search(*objective)), order is None)
     hierarchy.run(stages, explores)
-    result, scales = (
-        conclusion(hierarchy, bounder.wants_exact, order),
-        hierarchy.incumbent.search.scales,
-    )
+    with cutoff_at(math.inf):
+        result, scales = conclusion(hierarchy, order), hierarchy.incumbent.search.scales
     multipliers = partial(
         kkt_multipliers, objective, constraints, result.variables, result.points, scales
     )
@@ -120,20 +126,18 @@ def maximize(
         lower_bound=0.0 - result.upper_bound,
         upper_bound=0.0 - result.lower_bound,
         value=0.0 - result.value,
+        estimate=0.0 - result.estimate,
+        _is_maximum=True,
         history=tuple(replace(step, bound=0.0 - step.bound) for step in result.history),
     )
 
 
-def _with_nonnegative_denominator(
-    setting: Setting, numerator: Polynomial, denominator: Polynomial
-) -> tuple[Polynomial, Polynomial]:
-    """p / q >= c follows from p - c q >= 0 only if q >= 0. Failing a proof, use p q / q^2."""
-    if not denominator.degree:
-        return numerator, denominator
-    for sign in (1, -1):
-        if is_provably_nonnegative(setting, sign * denominator):
-            return sign * numerator, sign * denominator
-    return numerator * denominator, denominator**2
+def _sign(setting: Setting, denominator: Polynomial) -> Holds | None:
+    """p / q >= c follows from p - c q >= 0 only if q >= 0. Failing a proof, p q / q^2 is used."""
+    for sign in (1, -1) if denominator.degree else ():
+        if theorem := nonnegativity(setting, sign * denominator):
+            return theorem
+    return None
 
 
 def _with_proved_limits(
@@ -150,9 +154,12 @@ def _with_proved_limits(
     limits = []
     for p in (*nonlinear, *(sign * Polynomial.variable(v) for v in names for sign in (1, -1))):
         seconds = max(0.0, budget.remaining)
-        found = maximize(p, region.constraints(), solver=solver, time_limit=seconds, verbose=False)
+        found = maximize(
+            p, region.relaxed().constraints(), solver=solver, time_limit=seconds, verbose=False
+        )
         if math.isfinite(top := found.upper_bound):
-            limits.append(short_fraction(top, top + 1e-5 * max(1.0, abs(top))) - p)
+            above = math.nextafter(top, math.inf)
+            limits.append(short_fraction(above, top + 1e-5 * max(1.0, abs(top))) - p.to_exact())
     return replace(region, inequalities=(*region.inequalities, *limits))
 
 
@@ -182,4 +189,6 @@ def _stages(
     target = reduction.reduce(bounder.numerator) - new_decision() * reduction.reduce(
         bounder.denominator
     )
-    return ladder(target, reduction.region, setting.remaining, setting.is_compact, None, sparsity)
+    return ladder(
+        target, reduction.region.relaxed(), setting.remaining, setting.is_compact, None, sparsity
+    )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from itertools import chain
@@ -11,20 +12,22 @@ import numpy as np
 
 from sostools_py.algebra import Polynomial, convert, printing
 from sostools_py.algebra.constraints import Constraint, MatrixConstraint, as_constraints
+from sostools_py.algebra.identity import Zeros
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
-from sostools_py.certificates.certificate import Certificate
 from sostools_py.errors import InputError, TooLargeError
-from sostools_py.gram.identity import Zeros
+from sostools_py.kernel.positivity import by_contradiction
+from sostools_py.kernel.theorem import Empty, Inhabited
 from sostools_py.program.multipliers import scalarized
 from sostools_py.program.options import Options
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.runtime.threads import one_thread
 from sostools_py.status import Status
 from sostools_py.tasks.exact_points import rational_zeros
-from sostools_py.tasks.nonnegativity import certify
+from sostools_py.tasks.nonnegativity import Finding, certify
 from sostools_py.tasks.positivity import certify_strictly
-from sostools_py.tasks.refutation import refute
-from sostools_py.tasks.results import Point, Proof
+from sostools_py.tasks.proofs import Proved
+from sostools_py.tasks.refutation import Refutation, refute
+from sostools_py.tasks.results import OUT_OF_TIME, Point, Proof
 from sostools_py.tasks.setting import Setting
 from sostools_py.tasks.stages import Stage, further, ladder
 from sostools_py.tasks.witnesses import point_of, survey
@@ -32,7 +35,7 @@ from sostools_py.tasks.witnesses import point_of, survey
 SECOND_SEARCH_AFTER = 2  # failed relaxations, after which refuting points are sought harder
 THOROUGH_STARTS = 400
 
-Try = tuple[Stage, Callable[[Budget], tuple[Certificate | None, list[int]]]]
+Try = tuple[Stage, Callable[[Budget], Finding | Refutation]]
 
 
 def prove(
@@ -49,16 +52,17 @@ def prove(
 
     The claim may use >=, >, == or !=, or be psd(matrix). `degree` limits the certificate's.
     """
-    with Budget.start(time_limit, verbose) as budget, one_thread():
+    with Budget.start(time_limit, verbose) as budget, one_thread(), suppress(OutOfTime):
         convert.require_rational([claim, on] * bool(exact))
         region = SemialgebraicSet.of(on)
         statement = _one_claim(claim, region)
+        region = region.with_assumptions(statement.polynomial)
         p, negation = statement.polynomial, statement.negated()
         direct = Setting.of(region, [p], None, Options(solver), budget)
         denied = SemialgebraicSet.of([*region.constraints(), negation])
         contrary = Setting.of(denied, [], direct.reduction.variables, Options(solver), budget)
 
-        def seek(count: int) -> Point | None:
+        def seek(count: int) -> Inhabited | None:
             is_ordered = statement.relation in (">=", ">")
             low = survey(direct, p, budget, count).low_points if is_ordered else None
             return _point(contrary, None if low is None else direct.reduction.extend(low), count)
@@ -69,6 +73,7 @@ def prove(
             _refutation_tries(contrary, degree, exact, zeros, (statement, region, negation)),
         )
         return _search(contrary, tries, seek, exact, "the claim")
+    return Proof(status=Status.UNKNOWN, message=OUT_OF_TIME)
 
 
 def prove_infeasible(
@@ -84,9 +89,11 @@ def prove_infeasible(
 
     The certificate's degree is raised as needed, up to `degree` if that is given.
     """
-    with Budget.start(time_limit, verbose) as budget, one_thread():
+    with Budget.start(time_limit, verbose) as budget, one_thread(), suppress(OutOfTime):
         convert.require_rational([constraints] * bool(exact))
-        setting = Setting.of(SemialgebraicSet.of(constraints), [], None, Options(solver), budget)
+        setting = Setting.of(
+            SemialgebraicSet.of(constraints).with_assumptions(), [], None, Options(solver), budget
+        )
         search = setting.search()
 
         @cache
@@ -97,6 +104,7 @@ def prove_infeasible(
 
         tries = _refutation_tries(setting, degree, exact, zeros)
         return _search(setting, tries, partial(_point, setting, None), exact, "infeasibility")
+    return Proof(status=Status.UNKNOWN, message=OUT_OF_TIME)
 
 
 def _one_claim(claim: Any, region: SemialgebraicSet) -> Constraint:
@@ -114,7 +122,7 @@ def _one_claim(claim: Any, region: SemialgebraicSet) -> Constraint:
     )
 
 
-def _point(setting: Setting, seeds: Any, count: int) -> Point | None:
+def _point(setting: Setting, seeds: Any, count: int) -> Inhabited | None:
     reduction, search = setting.reduction, setting.search()
     found = search.feasible_points(search.random_starts(count, 2.0), setting.budget)
     seeds = found if seeds is None else np.concatenate([seeds, found])
@@ -134,11 +142,10 @@ def _direct_tries(
     if claim.relation not in (">=", ">") or (degree is not None and degree < own_degree):
         return
 
-    def attempt(stage: Stage, budget: Budget) -> tuple[Certificate | None, list[int]]:
+    def attempt(stage: Stage, budget: Budget) -> Finding:
         if claim.relation == ">":
             return certify_strictly(setting, p, stage, budget, exact)
-        finding = certify(setting, p, stage, budget, exact, zeros)
-        return finding.certificate, finding.attempt.blocks
+        return certify(setting, p, stage, budget, exact, zeros)
 
     region = reduction.region.relaxed()
     for stage in ladder(
@@ -156,14 +163,18 @@ def _refutation_tries(
 ) -> Iterator[Try]:
     """Stengle's certificate for the set; with a `claim`, restated as a proof by contradiction."""
 
-    def attempt(stage: Stage, budget: Budget) -> tuple[Certificate | None, list[int]]:
+    def attempt(stage: Stage, budget: Budget) -> Refutation:
         found = refute(setting, stage, budget, exact, zeros)
-        if found.certificate is not None and claim is not None:
-            statement = found.certificate.statement
-            found.certificate.statement = replace(
-                statement, claim=claim[0], region=claim[1], negation=claim[2]
-            )
-        return found.certificate, found.blocks
+        if found.proof is None or claim is None:
+            return found
+        theorem, certificate = found.proof.theorem, found.proof.certificate
+        assert isinstance(theorem, Empty)
+        certificate.statement = replace(
+            certificate.statement, claim=claim[0], region=claim[1], negation=claim[2]
+        )
+        return replace(
+            found, proof=Proved(by_contradiction(theorem, claim[1], claim[0]), certificate)
+        )
 
     region = setting.reduction.region
     squares = Polynomial.sum(h**2 for h in region.nonzero)
@@ -178,24 +189,30 @@ def _interleaved(direct: Iterator[Try], indirect: Iterator[Try]) -> list[Try]:
 
 
 def _search(
-    setting: Setting, tries: Any, seek: Callable[[int], Point | None], exact: bool, subject: str
+    setting: Setting, tries: Any, seek: Callable[[int], Inhabited | None], exact: bool, subject: str
 ) -> Proof:
     budget, variables = setting.budget, setting.reduction.variables
     result = partial(Proof, variables=variables)
 
-    def refuted(point: Point) -> Proof:
-        how = "exactly" if point.is_exact else "in floating point, at a regular point"
-        message = f"{subject} fails at {point} (checked {how})"
-        return result(status=Status.REFUTED, message=message, counterexample=point)
+    def refuted(theorem: Inhabited) -> Proof:
+        point = Point.of(theorem, variables)
+        place = (
+            f"at {point} (checked exactly)"
+            if point.is_exact
+            else f"next to {point} (proved by Krawczyk's test)"
+        )
+        message = f"{subject} fails {place}"
+        return result(status=Status.REFUTED, message=message, theorem=theorem, counterexample=point)
 
     if (point := seek(32)) is not None:
         return refuted(point)
     numerical, blocks, reached, obstacle = None, [], -math.inf, ""
+    likely: Finding | None = None
     for index, (stage, attempt) in enumerate(tries):
         budget.progress.stage(str(stage))
         try:
             budget.check()
-            certificate, blocks = attempt(budget)
+            found = attempt(budget)
         except (OutOfTime, TooLargeError) as error:
             if isinstance(error, TooLargeError) and not index and not stage.sparsity:
                 raise
@@ -203,21 +220,35 @@ def _search(
                 "did not fit in the time" if isinstance(error, OutOfTime) else "is too large"
             )
             break
-        if certificate is not None and (certificate.is_exact or not exact):
+        blocks, certificate = found.blocks, found.proof and found.proof.certificate
+        if found.proof and certificate and (certificate.is_exact or not exact):
             kind = "an exact" if certificate.is_exact else "a numerical"
-            message = f"{subject} follows from {kind} certificate of degree {certificate.degree}"
             return result(
-                status=Status.PROVED, message=message, certificate=certificate, blocks=blocks
+                status=Status.PROVED,
+                message=f"{subject} follows from {kind} certificate of degree {certificate.degree}",
+                theorem=found.proof.theorem,
+                certificate=certificate,
+                blocks=blocks,
             )
+        if isinstance(found, Finding) and found.plausible is not None:
+            likely, certificate = likely or found, found.plausible
         numerical, reached = numerical or certificate, max(reached, stage.degree)
         if index + 1 == SECOND_SEARCH_AFTER and (point := seek(THOROUGH_STARTS)) is not None:
             return refuted(point)
         budget = budget if index else further(budget)
-    found = (
+    if likely is not None and not exact:
+        message = likely.approximation(budget.is_spent)
+        return result(
+            status=Status.APPROXIMATE,
+            message=message,
+            certificate=likely.plausible,
+            blocks=likely.blocks,
+        )
+    outcome = (
         "a numerical certificate was found, but no exact one"
         if numerical
         else "no certificate was found"
     )
     extent = f" up to degree {reached}" if reached >= 0 else ""
-    message = f"{found}{extent}, and no refuting point{obstacle}. This disproves nothing"
+    message = f"{outcome}{extent}, and no refuting point{obstacle}. This disproves nothing"
     return result(status=Status.UNKNOWN, message=message, certificate=numerical, blocks=blocks)

@@ -12,19 +12,22 @@ from typing import Any
 import numpy as np
 
 from sostools_py.algebra import Polynomial
+from sostools_py.algebra.relations import Pivot, direction, substituted
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
 from sostools_py.certificates.gram_identity import GramIdentity, GramTerm, rank_one_term
+from sostools_py.kernel.scope import assume, simplified
+from sostools_py.kernel.theorem import Scope
 from sostools_py.structure.frame import Frame, power_of_two
-from sostools_py.structure.linear import Pivot, divide, solve_linear, solved_form, substituted
+from sostools_py.structure.linear import divide, solve_linear
 
 
 @dataclass(frozen=True, eq=False)
 class _Step:
-    """One round of simplification, from `before` to `after`."""
+    """One round of simplification, with the kernel's theorem that `after` follows."""
 
-    after: SemialgebraicSet
+    after: Scope
     equalities: list[Polynomial]  # of the earlier set, with one of each opposite pair
     opposites: dict[int, tuple[Polynomial, Fraction]]  # id(g) -> (k, c) with -g == c * k
     pivots: list[Pivot]
@@ -37,11 +40,12 @@ class Reduction:
         self, original: SemialgebraicSet, variables: Sequence[str], simplify: bool = True
     ) -> None:
         self.original, self.variables = original, tuple(variables)
-        self._steps = [_simplify(original) if simplify else _Step(original, [], {}, [], {}, {})]
+        given = assume(original)
+        self._steps = [_simplify(given) if simplify else _Step(given, [], {}, [], {}, {})]
         while self._steps[-1].pivots:
             self._steps.append(_simplify(self._steps[-1].after))
-        self.region = self._steps[-1].after
-        self.values = solved_form([pivot for step in self._steps for pivot in step.pivots])
+        self.scope = self._steps[-1].after
+        self.region, self.values = self.scope.known, dict(self.scope.values)
         self.remaining = tuple(name for name in variables if name not in self.values)
         self._is_remaining = np.array([name not in self.values for name in variables], dtype=bool)
 
@@ -83,7 +87,7 @@ class Reduction:
     ) -> GramIdentity:
         """The identity in the user's constraints, for the unreduced target and multiplier."""
         if not self.values and not any(step.opposites for step in self._steps):
-            return identity.restated(target, multiplier)
+            return replace(identity, target=target, multiplier=multiplier)
         factors = (
             Factors(self.extend_frame(identity.factors.frame)) if self.values else identity.factors
         )
@@ -99,20 +103,13 @@ class Reduction:
         return identity
 
 
-def _direction(polynomial: Polynomial) -> tuple[Any, Fraction]:
-    """A key shared by all nonzero multiples, and the multiple that this one is."""
-    terms = polynomial.terms.exact()
-    last = terms.values[-1]
-    ratios = (Fraction(value, last) for value in terms.values)
-    return (terms.monomials.tobytes(), *ratios), Fraction(last, terms.denominator)
-
-
-def _simplify(before: SemialgebraicSet) -> _Step:
-    equal = {_direction(h)[0]: h for h in before.equalities[::-1] if h}
+def _simplify(scope: Scope) -> _Step:
+    before = scope.known
+    equal = {direction(h)[0]: h for h in before.equalities[::-1] if h}
     sides: dict[Any, dict[bool, tuple[Polynomial, Fraction]]] = {}
     for g in before.inequalities:
         if g.degree or g.constant_term < 0:
-            key, multiple = _direction(g)
+            key, multiple = direction(g)
             sides.setdefault(key, {}).setdefault(multiple > 0, (g, multiple))
     equalities, inequalities, opposites = list(equal.values())[::-1], [], {}
     for key, found in sides.items():
@@ -123,25 +120,13 @@ def _simplify(before: SemialgebraicSet) -> _Step:
         elif key not in equal:
             inequalities += [g for g, _ in found.values()]
     pivots = solve_linear(equalities)
-    values = solved_form(pivots)
-    sources: dict[int, Any] = {}
-
-    def moved(constraints: Sequence[Any]) -> tuple[Any, ...]:
-        if not values:
-            return tuple(constraints)
-        images = [
-            substituted(c, values)
-            if isinstance(c, Polynomial)
-            else c.map(lambda p: substituted(p, values))
-            for c in constraints
-        ]
-        sources.update(zip(map(id, images), constraints, strict=True))
-        return tuple(images)
-
-    kinds = (inequalities, equalities, before.matrices, before.positive, before.nonzero)
-    return _Step(
-        SemialgebraicSet(*map(moved, kinds)), equalities, opposites, pivots, values, sources
-    )
+    after = simplified(scope, inequalities, equalities, pivots)
+    old = (*inequalities, *equalities, *before.matrices, *before.positive, *before.nonzero)
+    known = after.known
+    new = (*known.inequalities, *known.equalities, *known.matrices, *known.positive, *known.nonzero)
+    sources = dict(zip(map(id, new), old, strict=True)) if pivots else {}
+    values = {pivot.variable: after.values[pivot.variable] for pivot in pivots}
+    return _Step(after, equalities, opposites, pivots, values, sources)
 
 
 def _lift(step: _Step, identity: GramIdentity) -> GramIdentity:

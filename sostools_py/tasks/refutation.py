@@ -5,24 +5,30 @@ constraints that are > 0 and of squares of constraints that are != 0. Without th
 """
 
 import math
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.decisions import DecisionSpace
+from sostools_py.algebra.identity import Identity, Zeros
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
-from sostools_py.certificates.certificate import Certificate, Statement
+from sostools_py.certificates.certificate import Statement
 from sostools_py.certificates.factors import Factors
-from sostools_py.certificates.gram_certificate import GramCertificate
-from sostools_py.certificates.gram_identity import GramIdentity
-from sostools_py.gram.identity import Identity, Zeros
-from sostools_py.program.attempt import run
+from sostools_py.kernel.positivity import empty
+from sostools_py.kernel.theorem import Refused
+from sostools_py.program.attempt import Attempt, run
 from sostools_py.program.multipliers import sos_identity
+from sostools_py.program.securing import Securer
 from sostools_py.program.snapshot import Model, ProgramConstraint
 from sostools_py.program.solving import round_model
 from sostools_py.program.unknowns import unknown_polynomial
 from sostools_py.runtime.budget import Budget
 from sostools_py.structure.frame import power_of_two
+from sostools_py.tasks.proofs import Proved, proved
 from sostools_py.tasks.setting import Setting
 from sostools_py.tasks.stages import Stage
 
@@ -32,11 +38,8 @@ Element = tuple[tuple[Polynomial, int], ...]  # constraints, each with the expon
 
 @dataclass(frozen=True, eq=False)
 class Refutation:
-    """A certificate if one was found. A numerical one is kept only if its error cannot matter."""
-
-    certificate: Certificate | None
+    proof: Proved | None
     blocks: list[int]
-    looks_empty: bool = False  # the solver found an identity, whether or not it stood up
 
 
 def refute(
@@ -58,22 +61,26 @@ def refute(
     )
     attempt = run(model, factors, setting.solver, budget)
 
-    def certificate(identity: GramIdentity) -> Certificate | None:
-        given = tuple((reduction.source(p), power) for p, power in element)
-        found = reduction.lift(identity, Polynomial.constant(-1), _product(given))
-        statement = Statement(None, reduction.original, monoid=tuple(p for p, _ in given))
-        return GramCertificate(statement, found) if found.holds() else None
+    given = tuple((reduction.source(p), power) for p, power in element)
+    statement = Statement(None, reduction.original, monoid=tuple(p for p, _ in given))
+    sides, rule = (Polynomial.constant(-1), _product(given)), partial(empty, monoid=given)
 
-    numerical = None
-    if attempt.is_feasible and not element:
-        identity = attempt.identities[0]
-        is_small = setting.is_compact and identity.slack_within(setting.radii(setting.frame)) < 0.01
-        numerical = certificate(identity) if is_small or identity.absorbs_residual else None
-    if attempt.values is not None and (exact or numerical is None):
-        rounded = round_model(model, setting.frame, setting.solver, budget, zeros, attempt)
-        if rounded is not None and (proof := certificate(rounded.identities[0])):
-            return Refutation(proof, rounded.blocks, True)
-    return Refutation(numerical, attempt.blocks, attempt.is_feasible)
+    def first(candidates: Iterable[Attempt | None]) -> Refutation | None:
+        for candidate in filter(None, candidates):
+            with suppress(Refused):
+                proof = proved(setting, candidate.identities[0], rule, statement, sides)
+                return Refutation(proof, candidate.blocks)
+        return None
+
+    def exactly() -> Iterator[Attempt | None]:
+        if attempt.values is not None:
+            yield round_model(model, setting.frame, setting.solver, budget, zeros, attempt)
+        if attempt.has_converged:
+            yield Securer(attempt, setting.solver, budget).precisely()
+
+    numerical = [attempt] * attempt.has_converged
+    order = chain(exactly(), numerical) if exact else chain(numerical, exactly())
+    return first(order) or Refutation(None, attempt.blocks)
 
 
 def _product(element: Element) -> Polynomial:

@@ -19,6 +19,7 @@ def relaxation(
         raise InputError(f"sense must be 'minimize' or 'maximize', not {sense!r}")
     objective = convert.as_known(f, "a relaxation")
     region = SemialgebraicSet.of(subject_to).require_closed("a relaxation")
+    region = region.with_assumptions(objective, closed=True)
     lowest = max(1, (max(objective.degree, region.degree) + 1) // 2)
     degree = 2 * (lowest if order is None else convert.as_count(order, "order", lowest))
     program = Program()

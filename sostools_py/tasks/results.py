@@ -7,24 +7,39 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from sostools_py.algebra import convert
+from sostools_py.algebra.numbers import as_fraction
 from sostools_py.algebra.printing import number_text
 from sostools_py.arrays import Array
 from sostools_py.certificates.certificate import Certificate
+from sostools_py.kernel.theorem import (
+    AllMinimizers,
+    AllSolutions,
+    Empty,
+    Holds,
+    Inhabited,
+    LowerBound,
+    NoLowerBound,
+    NotSumOfSquares,
+    SumOfSquares,
+    Theorem,
+)
 from sostools_py.moments.sequence import Moments
+from sostools_py.program.claims import Claims, require_theorem
 from sostools_py.status import Status
 
 SHOWN_POINTS = 12
+SUCCESSES = (Status.OPTIMAL, Status.BOUND, Status.SOS, Status.SOLVED, Status.PROVED)
 
 
 class Point(tuple[Any, ...]):
     """Coordinates in the order of `variables`; `point["x"]` and `dict(point)` work too.
 
-    If `is_exact`, they are Fractions and were checked in exact arithmetic.
+    If `is_exact`, they are Fractions. Otherwise a true point is proved to lie next to them.
     """
 
     variables: tuple[str, ...]
@@ -33,6 +48,11 @@ class Point(tuple[Any, ...]):
         point = super().__new__(cls, values)
         point.variables = variables
         return point
+
+    @classmethod
+    def of(cls, theorem: Inhabited, variables: tuple[str, ...]) -> Point:
+        values = (theorem.centre[name] for name in variables)
+        return cls(variables, map(float, values) if theorem.radii else values)
 
     @property
     def is_exact(self) -> bool:
@@ -64,6 +84,7 @@ class Witness:
 
     parameter: str
     curve: dict[str, Any]  # for each variable, a polynomial or a quotient in the parameter
+    theorem: NoLowerBound = field(compare=False, repr=False)
 
     def __repr__(self) -> str:
         curve = ", ".join(f"{name} = {value}" for name, value in self.curve.items())
@@ -72,12 +93,23 @@ class Witness:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
+    """It is true if it holds what was asked for. `theorem` is the kernel's, behind the status."""
+
+    claims: ClassVar[Claims] = {}
+
     status: Status
     message: str
+    theorem: Theorem | None = None
     variables: tuple[str, ...] = ()
     certificate: Certificate | None = None
     blocks: list[int] = field(default_factory=list)  # the sizes of the PSD blocks solved
     report: str = ""  # what each reduction did to them
+
+    def __post_init__(self) -> None:
+        require_theorem(self.status, self.theorem, self.claims)
+
+    def __bool__(self) -> bool:
+        return self.status in SUCCESSES
 
     def _details(self) -> list[str]:
         return []
@@ -88,7 +120,9 @@ class Result:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Decomposition(Result):
-    """From `decompose`: sos, not_sos or unknown."""
+    """From `decompose`: sos, not_sos, approximate or unknown."""
+
+    claims: ClassVar[Claims] = {Status.SOS: SumOfSquares, Status.NOT_SOS: NotSumOfSquares}
 
     def _details(self) -> list[str]:
         return [] if self.certificate is None else [repr(self.certificate)]
@@ -96,19 +130,31 @@ class Decomposition(Result):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Proof(Decomposition):
-    """From `prove` and `prove_infeasible`: proved, refuted or unknown."""
+    """From `prove` and `prove_infeasible`: proved, refuted, approximate or unknown."""
+
+    claims: ClassVar[Claims] = {Status.PROVED: Holds | Empty, Status.REFUTED: Inhabited}
 
     counterexample: Point | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SystemSolution(Result):
-    """From `solve_system`: solved, infeasible or unknown."""
+    """From `solve_system`: solved, infeasible, approximate or unknown."""
+
+    claims: ClassVar[Claims] = {Status.SOLVED: Inhabited, Status.INFEASIBLE: Empty}
 
     points: Array  # (k, n), with columns in the order of `variables`
-    complete: bool = False  # whether the rank condition shows that there are no others
     order: int | None = None
     moments: Moments | None = None
+    _complete: Theorem | Callable[[], Theorem | None] | None = None
+
+    @cached_property
+    def complete(self) -> bool:
+        """Whether it is proved that there is no other point. Asking may take a few seconds."""
+        theorem = self._complete() if callable(self._complete) else self._complete
+        if isinstance(theorem, AllSolutions | AllMinimizers):
+            return len(theorem.points) == len(self.points)
+        return isinstance(theorem, Empty)
 
     def describe(self, most_points: int | None = SHOWN_POINTS) -> str:
         """The status, the message and the points, as `print` shows them."""
@@ -133,19 +179,35 @@ class Step:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Optimum(SystemSolution):
-    """From `minimize` and `maximize`: optimal, bound, infeasible, unbounded or unknown.
+    """From `minimize` and `maximize`: optimal, bound, infeasible, unbounded, approximate, unknown.
 
     The optimum lies between `lower_bound` and `upper_bound`. One of them is the objective at
     `points`, the best points found; `certificate` proves the other.
     """
 
+    claims: ClassVar[Claims] = {
+        Status.OPTIMAL: LowerBound,
+        Status.BOUND: LowerBound,
+        Status.INFEASIBLE: Empty,
+        Status.UNBOUNDED: NoLowerBound,
+    }
+
     lower_bound: float = -math.inf
     upper_bound: float = math.inf
     value: float = math.nan  # the objective at `points`
+    estimate: float = math.nan  # the solver's value of the best relaxation, which is not proved
     relaxation: str = ""  # the one that gave the bound
     history: tuple[Step, ...] = ()
     witness: Witness | None = None
     _multipliers: Callable[[], list[list[Any]]] = list
+    _is_maximum: bool = False  # the theorem is about the objective's negative
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.theorem, LowerBound):
+            shown = -self.upper_bound if self._is_maximum else self.lower_bound
+            if shown > -math.inf and as_fraction(shown) > self.theorem.bound:
+                raise TypeError("the bound is better than its theorem's")
 
     @cached_property
     def multipliers(self) -> list[list[Any]]:
@@ -157,4 +219,8 @@ class Optimum(SystemSolution):
             return []
         return [
             f"{self.lower_bound:.10g} <= optimum <= {self.upper_bound:.10g}",
+            *[f"estimate {self.estimate:.10g}"] * (self.status is Status.APPROXIMATE),
         ]
+
+
+OUT_OF_TIME = "the time limit was reached before any relaxation could be solved"

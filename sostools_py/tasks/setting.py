@@ -4,23 +4,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from sostools_py.algebra import Polynomial, convert
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.decisions import DecisionSpace
+from sostools_py.algebra.identity import Identity
 from sostools_py.algebra.polynomial import variables_in
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
-from sostools_py.arrays import Array
 from sostools_py.errors import InputError
-from sostools_py.gram.identity import Identity
 from sostools_py.gram.invariance import program_group
+from sostools_py.kernel.theorem import Scope
 from sostools_py.program.options import SYMMETRY_FROM, Options
 from sostools_py.program.unknowns import unknown_polynomial
 from sostools_py.runtime.budget import Budget
 from sostools_py.structure.frame import Frame
 from sostools_py.structure.groups import Group
-from sostools_py.structure.ranges import Ranges, implied_ranges
+from sostools_py.structure.ranges import Ranges, implied_ranges, with_box
 from sostools_py.structure.scaling import choose_frame
 from sostools_py.tasks.local.search import Search
 from sostools_py.tasks.reduction import Reduction
@@ -30,6 +28,7 @@ from sostools_py.tasks.sparse_stages import NARROW
 @dataclass(frozen=True, eq=False)
 class Setting:
     reduction: Reduction
+    scope: Scope  # the reduced set, with its box
     ranges: Ranges  # of the remaining variables
     frame: Frame
     group: Group | None  # leaves the set and the task's polynomials unchanged
@@ -46,12 +45,12 @@ class Setting:
         budget: Budget,
         level_is_free: bool = False,
         as_given: bool = False,
-        ranges: Ranges | None = None,
+        scope: Scope | None = None,
     ) -> "Setting":
         """`polynomials` guide the scaling; `level_is_free` says their constant terms do not.
 
         `as_given` keeps the constraints and their terms: nothing is eliminated or shifted. Then
-        the set's `ranges` may be passed, if they are known.
+        the set's `scope` may be passed, if it is known.
         """
         order = convert.covering_names(
             variables,
@@ -59,7 +58,8 @@ class Setting:
         )
         has_generators = not isinstance(options.symmetry, bool)
         reduction = Reduction(region, order, simplify=not (has_generators or as_given))
-        ranges = ranges or implied_ranges(reduction.region, reduction.remaining)
+        scope = scope or with_box(reduction.scope)
+        ranges = Ranges.of(scope, reduction.remaining)
         reduced, frame = [reduction.reduce(p) for p in polynomials], Frame()
         if options.scaling is not False:
             guides = [p - new_decision() if level_is_free else p for p in reduced]
@@ -84,9 +84,15 @@ class Setting:
                 Identity(zero, reduction.region.relaxed()),
                 *(Identity(p, SemialgebraicSet()) for p in reduced),
             ]
-            group = program_group(posed, zero, options.symmetry, budget.unlimited(), order)
+            group = program_group(posed, zero, options.symmetry, budget.with_overtime(1.0), order)
         return cls(
-            reduction, ranges, group.symmetrized(frame) if group else frame, group, options, budget
+            reduction,
+            scope,
+            ranges,
+            group.symmetrized(frame) if group else frame,
+            group,
+            options,
+            budget,
         )
 
     @property
@@ -121,24 +127,6 @@ class Setting:
     ) -> Search:
         objective = (numerator or Polynomial.constant(0), denominator or Polynomial.constant(1))
         return Search(self.reduction, objective, self.frame)
-
-    def radii(
-        self, frame: Frame, points: Array | None = None, reach: str = "set"
-    ) -> dict[str, float]:
-        """How far a frame must extend to hold the points and the problem's "set" or its "scale"."""
-        names = self.remaining
-        centres, scales = self.frame.centres(names), self.frame.scales(names)
-        ends = {
-            "set": [self.ranges.low, self.ranges.high],
-            "scale": [centres - scales, centres + scales],
-        }
-        held = [
-            frame.centres(names),
-            *ends.get(reach, []),
-            *(() if points is None else self.reduction.restrict(points)),
-        ]
-        radii = abs(frame.points_inward(np.array(held), names)).max(axis=0)
-        return dict(zip(names, np.maximum(radii, 1.0).tolist(), strict=True))
 
 
 def _typical_ranges(reduction: Reduction, ranges: Ranges) -> Ranges:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.identity import Sparsity
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
-from sostools_py.gram.identity import Sparsity
 from sostools_py.program.multipliers import Cover
 
 CHEAP_ROWS = 1200  # a relaxation with fewer moments is solved in about a second

@@ -7,8 +7,8 @@ from typing import Any
 
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.identity import Identity, Sparsity
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
-from sostools_py.gram.identity import Identity, Sparsity
 from sostools_py.program import multipliers
 from sostools_py.runtime.budget import Budget
 from sostools_py.structure.frame import UNCHANGED, Frame, power_of_two
@@ -54,9 +54,10 @@ class Stage:
         it is positive.
         """
         total = Polynomial.constant(0 if is_form else 1)
-        for name in variables if self.power else ():
-            centre, scale = frame.axes.get(name, UNCHANGED)
-            if at_origin or abs(centre) <= 2 * scale:
+        axes = {name: frame.axes.get(name, UNCHANGED) for name in (variables if self.power else ())}
+        at_origin |= all(abs(centre) <= 2 * scale for centre, scale in axes.values())
+        for name, (centre, scale) in axes.items():
+            if at_origin:
                 centre, scale = Fraction(0), power_of_two(float(scale + abs(centre)))
             total += ((Polynomial.variable(name) - centre) / scale) ** 2
         return total**self.power

@@ -1,12 +1,13 @@
 """`solve_system`: real solutions of polynomial equations and inequalities.
 
-Moments of least trace concentrate on solutions near the origin. Moments of largest rank see
-every solution, and once they are flat their atoms are all there are (Lasserre, Laurent and
-Rostalski). Newton's method polishes the atoms, and from random starts finds most solutions first.
+Newton's method from random starts finds most solutions. If the complex ones are few, the kernel
+lists them all. Otherwise moments lead to more: those of least trace concentrate on solutions near
+the origin, and those of largest rank see every one (Lasserre, Laurent and Rostalski).
 """
 
 import math
-from dataclasses import replace
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,17 +18,22 @@ from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
 from sostools_py.errors import TooLargeError
+from sostools_py.kernel.counting import all_solutions as listed_exactly
+from sostools_py.kernel.counting import counted
+from sostools_py.kernel.theorem import AllSolutions, Empty, Inhabited, Refused
 from sostools_py.program.attempt import Attempt, run
 from sostools_py.program.options import Options
 from sostools_py.program.snapshot import Model
-from sostools_py.runtime.budget import Budget, OutOfTime
+from sostools_py.runtime.budget import Budget, OutOfTime, cutoff_at
 from sostools_py.runtime.threads import one_thread
 from sostools_py.sdp.problem import Accuracy
 from sostools_py.status import Status
 from sostools_py.structure.frame import Frame
+from sostools_py.tasks.existence import enclosed_point, rational_point
 from sostools_py.tasks.incumbent import matches, sorted_points
+from sostools_py.tasks.proofs import Proved
 from sostools_py.tasks.refutation import refute
-from sostools_py.tasks.results import SystemSolution
+from sostools_py.tasks.results import OUT_OF_TIME, SystemSolution
 from sostools_py.tasks.setting import Setting, new_decision
 from sostools_py.tasks.stages import EXTRA_DEGREES, Stage, further
 
@@ -38,6 +44,9 @@ SPREADS = (0.5, 2.0, 5.0)  # starts lie up to 10^spread beyond the frame
 SEARCH_SHARE = 0.4  # of the time, at most, goes to the random search
 MOST_POINTS = 5000
 SHOWN_OF_CONTINUUM = 20
+COUNTING_SHARE = 0.4  # ... and to listing the solutions exactly
+CERTIFICATE_SECONDS = 5.0  # for a certificate of what that list already shows to be infeasible
+TRIED_POINTS = 20  # as the one that is proved to exist
 RANK_ACCURACY = Accuracy(feasibility=1e-11, gap=1e-11)
 
 
@@ -54,16 +63,18 @@ def solve_system(
 ) -> SystemSolution:
     """Real solutions of a system. A polynomial given without a relation means "== 0".
 
-    With `all_solutions` every one is sought, and `result.complete` says whether the list is known
+    With `all_solutions` every one is sought, and `result.complete` says whether the list is proved
     to be whole. `exact` asks that a certificate of infeasibility be rational.
     """
-    with Budget.start(time_limit, verbose) as budget, one_thread():
+    with Budget.start(time_limit, verbose) as budget, one_thread(), suppress(OutOfTime):
         region = SemialgebraicSet.of(constraints, bare="==").require_closed("solve_system")
+        region = region.with_assumptions()
         return _System(
             Setting.of(region, [], variables, Options(solver, scaling), budget),
             all_solutions,
             exact,
         ).solve()
+    return SystemSolution(status=Status.UNKNOWN, message=OUT_OF_TIME, points=np.zeros((0, 0)))
 
 
 class _System:
@@ -72,64 +83,94 @@ class _System:
         self.search = setting.search()
         self.points = np.zeros((0, len(setting.reduction.variables)))
         self.fields: dict[str, Any] = {}
+        self.listed: AllSolutions | None = None
+        self.refutation: Proved | None = None
+        self.existence: Inhabited | None = None
+        self._has_counted = False
 
     def solve(self) -> SystemSolution:
-        setting, budget = self.setting, further(self.setting.budget)
+        remark = "the time limit was reached"
+        with suppress(OutOfTime):
+            budget = further(self.setting.budget)
+            remark = self._search(budget)
+            self._prove_existence(budget)
+        with cutoff_at(math.inf):
+            return self._result(remark)
+
+    def _search(self, budget: Budget) -> str:
+        """Returns why the search ended."""
         self._newton_from(self.search.random_starts(FIRST_STARTS, SPREADS[0]), budget)
-        if not setting.remaining and len(self.points):
-            return self._solved("no variable is left to choose", complete=True)
-        if self.wants_all and len(self.points):
+        if self.wants_all or not self.setting.remaining:
+            self._count(budget)
+        self._prove_existence(budget)
+        if self.wants_all and len(self.points) and not self.listed:
             self._search_widely(budget)
-        lowest, reason = (
-            max(1, math.ceil(setting.reduction.region.degree / 2)),
-            "the rank never stalled",
-        )
+        lowest = max(1, math.ceil(self.setting.reduction.region.degree / 2))
         for order in range(lowest, lowest + EXTRA_DEGREES // 2 + 2):
-            if len(self.points) and not self.wants_all:
-                return self._solved("pass all_solutions=True to look for every one")
+            if len(self.points) and (self.listed or not self.wants_all):
+                return "pass all_solutions=True to look for every one"
             if len(self.points) and self._has_continuum(budget):
                 self.points = self.points[:SHOWN_OF_CONTINUUM]
-                return self._solved("they do not seem to be isolated")
+                return "they do not seem to be isolated"
+            if self.listed and not self.exact:
+                budget = budget.at_most(CERTIFICATE_SECONDS)
             try:
-                if result := self._relax(order, budget):
-                    return result
+                if self._relax(order, budget):
+                    return f"the rank test at order {order} suggests, without proof, that there is no other"
             except OutOfTime:
-                reason = f"there was no time for order {order}"
-                break
+                return f"there may be others, for there was no time for order {order}"
             except TooLargeError:
-                reason = f"order {order} is too large for the memory"
-                break
+                return f"there may be others, for order {order} is too large for the memory"
             finally:
-                if order == lowest and not len(self.points) and "certificate" not in self.fields:
-                    self._search_widely(budget)
-        if len(self.points):
-            return self._solved(f"there may be others, for {reason}")
-        return self._result(Status.UNKNOWN, f"no solution and no certificate was found: {reason}")
+                if order == lowest and not len(self.points) and not self.refutation:
+                    self._count(budget)
+                    if not self.listed:
+                        self._search_widely(budget)
+        return "there may be others, for the rank never stalled"
 
-    def _relax(self, order: int, budget: Budget) -> SystemSolution | None:
+    def _count(self, budget: Budget) -> None:
+        if self._has_counted:
+            return
+        self._has_counted, setting = True, self.setting
+        budget.progress.stage("listing the solutions exactly")
+        with (
+            suppress(OutOfTime, Refused),
+            budget.at_most(COUNTING_SHARE * budget.remaining).enforced(),
+        ):
+            self.listed = listed_exactly(setting.scope, setting.reduction.variables)
+            self.points = np.unique(self.listed.points, axis=0)
+
+    def _prove_existence(self, budget: Budget) -> None:
+        reduction, scales = self.setting.reduction, self.search.scales
+        for point in self.points[:TRIED_POINTS]:
+            if self.listed or self.existence:
+                return
+            self.existence = enclosed_point(reduction, point, scales)
+            self.existence = self.existence or rational_point(
+                reduction, reduction.restrict(point[None])[0]
+            )
+        if len(self.points) and not self.existence:
+            self._count(budget)
+
+    def _relax(self, order: int, budget: Budget) -> bool:
+        """Whether higher orders are of no use."""
         setting, stage = self.setting, Stage(2 * order)
         if not len(self.points):
             attempt = self._moment_problem(stage, setting.frame, budget, least_trace=True)
-            if not attempt.is_feasible and (
-                proof := refute(setting, stage, budget, self.exact).certificate
-            ):
-                self.fields["certificate"] = proof
-                return self._result(
-                    Status.INFEASIBLE, "the certificate shows that there is no real solution"
-                )
+            if not attempt.result.is_feasible or self.listed:
+                self.refutation = refute(setting, stage, budget, self.exact).proof
+            if self.refutation or self.listed:
+                return self.refutation is not None
             self._extract(attempt, budget)
             if self.wants_all and len(self.points):
                 self._search_widely(budget)
         # Flatness at order s needs as many monomials of degree s - step as there are solutions.
         step = math.ceil(setting.reduction.region.degree / 2)
         room = mono.count_up_to(len(setting.remaining), order - step)
-        if self.wants_all and 0 < len(self.points) <= room:
-            attempt = self._moment_problem(
-                stage, self._frame_of_points(), budget, least_trace=False
-            )
-            if self._extract(attempt, budget) and attempt.result.has_largest_rank:
-                return self._solved(f"the rank test at order {order} shows there is no other", True)
-        return None
+        if not (self.wants_all and 0 < len(self.points) <= room):
+            return False
+        frame = self._frame_of_points()
+        return self._extract(self._moment_problem(stage, frame, budget, least_trace=False), budget)
 
     def _moment_problem(
         self, stage: Stage, frame: Frame, budget: Budget, least_trace: bool
@@ -145,7 +186,7 @@ class _System:
             )
             objective = frame.outward(trace)
         model = Model.of(
-            stage.identity(objective - gamma, self.setting.reduction.region),
+            stage.identity(objective - gamma, self.setting.reduction.region.relaxed()),
             gamma,
             self.setting.group,
         )
@@ -219,16 +260,38 @@ class _System:
         radii = np.where(high - low > 1e-3 * scales, (high - low) / 2, scales)
         return Frame.near(names, (low + high) / 2, np.maximum(radii, 0.25 * scales))
 
-    def _solved(self, remark: str, complete: bool = False) -> SystemSolution:
-        count = f"{len(self.points)} real solution{'s were' if len(self.points) > 1 else ' was'}"
-        return replace(self._result(Status.SOLVED, f"{count} found; {remark}"), complete=complete)
-
-    def _result(self, status: Status, message: str) -> SystemSolution:
-        return SystemSolution(
-            status=status,
-            message=message,
-            variables=self.setting.reduction.variables,
-            points=sorted_points(self.points, self.search.scales),
-            complete=status is Status.INFEASIBLE,
-            **self.fields,
+    def _result(self, remark: str) -> SystemSolution:
+        result = partial(SystemSolution, variables=self.setting.reduction.variables, **self.fields)
+        proof, listed = self.refutation, self.listed
+        theorem = proof.theorem if proof else counted(listed) if listed else self.existence
+        if isinstance(theorem, Empty):
+            reason = "the certificate" if proof else "exact elimination"
+            return result(
+                status=Status.INFEASIBLE,
+                message=f"{reason} shows that there is no real solution",
+                theorem=theorem,
+                certificate=proof.certificate if proof else None,
+                points=self.points[:0],
+                _complete=theorem,
+            )
+        points = sorted_points(self.points, self.search.scales)
+        if not len(points):
+            message = f"no solution and no certificate was found: {remark.removeprefix('there may be others, for ')}"
+            return result(status=Status.UNKNOWN, message=message, points=points)
+        if theorem is None:
+            message = (
+                "the points satisfy the constraints to rounding error, but no true solution is "
+                f"proved to lie near them, as when inexact equations outnumber the unknowns; {remark}"
+            )
+            return result(status=Status.APPROXIMATE, message=message, points=points)
+        count = f"{len(points)} real solution{'s were' if len(points) > 1 else ' was'} found"
+        if listed is not None:
+            alike = len(listed.points) - len(points)
+            remark = f"{alike} more agree with them to all digits" if alike else "there is no other"
+        return result(
+            status=Status.SOLVED,
+            message=f"{count}; {remark}",
+            theorem=theorem,
+            points=points,
+            _complete=listed,
         )

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from sostools_py.algebra.identity import Identity, SquareSlot
 from sostools_py.certificates.factors import Factors
-from sostools_py.gram.identity import Identity, SquareSlot
 from sostools_py.program.attempt import translated
 from sostools_py.program.snapshot import Model
 from sostools_py.runtime.budget import Budget

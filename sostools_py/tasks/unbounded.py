@@ -1,25 +1,36 @@
-"""Witnesses of unboundedness: curves x(t), checked exactly by their leading terms as t grows."""
+"""Witnesses of unboundedness: curves x(t), which the kernel checks by their leading terms."""
 
-from collections import defaultdict
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
+from itertools import chain, islice, product
 
 import numpy as np
+from flint import fmpq_poly
 
 from sostools_py.algebra import Polynomial, names
 from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.array import PolynomialArray
+from sostools_py.algebra.relations import irreducible_factors, laurent_terms
+from sostools_py.algebra.stacks import ONE
 from sostools_py.arrays import Array
+from sostools_py.kernel.points import unbounded_along
+from sostools_py.kernel.theorem import Refused
 from sostools_py.runtime.budget import Budget
+from sostools_py.structure.frame import UNCHANGED, Frame
 from sostools_py.structure.ranges import linear_rows
+from sostools_py.tasks.exact_points import rational_zeros
 from sostools_py.tasks.local.search import Search
+from sostools_py.tasks.reduction import Reduction
 from sostools_py.tasks.results import Witness
 
 RANDOM_CURVES = 30_000
 EXACT_CHECKS = 60
 PROBES = (1e1, 1e2, 1e3)  # parameters at which a curve must look right before the exact check
 DENOMINATORS = (1, 12, 1000, 10**6)
+VALLEY_WEIGHTS = (1, 6, 4, 2)  # the largest exponent w, by the number of variables
 
+Curve = tuple[list[Fraction], list[Fraction], list[int]]
 Curves = tuple[Array, Array, Array]  # (k, n) arrays a, c and w: x = a + c * t^w
 
 
@@ -28,6 +39,13 @@ def find_witness(search: Search, points: Array, budget: Budget) -> Witness | Non
     reduction = search.reduction
     if not reduction.remaining:
         return None
+    for curve in islice(
+        chain(_to_poles(search, budget), _along_valleys(search)), 10 * EXACT_CHECKS
+    ):
+        if budget.is_spent:
+            return None
+        if witness := _checked(search, *curve):
+            return witness
     with np.errstate(all="ignore"):
         families = list(_families(search, reduction.restrict(points[:3])))
         base, slope, power = (np.concatenate(column) for column in zip(*families, strict=True))
@@ -43,6 +61,56 @@ def find_witness(search: Search, points: Array, budget: Budget) -> Witness | Non
             if witness := _checked(search, a, c, power[k].astype(int).tolist()):
                 return witness
     return None
+
+
+def _to_poles(search: Search, budget: Budget) -> Iterator[Curve]:
+    """Straight towards rational zeros of the denominator: a weak pole hides from any descent."""
+    reduction, denominator = search.reduction, search.objective[1]
+    if not denominator.degree:
+        return
+    region, count = reduction.original, len(reduction.remaining)
+    directions = [
+        *np.eye(count, dtype=int)[:8],
+        *search.random.integers(-3, 4, (6 * (count > 1), count)),
+    ]
+    for factor in irreducible_factors(denominator):
+        poles = Reduction(
+            replace(region, equalities=(*region.equalities, factor)), reduction.variables
+        )
+        frame = Frame({name: search.frame.axes.get(name, UNCHANGED) for name in poles.remaining})
+        finder = Search(poles, (factor, ONE), frame)
+        zeros = rational_zeros(
+            finder, finder.feasible_points(finder.random_starts(16, 1.0), budget)
+        )
+        for zero, direction, sign in product(zeros[:4], directions, (1, -1)):
+            slope = [Fraction(sign * int(c)) for c in direction]
+            yield [zero[name] for name in reduction.remaining], slope, [-1] * count
+
+
+def _along_valleys(search: Search) -> Iterator[Curve]:
+    """Curves c t^w on which the terms of a face of the Newton polytope cancel."""
+    reduction = search.reduction
+    count, terms = len(reduction.remaining), reduction.reduce(search.objective[0]).terms.exact()
+    if count > len(VALLEY_WEIGHTS) or not len(terms.values):
+        return
+    exponents, top = (
+        mono.to_exponents(terms.monomials, reduction.remaining),
+        VALLEY_WEIGHTS[count - 1],
+    )
+    for weights in sorted(product(range(top + 1), repeat=count), key=sum):
+        on_face = np.flatnonzero((degrees := exponents @ weights) == degrees.max())
+        if math.gcd(*weights) != 1 or len(on_face) < 2:
+            continue
+        for k, others in product(range(count), product((1, -1), repeat=count - 1)):
+            signs = np.prod(
+                np.insert(np.array(others, dtype=int), k, 1) ** exponents[on_face], axis=1
+            )
+            line = np.zeros(exponents[:, k].max() + 1, dtype=object)
+            np.add.at(line, exponents[on_face, k], terms.values[on_face] * signs.astype(object))
+            for root, _ in fmpq_poly(line.tolist()).roots() if line.any() else ():
+                slope = [*map(Fraction, others)]
+                slope.insert(k, Fraction(int(root.p), int(root.q)))
+                yield [Fraction(0)] * count, slope, list(weights)
 
 
 def _families(search: Search, feasible: Array) -> Iterator[Curves]:
@@ -121,48 +189,17 @@ def _checked(
     }
     curve |= {name: value.subs(curve) for name, value in reduction.values.items()}
 
-    def along(p: Polynomial) -> Polynomial:
-        return p.to_exact().subs({name: curve[name] for name in p.variables})
-
-    (top, rise), (bottom, fall) = (_leading(along(p), t, u) for p in search.objective)
-    if not (top * bottom < 0 and rise > fall):
-        return None
-    region = reduction.original.map(along)
-    minors = [e for matrix in region.matrices for e in _symmetric_functions(matrix)]
-    if any(_leading(g, t, u)[0] < 0 for g in (*region.inequalities, *minors)):
-        return None
-    if any(_leading(h, t, u)[0] for h in region.equalities):
+    try:
+        theorem = unbounded_along(reduction.original, search.objective, curve, (t, u))
+    except Refused:
         return None
     parameter = Polynomial.variable(t if "t" in reduction.variables else "t")
     shown = {name: _in_one_parameter(curve[name], t, u, parameter) for name in reduction.variables}
-    return Witness(str(parameter), shown)
-
-
-def _laurent(p: Polynomial, t: str, u: str) -> dict[int, Fraction]:
-    coefficients: dict[int, Fraction] = defaultdict(Fraction)
-    exponents = mono.to_exponents(p.terms.monomials, [t, u]).tolist()
-    for (up, down), value in zip(exponents, p.terms.numbers(), strict=True):
-        coefficients[up - down] += Fraction(value)
-    return {power: value for power, value in coefficients.items() if value}
-
-
-def _leading(p: Polynomial, t: str, u: str) -> tuple[Fraction, int]:
-    """The coefficient and the exponent of the term that dominates as t grows."""
-    coefficients = _laurent(p, t, u) or {0: Fraction(0)}
-    return coefficients[max(coefficients)], max(coefficients)
+    return Witness(str(parameter), shown, theorem)
 
 
 def _in_one_parameter(p: Polynomial, t: str, u: str, parameter: Polynomial) -> object:
-    coefficients = _laurent(p, t, u)
+    coefficients = laurent_terms(p, (t, u))
     depth = max(0, -min(coefficients, default=0))
     top = Polynomial.sum(c * parameter ** (k + depth) for k, c in coefficients.items())
     return top / parameter**depth
-
-
-def _symmetric_functions(matrix: PolynomialArray) -> Iterator[Polynomial]:
-    """Those of the eigenvalues, by Faddeev and LeVerrier. The matrix is PSD if all are >= 0."""
-    power = matrix
-    for k in range(1, len(matrix) + 1):
-        function = Polynomial.sum(power.diagonal()) / k
-        yield function
-        power = matrix * function - matrix @ power

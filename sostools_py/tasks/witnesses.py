@@ -1,30 +1,27 @@
 """Points that refute a claim, and zeros that shape its proof."""
 
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import numpy as np
 
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.array import array_of
-from sostools_py.algebra.polynomial import value_at
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
+from sostools_py.kernel.theorem import Inhabited
 from sostools_py.runtime.budget import Budget
-from sostools_py.tasks.exact_points import ExactPoint, contains, rational_zeros, roundings
+from sostools_py.tasks.exact_points import ExactPoint, rational_zeros
+from sostools_py.tasks.existence import enclosed_point, rational_point
 from sostools_py.tasks.local.model import NumericModel
 from sostools_py.tasks.local.projection import project
 from sostools_py.tasks.local.search import Search
 from sostools_py.tasks.reduction import Reduction
-from sostools_py.tasks.results import Point
 from sostools_py.tasks.setting import Setting
 
 STARTS = 32
 MARGINS = (0.1, 1e-3, 1e-6, 1e-9, 1e-12, 0.0)  # by which inequalities are tightened, in the frame
 TRIED_PER_MARGIN = 4
-REGULAR = 1e-5  # the active gradients' smallest singular value, for a root to be surely nearby
-CLEARLY = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +50,10 @@ def survey(setting: Setting, polynomial: Polynomial, budget: Budget, count: int 
     return Survey(np.concatenate([search.escaped, low]), rational_zeros(search, points))
 
 
-def point_of(setting: Setting, seeds: Array, budget: Budget) -> Point | None:
+def point_of(setting: Setting, seeds: Array, budget: Budget) -> Inhabited | None:
     """A point of the set, strict constraints included: a rational one if possible.
 
-    `seeds` are candidates in the remaining variables. A floating-point answer is given only at a
-    regular point, where Newton's method shows that an exact solution lies next to it.
+    `seeds` are candidates in the remaining variables.
     """
     reduction, search, frame = setting.reduction, setting.search(), setting.frame
     if found := _rational(setting, seeds[:TRIED_PER_MARGIN]):
@@ -78,17 +74,13 @@ def point_of(setting: Setting, seeds: Array, budget: Budget) -> Point | None:
                 setting, frame.points_outward(ends, setting.remaining)[:TRIED_PER_MARGIN]
             ):
                 return found
-            numerical = numerical or _regular(search, region, ends, budget)
+            numerical = numerical or _regular(search, ends, budget)
     return numerical
 
 
-def _rational(setting: Setting, points: Array) -> Point | None:
-    reduction = setting.reduction
-    for point in points[np.isfinite(points).all(axis=1)]:
-        for exact in roundings(reduction, point):
-            if contains(reduction.original, exact):
-                return Point(reduction.variables, exact.values())
-    return None
+def _rational(setting: Setting, points: Array) -> Inhabited | None:
+    found = (rational_point(setting.reduction, p) for p in points[np.isfinite(points).all(axis=1)])
+    return next(filter(None, found), None)
 
 
 def _tightened(
@@ -105,31 +97,7 @@ def _tightened(
     return NumericModel(Polynomial.constant(0), Polynomial.constant(1), closed, variables)
 
 
-def _regular(
-    search: Search, region: SemialgebraicSet, starts: Array, budget: Budget
-) -> Point | None:
-    """A checked point with independent active gradients, well inside the strict constraints."""
-    variables = search.reduction.remaining
-    for point in search.feasible_points(starts[:8], budget):
-        z = search.inward(point[None])
-        exact = dict(zip(variables, map(Fraction, z[0].tolist()), strict=True))
-        reach = dict.fromkeys(variables, Fraction(max(1.0, abs(z).max(initial=0.0))))
-        margins = [(value_at(g, exact), g) for g in region.positive]
-        margins += [(abs(value_at(h, exact)), h) for h in region.nonzero]
-        if abs(z).max(initial=0.0) > 1e3 or any(
-            v <= CLEARLY * value_at(_absolute(p), reach) for v, p in margins
-        ):
-            continue
-        functions = search.model.functions
-        residuals, rows = search.model.active_rows(
-            functions.values(z), functions.jacobian(z), CLEARLY
-        )
-        rows = rows[0][rows[0].any(axis=1) | (residuals[0] != 0)]
-        singular = np.linalg.svd(rows, compute_uv=False) if rows.size else np.ones(0)
-        if len(rows) == len(singular) and singular.min(initial=1.0) >= REGULAR:
-            return Point(search.reduction.variables, point.tolist())
-    return None
-
-
-def _absolute(polynomial: Polynomial) -> Polynomial:
-    return Polynomial(polynomial.terms._replace(values=abs(polynomial.terms.values)))
+def _regular(search: Search, starts: Array, budget: Budget) -> Inhabited | None:
+    points = search.feasible_points(starts[:8], budget)
+    found = (enclosed_point(search.reduction, point, search.scales) for point in points)
+    return next(filter(None, found), None)

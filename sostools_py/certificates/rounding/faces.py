@@ -8,15 +8,19 @@ and lattice reduction finds the integer vectors orthogonal to all of them.
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.linalg
 from flint import fmpq, fmpq_mat, fmpz_mat
 
 from sostools_py.arrays import Array
-from sostools_py.certificates.rounding.problem import Column, Face
+from sostools_py.certificates.rounding.matrix import RationalMatrix, rationals
+from sostools_py.certificates.rounding.problem import Face
+from sostools_py.runtime.budget import checkpoint
 from sostools_py.sdp.cone import Cone
+
+Column: TypeAlias = dict[int, Any]  # a sparse vector of rationals
 
 LARGEST_ZERO = 1e-3  # no eigenvalue above this share of the largest is taken for zero
 SMALLEST_GAP = 30.0
@@ -38,13 +42,45 @@ def cuts(cone: Cone, point: Array) -> list[float]:
 
 def candidate_faces(cone: Cone, point: Array, cut: float) -> Iterator[Face]:
     """Distinct guesses, the most demanding first. A block whose kernel resists is left whole."""
-    options: dict[int, list[list[Column]]] = {}
+    options: dict[int, list[RationalMatrix]] = {}
     for block, gram in enumerate(cone.blocks(point)):
+        checkpoint()
         values, vectors = np.linalg.eigh(gram)
         if (values < cut).any() and (found := list(_ranges(vectors[:, values < cut]))):
-            options[block] = found
+            options[block] = [as_span(columns, len(gram)) for columns in found]
     for choice in range(max(map(len, options.values()), default=0)):
         yield {block: found[min(choice, len(found) - 1)] for block, found in options.items()}
+
+
+def kernels(cone: Cone, point: Array) -> Iterator[Face]:
+    """Guesses of the kernels themselves."""
+    for cut in cuts(cone, point / (abs(point).max() or 1.0)) if len(point) else ():
+        for face in candidate_faces(cone, point, cut * abs(point).max()):
+            yield {block: orthogonal(span) for block, span in face.items()}
+
+
+def is_new(face: Face, seen: list[Face]) -> bool:
+    """Whether it is not yet in the list, to which it is then added."""
+
+    def same(a: RationalMatrix, b: RationalMatrix) -> bool:
+        return a.shape == b.shape and bool((a.dense() == b.dense()).all())
+
+    if any(old.keys() == face.keys() and all(same(old[k], face[k]) for k in face) for old in seen):
+        return False
+    seen.append(face)
+    return True
+
+
+def as_span(columns: list[Column], size: int) -> RationalMatrix:
+    rows = np.array([row for column in columns for row in column], dtype=int)
+    owners = np.arange(len(columns)).repeat([*map(len, columns)]) if columns else rows
+    values = rationals(value for column in columns for value in column.values())
+    return RationalMatrix.of(rows, owners, values, (size, len(columns)))
+
+
+def orthogonal(span: RationalMatrix) -> RationalMatrix:
+    vectors = [{i: v for i, v in enumerate(column) if v} for column in span.dense().T]
+    return as_span(complement(vectors, span.shape[0]), span.shape[0])
 
 
 def _ranges(kernel: Array) -> Iterator[list[Column]]:
@@ -74,6 +110,7 @@ def _ranges(kernel: Array) -> Iterator[list[Column]]:
 def _fractions(values: Array, tolerance: float) -> list[list[Any]] | None:
     limit, rows = math.sqrt(SURPRISE / tolerance), []
     for row in values.tolist():
+        checkpoint()
         pairs = [simplest_fraction(value, tolerance) for value in row]
         if any(q > limit for _, q in pairs):
             return None

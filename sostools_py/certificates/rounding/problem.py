@@ -1,86 +1,132 @@
-"""A conic feasibility problem with rational data, and its restriction to a face."""
+"""A conic problem with rational data, its restriction to a face, and the way back."""
 
-from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 from flint import fmpq, fmpq_mat
-from scipy import sparse
 
-from sostools_py.arrays import Array, Sparse
-from sostools_py.runtime.budget import Budget
+from sostools_py.arrays import Array
+from sostools_py.certificates.rounding.matrix import RationalMatrix, floats
+from sostools_py.runtime.budget import checkpoint
 from sostools_py.sdp.cone import Cone, plain_pattern
 from sostools_py.sdp.problem import ConicProblem
 
-Column: TypeAlias = dict[int, Any]  # a sparse vector of fmpq
-# For some blocks, the columns of V in X = V Y V'. The other blocks are not restricted.
-Face: TypeAlias = dict[int, list[Column]]
+# For some blocks, the matrix V in X = V Y V'. The other blocks are not restricted.
+Face: TypeAlias = dict[int, RationalMatrix]
+
+
+def coordinate_face(cone: Cone, kept: Array) -> Face:
+    """The face on which only these rows of the block-diagonal X may be nonzero."""
+    face, ends = {}, np.cumsum(cone.sizes)
+    for block in np.unique(np.searchsorted(ends, np.flatnonzero(~kept), side="right")).tolist():
+        size = int(cone.sizes[block])
+        rows = np.flatnonzero(kept[ends[block] - size : ends[block]])
+        ones = np.full(len(rows), fmpq(1), dtype=object)
+        face[block] = RationalMatrix(rows, np.arange(len(rows)), ones, (size, len(rows)))
+    return face
+
+
+def is_coordinate(span: RationalMatrix) -> bool:
+    return len(span.values) == span.shape[1] and all(value == 1 for value in span.values)
 
 
 @dataclass(frozen=True, eq=False)
 class RationalProblem:
-    """`columns` holds those of C, one per class, and then those of B."""
+    """Minimize cost'u with C class_sums(X) + B u = rhs. `matrix` holds C and then B."""
 
     cone: Cone
-    columns: list[Column]
-    rhs: list[Any]
+    matrix: RationalMatrix
+    rhs: Array
+    cost: Array
+    offset: float = 0.0
+    face: Face = field(default_factory=dict)  # of the first problem, to which this is restricted
+    is_whole: bool = True  # that face is proved to hold every solution
+
+    def to_floats(self, with_cost: bool = False) -> ConicProblem:
+        count, matrix = self.cone.class_count, self.matrix.rounded
+        parts = (matrix[:, :count].tocsr(), matrix[:, count:].tocsr(), floats(self.rhs))
+        cost = floats(self.cost) * with_cost
+        return ConicProblem(self.cone, *parts, np.zeros(count), cost, self.offset * with_cost)
 
     @cached_property
-    def matrix(self) -> Sparse:
-        starts = np.cumsum([0, *map(len, self.columns)])
-        rows = np.array([row for column in self.columns for row in column], dtype=int)
-        values = np.array([float(v) for column in self.columns for v in column.values()])
-        return sparse.csc_array((values, rows, starts), shape=(len(self.rhs), len(self.columns)))
+    def homogeneous(self) -> RationalMatrix:
+        """The columns of C, of B, and -rhs."""
+        return self.matrix.beside(RationalMatrix.from_dense(-self.rhs[:, None]))
 
-    def to_floats(self) -> ConicProblem:
-        count, cost = self.cone.class_count, np.zeros(len(self.columns))
-        cone_matrix, free_matrix = self.matrix[:, :count].tocsr(), self.matrix[:, count:].tocsr()
-        rhs = np.array([float(value) for value in self.rhs])
-        return ConicProblem(self.cone, cone_matrix, free_matrix, rhs, cost[:count], cost[count:])
-
-    def restricted(self, face: Face, budget: Budget) -> "RationalProblem":
+    def restricted(self, face: Face, is_whole: bool = False) -> "RationalProblem":
         """The same equations in the unknowns Y."""
-        cone, patterns, columns = self.cone, [], []
-        for block, classes in enumerate(cone.blocks(cone.classes)):
-            start, vectors = cone.class_starts[block], face.get(block)
-            if vectors is not None and any(len(vector) > 1 for vector in vectors):
-                patterns.append(plain_pattern(len(vectors)))
-                table = classes.tolist()
-                for a, left in enumerate(vectors):
-                    budget.check()
-                    columns += [self._pair(table, left, right) for right in vectors[a:]]
-                continue
-            if vectors is not None:  # unit vectors: a submatrix keeps its classes
-                kept = np.array([next(iter(vector)) for vector in vectors], dtype=int)
-                classes = classes[np.ix_(kept, kept)]
-            used, pattern = np.unique(classes - start, return_inverse=True)
-            patterns.append(pattern.reshape(classes.shape))
-            columns += [self.columns[start + k] for k in used]
-        free = self.columns[cone.class_count :]
-        return RationalProblem(Cone.of(patterns), columns + free, self.rhs)
+        if not face:
+            return self
+        cone, patterns, count = self.cone, [], 0
+        pieces: list[tuple[Array, Array, Array | None]] = []  # old class, new class, weight
+        for block in range(len(cone.sizes)):
+            span, start = face.get(block), cone.class_starts[block]
+            if span is None:
+                pattern, used = cone.pattern(block), np.arange(start, cone.class_starts[block + 1])
+                pieces.append((used, used - start + count, None))
+            elif is_coordinate(span):  # a submatrix keeps its classes
+                classes = cone.block(cone.classes, block)[np.ix_(span.rows, span.rows)]
+                used, pattern = np.unique(classes, return_inverse=True)
+                pattern = pattern.reshape(classes.shape)
+                pieces.append((used, count + np.arange(len(used)), None))
+            else:
+                checkpoint(1e-6 * len(span.values) ** 2)
+                pattern, (a, b) = (
+                    plain_pattern(span.shape[1]),
+                    np.nonzero(span.columns[:, None] <= span.columns),
+                )
+                old = cone.block(cone.classes, block)[span.rows[a], span.rows[b]]
+                new = count + pattern[span.columns[a], span.columns[b]]
+                pieces.append((old, new, span.values[a] * span.values[b]))
+            patterns.append(pattern)
+            count += int(pattern.max(initial=-1)) + 1
+        free = np.arange(len(self.cost))
+        pieces.append((cone.class_count + free, count + free, None))
+        old, new = (np.concatenate([piece[k] for piece in pieces]) for k in (0, 1))
+        weights = np.concatenate(
+            [np.ones(len(p[0]), object) if p[2] is None else p[2] for p in pieces]
+        )
+        change = RationalMatrix.of(old, new, weights, (self.matrix.shape[1], count + len(free)))
+        inner = {
+            k: self.face[k].times(span) if k in self.face else span for k, span in face.items()
+        }
+        return RationalProblem(
+            Cone.of(patterns),
+            self.matrix.times(change),
+            self.rhs,
+            self.cost,
+            self.offset,
+            self.face | inner,
+            self.is_whole and is_whole,
+        )
 
-    def _pair(self, classes: list[list[int]], left: Column, right: Column) -> Column:
-        total: Column = defaultdict(fmpq)
-        for i, x in left.items():
-            for j, y in right.items():
-                weight = x * y
-                for row, value in self.columns[classes[i][j]].items():
-                    total[row] += weight * value
-        return {row: value for row, value in total.items() if value}
+
+@dataclass(frozen=True, eq=False)
+class Exact:
+    """A rational solution Y, u of a problem, with Y definite as far as floats can tell."""
+
+    problem: RationalProblem
+    point: Array
+    free: Array
+
+    @property
+    def value(self) -> Any:
+        return (self.problem.cost * self.free).sum() if len(self.free) else fmpq(0)
 
 
-def lifted(face: Face, inner: Cone, outer: Cone, point: Array) -> Array:
-    """X = V Y V' for an exact Y."""
-    result = np.full(len(outer.classes), fmpq(0), dtype=object)
-    for block, small in enumerate(inner.blocks(point)):
-        target = outer.block(result, block)
-        if block not in face:
-            target[:] = small
-        elif len(small):
-            basis = fmpq_mat(
-                [[vector.get(i, 0) for vector in face[block]] for i in range(len(target))]
-            )
-            target[:] = (basis * fmpq_mat(small.tolist()) * basis.transpose()).tolist()
-    return result
+def flint_matrix(table: Array) -> Any:
+    return fmpq_mat(*table.shape, table.ravel().tolist())
+
+
+def as_table(matrix: Any) -> Array:
+    count = matrix.nrows() * matrix.ncols()
+    return np.fromiter(matrix.entries(), object, count).reshape(matrix.nrows(), matrix.ncols())
+
+
+def over_one_denominator(table: Array) -> tuple[Array, int]:
+    """Python integers, and what divides them."""
+    numerators, denominator = fmpq_mat(1, table.size, table.ravel().tolist()).numer_denom()
+    listed = np.fromiter(map(int, numerators.entries()), object, table.size)
+    return listed.reshape(table.shape), int(denominator)

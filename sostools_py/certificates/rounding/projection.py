@@ -1,131 +1,125 @@
-"""Rounding to a grid, and moving the result exactly onto the equations.
+"""Moving a vector exactly onto linear equations.
 
 An orthogonal projection would bring in the huge denominators of (A A')^-1. Instead each equation
 is given one unknown to correct. Most have an unknown of their own, such as an entry of the plain
 Gram matrix, and are corrected by substitution; only the rest need a rational linear solve.
 """
 
-from collections import deque
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import scipy.linalg
-from flint import fmpq, fmpq_mat
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from sostools_py.arrays import Array
-from sostools_py.certificates.rounding.problem import RationalProblem
-from sostools_py.runtime.budget import Budget
+from sostools_py.certificates.rounding.matrix import RationalMatrix, zeros
+from sostools_py.certificates.rounding.problem import as_table, flint_matrix
+from sostools_py.runtime.budget import checkpoint
 from sostools_py.runtime.memory import require_memory
 from sostools_py.runtime.speed import seconds_for
 
 STABLE_PIVOT = 0.05  # of the column's largest entry; a smaller one would amplify the rounding
 RANK_TOLERANCE = 1e-11
-RATIONAL_SLOWDOWN = 300  # an exact solve against a floating-point one, for the time limit
+RATIONAL_SLOWDOWN = 2000  # an exact solve against a floating-point one, for the time limit
+SMALL_CORE = 40_000  # entries up to which a wrong numerical rank is mended by exact elimination
 
 
 class Projection:
-    def __init__(self, problem: RationalProblem, budget: Budget) -> None:
-        self._problem, self._budget = problem, budget
-        self._steps, rows = _triangular_part(problem)
-        self._rows, self._columns = _square_core(problem, rows, budget)
-        entries = [problem.columns[c].get(r, 0) for r in self._rows for c in self._columns]
-        self._core = fmpq_mat(len(self._rows), len(self._rows), entries)
-        # A class is corrected on its diagonal entry if it has one, else on one symmetric pair.
-        cone = problem.cone
-        row, column = cone.coordinates
-        order = np.lexsort([row != column, cone.classes])
-        chosen = order[np.searchsorted(cone.classes[order], np.arange(cone.class_count))]
-        self._entry, self._mirror = chosen.tolist(), cone.mirror[chosen].tolist()
+    """`room` says how much each unknown can bear to change, in proportion; 0 fixes it."""
 
-    def __call__(self, point: Array, free: Array, grid: int) -> tuple[Array, Array] | None:
-        """Exact X and u near the given ones; None if the equations have no exact solution."""
-        problem, cone = self._problem, self._problem.cone
-        symmetric = cone.symmetrized(point)
-        entries, unknowns = ([*map(int, np.rint(v * grid).tolist())] for v in (symmetric, free))
-        sums = np.zeros(cone.class_count, dtype=object)
-        np.add.at(sums, cone.classes, np.array(entries, object))
-        residual = [value * grid for value in problem.rhs]
-        for index, amount in enumerate([*sums, *unknowns]):
-            self._subtract(residual, index, amount)
+    def __init__(self, matrix: RationalMatrix, room: Array) -> None:
+        self._matrix, self._room = matrix, room
+        self._forced: list[Array] = []  # entries alone in their rows, round by round
+        self._own: list[Array] = []  # entries alone in their columns
+        live = self._peel(np.flatnonzero(room[matrix.columns] > 0))
+        rows, columns, height = matrix.rows[live], matrix.columns[live], matrix.shape[0]
+        graph = sparse.coo_array(
+            (np.ones(len(live)), (rows, height + columns)), (sum(matrix.shape),) * 2
+        )
+        labels = connected_components(graph, directed=False)[1][rows] if len(live) else live
+        order = np.argsort(labels, kind="stable")
+        groups = np.split(live[order], np.flatnonzero(np.diff(labels[order])) + 1)
+        self._cores = [_Core(matrix, entries, room) for entries in groups if len(entries)]
 
-        changes: dict[int, Any] = {}
-        if self._rows:
-            self._budget.check(seconds_for(RATIONAL_SLOWDOWN * float(len(self._rows)) ** 3))
-            rhs = fmpq_mat(len(self._rows), 1, [residual[row] for row in self._rows])
-            try:
-                changes = dict(zip(self._columns, self._core.solve(rhs).entries(), strict=True))
-            except ZeroDivisionError:
-                return None
-            for index, amount in changes.items():
-                self._subtract(residual, index, amount)
-        for row, index in reversed(self._steps):
-            changes[index] = residual[row] / problem.columns[index][row]
-            self._subtract(residual, index, changes[index])
-        if any(residual):
-            return None
+    def __call__(self, start: Array, rhs: Array) -> Array | None:
+        """A vector near `start` that solves the equations; None if there is none."""
+        matrix, result = self._matrix, start.copy()
+        residual = rhs - matrix.dot(start)
 
-        values = {count: fmpq(count, grid) for count in {*entries, *unknowns}}
-        exact = [values[count] for count in (*entries, *unknowns)]
-        for index, amount in changes.items():
-            if index >= cone.class_count:
-                exact[len(entries) + index - cone.class_count] += amount / grid
-            elif amount:
-                exact[self._entry[index]] += (half := amount / (2 * grid))
-                exact[self._mirror[index]] += half
-        joined = np.fromiter(exact, object, len(exact))
-        return joined[: len(entries)], joined[len(entries) :]
+        def move(columns: Array, amounts: Array) -> None:
+            result[columns] += amounts
+            entries, owner = matrix.entries_of(columns)
+            checkpoint(1e-6 * len(entries))
+            np.subtract.at(residual, matrix.rows[entries], matrix.values[entries] * amounts[owner])
 
-    def _subtract(self, residual: list[Any], index: int, amount: Any) -> None:
-        if amount:
-            for row, value in self._problem.columns[index].items():
-                residual[row] -= value * amount
+        for entries in self._forced:
+            move(matrix.columns[entries], residual[matrix.rows[entries]] / matrix.values[entries])
+        for core in self._cores:
+            if residual[core.rows].astype(bool).any():
+                move(*core.solve(residual[core.rows]))
+        for entries in reversed(self._own):
+            move(matrix.columns[entries], residual[matrix.rows[entries]] / matrix.values[entries])
+        return None if residual.astype(bool).any() else result
 
-
-def _triangular_part(problem: RationalProblem) -> tuple[list[tuple[int, int]], Array]:
-    """(row, column) pairs where the column meets no later row, and the rows left over."""
-    by_column = problem.matrix
-    by_row = by_column.tocsr()
-    starts, rows, sizes = (
-        a.tolist() for a in (by_column.indptr, by_column.indices, abs(by_column.data))
-    )
-    row_starts, columns = by_row.indptr.tolist(), by_row.indices.tolist()
-    heights, is_open = np.diff(starts).tolist(), (np.diff(row_starts) > 0).tolist()
-    waiting, steps = deque(k for k, height in enumerate(heights) if height == 1), []
-    while waiting:
-        column = waiting.popleft()
-        if heights[column] != 1:
-            continue
-        place = first = starts[column]
-        while not is_open[rows[place]]:
-            place += 1
-        if sizes[place] >= STABLE_PIVOT * max(sizes[first : starts[column + 1]]):
-            row = rows[place]
-            steps.append((row, column))
-            is_open[row] = False
-            for other in columns[row_starts[row] : row_starts[row + 1]]:
-                heights[other] -= 1
-                if heights[other] == 1:
-                    waiting.append(other)
-    return steps, np.flatnonzero(is_open)
+    def _peel(self, live: Array) -> Array:
+        """Take pivots that need no elimination, and return the entries that are left."""
+        matrix, sizes = self._matrix, abs(self._matrix.rounded.data)
+        largest = np.zeros(matrix.shape[1])
+        np.maximum.at(largest, matrix.columns, sizes)
+        is_stable = sizes >= STABLE_PIVOT * largest[matrix.columns]
+        merit = sizes * self._room[matrix.columns]
+        while len(live):
+            checkpoint()
+            rows, columns = matrix.rows[live], matrix.columns[live]
+            own = live[(np.bincount(columns)[columns] == 1) & is_stable[live]]
+            is_own = bool(len(own))
+            chosen = own if is_own else live[np.bincount(rows)[rows] == 1]
+            if not len(chosen):
+                break
+            keys = matrix.rows if is_own else matrix.columns
+            chosen = chosen[np.argsort(-merit[chosen], kind="stable")]
+            chosen = chosen[np.unique(keys[chosen], return_index=True)[1]]
+            (self._own if is_own else self._forced).append(chosen)
+            live = live[~np.isin(keys[live], keys[chosen])]
+        return live
 
 
-def _square_core(
-    problem: RationalProblem, rows: Array, budget: Budget
-) -> tuple[list[int], list[int]]:
-    """A well-conditioned square submatrix of full rank on the given rows."""
-    if not len(rows):
-        return [], []
-    part = problem.matrix.tocsr()[rows]
-    columns = np.unique(part.indices)
-    require_memory(
-        16 * len(rows) * len(columns) + 200 * len(rows) ** 2,
-        f"Rounding with {len(rows):,} coupled equations",
-        "Lower the degree.",
-    )
-    budget.check(seconds_for(12.0 * len(rows) ** 2 * len(columns)))
-    dense = part[:, columns].toarray()
-    dense /= abs(dense).max(axis=1, keepdims=True)
-    r, order = scipy.linalg.qr(dense, mode="r", pivoting=True)
-    chosen = order[: int((abs(r.diagonal()) > RANK_TOLERANCE * abs(r[0, 0])).sum())]
-    independent = scipy.linalg.qr(dense[:, chosen].T, mode="r", pivoting=True)[1][: len(chosen)]
-    return rows[independent].tolist(), columns[chosen].tolist()
+class _Core:
+    """Coupled equations, with a well-conditioned square submatrix of full rank."""
+
+    def __init__(self, matrix: RationalMatrix, entries: Array, room: Array) -> None:
+        self.rows, i = np.unique(matrix.rows[entries], return_inverse=True)
+        self._columns, j = np.unique(matrix.columns[entries], return_inverse=True)
+        m, n = shape = (len(self.rows), len(self._columns))
+        require_memory(
+            32 * m * n + 200 * min(shape) ** 2,
+            f"Rounding with {m:,} coupled equations",
+            "Lower the degree.",
+        )
+        checkpoint(seconds_for(24.0 * m * n * min(shape) + RATIONAL_SLOWDOWN * min(shape) ** 3.0))
+        self._part = RationalMatrix(i, j, matrix.values[entries], shape)
+        dense = self._part.rounded.toarray()
+        own = room[self._columns]
+        dense *= (own / own.max()).clip(min=1e-4)
+        dense /= abs(dense).max(axis=1, keepdims=True).clip(min=1e-300)
+        r, self._order = scipy.linalg.qr(dense, mode="r", pivoting=True)
+        rank = int((abs(r.diagonal()) > RANK_TOLERANCE * abs(r[0, 0])).sum())
+        self._chosen = self._order[:rank]
+        self._pivots = scipy.linalg.qr(dense[:, self._chosen].T, mode="r", pivoting=True)[1][:rank]
+        self._square = flint_matrix(self._part.take(self._chosen).dense()[self._pivots])
+
+    def solve(self, residual: Array) -> tuple[Array, Array]:
+        """Columns and amounts that remove the residual, if any do."""
+        amounts: Any = zeros(len(self._chosen))
+        with suppress(ZeroDivisionError):
+            amounts = as_table(self._square.solve(flint_matrix(residual[self._pivots, None])))[:, 0]
+        rest = residual - self._part.combination(self._chosen, amounts)
+        if not rest.astype(bool).any() or np.prod(self._part.shape) > SMALL_CORE:
+            return self._columns[self._chosen], amounts
+        table = np.column_stack([self._part.take(self._order).dense(), residual])
+        echelon = as_table(flint_matrix(table).rref()[0])
+        is_nonzero = echelon[:, :-1].astype(bool)
+        used = is_nonzero.any(axis=1)
+        return self._columns[self._order[is_nonzero[used].argmax(axis=1)]], echelon[used, -1]

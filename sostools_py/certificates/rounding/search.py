@@ -2,99 +2,120 @@
 
 import math
 from collections.abc import Iterator
-from typing import TypeAlias
+from dataclasses import dataclass
 
 import numpy as np
 from flint import fmpq
 
 from sostools_py.arrays import Array
-from sostools_py.certificates.rounding.faces import candidate_faces, cuts
-from sostools_py.certificates.rounding.problem import Face, RationalProblem, lifted
+from sostools_py.certificates.rounding.faces import candidate_faces, cuts, is_new
+from sostools_py.certificates.rounding.functionals import without_forced_zeros
+from sostools_py.certificates.rounding.matrix import floats, rationals, zeros
+from sostools_py.certificates.rounding.problem import Exact, Face, RationalProblem, coordinate_face
 from sostools_py.certificates.rounding.projection import Projection
-from sostools_py.certificates.squares import is_safely_definite
+from sostools_py.kernel.definite import are_definite
 from sostools_py.runtime.budget import Budget
-from sostools_py.sdp.cone import Cone
 from sostools_py.sdp.polish import polish_at_rank
 from sostools_py.sdp.solve import SHARPEST, ConicResult, solve_conic
 
-Exact: TypeAlias = tuple[Array, Array]  # X and u, of fmpq
-
 MAX_SOLVES = 40
-NUMERICALLY_SINGULAR = 1e-14
 COARSE_GRIDS = (1, 2, 4, 12)  # tried first on small problems, where people read the result
 SMALL_PROBLEM = 600  # entries of X
 EXTRA_BITS = (0, 3, 6, 12, 24)  # beyond the smallest eigenvalue
 
 
+@dataclass
 class Rounder:
-    def __init__(self, solver: str, budget: Budget) -> None:
-        self._solver, self._budget, self._solves = solver, budget, 0
+    """`is_readable` asks for the smallest denominators; otherwise floats keep all their digits."""
 
-    def on_face(self, problem: RationalProblem, face: Face) -> Exact | None:
-        """An exact solution with X on the face, or None if none is found."""
-        if self._solves == MAX_SOLVES:
+    solver: str
+    budget: Budget
+    is_readable: bool
+    solves: int = 0
+
+    def central(self, problem: RationalProblem) -> Exact | None:
+        """An exact solution well inside the smallest face that is found to hold them all."""
+        reduced = without_forced_zeros(problem, self.budget)
+        if self.solves == MAX_SOLVES or reduced.is_infeasible:
             return None
-        self._solves += 1
-        inner = problem.restricted(face, self._budget) if face else problem
-        self._budget.progress.step(f"rounding on a face of dimension {inner.cone.sizes.sum()}")
-        result = solve_conic(inner.to_floats(), self._solver, SHARPEST, self._budget)
-        exact = self.near(inner, result, may_reduce=True) if result.is_feasible else None
-        return exact and (lifted(face, inner.cone, problem.cone, exact[0]), exact[1])
-
-    def near(self, problem: RationalProblem, result: ConicResult, may_reduce: bool) -> Exact | None:
-        """An exact solution, starting from a numerical one."""
+        self.solves, problem = self.solves + 1, reduced.problem
+        self.budget.progress.step(f"rounding on a face of dimension {problem.cone.sizes.sum()}")
+        result = solve_conic(problem.to_floats(), self.solver, SHARPEST, self.budget)
         point, free = result.solution.point, result.solution.free
-        assert point is not None and free is not None
-        cone, face = problem.cone, _nonzero_rows(problem.cone, point)
-        inner, entries = problem, np.arange(len(point))
-        if face:
-            inner = problem.restricted(face, self._budget)
-            entries = cone.restrict(point[cone.diagonal] > 0)[1]
-        exact = _round(inner, point[entries], free, self._budget)
-        for smaller in self._faces(inner, result, entries) if may_reduce and not exact else ():
-            if exact := self.on_face(inner, smaller):
-                break
-        return exact and (lifted(face, inner.cone, cone, exact[0]), exact[1])
-
-    def _faces(
-        self, problem: RationalProblem, result: ConicResult, entries: Array
-    ) -> Iterator[Face]:
-        presolved, point, seen = result.presolved, result.solution.point, []
-        assert point is not None
-        for cut in cuts(problem.cone, point[entries]) if len(entries) else ():
-            sharper = np.zeros(len(point))
-            sharper[presolved.entries] = polish_at_rank(
-                presolved.problem, point[presolved.entries], cut, self._budget
-            )
-            for estimate in (sharper, point):
-                for face in candidate_faces(problem.cone, estimate[entries], cut):
-                    if face not in seen:
-                        seen.append(face)
-                        yield face
-
-
-def _nonzero_rows(cone: Cone, point: Array) -> Face:
-    return {
-        block: [{i: fmpq(1)} for i in np.flatnonzero(gram.diagonal() > 0).tolist()]
-        for block, gram in enumerate(cone.blocks(point))
-        if not (gram.diagonal() > 0).all()
-    }
-
-
-def _round(problem: RationalProblem, point: Array, free: Array, budget: Budget) -> Exact | None:
-    """The coarsest rounding that stays positive definite."""
-    cone = problem.cone
-    least = min(cone.smallest_eigenvalue(point), 1.0)
-    if least <= NUMERICALLY_SINGULAR * abs(point).max(initial=0.0):
-        return None
-    bits = math.ceil(-math.log2(least))
-    grids = [2 ** (bits + extra) for extra in EXTRA_BITS]
-    project = Projection(problem, budget)
-    for grid in sorted({*grids, *(COARSE_GRIDS if len(point) <= SMALL_PROBLEM else ())}):
-        budget.check()
-        if (exact := project(point, free, grid)) is None:
+        if point is None or free is None or not result.is_feasible:
             return None
-        grams = cone.blocks(exact[0].astype(float))
-        if all(is_safely_definite(gram, 0.0) for gram in grams if len(gram)):
-            return exact
-    return None
+        exact = self.near(problem, point, free)
+        for face in () if exact else self._faces(problem, result):
+            if exact := self.central(problem.restricted(face)):
+                break
+        return exact
+
+    def near(self, problem: RationalProblem, point: Array, free: Array) -> Exact | None:
+        """A numerical solution, rounded. Its rows of zeros stay zero, and the rest is definite."""
+        cone = problem.cone
+        kept = point[cone.diagonal] > 0
+        inner = problem.restricted(coordinate_face(cone, kept))
+        point = cone.symmetrized(point)[cone.restrict(kept)[1]]
+        if not all(are_definite(stack).all() for stack in inner.cone.split(point)):
+            return None
+        project = Projector(inner, point)
+        for grid in self._grids(inner, point):
+            self.budget.check()
+            start = (v if grid is None else np.rint(v * grid) for v in (point, free))
+            exact = project(*(rationals(v) / fmpq(grid or 1) for v in start))
+            if exact is None or is_definite(exact):
+                return exact
+        return None
+
+    def _grids(self, problem: RationalProblem, point: Array) -> list[int | None]:
+        """The coarsest first. None leaves the floats as they are."""
+        least = min(problem.cone.smallest_eigenvalue(point), 1.0) if self.is_readable else 0.0
+        if not least > 1e-30:
+            return [None]
+        grids = {2 ** (math.ceil(-math.log2(least)) + extra) for extra in EXTRA_BITS}
+        return [*sorted({*grids, *(COARSE_GRIDS if len(point) <= SMALL_PROBLEM else ())}), None]
+
+    def _faces(self, problem: RationalProblem, result: ConicResult) -> Iterator[Face]:
+        presolved, point = result.presolved, result.solution.point
+        assert point is not None
+        seen: list[Face] = []
+        if not presolved.kept.all():
+            yield coordinate_face(problem.cone, presolved.kept)
+            return
+        for cut in cuts(problem.cone, point) if len(point) else ():
+            for estimate in (polish_at_rank(presolved.problem, point, cut, self.budget), point):
+                yield from (
+                    f for f in candidate_faces(problem.cone, estimate, cut) if is_new(f, seen)
+                )
+
+
+def is_definite(exact: Exact) -> bool:
+    stacks = exact.problem.cone.split(floats(exact.point))
+    return all(are_definite(stack).all() for stack in stacks)
+
+
+class Projector:
+    """Corrects a symmetric X and u onto the equations, in the entries of `like` with most room."""
+
+    def __init__(self, problem: RationalProblem, like: Array) -> None:
+        self._problem, cone = problem, problem.cone
+        row, column = cone.coordinates
+        roots = np.sqrt(like[cone.diagonal].clip(min=1e-300))
+        room = roots[row] * roots[column]
+        order = np.lexsort([-room, row != column, cone.classes])
+        self._entry = order[np.searchsorted(cone.classes[order], np.arange(cone.class_count))]
+        ample = np.full(len(problem.cost), room.max(initial=1.0))
+        self._projection = Projection(problem.matrix, np.append(room[self._entry], ample))
+
+    def __call__(self, point: Array, free: Array) -> Exact | None:
+        problem, cone = self._problem, self._problem.cone
+        sums = zeros(cone.class_count)
+        np.add.at(sums, cone.classes, point)
+        moved = self._projection(np.append(sums, free), problem.rhs)
+        if moved is None:
+            return None
+        changes, point = moved[: len(sums)] - sums, point.copy()
+        used = np.flatnonzero(changes.astype(bool))
+        for entries in (self._entry[used], cone.mirror[self._entry[used]]):
+            point[entries] += changes[used] / 2
+        return Exact(problem, point, moved[len(sums) :])

@@ -1,6 +1,7 @@
 """Reading the three types of POEMA files. Indices start at 1, and decimals are exact."""
 
 from collections import defaultdict
+from itertools import combinations_with_replacement
 from operator import eq, ge, le
 from typing import Any
 
@@ -15,8 +16,10 @@ from sostools_py.formats.problem import Problem
 from sostools_py.formats.semidefinite import MAX_BLOCK, SDP
 from sostools_py.program.measures import MomentProblem
 from sostools_py.runtime.files import parse_json
+from sostools_py.runtime.memory import require_memory
 
 MOST_UNNAMED = 100_000  # variables or measures that a file may announce without listing them
+REAL_TYPES = ("real", "r", "continuous", "float", "float64")
 SENSES = {"inf": "minimize", "sup": "maximize"}
 RELATIONS = {"=0": eq, "==0": eq, ">=0": ge, "<=0": le}
 
@@ -25,10 +28,27 @@ def parse_poema(text: str, name: str) -> Problem | MomentProblem | SDP:
     top = Field(parse_json(text, name, parse_float=read_number))
     readers = {"polynomial": _polynomial_problem, "moment": _moment_problem, "sdp": _sdp}
     kind = top.get("type")
+    kind = kind.items(1)[0] if isinstance(kind.value, list) else kind
+    _require_real(top)
     if kind.text().strip().lower() not in readers:
         raise kind.error("expected polynomial, moment or sdp")
     result: Any = readers[kind.text().strip().lower()](top)
     return result
+
+
+def _require_real(top: Field) -> None:
+    types = top.get("vartypes", [])
+    for one in types if isinstance(types.value, list) else [types]:
+        if one.text().strip().lower() not in REAL_TYPES:
+            raise one.error(f"variables must be real, not {one.text()!r:.30}")
+
+
+def _terms(polynomial: Field) -> Field:
+    """A name as the coefficients' type is only a hint, but a whole number p means Z/pZ."""
+    kind = polynomial.get("coeftype", "")
+    if not isinstance(kind.value, str) or kind.value.strip().isdigit():
+        raise kind.error("coefficients modulo a number are not supported; they must be real")
+    return polynomial.get("terms")
 
 
 def _variables(top: Field) -> tuple[str, ...]:
@@ -84,7 +104,7 @@ def _entries(top: Field) -> tuple[Field | None, list[Field]]:
 
 def _polynomial_problem(top: Field) -> Problem:
     def polynomial(entry: Field) -> Polynomial:
-        terms = (term.items(1, 3) for term in entry.get("polynomial").get("terms"))
+        terms = (term.items(1, 3) for term in _terms(entry.get("polynomial")))
         return from_terms([_term(first, rest, variables) for first, *rest in terms])
 
     variables, (goal, entries) = _variables(top), _entries(top)
@@ -98,7 +118,7 @@ def _moment_problem(top: Field) -> MomentProblem:
     def integrands(entry: Field) -> dict[int, Polynomial]:
         """By measure. The constant has the index 0, which some files write as nms + 1."""
         terms = defaultdict(list)
-        for first, index, *rest in (term.items(2, 4) for term in entry.get("moments").get("terms")):
+        for first, index, *rest in (term.items(2, 4) for term in _terms(entry.get("moments"))):
             terms[index.integer(0, count + 1) % (count + 1)].append(_term(first, rest, variables))
         if any(term.factors for term in terms.get(0, ())):
             raise entry.error("a term with variables belongs to no measure")
@@ -109,7 +129,12 @@ def _moment_problem(top: Field) -> MomentProblem:
         return Polynomial.sum(parts)
 
     variables, (goal, entries) = _variables(top), _entries(top)
-    count, problem = top.get("nms", 1).integer(1, MOST_UNNAMED // 100), MomentProblem()
+    counts = {
+        top.get(key).integer(1, MOST_UNNAMED // 100) for key in ("npms", "nms") if top.has(key)
+    }
+    if len(counts) > 1:
+        raise top.get("npms").error("it differs from nms")
+    count, problem = max(counts, default=1), MomentProblem()
     supports: dict[int, list[Any]] = defaultdict(list)
     for entry in entries:
         if not _set(entry).endswith("*"):
@@ -141,9 +166,10 @@ def _sdp(top: Field) -> SDP:
         size = sizes[block.integer(1, len(sizes)) - 1]
         indices = (matrix.integer(0, len(cost)), block.value, *(k.integer(1, size) for k in place))
         table.append((*indices, value.real()))
+    table = _with_outer_products(table, given.get("lmi_lrmat", []), sizes, len(cost))
     # Scalar rows C x - d form one diagonal block, in which some entries must vanish.
     rhs = [d.real() for d in given.get("lsi_vec", [])]
-    operators = [op.integer(0, 1) for op in given.get("lsi_op", []).items(len(rhs))]
+    operators = [op.integer(0, 1) for op in given.get("lsi_op", [1] * len(rhs)).items(len(rhs))]
     sizes += [-len(rhs)] * bool(rhs)
     table += [(0, len(sizes), k, k, d) for k, d in enumerate(rhs, start=1)]
     for entry in given.get("lsi_mat", []):
@@ -152,3 +178,28 @@ def _sdp(top: Field) -> SDP:
         table.append((column.integer(1, len(cost)), len(sizes), k, k, value.real()))
     vanishing = np.flatnonzero(np.array(operators) == 0) - len(rhs)
     return SDP.of(np.array(cost), sizes, np.array(table, dtype=float).reshape(-1, 5), vanishing)
+
+
+def _with_outer_products(
+    table: list[Any], listed: Field, sizes: list[int], count: int
+) -> list[Any]:
+    """[value, i, j, k, l] is entry l of vector k, whose outer product is added to A_ij."""
+    vectors: dict[tuple[int, int, int], dict[int, float]] = defaultdict(dict)
+    for entry in listed:
+        value, matrix, block, vector, place = entry.items(5)
+        key = (matrix.integer(0, count), block.integer(1, len(sizes)), vector.integer(1, MAX_BLOCK))
+        if (row := place.integer(1, sizes[key[1] - 1])) in vectors[key]:
+            raise entry.error("this entry of the vector is given twice")
+        vectors[key][row] = value.real()
+    size = sum(len(vector) ** 2 for vector in vectors.values())
+    require_memory(300 * size, "The outer products of lmi_lrmat", "Check the vectors.")
+    sums: dict[tuple[int, int, int, int], float] = defaultdict(float)
+    for (i, j, _), own in vectors.items():
+        for (r, a), (c, b) in combinations_with_replacement(sorted(own.items()), 2):
+            sums[i, j, r, c] += a * b
+    places = [(i, j, min(r, c), max(r, c)) for i, j, r, c, _ in table]
+    added = [
+        (*entry[:4], entry[4] + sums.get(key, 0.0))
+        for entry, key in zip(table, places, strict=True)
+    ]
+    return added + [(*key, sums[key]) for key in sorted(sums.keys() - set(places))]

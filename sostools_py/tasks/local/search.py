@@ -29,6 +29,7 @@ CANCELLATION = 1e5  # when a value's terms are this much larger than it, it is c
 SAME_POINT, NEARBY = 1e-11, 3e-2
 MOST_SHARPENED = 40
 RUNNING_AWAY = 300.0  # a descent that ends this far out may be following an unbounded curve
+INSIDE = 1e-9  # of a variable's scale: how far inside a strict sign an infimum is approached
 OFF_POLE = 1e-4
 NUDGE, NUDGES = 0.02, 24
 BATCH_ENTRIES = 2**22
@@ -231,7 +232,31 @@ class Search:
             )
             which = np.flatnonzero(~passed)[is_good]
             points[which], passed[which] = trial[is_good], True
-        return self._sharpened(points[passed] + 0.0, budget)
+        return self._off_boundary(self._sharpened(points[passed] + 0.0, budget), budget)
+
+    def _off_boundary(self, points: Array, budget: Budget) -> Array:
+        """Where a variable must not be zero, a point that makes it so moves a little, or is dropped."""
+        region, variables = self.reduction.original, self.reduction.variables
+        strict = [
+            g for g in (*region.positive, *region.nonzero) if g.terms.monomials.shape == (1, 1)
+        ]
+        columns = [variables.index(g.variables[0]) for g in strict]
+        is_edge = (points[:, columns] == 0).any(axis=1)
+        if not is_edge.any():
+            return points
+        steps = [
+            INSIDE * self.scales[k] * np.sign(g.terms.floats()[0])
+            for k, g in zip(columns, strict, strict=True)
+        ]
+        moved = points[is_edge]
+        moved[:, columns] += (moved[:, columns] == 0) * steps
+        moved = project(self.original, moved, 4, budget, relative=True)
+        is_good = self.is_nearly_feasible(moved) & (abs(moved[:, columns]) > np.abs(steps) / 2).all(
+            axis=1
+        )
+        return np.concatenate(
+            [points[~is_edge], moved[is_good] if self.objective[0] else moved[:0]]
+        )
 
     def _sharpened(self, points: Array, budget: Budget) -> Array:
         if not self.original.is_constrained or self.original.is_large:

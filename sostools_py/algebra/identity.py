@@ -1,4 +1,4 @@
-"""What the translator takes: a target that must equal a sum of unknown terms."""
+"""A constraint of a program: a target that must equal a sum of unknown terms."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field

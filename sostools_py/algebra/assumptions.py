@@ -1,0 +1,34 @@
+"""Signs that were declared for variables, as with sympy's positive=True, as constraints."""
+
+from collections.abc import Iterable
+
+from sostools_py.algebra.constraints import Constraint, MatrixConstraint, Relation
+from sostools_py.algebra.polynomial import Polynomial
+
+RELATIONS: dict[str, tuple[int, Relation]] = {
+    ">=": (1, ">="),
+    "<=": (-1, ">="),
+    ">": (1, ">"),
+    "<": (-1, ">"),
+    "==": (1, "=="),
+    "!=": (1, "!="),
+}
+
+
+def assumed(
+    parts: Iterable[Polynomial | Constraint | MatrixConstraint], closed: bool = False
+) -> list[Constraint]:
+    """What is assumed of their variables. If `closed`, > becomes >= and != is left out."""
+    found: set[tuple[str, str]] = set()
+    for part in parts:
+        if isinstance(part, MatrixConstraint):
+            found.update(*(entry.assumed for entry in part.matrix.entries()))
+        else:
+            found |= (part.polynomial if isinstance(part, Constraint) else part).assumed
+    listed = []
+    for name, word in sorted(found):
+        sign, relation = RELATIONS[word]
+        if not (closed and relation == "!="):
+            relation = ">=" if closed and relation == ">" else relation
+            listed.append(Constraint(sign * Polynomial.variable(name), relation))
+    return listed

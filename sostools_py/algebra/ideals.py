@@ -1,0 +1,170 @@
+"""A polynomial system with finitely many complex solutions, as roots of one polynomial.
+
+Buchberger's method only ever combines polynomials that vanish at every solution. Their normal
+forms give matrices M_i with b(x) x_i = b(x) M_i at each solution x, for a row b of monomials that
+begins with 1. So for a linear form t, every solution is (g_1(t), ..., g_n(t)) / w(t) at a root of
+the characteristic polynomial of M_t (Rouillier). None of this needs the basis to be a Groebner
+basis: a pair that was wrongly skipped could only add roots that are no solutions.
+"""
+
+from collections.abc import Sequence
+from operator import le
+from typing import Any, NamedTuple
+
+from flint import fmpq_mat, fmpq_poly, fmpz_mpoly_vec
+
+from sostools_py.runtime.budget import checkpoint
+
+MOST_SOLUTIONS = 600  # complex ones, with multiplicity; the linear algebra grows like its 4th power
+SECONDS_PER_BIT = 3e-9  # of a reduction, per bit and term of the basis
+Exponents = tuple[int, ...]
+
+
+class NotEnumerable(Exception):
+    """The complex solutions are too many to list."""
+
+
+class Parametrization(NamedTuple):
+    """Every solution is numerators(t) / denominator(t) at the root t = form . x of `roots`."""
+
+    roots: Any
+    numerators: list[Any]
+    denominator: Any
+    form: list[int]
+
+
+def parametrize(equations: Sequence[Any], ring: Any) -> Parametrization:
+    """`ring` is over the integers, in degrevlex order, with one spare variable at the end."""
+    variables, basis = ring.gens()[:-1], list(equations)
+    for attempt in range(6):
+        basis = groebner(basis, ring)
+        monomials = _standard_monomials(basis, len(variables))
+        if not monomials:
+            return Parametrization(fmpq_poly([1]), [], fmpq_poly([1]), [])
+        size, matrices = len(monomials), _multiplications(basis, monomials, ring)
+        form = [pow(7 + 2 * attempt, k, 10007) for k in range(len(variables))]
+        matrix = sum((m * c for m, c in zip(matrices, form, strict=True)), fmpq_mat(size, size))
+        checkpoint(1e-10 * size**4 * (8 + _bits(basis) ** 0.5) + 1e-9 * size**3 * _bits(basis))
+        roots = matrix.charpoly()
+        if roots.gcd(roots.derivative()).degree() == 0:
+            powers = [fmpq_mat(size, 1, [1] + [0] * (size - 1))]
+            while len(powers) < size:
+                powers.append(matrix * powers[-1])
+            krylov = fmpq_mat([power.entries() for power in powers]).transpose()
+            slope = krylov * fmpq_mat(size, 1, roots.derivative().coeffs())
+            checkpoint(2e-10 * size**4 * (8 + _bits(basis)))
+            if krylov.rank() == size:
+                sides = fmpq_mat([(m * slope).entries() for m in matrices]).transpose()
+                numerators = [fmpq_poly(row) for row in krylov.solve(sides).transpose().tolist()]
+                return Parametrization(roots, numerators, roots.derivative(), form)
+        # A multiple solution, or two with one t. Square-free parts cure the first (Seidenberg).
+        basis += [_square_free(own, monomials, ring) for own in matrices if not attempt]
+    raise NotEnumerable("no linear form separates the solutions")
+
+
+def _square_free(matrix: Any, monomials: list[Exponents], ring: Any) -> Any:
+    """The normal form of the square-free part of a variable's characteristic polynomial."""
+    polynomial, size = matrix.charpoly(), len(monomials)
+    value, one = fmpq_mat(size, 1), fmpq_mat(size, 1, [1] + [0] * (size - 1))
+    for c in reversed((polynomial // polynomial.gcd(polynomial.derivative())).coeffs()):
+        checkpoint()
+        value = matrix * value + one * c
+    return ring.from_dict(dict(zip(monomials, value.numer_denom()[0].entries(), strict=True)))
+
+
+def _bits(basis: Sequence[Any]) -> int:
+    return max((g.leading_coefficient().bit_length() for g in basis), default=1)
+
+
+def _rank(monomial: Exponents) -> tuple[int, list[int]]:
+    return sum(monomial), [-e for e in reversed(monomial)]
+
+
+def _divides(a: Exponents, b: Exponents) -> bool:
+    return all(map(le, a, b))
+
+
+def _lcm(a: Exponents, b: Exponents) -> Exponents:
+    return tuple(map(max, a, b))
+
+
+def _lead(polynomial: Any) -> Exponents:
+    return tuple(map(int, polynomial.monomial(0)))
+
+
+def groebner(equations: Sequence[Any], ring: Any) -> list[Any]:
+    """Members of the ideal, by Buchberger's method with the criteria of Gebauer and Moeller."""
+    waiting = sorted((f for f in equations if f != 0), key=lambda f: _rank(_lead(f)), reverse=True)
+    found: list[Any] = []
+    leads: list[Exponents] = []
+    active: list[int] = []
+    pairs: list[tuple[Exponents, int, int]] = []
+
+    def reduced(f: Any, by: Sequence[int]) -> Any:
+        divisors = [found[i] for i in by]
+        checkpoint(SECONDS_PER_BIT * _bits(divisors) ** 1.3 * sum(map(len, divisors)))
+        return f.reduction_primitive_part(fmpz_mpoly_vec(divisors, ring)) if by and f != 0 else f
+
+    while waiting or pairs:
+        if not waiting:
+            _, i, j = pairs.pop()
+            waiting.append(found[i].spoly(found[j]))
+        if (new := reduced(waiting.pop(), active)) == 0:
+            continue
+        lead, k = _lead(new), len(found)
+        found, leads = [*found, new], [*leads, lead]
+        pairs = [
+            (m, i, j)
+            for m, i, j in pairs
+            if not _divides(lead, m) or m in (_lcm(leads[i], lead), _lcm(leads[j], lead))
+        ]
+        lcms = {_lcm(leads[i], lead): i for i in active}
+        pairs += [
+            (m, i, k)
+            for m, i in lcms.items()
+            if sum(m) < sum(leads[i]) + sum(lead)
+            and not any(other != m and _divides(other, m) for other in lcms)
+        ]
+        pairs.sort(key=lambda pair: _rank(pair[0]), reverse=True)
+        active = [*(i for i in active if not _divides(lead, leads[i])), k]
+        for i in (i for i in active if _rank(leads[i]) > _rank(lead)):
+            found[i] = reduced(found[i], [j for j in active if j != i])
+    return [found[i] for i in active]
+
+
+def _raised(monomial: Exponents, k: int) -> Exponents:
+    return (*monomial[:k], monomial[k] + 1, *monomial[k + 1 :])
+
+
+def is_finite(basis: Sequence[Any], count: int) -> bool:
+    """Whether some leading monomial is a power of each variable."""
+    return all(any(m[k] == sum(m) for m in map(_lead, basis)) for k in range(count))
+
+
+def _standard_monomials(basis: Sequence[Any], count: int) -> list[Exponents]:
+    if not is_finite(basis, count):
+        raise NotEnumerable("there are infinitely many complex solutions")
+    leads, level = [*map(_lead, basis)], [(0,) * (count + 1)]
+    monomials: list[Exponents] = []
+    while level := [m for m in level if not any(_divides(lead, m) for lead in leads)]:
+        monomials += level
+        if len(monomials) > MOST_SOLUTIONS:
+            raise NotEnumerable(f"there are more than {MOST_SOLUTIONS} complex solutions")
+        level = sorted({_raised(m, k) for m in level for k in range(count)})
+    return monomials
+
+
+def _multiplications(basis: Sequence[Any], monomials: list[Exponents], ring: Any) -> list[Any]:
+    """Column j of M_i is the normal form of x_i b_j. The spare variable keeps track of its scale."""
+    divisors, spare, matrices = fmpz_mpoly_vec(basis, ring), ring.gens()[-1], []
+    place = {m: k for k, m in enumerate(monomials)}
+    for i in range(len(ring.gens()) - 1):
+        matrices.append(fmpq_mat(len(place), len(place)))
+        for j, monomial in enumerate(monomials):
+            checkpoint()
+            product = ring.from_dict({_raised(monomial, i): 1}) + spare
+            form = product.reduction_primitive_part(divisors).to_dict()
+            scale = fmpq_poly([form.pop(spare.monomial(0))])[0]
+            for key, value in form.items():
+                matrices[i][place[tuple(map(int, key))], j] = value / scale
+    return matrices

@@ -1,0 +1,85 @@
+"""Exact arithmetic on many polynomials at once.
+
+Polynomials without decisions leave that column of their terms free. Here it holds a tag, which
+says to which polynomial a term belongs, so thousands of small ones cost one array operation.
+"""
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from sostools_py.algebra import Polynomial, calculus, names, numbers
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.monomials import Monomials
+from sostools_py.algebra.terms import Terms, add, collect, known, weigh
+from sostools_py.arrays import Array
+from sostools_py.runtime.budget import checkpoint
+
+Axes = Mapping[str, tuple[Fraction, Fraction]]  # the centre and scale of the variables that move
+ONE = Polynomial.constant(1)
+
+
+def framed(terms: Terms, axes: Axes) -> Terms:
+    """The exact terms in z, for x = centre + scale * z."""
+    lines = {}
+    for index in np.unique(terms.monomials).tolist():
+        centre, scale = map(Fraction, axes.get(names.name_of(index), (0, 1)))
+        if index and (centre or scale != 1):
+            rows, skip = np.array([[0], [index]], dtype=np.int32), int(not centre)
+            lines[index] = known(rows[skip:], *numbers.pack([centre, scale][skip:]))
+    return calculus.substitute(terms.exact(), lines)
+
+
+def stacked(parts: Sequence[Terms]) -> Terms:
+    """The sum of parts without decisions, with part k's terms tagged k."""
+    if any(part.decisions.any() for part in parts):
+        raise ValueError("a polynomial with decisions cannot be tagged")
+    return add(
+        [part.exact()._replace(decisions=part.decisions + k) for k, part in enumerate(parts)]
+    )
+
+
+def integers(values: Array) -> tuple[Array, int]:
+    """Floats as Python integers over a power of two, exactly."""
+    if values.dtype == object:
+        return values, 1
+    if not np.isfinite(values).all():
+        raise FloatingPointError("a number is not finite")
+    fractions, exponents = np.frexp(values)
+    least = min(int(exponents.min(initial=53)), 53)
+    whole = np.ldexp(fractions, 53).astype(np.int64).astype(object)
+    return whole << (exponents - least).astype(object), 1 << (53 - least)
+
+
+def upper_products(bases: Sequence[Monomials]) -> tuple[Monomials, Array, Array]:
+    """For bases of one length, each b_i b_j with i <= j; and those i and j."""
+    i, j = np.triu_indices(len(bases[0]))
+    rows = mono.stack(bases)
+    rows = rows.reshape(len(bases), len(bases[0]), rows.shape[1])
+    checkpoint(1e-6 * len(bases) * len(i))
+    pairs = np.concatenate([rows[:, i], rows[:, j]], axis=2)
+    return mono.tidy(pairs.reshape(len(bases) * len(i), pairs.shape[2])), i, j
+
+
+def products_of(lists: Sequence[Sequence[Polynomial]], axes: Axes) -> Terms:
+    """The product of each list, in z, tagged by its place."""
+    distinct = {id(p): p for factors in ((ONE,), *lists) for p in factors}
+    place = {key: k for k, key in enumerate(distinct)}
+    table = framed(stacked([p.terms for p in distinct.values()]), axes)
+    total = Terms(mono.ones(len(lists)), np.arange(len(lists)), np.ones(len(lists), dtype=object))
+    for k in range(max(map(len, lists))):
+        which = np.array([place[id(own[k])] if k < len(own) else 0 for own in lists])
+        total = collect(times(total, which[total.decisions], table))
+    return total
+
+
+def times(terms: Terms, which: Array, table: Terms) -> Terms:
+    """Term k times the polynomial that is tagged which[k] in the table."""
+    order = np.argsort(table.decisions, kind="stable")
+    starts, ends = (np.searchsorted(table.decisions[order], which, s) for s in ("left", "right"))
+    checkpoint(1e-6 * (ends - starts).sum())
+    left = np.arange(len(which)).repeat(ends - starts)
+    right = order[np.arange(len(left)) + (ends - np.cumsum(ends - starts))[left]]
+    product = weigh(terms.take(left), table.values[right], table.denominator)
+    return product._replace(monomials=mono.multiply(product.monomials, table.monomials[right]))

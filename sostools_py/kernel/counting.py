@@ -1,0 +1,205 @@
+"""All the points of a finite set, and all the minimizers of a function, in exact arithmetic.
+
+`algebra.ideals` gives candidates that include every solution. Each is an algebraic point, at which the
+sign of any polynomial is decided exactly, so just the points of the set remain.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import arb, arb_poly, ctx, fmpq_poly, fmpz_mpoly_ctx
+
+from sostools_py.algebra import Polynomial, ideals
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.polynomial import variables_in
+from sostools_py.algebra.relations import direction, eigenvalue_functions
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.arrays import Array
+from sostools_py.kernel.boxes import real_roots
+from sostools_py.kernel.theorem import (
+    AllMinimizers,
+    AllSolutions,
+    Empty,
+    Inhabited,
+    Refused,
+    Scope,
+    proved,
+    require,
+)
+from sostools_py.runtime.budget import checkpoint
+
+BITS = 200  # to which values at algebraic points are enclosed
+
+
+def all_solutions(scope: Scope, variables: tuple[str, ...]) -> AllSolutions:
+    """The equations are the known ones, and those of variables whose range is a single number."""
+    fixed = {v: Fraction(low) for v, (low, high) in scope.box.items() if low == high}
+    pairs = [*scope.values.items(), *fixed.items()]
+    equations = [*scope.known.equalities, *(Polynomial.variable(v) - value for v, value in pairs)]
+    space = _Space(scope.region, variables, equations)
+    points = [point for point, _ in space.points([*map(space.convert, equations)])]
+    return proved(
+        AllSolutions, region=scope.region, variables=variables, points=space.table(points)
+    )
+
+
+def counted(theorem: AllSolutions) -> Empty | Inhabited:
+    """Whether there is a solution, as a theorem by itself."""
+    if not len(theorem.points):
+        return proved(Empty, region=theorem.region)
+    centre = dict(zip(theorem.variables, map(Fraction, theorem.points[0].tolist()), strict=True))
+    radii = {name: abs(value) / 10**15 for name, value in centre.items() if value}
+    return proved(Inhabited, region=theorem.region, centre=centre, radii=radii)
+
+
+def all_minimizers(
+    region: SemialgebraicSet, objective: tuple[Polynomial, Polynomial], variables: tuple[str, ...]
+) -> AllMinimizers:
+    """At a minimizer, the gradients of the objective and the active constraints are dependent.
+
+    So all their largest minors vanish (Fritz John). For each set of active inequalities that must
+    leave finitely many points. Of those, the ones that are not proved worse than another remain.
+    """
+    space = _Space(region, variables, objective)
+    p, q = map(space.convert, objective)
+    count = len(variables)
+
+    def wedge(minors: dict[tuple[int, ...], Any], row: Sequence[Any]) -> dict[tuple[int, ...], Any]:
+        """The largest minors after one more row, by their columns."""
+        wider: dict[tuple[int, ...], Any] = defaultdict(int)
+        for columns, minor in minors.items():
+            checkpoint()
+            for k in (k for k in range(count) if k not in columns and row[k] != 0):
+                sign = (-1) ** sum(column > k for column in columns)
+                wider[tuple(sorted((*columns, k)))] += sign * minor * row[k]
+        return wider
+
+    def candidates(active: list[Any], minors: dict[Any, Any], rest: list[Any]) -> Iterator[Any]:
+        basis = ideals.groebner(active, space.ring)
+        if ideals.is_finite(basis, count):  # more active constraints can only pick among these
+            yield from space.points(basis, objective)
+            return
+        yield from space.points([*basis, *minors.values()], objective)
+        for k, g in enumerate(rest):
+            gradient = [g.derivative(i) for i in range(count)]
+            yield from candidates([*basis, g], wedge(minors, gradient), rest[k + 1 :])
+
+    minors = wedge({(): 1}, [p.derivative(i) * q - p * q.derivative(i) for i in range(count)])
+    equalities = [
+        *map(space.convert, {direction(h)[0]: h for h in region.equalities if h}.values())
+    ]
+    for h in equalities:
+        minors = wedge(minors, [h.derivative(i) for i in range(count)])
+    found = list(candidates(equalities, minors, [space.convert(g) for g in space.weak if g.degree]))
+    with ctx.workprec(BITS):
+        values = [(point, top / bottom) for point, (top, bottom) in found if bottom != 0]
+        least = min((value.upper() for _, value in values), default=arb(0))
+        best = [point for point, value in values if not value > least]
+    kept: list[list[Any]] = []
+    for point in best:  # one point may be found with several sets of active constraints
+        if not any(all(a.overlaps(b) for a, b in zip(point, k, strict=True)) for k in kept):
+            kept.append(point)
+    return proved(AllMinimizers, region=region, variables=variables, points=space.table(kept))
+
+
+class _Space:
+    def __init__(
+        self, region: SemialgebraicSet, variables: tuple[str, ...], others: Sequence[Polynomial]
+    ) -> None:
+        used = variables_in([*region.polynomials(), *others])
+        require(set(used) <= set(variables), "a variable is not listed")
+        self.region, self.variables = region, variables
+        self.ring = fmpz_mpoly_ctx.get(("x", len(variables) + 1), "degrevlex")
+        self.weak = [*region.inequalities]
+        self.weak += [e for matrix in region.matrices for e in eigenvalue_functions(matrix)]
+
+    def convert(self, polynomial: Polynomial) -> Any:
+        """A positive multiple with integer coefficients."""
+        terms = polynomial.terms.exact()
+        rows = mono.to_exponents(terms.monomials, self.variables).tolist()
+        return self.ring.from_dict({(*r, 0): v for r, v in zip(rows, terms.values, strict=True)})
+
+    def points(
+        self, equations: Sequence[Any], wanted: Sequence[Polynomial] = ()
+    ) -> Iterator[tuple[list[Any], list[Any]]]:
+        """The points of the set that solve the equations, each with the wanted values there."""
+        try:
+            found = ideals.parametrize(equations, self.ring)
+        except ideals.NotEnumerable as error:
+            raise Refused(str(error)) from None
+        coordinates = [*map(Polynomial.variable, self.variables)]
+        for factor, _ in found.roots.factor()[1]:
+            field = _Field(factor, found, self.variables)
+            if not field.count or any(field.value(h)[0] != 0 for h in self.region.equalities):
+                continue
+            form = Polynomial.sum(c * v for c, v in zip(found.form, coordinates, strict=True))
+            top, bottom = field.value(form)
+            require((top - bottom * fmpq_poly([0, 1])) % factor == 0, "two roots may be one point")
+            if any(field.value(g)[0] == 0 for g in (*self.region.positive, *self.region.nonzero)):
+                continue
+            signs, own, values = (
+                [*map(field.balls, listed)]
+                for listed in ([*self.weak, *self.region.positive], coordinates, wanted)
+            )
+            for k in range(field.count):
+                if all(sign[k] >= 0 for sign in signs):
+                    yield [ball[k] for ball in own], [ball[k] for ball in values]
+
+    def table(self, points: Sequence[Sequence[Any]]) -> Array:
+        rows = np.array([[*map(float, point)] for point in points], dtype=float)
+        is_zero = np.array([[ball.is_zero() for ball in point] for point in points], dtype=bool)
+        require(
+            (is_zero | (abs(rows) > 1e-300) & np.isfinite(rows)).all(), "a point is too extreme"
+        )
+        return rows.reshape(len(points), len(self.variables))
+
+
+class _Field:
+    """The candidates at the real roots of one irreducible factor."""
+
+    def __init__(
+        self, factor: Any, found: ideals.Parametrization, variables: tuple[str, ...]
+    ) -> None:
+        self.factor, self.variables = factor, variables
+        self.parts = [part % factor for part in (found.denominator, *found.numerators)]
+        self.roots: dict[int, list[Any]] = {}
+        self.count = len(self._roots(2 * BITS))
+
+    def value(self, polynomial: Polynomial) -> tuple[Any, Any]:
+        """As a quotient of remainders by the factor; it is zero at a root just if its top is."""
+        terms, one = polynomial.terms.exact(), fmpq_poly([1])
+        products: dict[tuple[int, ...], Any] = {(): one}
+
+        def product(places: tuple[int, ...]) -> Any:
+            for end in (k + 1 for k in range(len(places)) if places[: k + 1] not in products):
+                checkpoint()
+                longer = products[places[: end - 1]] * self.parts[places[end - 1]]
+                products[places[:end]] = longer % self.factor
+            return products[places]
+
+        rows = mono.positions(terms.monomials, self.variables).tolist()
+        top = sum((product(tuple(r)) * v for r, v in zip(rows, terms.values, strict=True)), 0 * one)
+        return top, product((0,) * polynomial.degree) * terms.denominator
+
+    def balls(self, polynomial: Polynomial) -> list[Any]:
+        """The value at each real root: exactly zero, or with `BITS` correct bits."""
+        (top, bottom), precision = self.value(polynomial), 2 * BITS
+        while top != 0:
+            roots = self._roots(precision)
+            with ctx.workprec(precision):
+                balls = [arb_poly(top)(root) / arb_poly(bottom)(root) for root in roots]
+            if all(ball.is_finite() and ball.rel_accuracy_bits() >= BITS for ball in balls):
+                return balls
+            precision *= 2
+        return [arb(0)] * self.count
+
+    def _roots(self, precision: int) -> list[Any]:
+        """In increasing order: the balls are disjoint."""
+        if precision not in self.roots:
+            checkpoint(2e-8 * self.factor.degree() ** 2 * precision)
+            with ctx.workprec(precision):
+                self.roots[precision] = sorted(map(arb, real_roots(self.factor)))
+        return self.roots[precision]

@@ -1,0 +1,121 @@
+"""Proofs that symmetric matrices are positive semidefinite."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import fmpz_mat
+
+from sostools_py.arrays import Array
+from sostools_py.runtime.budget import checkpoint
+
+UNIT = 2.0**-53  # the relative error of one rounding
+GRID = 2.0**25  # products of two multiples of 1 / GRID add up exactly while they stay below 8
+SECONDS_PER_CUBE = 2e-10  # of a matrix's size, for one factorization and three products
+
+
+def above(values: Any, roundings: int) -> Any:
+    """An upper bound on nonnegative numbers that were computed with so many roundings each."""
+    return values * (1 + 4 * (roundings + 2) * UNIT) + 2.0**-1000
+
+
+def halves(diagonal: Array) -> Array:
+    """Exponents e with diagonal / 4^e in [1/2, 2)."""
+    return np.frexp(diagonal)[1] // 2
+
+
+def are_definite(stack: Array, margins: Array | float = 0.0) -> Array:
+    """For each symmetric matrix Q of a (count, n, n) stack, whether Q + E is proved definite.
+
+    E is the rounding of Q's entries, plus any symmetric matrix whose row i, after both are scaled
+    by `halves`, has absolute sum at most margins[i]. With a Cholesky factor L of a little less
+    than the scaled Q, what is left of it after L L' must be diagonally dominant. L is split so
+    that the large part of L L' is exact in any order of summation (Ozaki, Ogita, Oishi, Rump).
+    """
+    n, diagonal = stack.shape[1], stack.diagonal(axis1=1, axis2=2)
+    checkpoint(SECONDS_PER_CUBE * len(stack) * n**3)
+    with np.errstate(all="ignore"):  # infinities and NaN fail the comparisons
+        exponents = halves(diagonal)
+        scaled = np.ldexp(stack, -exponents[:, :, None] - exponents[:, None, :])
+        margins = margins + 2 * UNIT * abs(scaled).sum(axis=2) + n * 2.0**-100
+        factor = _cholesky(scaled - (1.01 * margins + 6 * n * UNIT)[:, :, None] * np.eye(n))
+        large = np.rint(factor * GRID) / GRID
+        small = factor - large
+        first = scaled - large @ large.mT
+        rest = first - (large @ small.mT + small @ factor.mT)
+        errors = 2 * UNIT * (abs(first) + abs(rest)).sum(axis=2) + (n + 2) ** 2.5 * 2.0**-74
+        sums = above(abs(rest).sum(axis=2) + errors + margins, 2 * n)
+        is_dominant = 2 * rest.diagonal(axis1=1, axis2=2) > sums
+        is_in_range = ((large**2).sum(axis=2) <= 3) & (diagonal > 2.0**-900)
+    return (is_dominant & is_in_range & (stack == stack.mT).all(axis=2)).all(axis=1)
+
+
+def _cholesky(stack: Array) -> Array:
+    try:
+        return np.linalg.cholesky(stack)
+    except np.linalg.LinAlgError:
+        if len(stack) == 1:
+            return np.zeros(stack.shape)
+        return np.concatenate([_cholesky(part) for part in np.array_split(stack, 2)])
+
+
+def nearest_floats(integers: Array, denominator: int) -> Array:
+    """Each quotient rounded once; NaN if one is out of range."""
+    try:
+        return (integers / denominator).astype(float)
+    except OverflowError:
+        return np.full(integers.shape, np.nan)
+
+
+def is_semidefinite(integers: Array) -> bool:
+    """Decided exactly, for a matrix of Python integers."""
+    if (integers != integers.T).any():
+        return False
+    used = (integers != 0).any(axis=1)
+    core = integers[used][:, used]
+    if not len(core) or are_definite(nearest_floats(core, abs(core).max())[None])[0]:
+        return True
+    return exact_squares(core, 1) is not None
+
+
+def exact_squares(gram: Array, denominator: int) -> list[tuple[Fraction, Array]] | None:
+    """Weights w and rows r with gram / denominator == sum(w r r'), or None if it is not PSD.
+
+    Bareiss's fraction-free elimination keeps every entry an integer: after k pivots it is a minor
+    of order k + 1. A zero pivot must come with a zero row.
+    """
+    if (gram != gram.T).any():
+        return None
+    size, squares = len(gram), []
+    rest: Any = fmpz_mat(gram.tolist())
+    previous: Any = 1
+    offset = 0  # rest holds the rows and columns from here on
+    for k in range(size):
+        checkpoint(1e-10 * (size - k) ** 2 * previous.bit_length())
+        row = [rest[k - offset, j] for j in range(size - offset)]
+        pivot = row[k - offset]
+        if pivot < 0 or (pivot == 0 and any(row)):
+            return None
+        if pivot == 0:
+            continue
+        line = fmpz_mat([row])
+        rest = (rest * pivot - line.transpose() * line) / previous
+        integers = [0] * offset + [int(entry) for entry in row]
+        common = math.gcd(*integers)
+        weight = Fraction(common**2, int(pivot) * int(previous) * denominator)
+        squares.append((weight, np.array(integers, dtype=object) // common))
+        previous = pivot
+        if k + 1 - offset >= 8:  # shed the finished rows now and then; copying is slow
+            done = k + 1 - offset
+            rest, offset = fmpz_mat([r[done:] for r in rest.tolist()[done:]]), k + 1
+    return squares
+
+
+def congruent(span: Array, matrix: Array) -> Array:
+    """span @ matrix @ span', for Python integers."""
+    if not span.size:
+        return np.zeros((len(span),) * 2, dtype=object)
+    outer = fmpz_mat(span.tolist())
+    product = outer * fmpz_mat(matrix.tolist()) * outer.transpose()
+    return np.array([*map(int, product.entries())], dtype=object).reshape(len(span), -1)

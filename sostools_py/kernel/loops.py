@@ -1,0 +1,62 @@
+"""Stability and gains of linear closed loops, decided on the imaginary axis in exact arithmetic."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from flint import fmpq, fmpq_poly
+
+from sostools_py.kernel.boxes import real_roots
+from sostools_py.kernel.theorem import StableLoops, proved, require
+
+
+class Loop(NamedTuple):
+    """A denominator d(s), and per gain a numerator n(s); all are FLINT's rational polynomials."""
+
+    denominator: Any
+    numerators: Sequence[Any]
+
+
+def stable_loops(
+    central: Any, loops: Sequence[Loop], gains: Sequence[tuple[Any, Fraction]]
+) -> StableLoops:
+    """Each gain is a stable weight w(s) and a bound on the norm of n / (w d) (Henrion).
+
+    If Re(d / c) > 0 on the whole axis, infinity included, d has as many stable roots as the central
+    polynomial c. If also |n / (w c)| <= bound Re(d / c), then |n / (w d)| <= bound. Both
+    conditions are convex in (d, n), so they pass from the loops to their convex combinations.
+    """
+    require(all(map(is_hurwitz, (central, *(w for w, _ in gains)))), "a polynomial is not stable")
+    for d, numerators in loops:
+        room = _against(d, central)
+        is_positive = room.degree() == 2 * d.degree() == 2 * central.degree() and room(0) > 0
+        require(is_positive and not real_roots(room), "the loop is too far from the central one")
+        for n, (w, bound) in zip(numerators, gains, strict=True):
+            allowed = room**2 * _against(w, w) * fmpq(*bound.as_integer_ratio()) ** 2
+            excess = allowed - _against(n, n) * _against(central, central)
+            require(bound > 0 and _is_nonnegative(excess), "a gain may exceed its bound")
+    listed = tuple(str(loop.denominator) for loop in loops)
+    return proved(StableLoops, loops=listed)
+
+
+def is_hurwitz(polynomial: Any) -> bool:
+    """Routh's test."""
+    row = polynomial.coeffs()[::-1]
+    while len(row) > 1:
+        if row[0] * row[1] <= 0:
+            return False
+        ratio, padded = row[0] / row[1], [*row, 0]
+        row = [padded[k] - (ratio * padded[k + 1] if k % 2 == 0 else 0) for k in range(1, len(row))]
+    return bool(row and row[0])
+
+
+def _against(p: Any, q: Any) -> Any:
+    """The real part of p(j omega) times the conjugate of q(j omega), as a polynomial in omega."""
+    product = (p * q(fmpq_poly([0, -1]))).coeffs()
+    return fmpq_poly([c * (1, 0, -1, 0)[k % 4] for k, c in enumerate(product)])
+
+
+def _is_nonnegative(polynomial: Any) -> bool:
+    """It changes sign just at its real roots of odd multiplicity."""
+    changes = (real_roots(factor) for factor, power in polynomial.factor()[1] if power % 2)
+    return bool(polynomial.leading_coefficient() >= 0) and not any(changes)

@@ -1,0 +1,153 @@
+"""Theorems: statements that only the rules of this package can make, and nobody can change."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import TypeVar
+
+from sostools_py.algebra import Polynomial
+from sostools_py.algebra.constraints import Constraint
+from sostools_py.algebra.identity import Identity
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.arrays import Array
+
+Interval = tuple[float, float]
+
+
+class Refused(Exception):
+    """The evidence does not prove the statement. That says nothing about its truth."""
+
+
+def require(condition: object, reason: str) -> None:
+    if not condition:
+        raise Refused(reason)
+
+
+class Theorem:
+    """A statement that the kernel has checked. The docstring of its class states it."""
+
+    def __init__(self, *_: object, **__: object) -> None:
+        raise TypeError("only the rules of sostools_py.kernel make a theorem")
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise TypeError("a theorem cannot be changed")
+
+    def __repr__(self) -> str:
+        return f"<Theorem: {type(self).__name__}>"
+
+
+Kind = TypeVar("Kind", bound=Theorem)
+
+
+def proved(kind: type[Kind], **fields: object) -> Kind:
+    """For the rules alone; a test checks that no other package calls it."""
+    theorem = object.__new__(kind)
+    vars(theorem).update(fields)
+    return theorem
+
+
+class Scope(Theorem):
+    """Each point of `region` lies in `known` and in `box`, and its variables have the `values`."""
+
+    region: SemialgebraicSet
+    known: SemialgebraicSet
+    values: Mapping[str, Polynomial]
+    box: Mapping[str, Interval]
+
+
+class LowerBound(Theorem):
+    """numerator / denominator >= bound wherever it is defined on `region`."""
+
+    region: SemialgebraicSet
+    numerator: Polynomial
+    denominator: Polynomial
+    bound: Fraction
+
+
+class Holds(Theorem):
+    """`claim` holds at every point of `region`."""
+
+    region: SemialgebraicSet
+    claim: Constraint
+
+
+class SumOfSquares(Theorem):
+    """`polynomial` is a sum of squares of real polynomials."""
+
+    polynomial: Polynomial
+
+
+class NotSumOfSquares(Theorem):
+    """`polynomial` is no sum of squares of real polynomials."""
+
+    polynomial: Polynomial
+
+
+class Empty(Theorem):
+    """`region` has no real point."""
+
+    region: SemialgebraicSet
+
+
+class Inhabited(Theorem):
+    """`region` has a point within `radii` of `centre`; a coordinate with no radius is exact."""
+
+    region: SemialgebraicSet
+    centre: Mapping[str, Fraction]
+    radii: Mapping[str, Fraction]
+
+
+class NoLowerBound(Theorem):
+    """numerator / denominator takes arbitrarily low values on `region`."""
+
+    region: SemialgebraicSet
+    numerator: Polynomial
+    denominator: Polynomial
+
+
+class AllSolutions(Theorem):
+    """`region` has one point for each row of `points`, which is it to 15 digits, and no other."""
+
+    region: SemialgebraicSet
+    variables: tuple[str, ...]
+    points: Array
+
+
+class AllMinimizers(Theorem):
+    """The rows of `points` are distinct points of `region`, and no other is a global minimizer."""
+
+    region: SemialgebraicSet
+    variables: tuple[str, ...]
+    points: Array
+
+
+class Feasible(Theorem):
+    """With decision k at decisions[k] / decisions[0], all `conditions` hold."""
+
+    conditions: tuple[Identity, ...]
+    decisions: tuple[int, ...]
+
+
+class Improving(Theorem):
+    """Some direction keeps all `conditions` for ever, and lowers `cost`."""
+
+    conditions: tuple[Identity, ...]
+    cost: Polynomial
+
+
+class Unbounded(Theorem):
+    """Decisions that satisfy all `conditions` have arbitrarily low `cost`."""
+
+    conditions: tuple[Identity, ...]
+    cost: Polynomial
+
+
+class Infeasible(Theorem):
+    """No decisions satisfy all `conditions`."""
+
+    conditions: tuple[Identity, ...]
+
+
+class StableLoops(Theorem):
+    """Every convex combination of the `loops` is stable, with its gains within their bounds."""
+
+    loops: tuple[str, ...]

@@ -1,0 +1,67 @@
+"""Theorems that a program has no solution, or no best one."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from sostools_py.algebra import Polynomial, terms
+from sostools_py.algebra.identity import Identity
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.arrays import Array
+from sostools_py.certificates.factors import Factors
+from sostools_py.certificates.rounding import precision
+from sostools_py.certificates.rounding.functionals import (
+    contradiction,
+    separating,
+    without_forced_zeros,
+)
+from sostools_py.certificates.rounding.problem import RationalProblem
+from sostools_py.errors import TooLargeError
+from sostools_py.gram.exact import functionals, rational_problem
+from sostools_py.gram.translation import translate
+from sostools_py.kernel import programs
+from sostools_py.kernel.theorem import Infeasible, Refused
+from sostools_py.program.snapshot import Model, ProgramConstraint
+from sostools_py.runtime.budget import Budget, OutOfTime
+from sostools_py.sdp.problem import Accuracy
+from sostools_py.sdp.solve import solve_conic
+from sostools_py.structure.frame import Frame
+
+
+def infeasibility(model: Model, frame: Frame, budget: Budget, precisely: bool) -> Infeasible | None:
+    """The program is translated again with no reduction, for the kernel takes none on trust."""
+    frame, nothing = Frame(frame.axes), Polynomial.constant(0)
+    with suppress(OutOfTime, TooLargeError, Refused), budget.enforced():
+        translation = translate(
+            model.identities, nothing, model.decision_count, Factors(frame), budget, is_whole=True
+        )
+        reduced = without_forced_zeros(rational_problem(translation, budget), budget)
+        steps = reduced.steps
+        if not reduced.is_infeasible:
+            if (last := _ray(reduced.problem, budget, precisely)) is None:
+                return None
+            steps = [*steps, last]
+        listed = [functionals(translation, y) for y in steps]
+        return programs.infeasible(model.identities, frame.axes, listed)
+    return None
+
+
+def _ray(problem: RationalProblem, budget: Budget, precisely: bool) -> Array | None:
+    rounded = problem.to_floats()
+    if precisely:
+        return precision.ray(problem, budget) if precision.is_tiny(rounded) else None
+    result = solve_conic(rounded, "interior", Accuracy(), budget)
+    if result.solution.ray is not None:
+        return separating(problem, -result.solution.ray)
+    return contradiction(problem)
+
+
+def direction_model(model: Model) -> Model:
+    """The program whose solutions are the directions that lower the cost by 1."""
+
+    def linear_part(p: Polynomial) -> Polynomial:
+        return Polynomial(terms.collect(p.terms.take(p.terms.decisions > 0)), p.space)
+
+    identities = [replace(one, target=linear_part(one.target)) for one in model.identities]
+    descent = Identity(linear_part(model.objective).to_exact() * model.sign + 1, SemialgebraicSet())
+    constraints = tuple(map(ProgramConstraint, [*identities, descent]))
+    return replace(model, constraints=constraints, objective=Polynomial.constant(0))

@@ -1,0 +1,219 @@
+"""What may be said of a program: solve it in one frame after another until the kernel agrees."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+
+from sostools_py.algebra import Polynomial
+from sostools_py.kernel import programs
+from sostools_py.kernel.theorem import Feasible, Improving, Refused, Theorem
+from sostools_py.program.attempt import Attempt
+from sostools_py.program.framing import program_frames
+from sostools_py.program.impossibility import direction_model, infeasibility
+from sostools_py.program.options import Options
+from sostools_py.program.securing import Securer, effort
+from sostools_py.program.snapshot import Model
+from sostools_py.program.solving import attempts, exact_attempt, with_group
+from sostools_py.runtime.budget import Budget, OutOfTime
+from sostools_py.sdp.problem import Outcome
+from sostools_py.status import Status
+
+THOROUGH_TRIES = 2  # frames in which faces are sought, and in which infeasibility is
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """With a `Feasible` theorem, it is about the attempt's values."""
+
+    status: Status = Status.UNKNOWN
+    attempt: Attempt | None = None
+    theorem: Theorem | None = None
+    direction: Improving | None = None
+    refusal: str = ""
+
+
+def feasibility(model: Model, attempt: Attempt) -> Feasible:
+    """The attempt's program may have further constraints after those of the model."""
+    assert attempt.values is not None
+    evidence = attempt.evidence(len(model.constraints))
+    return programs.feasible(model.identities, attempt.values.decisions, attempt.axes, evidence)
+
+
+def judge(
+    model: Model, options: Options, exact: bool, budget: Budget, needs: str = "verdict"
+) -> Verdict:
+    """`needs` is a "verdict" of any kind, a proved "solution" alone, or just an "estimate"."""
+    search = _Search(model, options, budget, needs, partial(feasibility, model))
+    with suppress(OutOfTime):
+        search.run()
+    verdict = search.best
+    if exact and verdict.attempt is not None and verdict.attempt.result.is_feasible:
+        with suppress(OutOfTime, Refused):
+            keeps_frame = options.origin is not None
+            if rounded := exact_attempt(verdict.attempt, options.solver, budget, keeps_frame):
+                return search.graded(rounded, feasibility(model, rounded))
+    return verdict
+
+
+class _Search:
+    """`needs` may also be a "witness": a solution, whatever the solver thinks of its existence."""
+
+    def __init__(
+        self,
+        model: Model,
+        options: Options,
+        budget: Budget,
+        needs: str,
+        check: Callable[[Attempt], Theorem],
+    ) -> None:
+        self._model, self._options, self._budget = model, options, budget
+        self._needs, self._check = needs, check
+        self._tries = dict.fromkeys(Outcome, THOROUGH_TRIES)
+        self._effort: Budget | None = None
+        self.best, self._is_settled = Verdict(), False
+
+    def run(self) -> None:
+        options, first = self._options, None
+        model = with_group(self._model, options.symmetry, self._budget)
+        rescale = options.scaling is True and options.origin is None
+        rescale &= all(one.cone == "sos" for one in model.identities)
+        frames = program_frames(model.identities, options)
+        for attempt in attempts(model, frames, rescale, options.solver, self._budget):
+            first, self._effort = first or attempt, self._effort or effort(self._budget, attempt)
+            self._examine(attempt, self._effort)
+            if self._is_settled or self._effort.is_spent:
+                return
+        if first is not None and self._effort is not None and self._needs != "estimate":
+            self._last_resorts(first, self._effort)
+
+    def graded(self, attempt: Attempt, theorem: Theorem) -> Verdict:
+        is_optimal = attempt.result.gap <= attempt.tolerance
+        return Verdict(Status.OPTIMAL if is_optimal else Status.UNKNOWN, attempt, theorem)
+
+    def _examine(self, attempt: Attempt, budget: Budget) -> None:
+        outcome = attempt.result.solution.outcome
+        self._keep(Verdict(attempt=attempt))
+        is_hopeless = outcome in (Outcome.INFEASIBLE, Outcome.UNBOUNDED)
+        if self._needs == "estimate" or (is_hopeless and self._needs == "solution"):
+            self._is_settled = is_hopeless or attempt.has_converged
+            if attempt.has_converged:
+                self.best = Verdict(Status.APPROXIMATE, attempt)
+            return
+        if is_hopeless and self._needs == "verdict" and self._may_try(outcome):
+            if outcome is Outcome.UNBOUNDED:
+                self._seek_direction(attempt, budget)
+            else:
+                self._seek_infeasibility(attempt, budget, precisely=False)
+        if not attempt.result.is_feasible:
+            return
+        securer = Securer(attempt, self._options.solver, budget)
+        for candidate in chain(securer.quickly(), self._on_faces(attempt, securer, budget)):
+            if verdict := self._accepted(candidate):
+                # Where that is cheap, the dual's word is not taken for optimality either.
+                is_due = securer.is_tiny and self._model.objective.has_decisions
+                if is_due and not (
+                    verdict.status is Status.OPTIMAL and securer.confirms_optimum(candidate)
+                ):
+                    self._keep(verdict)
+                    if self._precisely(attempt, securer, budget):
+                        return
+                self._keep(verdict)
+                self._is_settled = verdict.status is Status.OPTIMAL
+                return
+        if attempt.has_converged and attempt.looks_feasible:
+            self._keep(Verdict(Status.APPROXIMATE, attempt, refusal=self.best.refusal))
+
+    def _on_faces(self, attempt: Attempt, securer: Securer, budget: Budget) -> Iterator[Attempt]:
+        if self._may_try(Outcome.OPTIMAL):
+            if found := securer.centred():
+                yield found
+            keeps_frame = self._options.origin is not None
+            if attempt.model.objective.has_decisions and not securer.is_tiny:
+                with suppress(OutOfTime):
+                    if found := exact_attempt(attempt, self._options.solver, budget, keeps_frame):
+                        yield found
+
+    def _last_resorts(self, attempt: Attempt, budget: Budget) -> None:
+        securer = Securer(attempt, self._options.solver, budget)
+        if self._precisely(attempt, securer, budget) or self.best.theorem is not None:
+            return
+        if self._tries[Outcome.OPTIMAL] == THOROUGH_TRIES and attempt.values is not None:
+            found = securer.centred()  # the solver may have stalled for want of an interior
+            if found and (verdict := self._accepted(found)):
+                self._keep(verdict)
+                return
+        for precisely in (False, True)[self._tries[Outcome.INFEASIBLE] < THOROUGH_TRIES :]:
+            if self._needs == "verdict" and not self._is_settled:
+                self._seek_infeasibility(attempt, budget, precisely)
+
+    def _precisely(self, attempt: Attempt, securer: Securer, budget: Budget) -> bool:
+        """Whether high precision had the last word."""
+        found = securer.precisely()
+        if found is None or (verdict := self._accepted(found)) is None:
+            return False
+        if verdict.status is not Status.OPTIMAL and not securer.looks_unbounded:
+            self._keep(verdict)
+            return False
+        self.best, self._is_settled = verdict, True
+        if securer.looks_unbounded and self._needs == "verdict":
+            self._seek_direction(attempt, budget)
+        return True
+
+    def _seek_infeasibility(self, attempt: Attempt, budget: Budget, precisely: bool) -> None:
+        frame = attempt.translation.factors.frame
+        if theorem := infeasibility(self._model, frame, budget, precisely):
+            self.best, self._is_settled = Verdict(Status.INFEASIBLE, attempt, theorem), True
+
+    def _seek_direction(self, attempt: Attempt, budget: Budget) -> None:
+        model, cost = self._model, self._model.objective * self._model.sign
+
+        def improving(found: Attempt) -> Improving:
+            assert found.values is not None
+            evidence = found.evidence(len(model.constraints))
+            return programs.improving(
+                model.identities, cost, found.values.decisions, found.axes, evidence
+            )
+
+        def proved(own: Model, check: Callable[[Attempt], Theorem]) -> Theorem | None:
+            search = _Search(own, replace(self._options, symmetry=False), budget, "witness", check)
+            with suppress(OutOfTime):
+                search.run()
+            return search.best.theorem
+
+        direction = proved(direction_model(model), improving)
+        if not isinstance(direction, Improving):
+            return
+        start = self.best.theorem or proved(
+            replace(model, objective=Polynomial.constant(0)), self._check
+        )
+        if isinstance(start, Feasible):
+            theorem = programs.unbounded(start, direction)
+            self.best, self._is_settled = (
+                Verdict(Status.UNBOUNDED, attempt, theorem, direction),
+                True,
+            )
+        else:
+            self.best = replace(self.best, direction=direction)
+
+    def _accepted(self, candidate: Attempt) -> Verdict | None:
+        try:
+            return self.graded(candidate, self._check(candidate))
+        except Refused as refusal:
+            self.best = replace(self.best, refusal=str(refusal))
+            return None
+
+    def _may_try(self, outcome: Outcome) -> bool:
+        self._tries[outcome] -= 1
+        return self._tries[outcome] >= 0
+
+    def _keep(self, verdict: Verdict) -> None:
+        def merit(one: Verdict) -> tuple[bool, bool, bool, bool, float]:
+            attempt, is_proved = one.attempt, one.theorem is not None
+            value = -self._model.sign * attempt.value if attempt and is_proved else 0.0
+            is_near = attempt is not None and attempt.result.is_feasible
+            return is_proved, one.status is not Status.UNKNOWN, is_near, attempt is not None, value
+
+        if merit(verdict) > merit(self.best):
+            self.best = replace(verdict, direction=self.best.direction)
