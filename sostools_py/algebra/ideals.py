@@ -53,6 +53,8 @@ def parametrize(equations: Sequence[Any], ring: Any) -> Parametrization:
             krylov = fmpq_mat([power.entries() for power in powers]).transpose()
             slope = krylov * fmpq_mat(size, 1, roots.derivative().coeffs())
             checkpoint(2e-10 * size**4 * (8 + _bits(basis)))
+            if not variables:
+                return Parametrization(roots, [], roots.derivative(), form)
             if krylov.rank() == size:
                 sides = fmpq_mat([(m * slope).entries() for m in matrices]).transpose()
                 numerators = [fmpq_poly(row) for row in krylov.solve(sides).transpose().tolist()]
@@ -155,7 +157,7 @@ def _standard_monomials(basis: Sequence[Any], count: int) -> list[Exponents]:
 
 
 def _multiplications(basis: Sequence[Any], monomials: list[Exponents], ring: Any) -> list[Any]:
-    """Column j of M_i is the normal form of x_i b_j. The spare variable keeps track of its scale."""
+    """Column j of M_i is the normal form of x_i b_j. The spare variable keeps its scale."""
     divisors, spare, matrices = fmpz_mpoly_vec(basis, ring), ring.gens()[-1], []
     place = {m: k for k, m in enumerate(monomials)}
     for i in range(len(ring.gens()) - 1):

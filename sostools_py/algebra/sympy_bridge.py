@@ -80,7 +80,7 @@ def _variable(symbol: Any) -> Polynomial:
     if kinds:
         raise InputError(
             f"the symbol {symbol.name} is declared {kinds[0]}, but variables here are real numbers "
-            "of which only a sign can be assumed. Declare it real, and state the rest as constraints"
+            "of which only a sign can be assumed. Declare it real, and add constraints"
         )
     signs = [
         word for kind, word in SIGNS.items() if facts.get(kind) or facts.get(f"extended_{kind}")

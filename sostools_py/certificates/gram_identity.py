@@ -17,13 +17,14 @@ import numpy as np
 from sostools_py.algebra import Polynomial, numbers, terms
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.array import PolynomialArray
+from sostools_py.algebra.matrices import exact_squares
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.numbers import Number
 from sostools_py.algebra.stacks import Axes
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
 from sostools_py.certificates.squares import float_squares, looks_psd
-from sostools_py.kernel.definite import UNIT, exact_squares
+from sostools_py.kernel.definite import UNIT
 from sostools_py.kernel.identities import Evidence, Squares
 from sostools_py.structure import chebyshev
 

@@ -57,7 +57,7 @@ def state_feedback(
         inputs = inputs[:, None] if inputs.ndim == 1 else inputs
         if dynamics.denominator.degree or inputs.ndim != 2 or len(inputs) != len(states):
             raise InputError(
-                f"f must be polynomial, and g must have one row for each of the {len(states)} states"
+                f"f must be polynomial, and g needs one row for each of the {len(states)} states"
             )
         convert.covering_names(dynamics.states, [*field.variables, *inputs.variables])
         degree = convert.as_count(

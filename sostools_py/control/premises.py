@@ -76,8 +76,8 @@ def require_neighbourhood(
             raise InputError(
                 f"on= must be a neighbourhood of the equilibrium {[*map(float, point.values())]}"
                 + ", for all values of the parameters" * any(c.polynomial.degree for c in claims)
-                + f", but that violates {printing.shortened(repr(constraint))} or lies on its edge. "
-                "Widen the set, or pass the right point, exactly, as equilibrium="
+                + f", but that violates {printing.shortened(repr(constraint))} or lies on its "
+                "edge. Widen the set, or pass the right point, exactly, as equilibrium="
             )
 
 

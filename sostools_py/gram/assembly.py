@@ -100,7 +100,7 @@ def assemble(
 ) -> Equations:
     """The equations for target / unit, where the target is in the frame.
 
-    With `exact_on`, the rows of the floating-point equations, they are rational and have those rows.
+    Given `exact_on`, the rows of the floating-point equations, they are rational, on those rows.
     """
     exact = exact_on is not None
     cone, ideal = (_Columns(exact, factors.frame.chebyshev) for _ in range(2))

@@ -21,12 +21,13 @@ Programs (`programs`)
     unbounded          both of the above
     infeasible         no decisions satisfy the constraints
     not_sum_of_squares
-Points (`points`, `counting`)
+Points (`points`, `counting`, `uniqueness`)
     member             a rational point lies in the set
     member_near        some point of a small box lies in the set
     unbounded_along    the objective has no lower bound on a feasible curve
     all_solutions      these are all the points of the set
     all_minimizers     no other point is a global minimizer
+    only_minimizer     there is exactly one
 Linear systems (`loops`)
     stable_loops       a polytope of closed loops is stable, with bounded gains
 """

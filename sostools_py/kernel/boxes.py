@@ -19,6 +19,7 @@ from flint import arb, arb_mat, ctx, fmpq, fmpq_poly
 from sostools_py.algebra import Polynomial, names
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.constraints import Constraint
+from sostools_py.algebra.roots import outward, rational, real_roots
 from sostools_py.kernel.definite import is_semidefinite
 from sostools_py.kernel.scope import are_among
 from sostools_py.kernel.theorem import Holds, Interval, Scope, proved, require
@@ -94,34 +95,6 @@ class _Split:
         for name in unlimited or maxima:
             others = total if unlimited else total - maxima[name]
             box[name] = _where_nonnegative((others, *self.single[name][1:]), box[name])
-
-
-def rational(value: float) -> Any:
-    return fmpq(*value.as_integer_ratio())
-
-
-def outward(value: Any) -> Interval:
-    """Floats on both sides of a rational number or a ball."""
-    low, high = (value, value) if isinstance(value, fmpq) else (value.lower(), value.upper())
-    if not abs(low) + abs(high) < 2**1000:
-        return LINE
-    low, high = (end if isinstance(end, fmpq) else end.fmpq() for end in (low, high))
-    a, b = int(low.p) / int(low.q), int(high.p) / int(high.q)
-    return (
-        a if rational(a) <= low else math.nextafter(a, -math.inf),
-        b if rational(b) >= high else math.nextafter(b, math.inf),
-    )
-
-
-def real_roots(polynomial: Any) -> list[Any]:
-    """Each once: rational ones exactly, the others as balls. FLINT proves which ones are real."""
-    roots = []
-    for factor, _ in polynomial.factor()[1]:
-        if factor.degree() == 1:
-            roots.append(-factor[0] / factor[1])
-        else:
-            roots += [root.real for root, _ in factor.complex_roots() if root.imag.is_zero()]
-    return roots
 
 
 def _at(polynomial: Any, end: float) -> Any:

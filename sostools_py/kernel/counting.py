@@ -1,7 +1,7 @@
 """All the points of a finite set, and all the minimizers of a function, in exact arithmetic.
 
-`algebra.ideals` gives candidates that include every solution. Each is an algebraic point, at which the
-sign of any polynomial is decided exactly, so just the points of the set remain.
+`algebra.ideals` gives candidates that include every solution. Each is an algebraic point, where
+the sign of any polynomial is decided exactly, so just the points of the set remain.
 """
 
 from collections import defaultdict
@@ -10,15 +10,15 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_poly, ctx, fmpq_poly, fmpz_mpoly_ctx
+from flint import arb, ctx, fmpq_poly, fmpz_mpoly_ctx
 
 from sostools_py.algebra import Polynomial, ideals
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.polynomial import variables_in
 from sostools_py.algebra.relations import direction, eigenvalue_functions
+from sostools_py.algebra.roots import BITS, Field
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
-from sostools_py.kernel.boxes import real_roots
 from sostools_py.kernel.theorem import (
     AllMinimizers,
     AllSolutions,
@@ -30,8 +30,6 @@ from sostools_py.kernel.theorem import (
     require,
 )
 from sostools_py.runtime.budget import checkpoint
-
-BITS = 200  # to which values at algebraic points are enclosed
 
 
 def all_solutions(scope: Scope, variables: tuple[str, ...]) -> AllSolutions:
@@ -132,7 +130,7 @@ class _Space:
             raise Refused(str(error)) from None
         coordinates = [*map(Polynomial.variable, self.variables)]
         for factor, _ in found.roots.factor()[1]:
-            field = _Field(factor, found, self.variables)
+            field = Field(factor, found, self.variables)
             if not field.count or any(field.value(h)[0] != 0 for h in self.region.equalities):
                 continue
             form = Polynomial.sum(c * v for c, v in zip(found.form, coordinates, strict=True))
@@ -155,51 +153,3 @@ class _Space:
             (is_zero | (abs(rows) > 1e-300) & np.isfinite(rows)).all(), "a point is too extreme"
         )
         return rows.reshape(len(points), len(self.variables))
-
-
-class _Field:
-    """The candidates at the real roots of one irreducible factor."""
-
-    def __init__(
-        self, factor: Any, found: ideals.Parametrization, variables: tuple[str, ...]
-    ) -> None:
-        self.factor, self.variables = factor, variables
-        self.parts = [part % factor for part in (found.denominator, *found.numerators)]
-        self.roots: dict[int, list[Any]] = {}
-        self.count = len(self._roots(2 * BITS))
-
-    def value(self, polynomial: Polynomial) -> tuple[Any, Any]:
-        """As a quotient of remainders by the factor; it is zero at a root just if its top is."""
-        terms, one = polynomial.terms.exact(), fmpq_poly([1])
-        products: dict[tuple[int, ...], Any] = {(): one}
-
-        def product(places: tuple[int, ...]) -> Any:
-            for end in (k + 1 for k in range(len(places)) if places[: k + 1] not in products):
-                checkpoint()
-                longer = products[places[: end - 1]] * self.parts[places[end - 1]]
-                products[places[:end]] = longer % self.factor
-            return products[places]
-
-        rows = mono.positions(terms.monomials, self.variables).tolist()
-        top = sum((product(tuple(r)) * v for r, v in zip(rows, terms.values, strict=True)), 0 * one)
-        return top, product((0,) * polynomial.degree) * terms.denominator
-
-    def balls(self, polynomial: Polynomial) -> list[Any]:
-        """The value at each real root: exactly zero, or with `BITS` correct bits."""
-        (top, bottom), precision = self.value(polynomial), 2 * BITS
-        while top != 0:
-            roots = self._roots(precision)
-            with ctx.workprec(precision):
-                balls = [arb_poly(top)(root) / arb_poly(bottom)(root) for root in roots]
-            if all(ball.is_finite() and ball.rel_accuracy_bits() >= BITS for ball in balls):
-                return balls
-            precision *= 2
-        return [arb(0)] * self.count
-
-    def _roots(self, precision: int) -> list[Any]:
-        """In increasing order: the balls are disjoint."""
-        if precision not in self.roots:
-            checkpoint(2e-8 * self.factor.degree() ** 2 * precision)
-            with ctx.workprec(precision):
-                self.roots[precision] = sorted(map(arb, real_roots(self.factor)))
-        return self.roots[precision]

@@ -1,12 +1,10 @@
 """Proofs that symmetric matrices are positive semidefinite."""
 
-import math
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from flint import fmpz_mat
 
+from sostools_py.algebra.matrices import exact_squares, nearest_floats
 from sostools_py.arrays import Array
 from sostools_py.runtime.budget import checkpoint
 
@@ -60,14 +58,6 @@ def _cholesky(stack: Array) -> Array:
         return np.concatenate([_cholesky(part) for part in np.array_split(stack, 2)])
 
 
-def nearest_floats(integers: Array, denominator: int) -> Array:
-    """Each quotient rounded once; NaN if one is out of range."""
-    try:
-        return (integers / denominator).astype(float)
-    except OverflowError:
-        return np.full(integers.shape, np.nan)
-
-
 def is_semidefinite(integers: Array) -> bool:
     """Decided exactly, for a matrix of Python integers."""
     if (integers != integers.T).any():
@@ -77,45 +67,3 @@ def is_semidefinite(integers: Array) -> bool:
     if not len(core) or are_definite(nearest_floats(core, abs(core).max())[None])[0]:
         return True
     return exact_squares(core, 1) is not None
-
-
-def exact_squares(gram: Array, denominator: int) -> list[tuple[Fraction, Array]] | None:
-    """Weights w and rows r with gram / denominator == sum(w r r'), or None if it is not PSD.
-
-    Bareiss's fraction-free elimination keeps every entry an integer: after k pivots it is a minor
-    of order k + 1. A zero pivot must come with a zero row.
-    """
-    if (gram != gram.T).any():
-        return None
-    size, squares = len(gram), []
-    rest: Any = fmpz_mat(gram.tolist())
-    previous: Any = 1
-    offset = 0  # rest holds the rows and columns from here on
-    for k in range(size):
-        checkpoint(1e-10 * (size - k) ** 2 * previous.bit_length())
-        row = [rest[k - offset, j] for j in range(size - offset)]
-        pivot = row[k - offset]
-        if pivot < 0 or (pivot == 0 and any(row)):
-            return None
-        if pivot == 0:
-            continue
-        line = fmpz_mat([row])
-        rest = (rest * pivot - line.transpose() * line) / previous
-        integers = [0] * offset + [int(entry) for entry in row]
-        common = math.gcd(*integers)
-        weight = Fraction(common**2, int(pivot) * int(previous) * denominator)
-        squares.append((weight, np.array(integers, dtype=object) // common))
-        previous = pivot
-        if k + 1 - offset >= 8:  # shed the finished rows now and then; copying is slow
-            done = k + 1 - offset
-            rest, offset = fmpz_mat([r[done:] for r in rest.tolist()[done:]]), k + 1
-    return squares
-
-
-def congruent(span: Array, matrix: Array) -> Array:
-    """span @ matrix @ span', for Python integers."""
-    if not span.size:
-        return np.zeros((len(span),) * 2, dtype=object)
-    outer = fmpz_mat(span.tolist())
-    product = outer * fmpz_mat(matrix.tolist()) * outer.transpose()
-    return np.array([*map(int, product.entries())], dtype=object).reshape(len(span), -1)

@@ -21,6 +21,7 @@ import numpy as np
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.array import PolynomialArray
+from sostools_py.algebra.matrices import congruent, nearest_floats
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.stacks import (
     Axes,
@@ -89,7 +90,7 @@ def floors(
     except FloatingPointError:
         raise Refused("a number is not finite") from None
     residual = add([framed(targets, axes), right._replace(values=-right.values)])
-    sizes = definite.above(abs(definite.nearest_floats(residual.values, residual.denominator)), 1)
+    sizes = definite.above(abs(nearest_floats(residual.values, residual.denominator)), 1)
     is_constant = ~residual.monomials.any(axis=1)
     is_harmful = ~(is_constant & (residual.values > 0))
     is_absorbed = _absorbed(residual, sizes, is_harmful, [b for b in blocks if b.is_plain], scopes)
@@ -124,7 +125,7 @@ class _Blocks:
     def __init__(self, members: list[tuple[int, Squares]], is_plain: bool) -> None:
         self.is_plain, self.terms = is_plain, [term for _, term in members]
         self.owners = np.array([owner for owner, _ in members])
-        self.floats = np.array([definite.nearest_floats(t.gram, t.denominator) for t in self.terms])
+        self.floats = np.array([nearest_floats(t.gram, t.denominator) for t in self.terms])
         self.is_proved = np.zeros(len(members), dtype=bool)
 
     def require_semidefinite(self) -> None:
@@ -144,7 +145,7 @@ def _expanded(
     for owner, term in squares:
         if term.span is not None:
             gram, unit = integers(term.gram)
-            gram = definite.congruent(term.span, gram)
+            gram = congruent(term.span, gram)
             term = term._replace(gram=gram, denominator=term.denominator * unit)
         tag: Any = len(weights)
         if term.matrix is None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_poly
 
-from sostools_py.kernel.boxes import real_roots
+from sostools_py.algebra.roots import real_roots
 from sostools_py.kernel.theorem import StableLoops, proved, require
 
 

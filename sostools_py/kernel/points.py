@@ -8,6 +8,7 @@ import numpy as np
 from sostools_py.algebra import Polynomial, calculus, names, numbers, terms
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.array import PolynomialArray
+from sostools_py.algebra.matrices import nearest_floats
 from sostools_py.algebra.polynomial import value_at
 from sostools_py.algebra.relations import direction, eigenvalue_functions, laurent_terms
 from sostools_py.algebra.semialgebraic import SemialgebraicSet
@@ -57,7 +58,7 @@ def member_near(
         """Per polynomial the rounded constant and slopes, and a bound on all other terms."""
         own = framed(calculus.substitute(stacked([p.terms for p in polynomials]), fixed), axes)
         require(set(mono.variables_of(own.monomials)) <= set(moving), "a coordinate is missing")
-        values = definite.nearest_floats(own.values, own.denominator)
+        values = nearest_floats(own.values, own.denominator)
         is_low, table = mono.degrees(own.monomials) < 2, np.zeros((len(polynomials), count + 1))
         places = mono.positions(own.monomials[is_low], moving).sum(axis=1)
         table[own.decisions[is_low], places] = values[is_low]
@@ -93,7 +94,7 @@ def unbounded_along(
     curve: Mapping[str, Polynomial],
     parameters: tuple[str, str],
 ) -> NoLowerBound:
-    """The curve is polynomial in the two parameters t and 1 / t. For large t, leading terms rule."""
+    """The curve is polynomial in the parameters t and 1 / t. For large t, leading terms rule."""
 
     def leading(p: Polynomial) -> tuple[Fraction, int]:
         along = p.to_exact().subs({name: curve[name].to_exact() for name in p.variables})

@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
-from flint import fmpz_mat
 
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.identity import Identity, SquareSlot
+from sostools_py.algebra.matrices import congruent, null_space
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.stacks import Axes, framed, products_of
 from sostools_py.algebra.terms import Terms, add, weigh
 from sostools_py.arrays import Array
-from sostools_py.kernel.definite import congruent, is_semidefinite
+from sostools_py.kernel.definite import is_semidefinite
 from sostools_py.kernel.identities import Evidence, floors
 from sostools_py.kernel.scope import are_among, assume
 from sostools_py.kernel.theorem import (
@@ -189,9 +189,7 @@ def _kernel(
     is_free = matrix.diagonal() == 0
     if span is None and np.count_nonzero(matrix) == np.count_nonzero(~is_free):
         return basis[is_free], parts[is_free], None
-    vectors, nullity = fmpz_mat(matrix.tolist()).nullspace()
-    kernel = np.array([*map(int, vectors.entries())], dtype=object).reshape(len(matrix), -1)
-    return basis, parts, kernel[:, :nullity] if span is None else span @ kernel[:, :nullity]
+    return basis, parts, null_space(matrix) if span is None else span @ null_space(matrix)
 
 
 def not_sum_of_squares(

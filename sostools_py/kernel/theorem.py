@@ -120,6 +120,15 @@ class AllMinimizers(Theorem):
     points: Array
 
 
+class OnlyMinimizer(Theorem):
+    """`objective` has exactly one global minimizer on `region`, within `radii` of `centre`."""
+
+    region: SemialgebraicSet
+    objective: Polynomial
+    centre: Mapping[str, Fraction]
+    radii: Mapping[str, Fraction]
+
+
 class Feasible(Theorem):
     """With decision k at decisions[k] / decisions[0], all `conditions` hold."""
 

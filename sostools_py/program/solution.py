@@ -32,10 +32,10 @@ class Solution:
 
     `status` is optimal, infeasible, unbounded, approximate or unknown, and `message` says why.
     `is_feasible` says that an exact solution is proved to lie within rounding of the values, which
-    may be so for an unknown status too; `theorem` is the kernel's. `has_interior` says that its Gram
-    matrices are definite. `value` is the objective's; `blocks` lists the sizes of the PSD blocks
-    solved, and `report` says what each reduction did to them. `iterations` counts the solver's
-    steps in the last solve. A solution is true if it is feasible.
+    may be so for an unknown status too; the solution is then true, and `theorem` is the kernel's.
+    `has_interior` says that its Gram matrices are definite. `value` is the objective's; `blocks`
+    lists the sizes of the PSD blocks solved, and `report` says what each reduction did to them.
+    `iterations` counts the solver's steps in the last solve.
     """
 
     def __init__(self, model: Model, verdict: Verdict, wants_exact: bool, is_late: bool) -> None:

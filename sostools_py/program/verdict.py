@@ -137,7 +137,8 @@ class _Search:
 
     def _last_resorts(self, attempt: Attempt, budget: Budget) -> None:
         securer = Securer(attempt, self._options.solver, budget)
-        if self._precisely(attempt, securer, budget) or self.best.theorem is not None:
+        is_patient = self._needs != "solution"  # a caller with many programs to try moves on
+        if (is_patient and self._precisely(attempt, securer, budget)) or self.best.theorem:
             return
         if self._tries[Outcome.OPTIMAL] == THOROUGH_TRIES and attempt.values is not None:
             found = securer.centred()  # the solver may have stalled for want of an interior

@@ -129,17 +129,22 @@ def _certified(
             )
         return latest[1]
 
-    point = certify_guess(equations, slack_of_guess, iterations, budget)
+    def allowed(point: Array) -> float:
+        value = problem.cost_matrix @ point + problem.offset
+        return units.inward(accuracy).allowed_gap(value)
+
+    point = certify_guess(
+        equations, slack_of_guess, iterations, lambda x: allowed(x) * units.cost, budget
+    )
     if point is None:
         return None
     # Giving up part of the gap on diagonal entries that no equation holds makes X definite.
-    value = problem.cost_matrix @ point + problem.offset
     is_free = (np.bincount(problem.cone_matrix.indices, minlength=problem.cone.class_count) == 0)[
         problem.cone.classes
     ]
     spare = is_free * problem.cone.identity()
     if (price := problem.cost_matrix @ spare) > 0:
-        point = point + spare * units.inward(accuracy).allowed_gap(value) / price
+        point = point + spare * allowed(point) / price
     result = _judged(presolved, units, ConicSolution(Outcome.OPTIMAL, point), accuracy, budget)
     if not result.is_feasible:
         return None

@@ -50,6 +50,7 @@ class Bound:
     theorem: LowerBound | None = None
     certificate: Certificate | None = None
     refusal: str = ""
+    identity: GramIdentity | None = None  # of the reduced set, for the numerator less a number
 
     @property
     def estimate(self) -> float:
@@ -205,7 +206,8 @@ class Bounder:
         check = check_of(self.setting, identity, self._rule(level - Fraction(spare), multiplier))
         theorem = check()
         assert isinstance(theorem, LowerBound)
-        found = replace(bound, theorem=theorem)
+        target = self.setting.reduction.reduce(self._target(level - Fraction(spare)))
+        found = replace(bound, theorem=theorem, identity=replace(identity, target=target))
         if found.value == -math.inf:
             return found
         return replace(

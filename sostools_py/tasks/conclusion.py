@@ -58,10 +58,11 @@ def conclusion(hierarchy: Hierarchy, order: int | None) -> Optimum:
     if likely is None:
         return replace(result, message=f"{_why_no_bound(hierarchy)}; {advice}")
     is_late = hierarchy.setting.budget.is_spent
+    missing = approximation(likely.attempt.identities, likely.refusal, is_late)
     return replace(
         result,
         status=Status.APPROXIMATE,
-        message=f"at {likely.stage} {approximation(likely.attempt.identities, likely.refusal, is_late)}",
+        message=f"at {likely.stage} {missing}",
         estimate=likely.estimate,
         **_source(likely),
     )
@@ -117,10 +118,12 @@ def _later(hierarchy: Hierarchy, result: Optimum) -> Any:
     if bounder.leeway is not None:
         return None
     seconds = min(minimizers.SECONDS, max(0.0, setting.budget.remaining))
-    problem = (setting.reduction.original, bounder.objective, result.variables)
-    return partial(
-        minimizers.confirmed, *problem, seconds, result.points, hierarchy.incumbent.search.scales
+    best, scales = hierarchy.best, hierarchy.incumbent.search.scales
+    identity = None if best is None or best.stage.power else best.identity
+    question = minimizers.Question(
+        setting.scope, bounder.objective, result.variables, result.points, scales
     )
+    return partial(question.answer, identity, seconds)
 
 
 def _why_no_bound(hierarchy: Hierarchy) -> str:

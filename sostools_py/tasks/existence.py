@@ -7,6 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from sostools_py.algebra.relations import direction, eigenvalue_functions
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
 from sostools_py.kernel.points import member, member_near
 from sostools_py.kernel.theorem import Inhabited, Refused
@@ -20,7 +21,7 @@ RADII = (
     1e-12,
     1e-9,
     1e-6,
-)  # of the box, beside the point's size; an ill-conditioned root needs more
+)  # beside the point's size; an ill-conditioned root needs more
 ACTIVE = 1e-11  # an inequality this small beside its terms and slopes is made an equation
 
 
@@ -32,9 +33,10 @@ def rational_point(reduction: Reduction, point: Array) -> Inhabited | None:
     return None
 
 
-def enclosed_point(reduction: Reduction, point: Array, scales: Array) -> Inhabited | None:
+def enclosed_point(
+    region: SemialgebraicSet, variables: tuple[str, ...], point: Array, scales: Array
+) -> Inhabited | None:
     """By Krawczyk's test on the active constraints, in as many of the user's variables."""
-    region, variables = reduction.original, reduction.variables
     sizes = abs(point) + 1e-3 * scales
     weak = [*region.inequalities, *(e for m in region.matrices for e in eigenvalue_functions(m))]
     listed = [p for p in (*region.equalities, *weak) if p.degree]

@@ -25,6 +25,7 @@ from sostools_py.kernel.theorem import (
     LowerBound,
     NoLowerBound,
     NotSumOfSquares,
+    OnlyMinimizer,
     SumOfSquares,
     Theorem,
 )
@@ -154,7 +155,9 @@ class SystemSolution(Result):
         theorem = self._complete() if callable(self._complete) else self._complete
         if isinstance(theorem, AllSolutions | AllMinimizers):
             return len(theorem.points) == len(self.points)
-        return isinstance(theorem, Empty)
+        return isinstance(theorem, Empty) or (
+            isinstance(theorem, OnlyMinimizer) and len(self.points) == 1
+        )
 
     def describe(self, most_points: int | None = SHOWN_POINTS) -> str:
         """The status, the message and the points, as `print` shows them."""

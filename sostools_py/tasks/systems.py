@@ -116,7 +116,7 @@ class _System:
                 budget = budget.at_most(CERTIFICATE_SECONDS)
             try:
                 if self._relax(order, budget):
-                    return f"the rank test at order {order} suggests, without proof, that there is no other"
+                    return f"the rank test at order {order} suggests no other, but proves nothing"
             except OutOfTime:
                 return f"there may be others, for there was no time for order {order}"
             except TooLargeError:
@@ -145,7 +145,7 @@ class _System:
         for point in self.points[:TRIED_POINTS]:
             if self.listed or self.existence:
                 return
-            self.existence = enclosed_point(reduction, point, scales)
+            self.existence = enclosed_point(reduction.original, reduction.variables, point, scales)
             self.existence = self.existence or rational_point(
                 reduction, reduction.restrict(point[None])[0]
             )
@@ -276,12 +276,13 @@ class _System:
             )
         points = sorted_points(self.points, self.search.scales)
         if not len(points):
-            message = f"no solution and no certificate was found: {remark.removeprefix('there may be others, for ')}"
+            reason = remark.removeprefix("there may be others, for ")
+            message = f"no solution and no certificate was found: {reason}"
             return result(status=Status.UNKNOWN, message=message, points=points)
         if theorem is None:
             message = (
                 "the points satisfy the constraints to rounding error, but no true solution is "
-                f"proved to lie near them, as when inexact equations outnumber the unknowns; {remark}"
+                f"proved to lie near them, as when rounded equations are too many; {remark}"
             )
             return result(status=Status.APPROXIMATE, message=message, points=points)
         count = f"{len(points)} real solution{'s were' if len(points) > 1 else ' was'} found"

@@ -99,5 +99,8 @@ def _tightened(
 
 def _regular(search: Search, starts: Array, budget: Budget) -> Inhabited | None:
     points = search.feasible_points(starts[:8], budget)
-    found = (enclosed_point(search.reduction, point, search.scales) for point in points)
+    found = (
+        enclosed_point(search.reduction.original, search.reduction.variables, point, search.scales)
+        for point in points
+    )
     return next(filter(None, found), None)

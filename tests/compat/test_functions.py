@@ -27,7 +27,8 @@ def status(prog):
 
 def test_monomials():
     assert list(st.monomials([x, y], 2)) == [x**2, x * y, y**2]
-    assert list(st.monomials(sympy.Matrix([x, y]), np.array([1, 0]))) == [1, x, y]
+    assert list(st.monomials(sympy.Matrix([x, y]), np.array([1, 0]))) == [x, y, 1]
+    assert list(st.monomials([x, y, a], 2)) == [x**2, x * y, y**2, x * a, y * a, a**2]
     assert st.monomials(x, [0, 3]) == sympy.Matrix([1, x**3])
     products = st.mpmonomials([[x, y], [a]], [[0, 1], 2])
     assert list(products) == [a**2, x * a**2, y * a**2]

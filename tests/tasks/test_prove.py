@@ -188,8 +188,9 @@ def test_no_rational_certificate_is_not_called_exact():
     """Scheiderer's quartic is a sum of squares over the reals but not over the rationals."""
     quartic = "x^4 + x*y^3 + y^4 - 3x^2 y z - 4x y^2 z + 2x^2 z^2 + x z^3 + y z^3 + z^4"
     result = sos.decompose(quartic, exact=True)
-    assert (result.status, result.certificate.is_exact) == ("sos", False)
-    assert "no exact certificate" in result.message
+    assert (result.status, result.certificate.is_exact) == ("approximate", False)
+    assert "nothing is proved" in result.message
+    assert not result and not result.certificate.verify()
 
 
 @pytest.mark.parametrize("claim", ["(x + y + z + 1)^4 >= 0", "(x + y + 1)^20 >= 0"])

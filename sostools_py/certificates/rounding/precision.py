@@ -49,7 +49,7 @@ def is_tiny(problem: ConicProblem) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """An exact solution whose value is within `gap` of the best, or else None and an endless gap."""
+    """An exact solution within `gap` of the best value; None if the cost seems to have no bound."""
 
     exact: Exact | None
     dual: Array
@@ -57,7 +57,7 @@ class Optimum:
 
 
 class _Eliminated:
-    """The equations in echelon form: the first rows give free variables, the others hold X alone."""
+    """The equations in echelon form: the first rows give free variables, the rest hold just X."""
 
     def __init__(self, problem: RationalProblem) -> None:
         self.problem, self.cone, count = problem, problem.cone, problem.cone.class_count

@@ -41,9 +41,16 @@ CORRECTION_STEPS = 300
 
 
 def certify_guess(
-    equations: Equations, guess: Guess, iterations: int, budget: Budget
+    equations: Equations,
+    guess: Guess,
+    iterations: int,
+    gap: Callable[[Array], float],
+    budget: Budget,
 ) -> Array | None:
-    """An X that solves the equations on the guess's face, within so many iterations in all."""
+    """An X that solves the equations next to the guess's face, within so many iterations in all.
+
+    `gap(X)` is how large <S, X> may become, in making X definite.
+    """
     rough = Splitting(equations)
     search: _FaceSearch | None = None
     for reviews in itertools.count(2):  # the longer it takes, the less often the guess is doubted
@@ -63,7 +70,7 @@ def certify_guess(
                 break
             iterations -= REVIEW_EVERY
             if (point := search.advance(budget)) is not None:
-                return point
+                return search.lifted(point, gap(point))
     return None
 
 
@@ -105,20 +112,35 @@ class _FaceSearch:
         budget.progress.step(f"certifying a guess, residual {residual / self._typical:.1e}")
         return None
 
+    def lifted(self, point: Array, gap: float) -> Array:
+        """With several minimizers, each of their directions is raised by as much."""
+        face = self._face
+        if face.nullity < 2:
+            return point
+        inverse = face.inverse_slack()
+        raised = point + inverse * gap / (self.slack @ inverse)
+        raised = self._equations(self._onto_equations(raised, face.beside_kernel))
+        return raised if self._cone.is_definite(raised) else point
+
+    def _onto_equations(self, point: Array, project: Callable[[Array], Array]) -> Array:
+        """By a change within the projection's range."""
+        problem = self._equations.problem
+        correction = conjugate_gradients(
+            lambda y: problem.apply(project(problem.adjoint(y))),
+            self._equations.solve,
+            problem.rhs - problem.apply(point),
+            EXACTNESS * float(np.linalg.norm(problem.rhs)),
+            CORRECTION_STEPS,
+        )
+        return point + project(problem.adjoint(correction))
+
     def _finished(self, point: Array) -> Array | None:
         """Once the point is definite on the face, move it onto face and equations together."""
-        face, problem = self._face, self._equations.problem
+        face = self._face
         on_face = face(self._cone.symmetrized(point))
         off_face = float(np.linalg.norm(point - on_face))
         if off_face > self._close_enough or not self._cone.is_definite(on_face + face.outside):
             return None
         self._close_enough = off_face / 3  # the correction is costly, so it must not fail often
-        correction = conjugate_gradients(
-            lambda y: problem.apply(face(problem.adjoint(y))),
-            self._equations.solve,
-            problem.rhs - problem.apply(on_face),
-            EXACTNESS * float(np.linalg.norm(problem.rhs)),
-            CORRECTION_STEPS,
-        )
-        on_face += face(problem.adjoint(correction))
+        on_face = self._onto_equations(on_face, face)
         return self._equations(on_face) if self._cone.is_definite(on_face + face.outside) else None

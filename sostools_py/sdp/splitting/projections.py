@@ -90,7 +90,7 @@ class Face:
     """The matrices X with X S = 0, for a PSD slack S of low rank."""
 
     def __init__(self, cone: Cone, slack: Array) -> None:
-        self.cone, self._kernels = cone, []
+        self.cone, self._kernels, inverses = cone, [], []
         floor = KERNEL * abs(slack).max(initial=0.0)
         for stack in cone.split(slack):
             columns = []
@@ -103,6 +103,9 @@ class Face:
             factor = np.stack(columns or [np.zeros(stack.shape[:2])], axis=2)
             basis, strengths, _ = np.linalg.svd(factor, full_matrices=False)
             self._kernels.append(basis * (strengths**2 > floor / 2)[:, None, :])
+            inverses.append(self._kernels[-1] / strengths.clip(min=1e-150)[:, None, :])
+        self._inverse_factors = inverses
+        self.nullity = max((int(z.any(axis=1).sum(axis=1).max()) for z in self._kernels), default=0)
         self.outside = cone.join([z @ z.mT for z in self._kernels])
         self.identity = cone.identity() - self.outside
 
@@ -114,3 +117,12 @@ class Face:
             half -= z @ (z.mT @ half) / 2
             stack -= np.concatenate([half, z], axis=2) @ np.concatenate([z, half], axis=2).mT
         return self.cone.join(stacks)
+
+    def inverse_slack(self) -> Array:
+        """The pseudo-inverse of S."""
+        return self.cone.join([z @ z.mT for z in self._inverse_factors])
+
+    def beside_kernel(self, point: Array) -> Array:
+        """The projection on the matrices that vanish on the range of S."""
+        pairs = zip(self.cone.split(point), self._kernels, strict=True)
+        return point - self.cone.join([z @ (z.mT @ stack @ z) @ z.mT for stack, z in pairs])

@@ -235,7 +235,7 @@ class Search:
         return self._off_boundary(self._sharpened(points[passed] + 0.0, budget), budget)
 
     def _off_boundary(self, points: Array, budget: Budget) -> Array:
-        """Where a variable must not be zero, a point that makes it so moves a little, or is dropped."""
+        """A point where a variable is zero that must not be moves a little, or is dropped."""
         region, variables = self.reduction.original, self.reduction.variables
         strict = [
             g for g in (*region.positive, *region.nonzero) if g.terms.monomials.shape == (1, 1)
