@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Callable
 
+from sostools_py.arrays import Array
 from sostools_py.errors import ForeignDecisionError
 
 
@@ -13,6 +14,8 @@ class DecisionSpace:
         self.count = 0
         self._starts: list[int] = []
         self._labels: list[Callable[[int], str]] = []
+        # For each unknown polynomial: its first decision, and its monomials in portable form.
+        self.polynomials: list[tuple[int, tuple[Array, tuple[str, ...]]]] = []
 
     def allocate(self, count: int, label: Callable[[int], str]) -> int:
         """Add decisions named label(0), label(1), ... and return the index of the first."""

@@ -22,7 +22,6 @@ from sostools_py.runtime.memory import require_memory
 
 MAX_DEGREE = 1000
 BYTES_PER_PRODUCT = 120  # keys, sort order and a Python integer, besides the factors
-SECONDS_PER_FACTOR = 3e-8  # of making and sorting terms, which cannot be interrupted
 
 
 class Terms(NamedTuple):
@@ -79,7 +78,6 @@ def collect(terms: Terms) -> Terms:
     """The normal form: like terms added, zeros dropped, the denominator reduced."""
     monomials, decisions, values, denominator = terms
     if len(values) > 1:
-        checkpoint(SECONDS_PER_FACTOR * (monomials.size + 8 * len(values)))
         rows = np.column_stack([decisions, monomials]) if decisions.any() else monomials
         keys = mono.keys(rows)
         order = keys.argsort(kind="stable")
@@ -133,7 +131,7 @@ def multiply(left: Terms, right: Terms) -> Terms:
         f"The product of polynomials with {rows:,} and {columns:,} terms",
         "Lower the degree or use fewer variables.",
     )
-    checkpoint(2 * SECONDS_PER_FACTOR * rows * columns * (degree + 8))
+    checkpoint(2 * mono.SECONDS_PER_FACTOR * rows * columns * (degree + 8))
     i, j = np.divmod(np.arange(rows * columns), max(columns, 1))
     product = Terms(
         mono.multiply(left.monomials[i], right.monomials[j]),

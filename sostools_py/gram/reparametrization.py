@@ -3,66 +3,122 @@
 The user's decisions are coefficients of powers. For T_30 they reach 1e11 and cancel to 1, so no
 floating-point values for them could satisfy the equations. The solver gets well-conditioned
 combinations instead, and the user's decisions are recovered from those in exact arithmetic.
+
+An unknown polynomial, with one decision for each of its monomials, simply gets its Chebyshev
+coefficients. For decisions that multiply powers in any other way, exact elimination is used.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import scipy.linalg
-from flint import fmpq, fmpq_mat
 
-from sostools_py.algebra import Polynomial, numbers, terms
+from sostools_py.algebra import Polynomial, terms
 from sostools_py.algebra import monomials as mono
+from sostools_py.arrays import Array
+from sostools_py.certificates.factors import Factors
+from sostools_py.certificates.rounding.matrix import RationalMatrix, floats, rationals
+from sostools_py.certificates.rounding.problem import as_table, flint_matrix, over_one_denominator
+from sostools_py.runtime.budget import checkpoint
+
+HARMLESS_DEGREE = 4  # powers up to this one are well conditioned as they are
+LARGEST_ENTRY = 100  # of the equations in the new decisions; above it, other pivots are tried
+# Exact elimination cannot be interrupted, and its time grows like the decisions' 4.5th power.
+SECONDS_AT_100 = 0.03
 
 
 @dataclass(frozen=True, eq=False)
 class Reparametrization:
     """The user's decisions are `matrix` times the new ones."""
 
-    matrix: Any  # fmpq_mat
+    matrix: RationalMatrix
 
     def original(self, values: Sequence[Fraction]) -> list[Fraction]:
-        column = fmpq_mat(len(values), 1, [fmpq(v.numerator, v.denominator) for v in values])
-        return [Fraction(int(v.p), int(v.q)) for v in (self.matrix * column).entries()]
+        return [Fraction(int(v.p), int(v.q)) for v in self.matrix.dot(rationals(values))]
 
     def applied(self, polynomial: Polynomial) -> Polynomial:
+        if not polynomial.has_decisions:
+            return polynomial
         exact = polynomial.terms.exact()
-        monomials, table = _table(exact, self.matrix.nrows())
-        entries = np.array(
-            [Fraction(int(v.p), int(v.q)) for v in (table * self.matrix).entries()], dtype=object
-        )
-        used = np.flatnonzero(entries)
-        row, column = np.divmod(used, self.matrix.nrows())
-        new = terms.Terms(
-            monomials[row], (column + 1).astype(np.int32), *numbers.pack(entries[used])
-        )
+        monomials, table = _table(exact, self.matrix.shape[0])
+        product = table.times(self.matrix)
+        decisions = (product.columns + 1).astype(np.int32)
+        new = terms.Terms(monomials[product.rows], decisions, *over_one_denominator(product.values))
         return Polynomial(terms.add([exact.take(exact.decisions == 0), new]), polynomial.space)
 
 
-def reparametrize(targets: Sequence[Polynomial], count: int) -> Reparametrization:
+def reparametrize(targets: Sequence[Polynomial], count: int, factors: Factors) -> Reparametrization:
+    """`targets` are exact, and in the user's variables."""
+    space = next((p.space for p in targets if p.has_decisions), None)
+    unknowns = [
+        terms.Terms(
+            mono.from_positions(*own), first + np.arange(len(own[0])), np.ones(len(own[0]), object)
+        )
+        for first, own in (space.polynomials if space else ())
+        if first <= count
+    ]
+    for own in (p.terms.take(p.terms.decisions > 0) for p in targets):
+        is_plain = (
+            len(np.unique(own.decisions)) == len(mono.unique(own.monomials)[0]) == len(own.values)
+        )
+        inside = [np.isin(unknown.decisions, own.decisions) for unknown in unknowns]
+        if (
+            is_plain
+            and own.monomials.any()
+            and all(flags.all() or not flags.any() for flags in inside)
+        ):
+            unknowns = [
+                own,
+                *(u for u, flags in zip(unknowns, inside, strict=True) if not flags.any()),
+            ]
+    is_loose = np.arange(count + 1) > 0
+    for unknown in unknowns:
+        is_loose[unknown.decisions] = False
+    for own in (p.terms for p in targets):
+        if mono.degrees(own.monomials[is_loose[own.decisions]]).max(initial=0) > HARMLESS_DEGREE:
+            return _by_elimination([*map(factors.inward, targets)], count)
+    loose = np.flatnonzero(is_loose) - 1
+    pieces = [
+        (loose, loose, rationals([1] * len(loose))),
+        *(_in_chebyshev(u, factors) for u in unknowns),
+    ]
+    rows, columns, values = map(np.concatenate, zip(*pieces, strict=True))
+    return Reparametrization(RationalMatrix.of(rows, columns, values, (count, count)))
+
+
+def _in_chebyshev(unknown: terms.Terms, factors: Factors) -> tuple[Array, Array, Array]:
+    """Each term's Chebyshev polynomial, without the powers that the unknown lacks."""
+    tagged = unknown._replace(values=np.ones(len(unknown.values), dtype=object), denominator=1)
+    powers = factors.outward(Polynomial(tagged)).terms
+    places = mono.find(unknown.monomials, powers.monomials)
+    powers, places = powers.take(places >= 0), places[places >= 0]
+    values = rationals(powers.numbers()) / rationals(unknown.numbers())[places]
+    return unknown.decisions[places] - 1, powers.decisions - 1, values
+
+
+def _by_elimination(targets: Sequence[Polynomial], count: int) -> Reparametrization:
     """Make some of the targets' coefficients the decisions, such that the rest are small."""
-    tables = [_table(target.terms.exact(), count) for target in targets]
-    rows = [row for _, table in tables for row in table.tolist()]
+    checkpoint(SECONDS_AT_100 * (count / 100) ** 4.5)
+    tables = [_table(target.terms, count) for target in targets]
+    rows = np.vstack([table.dense() for _, table in tables])
     degrees = np.concatenate([mono.degrees(monomials) for monomials, _ in tables])
-    order = np.argsort(-degrees, kind="stable").tolist()
-    units = np.eye(count, dtype=int).tolist()  # they complete the basis for decisions left unused
+    order = np.argsort(-degrees, kind="stable")
+    units = np.eye(count, dtype=int).astype(object)  # they complete the basis for unused decisions
     for _ in range(2):
-        echelon = fmpq_mat([*(rows[k] for k in order), *units]).transpose().rref()[0].tolist()
-        floats = np.array([[float(v) for v in row[: len(rows)]] for row in echelon])
-        if abs(floats).max(initial=0.0) <= 100:
+        checkpoint(SECONDS_AT_100 * (count / 100) ** 4.5)
+        echelon = as_table(flint_matrix(np.vstack([rows[order], units]).T).rref()[0])
+        rounded = floats(echelon[:, : len(rows)].ravel()).reshape(count, -1)
+        if abs(rounded).max(initial=0.0) <= LARGEST_ENTRY:
             break
-        order = [order[k] for k in scipy.linalg.qr(floats, mode="r", pivoting=True)[1]]
-    return Reparametrization(fmpq_mat([row[len(rows) :] for row in echelon]).transpose())
+        order = order[scipy.linalg.qr(rounded, mode="r", pivoting=True)[1]]
+    return Reparametrization(RationalMatrix.from_dense(echelon[:, len(rows) :].T))
 
 
-def _table(exact: terms.Terms, count: int) -> tuple[mono.Monomials, Any]:
+def _table(exact: terms.Terms, count: int) -> tuple[mono.Monomials, RationalMatrix]:
     """The monomials whose coefficients hold decisions, and the matrix of those coefficients."""
     free = exact.take(exact.decisions > 0)
     monomials, row = mono.unique(free.monomials)
-    table = fmpq_mat(len(monomials), count)
-    for i, decision, value in zip(row.tolist(), free.decisions.tolist(), free.values, strict=True):
-        table[i, decision - 1] = fmpq(value, free.denominator)
-    return monomials, table
+    values = rationals(free.values) / rationals([free.denominator])[0]
+    return monomials, RationalMatrix.of(row, free.decisions - 1, values, (len(monomials), count))

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -14,15 +13,13 @@ from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
 from sostools_py.gram.assembly import Entries, Equations, assemble
 from sostools_py.gram.bases import Bases, choose_bases, whole_bases
+from sostools_py.gram.reparametrization import Reparametrization, reparametrize
 from sostools_py.gram.units import identity_units
 from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.cone import Cone
 from sostools_py.sdp.problem import ConicProblem
 from sostools_py.structure.groups import Group
 from sostools_py.structure.signs import fixed_by_region, odd_decisions
-
-if TYPE_CHECKING:
-    from sostools_py.gram.reparametrization import Reparametrization
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +46,7 @@ class Translation:
     decision_count: int
     objective: Polynomial
     group: Group | None
-    reparametrization: "Reparametrization | None"
+    reparametrization: Reparametrization | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,15 +72,14 @@ def translate(
 
     `is_whole` keeps every decision and every monomial.
     """
-    targets = [factors.inward(one.target.to_exact()) for one in identities]
+    targets, reparametrization = [one.target.to_exact() for one in identities], None
+    if factors.frame.chebyshev and decision_count > 1:
+        reparametrization = reparametrize(targets, decision_count, factors)
+    targets = [*map(factors.inward, targets)]
+    if reparametrization is not None:
+        objective, *targets = map(reparametrization.applied, (objective, *targets))
     if not is_whole:
         targets = _even_parts(targets, identities, objective, factors)
-    reparametrization = None
-    if factors.frame.chebyshev and decision_count > 1:
-        from sostools_py.gram.reparametrization import reparametrize
-
-        reparametrization = reparametrize(targets, decision_count)
-        objective, *targets = map(reparametrization.applied, (objective, *targets))
     parts, rows, blocks, free = [], 0, 0, decision_count
     units = units or identity_units(targets)
     for identity, target, unit in zip(identities, targets, units, strict=True):

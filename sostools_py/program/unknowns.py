@@ -17,6 +17,8 @@ from sostools_py.runtime.memory import require_memory
 def unknown_polynomial(space: DecisionSpace, name: str, basis: Monomials) -> Polynomial:
     """sum(name[k] * basis[k]); a single decision is called just `name`."""
     first = space.allocate(len(basis), _Label(name, len(basis) > 1))
+    if basis.any():
+        space.polynomials.append((first, mono.to_portable(basis)))
     decisions = np.arange(first, first + len(basis), dtype=np.int32)
     return Polynomial(
         terms.collect(terms.Terms(basis, decisions, np.ones(len(basis), object))), space

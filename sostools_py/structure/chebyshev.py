@@ -15,6 +15,7 @@ from sostools_py.algebra import Polynomial, names, numbers, terms
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
+from sostools_py.runtime.budget import checkpoint
 
 
 def products(
@@ -77,6 +78,7 @@ def _converted(
     for index in names.indices_of(variables):
         powers = (current.monomials == index).sum(axis=1)
         size = int(powers.max(initial=0)) + 1
+        checkpoint(1e-5 * size**2 + mono.SECONDS_PER_FACTOR * powers.sum() * (size + 8))
         table, denominator = numbers.pack(
             c for k in range(size) for c in (*row(k), *[Fraction(0)] * (size - k - 1))
         )

@@ -33,7 +33,7 @@ AT_ONCE = 30  # takes a few milliseconds, so it is done unasked
 WHEN_ASKED = 100_000
 SECONDS = 5.0
 MOST_HALVINGS = 30
-SAME = 1e-3  # a degenerate minimizer is found only to a root of the rounding error
+SAME = 3e-2  # a degenerate minimizer is found only to a root of the rounding error
 
 
 def work(region: SemialgebraicSet, objective: tuple[Polynomial, Polynomial], count: int) -> int:

@@ -141,3 +141,7 @@ def test_truth_values():
 def test_bad_input_names_its_cause(make, cause):
     with pytest.raises(sos.SOSError, match=cause):
         make()
+
+
+def test_variables_as_a_sympy_matrix():
+    assert len(sos.monomials(sympy.Matrix(sympy.symbols("x y")), 1)) == 3

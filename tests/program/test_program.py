@@ -203,7 +203,7 @@ def test_interrupt_and_time_limit_leave_the_program_usable(monkeypatch):
     assert prog.solve().status == "optimal"
 
 
-def test_a_wrong_answer_from_the_solver_is_caught(monkeypatch):
+def test_a_wrong_answer_from_the_solver_is_mended(monkeypatch):
     from dataclasses import replace
 
     from sostools_py.sdp.presolve import Presolved
@@ -216,8 +216,7 @@ def test_a_wrong_answer_from_the_solver_is_caught(monkeypatch):
 
     monkeypatch.setattr(Presolved, "restore", corrupt)
     solution = lower_bound(x**4 - x)[0].solve()
-    assert solution.status == "unknown"
-    assert "fails the check" in solution.message
+    assert -0.75 / 4 ** (1 / 3) - 1e-6 <= solution.value <= -0.75 / 4 ** (1 / 3)
 
 
 def test_bad_programs():

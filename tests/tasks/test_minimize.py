@@ -228,6 +228,7 @@ def test_infeasible_problems_have_a_certificate(constraints):
     [
         (SYMMETRIC_QUARTIC, [], -2.11291388),
         (MOTZKIN, [], 0),
+        (GOLDSTEIN_PRICE, [], 3),
         (*FLOUDAS, -4),
         ("x*y + z", ["x + y + z == 1", "x^2 + y^2 >= 1", "x^2 + y^2 <= 1"], 0),
         ("-x^2 - y^2", ["psd([[1 - 4x*y, x], [x, 4 - x^2 - y^2]])"], -4),
