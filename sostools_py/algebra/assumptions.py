@@ -1,10 +1,13 @@
 """Signs that were declared for variables, as with sympy's positive=True, as constraints."""
 
+from collections import Counter
 from collections.abc import Iterable
 
 from sostools_py.algebra.constraints import Constraint, MatrixConstraint, Relation
 from sostools_py.algebra.polynomial import Polynomial
+from sostools_py.errors import InputError
 
+DUMMY = "dummy "  # with its index, marks a sympy symbol that is distinct from all of its name
 RELATIONS: dict[str, tuple[int, Relation]] = {
     ">=": (1, ">="),
     "<=": (-1, ">="),
@@ -25,8 +28,12 @@ def assumed(
             found.update(*(entry.assumed for entry in part.matrix.entries()))
         else:
             found |= (part.polynomial if isinstance(part, Constraint) else part).assumed
+    dummies = {(name, word) for name, word in found if word.startswith(DUMMY)}
+    for name, count in Counter(name for name, _ in dummies).most_common(1):
+        if count > 1:
+            raise InputError(f"two different sympy symbols are named {name}; rename one of them")
     listed = []
-    for name, word in sorted(found):
+    for name, word in sorted(found - dummies):
         sign, relation = RELATIONS[word]
         if not (closed and relation == "!="):
             relation = ">=" if closed and relation == ">" else relation

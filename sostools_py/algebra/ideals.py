@@ -3,7 +3,7 @@
 Buchberger's method only ever combines polynomials that vanish at every solution. Their normal
 forms give matrices M_i with b(x) x_i = b(x) M_i at each solution x, for a row b of monomials that
 begins with 1. So for a linear form t, every solution is (g_1(t), ..., g_n(t)) / w(t) at a root of
-the characteristic polynomial of M_t (Rouillier). None of this needs the basis to be a Groebner
+the minimal polynomial of M_t (Rouillier). None of this needs the basis to be a Groebner
 basis: a pair that was wrongly skipped could only add roots that are no solutions.
 """
 
@@ -11,12 +11,14 @@ from collections.abc import Sequence
 from operator import le
 from typing import Any, NamedTuple
 
-from flint import fmpq_mat, fmpq_poly, fmpz_mpoly_vec
+from flint import fmpq_mat, fmpq_poly, fmpz_mpoly_vec, nmod_mat
 
 from sostools_py.runtime.budget import checkpoint
 
 MOST_SOLUTIONS = 600  # complex ones, with multiplicity; the linear algebra grows like its 4th power
 SECONDS_PER_BIT = 3e-9  # of a reduction, per bit and term of the basis
+SECONDS_PER_WORD = 2e-8  # of a linear solve, per entry and squared length in words
+PRIME = 2**62 - 57
 Exponents = tuple[int, ...]
 
 
@@ -44,33 +46,59 @@ def parametrize(equations: Sequence[Any], ring: Any) -> Parametrization:
         size, matrices = len(monomials), _multiplications(basis, monomials, ring)
         form = [pow(7 + 2 * attempt, k, 10007) for k in range(len(variables))]
         matrix = sum((m * c for m, c in zip(matrices, form, strict=True)), fmpq_mat(size, size))
-        checkpoint(1e-10 * size**4 * (8 + _bits(basis) ** 0.5) + 1e-9 * size**3 * _bits(basis))
-        roots = matrix.charpoly()
-        if roots.gcd(roots.derivative()).degree() == 0:
-            powers = [fmpq_mat(size, 1, [1] + [0] * (size - 1))]
-            while len(powers) < size:
-                powers.append(matrix * powers[-1])
-            krylov = fmpq_mat([power.entries() for power in powers]).transpose()
+        roots, krylov = _minimal(matrix)
+        if roots.degree() == size and roots.gcd(roots.derivative()).degree() == 0:
             slope = krylov * fmpq_mat(size, 1, roots.derivative().coeffs())
-            checkpoint(2e-10 * size**4 * (8 + _bits(basis)))
-            if not variables:
-                return Parametrization(roots, [], roots.derivative(), form)
-            if krylov.rank() == size:
-                sides = fmpq_mat([(m * slope).entries() for m in matrices]).transpose()
-                numerators = [fmpq_poly(row) for row in krylov.solve(sides).transpose().tolist()]
-                return Parametrization(roots, numerators, roots.derivative(), form)
+            sides = fmpq_mat([(m * slope).entries() for m in matrices] or [[0] * size]).transpose()
+            numerators = [*map(fmpq_poly, _solved(krylov, sides).transpose().tolist())]
+            return Parametrization(roots, numerators, roots.derivative(), form)
         # A multiple solution, or two with one t. Square-free parts cure the first (Seidenberg).
         basis += [_square_free(own, monomials, ring) for own in matrices if not attempt]
     raise NotEnumerable("no linear form separates the solutions")
 
 
-def _square_free(matrix: Any, monomials: list[Exponents], ring: Any) -> Any:
-    """The normal form of the square-free part of a variable's characteristic polynomial."""
-    polynomial, size = matrix.charpoly(), len(monomials)
-    value, one = fmpq_mat(size, 1), fmpq_mat(size, 1, [1] + [0] * (size - 1))
-    for c in reversed((polynomial // polynomial.gcd(polynomial.derivative())).coeffs()):
+def _minimal(matrix: Any) -> tuple[Any, Any]:
+    """The least m with m(M) e = 0 for the first unit vector e, and the matrix of e, M e, ...
+
+    Its degree is read off modulo a prime, and the relation is then checked exactly.
+    """
+    size, (integers, unit) = matrix.nrows(), matrix.numer_denom()
+    powers = [fmpq_mat(size, 1, [1] + [0] * (size - 1))]
+    while len(powers) <= size:
         checkpoint()
-        value = matrix * value + one * c
+        vector, divisor = powers[-1].numer_denom()
+        powers.append(fmpq_mat(integers * vector) / (unit * divisor))
+    rows = [power.numer_denom()[0].entries() for power in powers]
+    degree = nmod_mat(rows, PRIME).rank()
+    echelon = nmod_mat(rows[:degree], PRIME).rref()[0].tolist()
+    pivots = [next((k for k, entry in enumerate(row) if entry), 0) for row in echelon]
+    krylov = fmpq_mat([power.entries() for power in powers[:degree]]).transpose()
+    square = fmpq_mat([[power[k, 0] for power in powers[:degree]] for k in pivots])
+    relation = _solved(square, fmpq_mat([[powers[degree][k, 0]] for k in pivots]))
+    if krylov * relation != powers[degree]:
+        raise NotEnumerable("the prime was unlucky")
+    return fmpq_poly([*(-relation).entries(), 1]), krylov
+
+
+def _solved(matrix: Any, column: Any) -> Any:
+    words = 1 + max(entry.height_bits() for entry in (*matrix.entries(), *column.entries())) / 64
+    checkpoint(
+        SECONDS_PER_WORD
+        * matrix.nrows() ** 2
+        * (words**2 + matrix.nrows() / 10)
+        * column.ncols() ** 0.5
+    )
+    try:
+        return matrix.solve(column)
+    except ZeroDivisionError:
+        raise NotEnumerable("the prime was unlucky") from None
+
+
+def _square_free(matrix: Any, monomials: list[Exponents], ring: Any) -> Any:
+    """The normal form of the square-free part of a variable's minimal polynomial."""
+    polynomial, krylov = _minimal(matrix)
+    reduced = (polynomial // polynomial.gcd(polynomial.derivative())) % polynomial
+    value = krylov * fmpq_mat([[reduced[k]] for k in range(krylov.ncols())])
     return ring.from_dict(dict(zip(monomials, value.numer_denom()[0].entries(), strict=True)))
 
 

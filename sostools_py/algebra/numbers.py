@@ -43,6 +43,8 @@ def as_number(value: Any) -> Number:
         raise NotPolynomialError(f"a coefficient is {'NaN' if math.isnan(real) else 'infinite'}")
     if isinstance(value, Decimal):
         return Fraction(value)
+    if isinstance(value, np.longdouble) and value != real:
+        return Fraction(*value.as_integer_ratio())
     return as_fraction(real) if float(f"{real:.{TYPED_DIGITS}g}") == real else real
 
 

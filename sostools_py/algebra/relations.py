@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-from flint import fmpz_mpoly_ctx
+from flint import fmpq_mpoly_ctx
 
 from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
@@ -58,10 +58,13 @@ def irreducible_factors(polynomial: Polynomial) -> list[Polynomial]:
     """Over the rationals, each once."""
     variables, terms = polynomial.variables, polynomial.terms.exact()
     rows = map(tuple, mono.to_exponents(terms.monomials, variables).tolist())
-    ring = fmpz_mpoly_ctx.get(("x", len(variables)), "lex")
+    # Over the integers, python-flint 0.9 overflows in sorting factors with large coefficients.
+    ring = fmpq_mpoly_ctx.get(("x", len(variables)), "lex")
     return [
         Polynomial.from_terms(
-            variables, [[*map(int, m)] for m in factor.monoms()], [*map(int, factor.coeffs())]
+            variables,
+            [[*map(int, m)] for m in factor.monoms()],
+            [Fraction(str(c)) for c in factor.coeffs()],
         )
         for factor, _ in ring.from_dict(dict(zip(rows, terms.values, strict=True))).factor()[1]
     ]

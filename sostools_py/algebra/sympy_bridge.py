@@ -1,6 +1,9 @@
 """To and from sympy. Expression trees are walked; no text is ever handed to sympy."""
 
 import math
+from collections import Counter
+from collections.abc import Iterable
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -9,11 +12,12 @@ from sympy.core.relational import Relational
 
 from sostools_py.algebra import printing
 from sostools_py.algebra.array import array_of
-from sostools_py.algebra.assumptions import RELATIONS
+from sostools_py.algebra.assumptions import DUMMY, RELATIONS
 from sostools_py.algebra.constraints import Constraint
 from sostools_py.algebra.convert import as_polynomial
+from sostools_py.algebra.numbers import OUT_OF_RANGE
 from sostools_py.algebra.polynomial import Polynomial
-from sostools_py.errors import InputError, NotPolynomialError
+from sostools_py.errors import InputError, NotPolynomialError, TooLargeError
 
 SIGNS = {
     "zero": "==",
@@ -35,18 +39,35 @@ UNSUPPORTED = (
 
 
 def to_sympy(polynomial: Polynomial) -> Any:
+    kinds = {word: kind for kind, word in SIGNS.items()}
+    facts = {name: {kinds[word]: True} for name, word in polynomial.assumed if word in kinds}
     terms = []
     for value, powers in printing.listed(polynomial.terms, polynomial.space):
         if isinstance(value, float):
             coefficient = sympy.Float(value)
         else:
             coefficient = sympy.Rational(value.numerator, value.denominator)
-        terms.append(sympy.Mul(coefficient, *(sympy.Symbol(name) ** k for name, k in powers)))
+        terms.append(
+            sympy.Mul(
+                coefficient, *(sympy.Symbol(name, **facts.get(name, {})) ** k for name, k in powers)
+            )
+        )
     return sympy.Add(*terms)
 
 
 def from_sympy(expression: Any) -> Any:
     """A polynomial, rational function or array. Irrational constants become floats."""
+    _require_distinct(getattr(expression, "free_symbols", ()))
+    return _converted(expression)
+
+
+def _require_distinct(symbols: Iterable[Any]) -> None:
+    for name, count in Counter(getattr(s, "name", s) for s in symbols).most_common(1):
+        if count > 1:
+            raise InputError(f"two different sympy symbols are named {name}; rename one of them")
+
+
+def _converted(expression: Any) -> Any:
     if isinstance(expression, sympy.MatrixBase | sympy.NDimArray):
         return array_of(expression.tolist())
     if isinstance(expression, sympy.Poly):
@@ -60,11 +81,11 @@ def from_sympy(expression: Any) -> Any:
     if expression.is_number:
         return _constant(expression)
     if expression.is_Add:
-        return sum(map(from_sympy, expression.args))
+        return sum(map(_converted, expression.args))
     if expression.is_Mul:
-        return math.prod(map(from_sympy, expression.args))
+        return math.prod(map(_converted, expression.args))
     if expression.is_Pow and expression.exp.is_Number and float(expression.exp).is_integer():
-        power = from_sympy(expression.base) ** abs(int(expression.exp))
+        power = _converted(expression.base) ** abs(int(expression.exp))
         return power if expression.exp >= 0 else 1 / power
     raise NotPolynomialError(f"the term {printing.shortened(str(expression))} is not a polynomial")
 
@@ -89,13 +110,18 @@ def _variable(symbol: Any) -> Polynomial:
     signs += [
         word for kind, word in (("positive", "<="), ("negative", ">=")) if facts.get(kind) is False
     ]
-    variable.assumed = frozenset((symbol.name, word) for word in signs[:1])
+    tags = [f"{DUMMY}{symbol.dummy_index}"] if symbol.is_Dummy else []
+    variable.assumed = frozenset((symbol.name, word) for word in (*signs[:1], *tags))
     return variable
 
 
 def _constant(expression: Any) -> Polynomial:
     if expression is sympy.zoo:
         return Polynomial.constant(math.inf)
+    if expression.is_Float and expression != 0 and not 1e-300 < abs(expression) < 1e300:
+        raise TooLargeError(OUT_OF_RANGE)
+    if expression.is_Float and expression._prec > 53:  # its digits would not fit in a float
+        return Polynomial.constant(Decimal(str(expression)))
     value = complex(expression)
     return Polynomial.constant(value if value.imag and not math.isnan(value.real) else value.real)
 
@@ -107,6 +133,7 @@ def statement_from_sympy(statement: Any) -> Any:
     if statement is sympy.true or statement is sympy.false:
         return Constraint(Polynomial.constant(1 if statement else -1), ">=")
     if isinstance(statement, Relational):
+        _require_distinct(statement.free_symbols)
         sign, relation = RELATIONS[statement.rel_op]
         difference = as_polynomial(statement.lhs) - as_polynomial(statement.rhs)
         return Constraint(sign * difference, relation)

@@ -139,7 +139,10 @@ def multiply(left: Terms, right: Terms) -> Terms:
         left.values[i],
         left.denominator,
     )
-    return collect(weigh(product, right.values[j], right.denominator))
+    product = weigh(product, right.values[j], right.denominator)
+    if not product.is_exact and not product.values.all():
+        raise TooLargeError(numbers.OUT_OF_RANGE)  # underflow would drop the term silently
+    return collect(product)
 
 
 def check_degree(degree: int) -> None:

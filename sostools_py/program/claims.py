@@ -1,9 +1,10 @@
 """The rule that every result obeys, and the words for one that falls short of it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from types import UnionType
 
+from sostools_py.algebra import Polynomial
 from sostools_py.certificates.gram_identity import GramIdentity
 from sostools_py.kernel.theorem import Theorem
 from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
@@ -37,3 +38,9 @@ def approximation(identities: Sequence[GramIdentity], refusal: str, is_late: boo
         f"The identity holds to a relative {error:.0e}, and {search}"
         f"{extent}. Bounds on the variables, exact data or a margin usually give a proof"
     )
+
+
+def rounding_note(polynomials: Iterable[Polynomial]) -> str:
+    """For a denial: floating-point arithmetic may have made it true, as it splits a double root."""
+    is_rounded = not all(p.is_exact for p in polynomials)
+    return is_rounded * ". The coefficients are rounded floats; give them exactly if that matters"

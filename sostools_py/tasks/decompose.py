@@ -9,6 +9,7 @@ from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.positivity import sum_of_squares
 from sostools_py.kernel.programs import not_sum_of_squares
 from sostools_py.kernel.theorem import Infeasible, Inhabited
+from sostools_py.program.claims import rounding_note
 from sostools_py.program.impossibility import infeasibility
 from sostools_py.program.multipliers import scalarized
 from sostools_py.program.options import Options
@@ -54,7 +55,9 @@ def _decide(setting: Setting, target: Polynomial, exact: bool) -> Decomposition:
 
     def denied(reason: Inhabited | Infeasible | None, message: str) -> Decomposition:
         return result(
-            status=Status.NOT_SOS, message=message, theorem=not_sum_of_squares(target, reason)
+            status=Status.NOT_SOS,
+            message=message + rounding_note([target]),
+            theorem=not_sum_of_squares(target, reason),
         )
 
     if target.degree % 2:

@@ -18,7 +18,7 @@ def certify_strictly(
     setting: Setting, target: Polynomial, stage: Stage, budget: Budget, exact: bool
 ) -> Finding:
     size = setting.frame.inward(setting.reduction.reduce(target)).largest_coefficient() or 1.0
-    bounder = Bounder(setting, (target / Fraction(size), ONE), wants_exact=True)
+    bounder = Bounder(setting, (target.to_exact() / Fraction(size), ONE), wants_exact=True)
     bound = bounder.solve(stage, setting.frame, 0.0, budget)
     attempt = bound.attempt
     room = (

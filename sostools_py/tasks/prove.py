@@ -17,6 +17,7 @@ from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.errors import InputError, TooLargeError
 from sostools_py.kernel.positivity import by_contradiction
 from sostools_py.kernel.theorem import Empty, Inhabited
+from sostools_py.program.claims import rounding_note
 from sostools_py.program.multipliers import scalarized
 from sostools_py.program.options import Options
 from sostools_py.runtime.budget import Budget, OutOfTime
@@ -117,9 +118,7 @@ def _one_claim(claim: Any, region: SemialgebraicSet) -> Constraint:
     if isinstance(claims[0], MatrixConstraint):
         claims = [Constraint(scalarized(claims[0], replace(region, matrices=()))[0], ">=")]
     assert isinstance(claims[0], Constraint)
-    return Constraint(
-        convert.as_known(claims[0].polynomial, "prove").to_exact(), claims[0].relation
-    )
+    return Constraint(convert.as_known(claims[0].polynomial, "prove"), claims[0].relation)
 
 
 def _point(setting: Setting, seeds: Any, count: int) -> Inhabited | None:
@@ -201,7 +200,7 @@ def _search(
             if point.is_exact
             else f"next to {point} (proved by Krawczyk's test)"
         )
-        message = f"{subject} fails {place}"
+        message = f"{subject} fails {place}{rounding_note(theorem.region.polynomials())}"
         return result(status=Status.REFUTED, message=message, theorem=theorem, counterexample=point)
 
     if (point := seek(32)) is not None:

@@ -22,6 +22,7 @@ from sostools_py.kernel.counting import all_solutions as listed_exactly
 from sostools_py.kernel.counting import counted
 from sostools_py.kernel.theorem import AllSolutions, Empty, Inhabited, Refused
 from sostools_py.program.attempt import Attempt, run
+from sostools_py.program.claims import rounding_note
 from sostools_py.program.options import Options
 from sostools_py.program.snapshot import Model
 from sostools_py.runtime.budget import Budget, OutOfTime, cutoff_at
@@ -45,6 +46,7 @@ SEARCH_SHARE = 0.4  # of the time, at most, goes to the random search
 MOST_POINTS = 5000
 SHOWN_OF_CONTINUUM = 20
 COUNTING_SHARE = 0.4  # ... and to listing the solutions exactly
+DOUBTFUL_SECONDS = 3.0  # for that listing, if the solutions do not seem to be isolated
 CERTIFICATE_SECONDS = 5.0  # for a certificate of what that list already shows to be infeasible
 TRIED_POINTS = 20  # as the one that is proved to exist
 RANK_ACCURACY = Accuracy(feasibility=1e-11, gap=1e-11)
@@ -132,10 +134,13 @@ class _System:
         if self._has_counted:
             return
         self._has_counted, setting = True, self.setting
+        seconds = COUNTING_SHARE * budget.remaining
+        if len(self.points) and self._has_continuum(budget):  # or just a singular solution
+            seconds = min(seconds, DOUBTFUL_SECONDS)
         budget.progress.stage("listing the solutions exactly")
         with (
             suppress(OutOfTime, Refused),
-            budget.at_most(COUNTING_SHARE * budget.remaining).enforced(),
+            budget.at_most(seconds).enforced(),
         ):
             self.listed = listed_exactly(setting.scope, setting.reduction.variables)
             self.points = np.unique(self.listed.points, axis=0)
@@ -268,7 +273,8 @@ class _System:
             reason = "the certificate" if proof else "exact elimination"
             return result(
                 status=Status.INFEASIBLE,
-                message=f"{reason} shows that there is no real solution",
+                message=f"{reason} shows that there is no real solution"
+                + rounding_note(self.setting.scope.region.polynomials()),
                 theorem=theorem,
                 certificate=proof.certificate if proof else None,
                 points=self.points[:0],

@@ -37,6 +37,7 @@ def test_a_dip_far_along_a_valley(n):
         ("(y - x^2)^2 + x^2 - x^3/100000", []),
         ("(2y - 7x^3)^2 + x^2 - x^3/10^9", []),
         ("x^2 + 1e-12/(x - 1)", ["x^2 <= 4"]),
+        ("1/((x - 3000000000)*(x - 1))", []),
         ("x^2 + y^2 + 1e-12/(3x - y - 1)", ["x^2 + y^2 <= 4"]),
     ],
 )
@@ -136,3 +137,9 @@ def test_a_family_is_judged_on_its_exact_data():
         result = family.solve(residuals=[[1e9, 1e9 + 1]] * count)
         assert result.status == "optimal"
         assert count / 2 * (1 - 1e-6) <= result.lower_bound <= count / 2
+
+
+def test_a_large_entry_excuses_no_other_row():
+    result = sos.minimize(y, [sos.psd([[x, y], [y, 0]]), y >= -1], time_limit=1)
+    assert result.upper_bound >= 0
+    assert not len(sos.minimize(y**2, [sos.psd([[x, 1], [1, 0]])], time_limit=1).points)

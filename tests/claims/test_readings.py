@@ -108,3 +108,24 @@ def test_poema_types_that_are_not_real(poema):
     goal["polynomial"]["coeftype"] = 5
     with pytest.raises(sos.FormatError, match="coeftype.*modulo"):
         poema(type="polynomial", nvar=1, objective=goal)
+
+
+def test_different_symbols_with_one_name():
+    a, b = sympy.Dummy("d"), sympy.Dummy("d")
+    for arguments in ([a - b], [a**2, [b >= 1]], [T - sympy.Symbol("t")]):
+        with pytest.raises(sos.InputError, match="two different"):
+            sos.minimize(*arguments)
+    assert sos.minimize(a**2, [a >= 1]).value == 1
+    assert sos.polynomial(T**2).to_sympy() == T**2
+
+
+def test_digits_are_not_dropped():
+    r = sympy.Symbol("r")
+    assert sos.prove(r**2 - 2 * r + sympy.Float("0." + "9" * 23, 30) >= 0).status == "refuted"
+    assert "rounded floats" in sos.prove((sos.variables("x") - 2 / 3) ** 2 >= 0).message
+    for make in (
+        lambda: r - sympy.Float("1e-400"),
+        lambda: (sos.variables("x") * (1e-200 / 3)) ** 2,
+    ):
+        with pytest.raises(sos.TooLargeError, match="range"):
+            sos.polynomial(make())

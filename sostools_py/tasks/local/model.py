@@ -48,8 +48,7 @@ class NumericModel:
         exceeds: Any = ~(violation <= allowed[:, self.scalars]).all(axis=1)
         exceeds |= ~np.isfinite(allowed).all(axis=1)
         for entries in self.matrices:
-            least = np.linalg.eigvalsh(np.nan_to_num(values[:, entries]))[:, 0]
-            exceeds |= -least > allowed[:, entries.ravel()].max(axis=1)
+            exceeds |= ~_is_nearly_psd(values[:, entries], allowed[:, entries])
         return exceeds
 
     def active_rows(self, values: Array, jacobian: Array, margin: float) -> tuple[Array, Array]:
@@ -65,3 +64,16 @@ class NumericModel:
             slopes = np.moveaxis(jacobian[:, entries], 3, 1)
             rows.append((kernel.mT[:, None] @ slopes @ kernel[:, None])[:, :, i, j].mT)
         return np.concatenate(residuals, axis=1), np.concatenate(rows, axis=1)
+
+
+def _is_nearly_psd(matrices: Array, allowed: Array) -> Array:
+    """Judged with the diagonal scaled to 1, so that a large entry excuses nothing in other rows."""
+    with np.errstate(all="ignore"):
+        eye = np.eye(matrices.shape[1], dtype=bool)
+        shrunk = np.sign(matrices) * (abs(matrices) - allowed).clip(min=0)
+        moved = np.where(eye, matrices + allowed, shrunk)
+        roots = np.sqrt(abs(moved[:, eye]))
+        sizes = roots[:, :, None] * roots[:, None, :]
+        scaled = np.nan_to_num(moved / sizes, nan=0.0, posinf=2.0, neginf=-2.0).clip(-2, 2)
+        slack = np.nan_to_num(allowed / sizes * ~eye, nan=0.0, posinf=0.0).sum(axis=2).max(axis=1)
+    return np.linalg.eigvalsh(scaled)[:, 0] >= -np.minimum(2 * slack, 1e-4) - 1e-14

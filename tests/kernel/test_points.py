@@ -1,0 +1,132 @@
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from evidence import ONE, TINY, refused, scope_of
+from hypothesis import given
+from hypothesis import strategies as st
+
+import sostools_py as sos
+from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.kernel.points import contains, member, member_near, unbounded_along
+from sostools_py.kernel.theorem import Refused
+
+x, y, t, u = sos.variables("x y t u")
+NEAR = Fraction(1, 10**9)
+
+
+def is_near(constraints, centre, radii, *equations):
+    region = SemialgebraicSet.of(constraints)
+    try:
+        return bool(
+            member_near(
+                region, dict(zip("xy", map(Fraction, centre), strict=False)), radii, equations
+            )
+        )
+    except Refused:
+        return False
+
+
+@pytest.mark.parametrize(
+    ("constraint", "truths"),
+    [
+        (x >= 1, [0, 1, 1]),
+        (x > 1, [0, 0, 1]),
+        (x == 1, [0, 1, 0]),
+        (x != 1, [1, 0, 1]),
+        (sos.psd([[x / 2, 1], [1, 2]]), [0, 1, 1]),
+    ],
+)
+def test_rational_points(constraint, truths):
+    region = SemialgebraicSet.of(constraint)
+    assert [contains(region, {"x": 1 + k * TINY}) for k in (-1, 0, 1)] == truths
+    with refused("not in the set"):
+        member(region, {"x": 1 + (truths.index(0) - 1) * TINY})
+
+
+@given(st.integers(2, 10**6), st.integers(-4, 4), st.floats(0.1, 8))
+def test_a_box_is_accepted_just_if_it_holds_the_root(square, units, width):
+    unit = Fraction(math.ulp(square**0.5))
+    centre, radius = Fraction(square**0.5) + units * unit, Fraction(width) * unit
+    found = is_near([x**2 == square], [centre], {"x": radius}, x**2 - square)
+    assert not found or (centre - radius) ** 2 < square < (centre + radius) ** 2
+    assert found or width < abs(units) + 1
+
+
+@given(st.integers(0, 10**6), st.integers(-2, 2))
+def test_the_edge_of_the_box(seed, side):
+    """The root is on the edge, or off it by less than any float shows."""
+    a, b, c = np.random.default_rng(seed).integers(1, 10**6, 3).tolist()
+    root = 1 + side * TINY
+    equations = (a * (x - root) + b * y) / c, (b * (x - root) - a * y) / 7
+    assert not is_near(
+        [h == 0 for h in equations], [0, 0], {"x": Fraction(1), "y": Fraction(1)}, *equations
+    )
+    assert is_near(
+        [h == 0 for h in equations], [0, 0], {"x": 1 + NEAR, "y": Fraction(1)}, *equations
+    )
+
+
+def test_boxes_without_a_root():
+    one = {"x": Fraction(1)}
+    for h in (x**2 + TINY, x + 1 + x**2, x - ONE / 2 - 3 * x**2, ONE, x / 10**400 + 10**400):
+        assert not is_near([h == 0], [0], one, h)
+    assert not is_near([x == 0, y == 1], [0, 0], one, x)
+    assert not is_near([x == 0, y == 1], [0, 0], one, x, y - 1)
+    assert not is_near([x * y == 1], [1], one, x * y - 1)
+    assert not is_near([], [0], {})
+
+
+def test_the_other_constraints_hold_on_all_the_box():
+    def attempt(*constraints):
+        return is_near([x**2 + y**2 == 3, *constraints], [2**0.5, 1], {"x": NEAR}, x**2 + y**2 - 3)
+
+    assert attempt(x >= 1, x < 2, x != 3, y >= 1 - TINY * 0 - NEAR, 0 * x >= 0, 0 * x == 0)
+    assert attempt(
+        2 * x**2 + 2 * y**2 <= 6, sos.psd([[x, 1], [1, y]]), sos.psd([[3 - x**2 - y**2, 0], [0, 0]])
+    )
+    wrong = [
+        x**2 >= 2 + TINY,
+        x**2 > 2,
+        x**2 != 2,
+        x**2 + y**2 > 3,
+        sos.psd([[x, 2], [2, y]]),
+        y > 1,
+    ]
+    assert not any(map(attempt, wrong))
+    assert not is_near([x == ONE / 2, x**2 < ONE / 5], [0], {"x": Fraction(1)}, x - ONE / 2)
+    assert not is_near([x == ONE / 2, x < ONE / 5], [0], {"x": Fraction(1)}, x - ONE / 2)
+
+
+def test_curves():
+    def attempt(objective, *constraints, curve=(t, 1 + u), q=ONE):
+        region = scope_of(*constraints).region
+        return unbounded_along(
+            region, (objective, q), dict(zip("xy", curve, strict=True)), ("t", "u")
+        )
+
+    assert attempt(-TINY * x, x >= 10**100, y > 1, y != 1, x * y == x + 1, x * y >= x + 1)
+    assert attempt(ONE, sos.psd([[x, 1], [1, y]]), q=1 - y)
+    for objective, q in (
+        (x, ONE),
+        (-y, ONE),
+        (-x, x),
+        (-x, -ONE),
+        (-x, x * y - x - 1),
+        (0 * x, y - 1),
+    ):
+        with refused("fall"):
+            attempt(objective, q=q)
+    for constraint in (
+        y <= 1,
+        y == 1,
+        x * y > x + 1,
+        x * y != x + 1,
+        y < 0,
+        sos.psd([[y - 1, 1], [1, 1]]),
+    ):
+        with refused("leaves"):
+            attempt(-x, constraint)
+    with refused("other variables"):
+        attempt(-x, curve=(t * y, u))
