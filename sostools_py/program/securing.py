@@ -31,10 +31,10 @@ GIVEN_UP = 0.25  # of the tolerance, to move an optimal solution inside the cone
 LEAST_EFFORT, EFFORT = 20.0, 12.0  # without a time limit: seconds, or times the solve's own
 
 
-def effort(budget: Budget, attempt: Attempt) -> Budget:
+def effort(budget: Budget, attempt: Attempt, times: float = 1) -> Budget:
     if budget.is_limited:
         return budget.with_overtime(0.8)
-    return budget.at_most(max(LEAST_EFFORT, EFFORT * attempt.seconds))
+    return budget.at_most(times * max(LEAST_EFFORT, EFFORT * attempt.seconds))
 
 
 class Securer:

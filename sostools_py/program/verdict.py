@@ -1,5 +1,6 @@
 """What may be said of a program: solve it in one frame after another until the kernel agrees."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ from sostools_py.sdp.problem import Outcome
 from sostools_py.status import Status
 
 THOROUGH_TRIES = 2  # frames in which faces are sought, and in which infeasibility is
+PATIENCE = 3  # times the usual effort, for high precision: its steps are few, and it comes last
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,7 @@ class _Search:
         self._needs, self._check = needs, check
         self._tries = dict.fromkeys(Outcome, THOROUGH_TRIES)
         self._effort: Budget | None = None
+        self._was_precise = False
         self.best, self._is_settled = Verdict(), False
 
     def run(self) -> None:
@@ -113,11 +116,12 @@ class _Search:
             if verdict := self._accepted(candidate):
                 # Where that is cheap, the dual's word is not taken for optimality either.
                 is_due = securer.is_tiny and self._model.objective.has_decisions
-                if is_due and not (
-                    verdict.status is Status.OPTIMAL and securer.confirms_optimum(candidate)
-                ):
+                is_optimal = verdict.status is Status.OPTIMAL
+                if is_due and not (is_optimal and securer.confirms_optimum(candidate)):
+                    doubted = replace(candidate, result=replace(candidate.result, gap=math.inf))
+                    verdict = Verdict(Status.UNKNOWN, doubted, verdict.theorem)
                     self._keep(verdict)
-                    if self._precisely(attempt, securer, budget):
+                    if self._precisely(attempt, budget):
                         return
                 self._keep(verdict)
                 self._is_settled = verdict.status is Status.OPTIMAL
@@ -138,7 +142,7 @@ class _Search:
     def _last_resorts(self, attempt: Attempt, budget: Budget) -> None:
         securer = Securer(attempt, self._options.solver, budget)
         is_patient = self._needs != "solution"  # a caller with many programs to try moves on
-        if (is_patient and self._precisely(attempt, securer, budget)) or self.best.theorem:
+        if (is_patient and self._precisely(attempt, budget)) or self.best.theorem:
             return
         if self._tries[Outcome.OPTIMAL] == THOROUGH_TRIES and attempt.values is not None:
             found = securer.centred()  # the solver may have stalled for want of an interior
@@ -149,8 +153,12 @@ class _Search:
             if self._needs == "verdict" and not self._is_settled:
                 self._seek_infeasibility(attempt, budget, precisely)
 
-    def _precisely(self, attempt: Attempt, securer: Securer, budget: Budget) -> bool:
-        """Whether high precision had the last word."""
+    def _precisely(self, attempt: Attempt, budget: Budget) -> bool:
+        """Whether high precision had the last word. It does not depend on the frame."""
+        if self._was_precise:
+            return False
+        self._was_precise = True
+        securer = Securer(attempt, self._options.solver, effort(self._budget, attempt, PATIENCE))
         found = securer.precisely()
         if found is None or (verdict := self._accepted(found)) is None:
             return False

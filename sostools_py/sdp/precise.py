@@ -1,4 +1,4 @@
-"""An interior-point method in 512-bit arithmetic, for tiny problems that doubles cannot resolve.
+"""An interior-point method in 768-bit arithmetic, for tiny problems that doubles cannot resolve.
 
 It follows the central path of the homogeneous embedding with Mehrotra's steps in the HKM direction:
 
@@ -18,9 +18,11 @@ from sostools_py.arrays import Array
 from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.cone import Cone
 
-BITS = 512  # a Schur complement's condition grows like 1 / mu^2
-STATIONS = (1e-15, 1e-30, 1e-45, 1e-60)  # values of mu at which the iterate is reported
-MAX_ITERATIONS = 200
+BITS = 768  # a Schur complement's condition grows like 1 / mu^2
+STATIONS = (1e-15, 1e-30, 1e-45, 1e-60, 1e-75, 1e-90, 1e-105)  # of mu, where iterates are reported
+FEWEST_STATIONS = 4  # the path is followed further only while both tau and kappa still fall
+FALLING = 1e-3
+MAX_ITERATIONS = 300
 STEP_FRACTION = 0.95
 
 
@@ -63,17 +65,20 @@ def central_path(
     cone: Cone, rows: Array, rhs: Array, cost: Array, budget: Budget
 ) -> Iterator[Station]:
     """`rows` are independent flat matrices A_i. The caller sets the precision to `BITS`."""
-    path, waiting = _Path(cone, np.vstack([rows, -cost]), rhs), list(STATIONS)
+    path, passed, before = _Path(cone, np.vstack([rows, -cost]), rhs), 0, (arb(1), arb(1))
     for _ in range(MAX_ITERATIONS):
         budget.check()
         try:
             path.advance()
         except ZeroDivisionError:
             return
-        if path.mu < waiting[0]:
-            yield Station(path.point[:-1], path.dual[:-1], path.point[-1], path.slack[-1])
-            if not (waiting := waiting[1:]):
+        if path.mu < STATIONS[passed]:
+            now, passed = (path.point[-1], path.slack[-1]), passed + 1
+            yield Station(path.point[:-1], path.dual[:-1], *now)
+            is_settled = any(new > old * FALLING for new, old in zip(now, before, strict=True))
+            if passed == len(STATIONS) or (passed >= FEWEST_STATIONS and is_settled):
                 return
+            before = now
 
 
 class _Path:

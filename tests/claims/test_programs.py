@@ -44,6 +44,17 @@ def test_a_faint_direction(lower, digits):
     assert prog.solve().value == pytest.approx(-100, rel=1e-6)
 
 
+@pytest.mark.parametrize("digits", [9, 22, 28, 40, 70])
+def test_a_gain_that_needs_a_huge_decision(digits):
+    prog = sos.Program()
+    a, g = prog.scalar(), prog.scalar(upper=1)
+    prog.add(sos.psd([[a, g], [g, Fraction(1, 10**digits)]]))
+    prog.maximize(g)
+    solution = prog.solve()
+    assert solution.status == "optimal" or digits > 12
+    assert solution.status != "optimal" or solution.value == pytest.approx(1, abs=1e-6)
+
+
 def test_equations_that_differ_in_the_last_digit():
     prog = sos.Program()
     t = prog.scalar()

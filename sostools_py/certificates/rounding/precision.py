@@ -38,6 +38,7 @@ from sostools_py.sdp.problem import ConicProblem
 MOST_WORK = 2e6  # equations squared times entries: about a tenth of a second an iteration
 MOST_TABLE = 60_000  # entries of the exact elimination
 SHRINKAGES = (1e-2, 1e-5, 1e-11)  # between stations, of eigenvalues that vanish slowly or quickly
+MOST_SPREAD = 10**25  # of the data: past it, the path can end before the smallest number counts
 SURPRISE = 1e-4  # p/q is believed if q^2 times the error is below this
 
 
@@ -115,7 +116,7 @@ class _Eliminated:
         """The same from as few of the point's digits as will do."""
         roots = np.sqrt(floats(point[self.cone.diagonal]).clip(1e-280, 1e280))
         sizes = np.frexp(roots[self.cone.coordinates[0]] * roots[self.cone.coordinates[1]])[1]
-        for bits in (12, 50, 100, 200, 400):
+        for bits in (12, 50, 100, 200, 400, 700):
             grids = rationals(Fraction(2) ** (bits - size) for size in sizes.tolist())
             rounded = np.fromiter((fmpq((v + fmpq(1, 2)).floor()) for v in point * grids), object)
             if exact := self.exact(rounded / grids):
@@ -161,6 +162,10 @@ def optimum(centre: Exact, allowed: float, budget: Budget) -> Optimum | None:
     endless = Optimum(None, np.zeros(0), np.inf)
     if system.has_free_descent:
         return endless
+    for data in (np.append(problem.matrix.values, problem.rhs), problem.cost):
+        sizes = abs(data[data.astype(bool)])
+        if len(sizes) and sizes.max() > sizes.min() * MOST_SPREAD:
+            return None
     stations = list(system.path(True, budget))[-2:]
     if len(stations) < 2:
         return None
