@@ -54,7 +54,7 @@ def only_minimizer(
         )
         reach = sum(abs(value.coefficient(v)) * radii[v] for v in value.variables)
         radii[name] = reach + abs(value_at(value, centre) - centre[name]) or Fraction(1)
-    require({*f.variables, *region.variables} <= set(radii), "a variable is not confined")
+    require({*centre, *f.variables, *region.variables} <= set(radii), "a variable is free")
     listed, variables = [*region.equalities, *region.inequalities], list(radii)
     terms = framed(
         stacked([p.terms for p in (f, *listed)]), {v: (centre[v], radii[v]) for v in radii}

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from numbers import Real
+from numbers import Rational, Real
 from typing import Any
 
 import numpy as np
@@ -72,9 +72,11 @@ class CoefficientMap:
         """The first polynomial in floats, and one that is above its error everywhere.
 
         Each coefficient is off by at most its number of roundings times the sum of its terms'
-        sizes. And |x^a x^b| <= (x^2a + x^2b) / 2. None if the data's sizes are too extreme.
+        sizes. And |x^a x^b| <= (x^2a + x^2b) / 2. None unless the data are moderate floats.
         """
         data = abs(np.append(parameters, rows))
+        if data.dtype == object:
+            return None
         degree = self.parameter_monomials.shape[1] + self.residual_monomials.shape[1]
         own = slice(0, self._starts[1])
         if (
@@ -147,7 +149,8 @@ def residual_rows(given: Any, names: Sequence[str]) -> Array:
             name for name, c in zip(names, columns, strict=True) if len(c) < max(map(len, columns))
         ]:
             raise InputError(f"the residual parameter {short[0]} has fewer rows than the others")
-        given = np.column_stack(columns)
+        is_mixed = len({column.dtype for column in columns}) > 1
+        given = np.column_stack([c.astype(object) if is_mixed else c for c in columns])
     try:
         array = np.asarray(given)
     except ValueError:
@@ -157,6 +160,7 @@ def residual_rows(given: Any, names: Sequence[str]) -> Array:
         and array.shape[1] == len(names)
         and array.dtype.kind in "fiu"
         and np.isfinite(array).all()
+        and ((array is given and array.dtype.kind == "f") or (abs(array) < 2**53).all())
     ):
         return array.astype(float, copy=False)
     if not hasattr(given, "__len__") or isinstance(given, str):
@@ -193,10 +197,13 @@ def _row(values: list[Any], names: Sequence[str], kind: str, where: str) -> Arra
             f"{cause}{where}: expected {len(names)} ({_listed(names)}), got {len(values)}"
         )
     for name, value in zip(names, values, strict=True):
-        if not isinstance(value, Real) or not math.isfinite(value):
+        if not isinstance(value, Real) or not abs(value) < math.inf:
             shown = "NaN" if value != value else repr(value)
             raise InputError(f"the {kind} {name}{where} is {shown:.40}, not a finite real number")
-    return np.array(values, dtype=float)
+    exact = [numbers.as_fraction(value) for value in values if isinstance(value, Rational)]
+    if all(v.denominator == 1 and abs(v) < 2**53 for v in exact):
+        return np.array(values, dtype=float)
+    return np.array([*map(numbers.as_fraction, values)], dtype=object)
 
 
 def _listed(names: Sequence[str]) -> str:

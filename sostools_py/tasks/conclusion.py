@@ -46,6 +46,7 @@ def conclusion(hierarchy: Hierarchy, order: int | None) -> Optimum:
             certificate=proof.certificate,
             lower_bound=math.inf,
         )
+    incumbent.drop_below(hierarchy.best.value if hierarchy.best else -math.inf)
     points = sorted_points(incumbent.points, incumbent.search.scales)
     if len(points):
         result = replace(result, points=points, upper_bound=incumbent.value, value=incumbent.value)

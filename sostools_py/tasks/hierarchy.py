@@ -87,7 +87,7 @@ class Hierarchy:
 
     @staticmethod
     def _closes(bound: float, value: float) -> bool:
-        return value - bound <= 0.9 * tolerance(min(abs(value), abs(bound)))
+        return abs(value - bound) <= 0.9 * tolerance(min(abs(value), abs(bound)))
 
     @property
     def is_settled(self) -> bool:

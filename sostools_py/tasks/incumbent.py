@@ -28,15 +28,16 @@ class Incumbent:
     def __init__(self, search: Search) -> None:
         self.search = search
         self.points = np.zeros((0, len(search.reduction.variables)))
-        self.values = np.zeros(0)
+        self.values, self._floor = np.zeros(0), -math.inf
 
     @property
     def value(self) -> float:
         return float(self.values.min(initial=math.inf))
 
     def drop_below(self, bound: float) -> None:
-        """A point that beats a proved bound only seemed feasible."""
-        is_kept = self.values >= bound - 0.1 * tolerance(bound)
+        """A point that beats a proved bound only seemed feasible, now or when it is offered."""
+        self._floor = max(self._floor, bound - 0.1 * tolerance(bound))
+        is_kept = self.values >= self._floor
         self.points, self.values = self.points[is_kept], self.values[is_kept]
 
     def follow(self, moments: Moments, budget: Budget) -> None:
@@ -69,6 +70,7 @@ class Incumbent:
     def offer(self, points: Array) -> None:
         """Keep the checked points that are as good as the best."""
         values = np.concatenate([self.values, self.search.values(points)])
+        values[values < self._floor] = math.inf
         points, best = np.concatenate([self.points, points]), values.min(initial=math.inf)
         if best == math.inf:
             return

@@ -143,3 +143,34 @@ def test_a_large_entry_excuses_no_other_row():
     result = sos.minimize(y, [sos.psd([[x, y], [y, 0]]), y >= -1], time_limit=1)
     assert result.upper_bound >= 0
     assert not len(sos.minimize(y**2, [sos.psd([[x, 1], [1, 0]])], time_limit=1).points)
+
+
+@pytest.mark.parametrize(
+    ("f", "constraints", "least"),
+    [
+        ("1 / (1 - x^2 - y^2)", ["x^2 + y^2 <= 1"], 1),
+        ("1 / (x*y - 1)", ["x*y >= 1", "x^2 + y^2 <= 5"], 2 / 3),
+        ("x / (3x - y)", ["3x >= y", "x <= 1", "y >= 1"], 1 / 2),
+        ("1 / (3x - 1)", ["(3x - 1)*(x - 1) == 0"], 1 / 2),
+        ("x^2 - 2*10^14", ["x^2 >= 2*10^14"], 0),
+    ],
+)
+def test_a_point_just_outside_the_set_does_not_beat_the_bound(f, constraints, least):
+    result = sos.minimize(f, constraints, time_limit=3)
+    assert result.lower_bound <= least <= result.upper_bound + 1e-6
+    assert result.status == "optimal" or least == 0
+
+
+def test_a_family_takes_exact_data_exactly():
+    a, b = sos.variables("a b")
+    third, large = Fraction(1, 3), 10**17
+    assert sos.Family(x, [x**2 <= a * b - 1], [a, b]).solve([3, third]).status != "infeasible"
+    assert sos.Family((3 * a - 1) * x**2, [], [a]).instance([third])[0] == 0
+    family = sos.Family((a - b) * x**2, [], [], [a, b])
+    for rows in ([[large, large + 1]], [[1e17, large + 1]], {a: [1e17], b: [large + 1]}):
+        assert family.solve(None, rows).status == "unbounded"
+
+
+def test_a_variable_that_plays_no_part_leaves_the_list_open():
+    assert not sos.Family((x - y) ** 2, [], [], [y]).solve(None, []).complete
+    assert not sos.minimize((x - 1) ** 2, variables=[x, y]).complete

@@ -94,3 +94,8 @@ def test_upper_bounds(values):
     assert above(sum(values), len(values)) >= sum(map(Fraction, values))
     assert above(values[0] * 1e-200 * 1e-200, 2) >= Fraction(values[0]) * Fraction(1e-200) ** 2
     assert above(1.0 + sum([0.0]), 100) > 1 + 100 * Fraction(UNIT)
+
+
+def test_one_symmetric_column_is_not_enough():
+    assert not are_definite(np.array([[[2, 0, 9.0], [0, 2, 0], [0, 0, 2]]]))[0]
+    assert not are_definite(np.array([[[2, 0, 0.1], [0, 2, 0], [0, 0, 2]]]))[0]

@@ -97,6 +97,8 @@ def test_a_contradiction_must_be_about_the_claim():
         (["(x - y)^2 <= 1"], [(-INF, INF), (-INF, INF)]),
         (["x^2 + 3x*y + y^2 <= 1"], [(-INF, INF), (-INF, INF)]),
         (["1 - x^2 + x*y >= 0"], [(-INF, INF), (-INF, INF)]),
+        (["-1 <= z <= 2", "w >= 0", "x <= z*w", "y >= z*w"], [(-INF, INF), (-INF, INF)]),
+        (["x >= 0", "y >= 0", "x*y <= 2", "x^2 <= 0"], [(0, 0), (0, INF)]),
         (["x <= y", "y <= z", "z <= 1"], [(-INF, 1), (-INF, 1)]),
     ],
 )
@@ -149,7 +151,7 @@ def test_lemmas():
     lemma = combined(scope, [(Fraction(1, 2), g) for g in given])
     assert enclosed(scope, [lemma]).box["x"] == (-INF, 1)
     assert combined(scope, [(Fraction(0), given[0])]).claim.polynomial.is_zero
-    for weighted in ([(-TINY, given[0])], [(Fraction(1), x)]):
+    for weighted in ([(-TINY, given[0])], [(Fraction(1), x)], [(1, given[0]), (-1, given[1])]):
         with refused():
             combined(scope, weighted)
     with refused("another set"):

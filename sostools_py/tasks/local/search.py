@@ -31,6 +31,9 @@ MOST_SHARPENED = 40
 RUNNING_AWAY = 300.0  # a descent that ends this far out may be following an unbounded curve
 INSIDE = 1e-9  # of a variable's scale: how far inside a strict sign an infimum is approached
 OFF_POLE = 1e-4
+NEAR_POLE = (
+    100 * BACKWARD_ERROR
+)  # a denominator this far below its terms may change sign on the set
 NUDGE, NUDGES = 0.02, 24
 BATCH_ENTRIES = 2**22
 
@@ -125,7 +128,7 @@ class Search:
             return self._checked(self.reduction.extend(reduced), budget)
 
     def values(self, points: Array) -> Array:
-        """The objective at the user's points; infinite at a pole."""
+        """The objective at the user's points; infinite where a pole may lie in between."""
         model = self.original
         with np.errstate(all="ignore"):
             pairs, sizes = (
@@ -141,6 +144,7 @@ class Search:
                 )
                 pairs[k, side] = as_float(value_at(self.objective[side], at))
             values = pairs[:, 0] / pairs[:, 1]
+            values[abs(pairs[:, 1]) <= NEAR_POLE * model.is_constrained * sizes[:, 1]] = np.inf
         return np.where(np.isfinite(values), values, np.inf)
 
     def distinct(self, points: Array, is_as_good: Callable[[Array], Array]) -> Array:
