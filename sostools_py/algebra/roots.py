@@ -3,12 +3,14 @@
 import math
 from typing import Any
 
-from flint import arb, arb_poly, ctx, fmpq, fmpq_poly
+from flint import acb_poly, arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz_poly
 
 from sostools_py.algebra import Polynomial, ideals
 from sostools_py.algebra import monomials as mono
+from sostools_py.errors import TooLargeError
 from sostools_py.runtime.budget import checkpoint
 
+LONG_COEFFICIENT = 600  # bits; shorter ones hardly give clusters that tight
 BITS = 200  # to which values at algebraic points are enclosed
 
 
@@ -36,8 +38,18 @@ def real_roots(polynomial: Any) -> list[Any]:
         if factor.degree() == 1:
             roots.append(-factor[0] / factor[1])
         else:
+            _require_separable(fmpq_poly(factor).numer())
             roots += [root.real for root, _ in factor.complex_roots() if root.imag.is_zero()]
     return roots
+
+
+def _require_separable(polynomial: fmpz_poly) -> None:
+    """FLINT's isolation cannot be interrupted, and all but hangs on a very tight cluster."""
+    if (bits := polynomial.height_bits()) > LONG_COEFFICIENT:
+        try:
+            acb_poly(polynomial).roots(maxprec=8 * bits + 4096)
+        except ValueError:
+            raise TooLargeError("a polynomial has roots too close together to isolate") from None
 
 
 class Field:

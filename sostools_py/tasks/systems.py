@@ -139,7 +139,7 @@ class _System:
             seconds = min(seconds, DOUBTFUL_SECONDS)
         budget.progress.stage("listing the solutions exactly")
         with (
-            suppress(OutOfTime, Refused),
+            suppress(OutOfTime, Refused, TooLargeError),
             budget.at_most(seconds).enforced(),
         ):
             self.listed = listed_exactly(setting.scope, setting.reduction.variables)
@@ -239,7 +239,7 @@ class _System:
             if before and (not self.wants_all or self._has_continuum(budget)):
                 return
             starts = [search.random_starts(ROUND_OF_STARTS // 4, spread) for spread in SPREADS]
-            if before:
+            if before and search.reduction.remaining:
                 known = search.inward(self.points)
                 picks = search.random.integers(before, size=(ROUND_OF_STARTS // 2, known.shape[1]))
                 mixed = np.take_along_axis(known, picks, axis=0)

@@ -174,3 +174,8 @@ def test_a_family_takes_exact_data_exactly():
 def test_a_variable_that_plays_no_part_leaves_the_list_open():
     assert not sos.Family((x - y) ** 2, [], [], [y]).solve(None, []).complete
     assert not sos.minimize((x - 1) ** 2, variables=[x, y]).complete
+
+
+def test_solutions_beyond_the_range_of_floats_neither_hang_nor_crash():
+    for system in (["x^2 == 2", "y == x^200", "z == y^20"], ["x*10^200 == 1", "y == x^2"]):
+        assert sos.solve_system(system, all_solutions=True, time_limit=2).status != "infeasible"
