@@ -14,8 +14,10 @@ from families import parrilo_sturmfels
 from harness import geometric_mean, header, isolated, row, timed
 
 import sostools_py as sos
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.certificates.factors import Factors
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.optimization.setting import Setting, new_decision
+from sostools_py.optimization.stages import Stage
 from sostools_py.program.attempt import translated
 from sostools_py.program.options import Options
 from sostools_py.program.snapshot import Model
@@ -25,8 +27,6 @@ from sostools_py.sdp.picos_model import build_model
 from sostools_py.sdp.presolve import presolve
 from sostools_py.sdp.problem import Accuracy
 from sostools_py.sdp.solve import solve_conic
-from sostools_py.tasks.setting import Setting, new_decision
-from sostools_py.tasks.stages import Stage
 
 SHAPES = ((13, 4), (15, 4), (7, 6), (5, 8))
 LIMITS = (100, 1000, 10_000)

@@ -20,6 +20,11 @@ INTERNAL = {
     *("scaled", "scaled_atoms", "scaled_matrices", "seek_atoms", "terms", "tidied"),
     *("with_decisions", "with_step"),
 }
+ALIASES = {
+    "PolynomialLike": "a polynomial, a quotient, a number, text, sympy, or nested lists of those",
+    "ConstraintLike": "a constraint, text, a sympy relation, or nested lists of those",
+    "VariablesLike": 'a variable, names such as "x y", a sympy symbol, or nested lists of those',
+}
 CONSTRUCTED = ("Family", "MomentProblem", "Program")
 
 
@@ -42,6 +47,9 @@ def _kind(value: Any) -> int:
 
 def _entry(name: str, value: Any) -> Iterator[str]:
     yield f"### {name}"
+    if name in ALIASES:
+        yield f"The type of an argument that may be {ALIASES[name]}."
+        return
     if not inspect.isclass(value):
         yield f"`{name}{_signature(value)}`"
     elif name in CONSTRUCTED:

@@ -50,3 +50,9 @@ class NoSolutionError(SOSError):
 
 class FormatError(InputError):
     """A file is unreadable, damaged or of an unknown kind."""
+
+
+def shortened(thing: object, length: int = 80) -> str:
+    """Its text, cut to fit in a message."""
+    text = str(thing)
+    return text if len(text) <= length else text[: length - 4] + " ..."

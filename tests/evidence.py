@@ -7,7 +7,7 @@ import pytest
 
 import sostools_py as sos
 from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.boxes import enclosed
 from sostools_py.kernel.identities import Squares
 from sostools_py.kernel.scope import assume

@@ -5,8 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from sostools_py.algebra import monomials as mono
-from sostools_py.algebra import numbers
+from sostools_py.algebra import monomials as mono, numbers
 from sostools_py.algebra.numbers import Number
 from sostools_py.algebra.terms import Terms, add, collect, constant, multiply, weigh
 from sostools_py.arrays import Array

@@ -11,14 +11,14 @@ from collections.abc import Sequence
 from operator import le
 from typing import Any, NamedTuple
 
-from flint import fmpq_mat, fmpq_poly, fmpz_mpoly_vec, nmod_mat
+from flint import fmpq_mat, fmpq_poly, fmpz_mpoly, fmpz_mpoly_ctx, fmpz_mpoly_vec, nmod_mat
 
 from sostools_py.runtime.budget import checkpoint
 
 MOST_SOLUTIONS = 600  # complex ones, with multiplicity; the linear algebra grows like its 4th power
 SECONDS_PER_BIT = 3e-9  # of a reduction, per bit and term of the basis
 SECONDS_PER_WORD = 2e-8  # of a linear solve, per entry and squared length in words
-PRIME = 2**62 - 57
+PRIME = 2**62 - 57  # large, so that a rank modulo it is hardly ever too low
 Exponents = tuple[int, ...]
 
 
@@ -29,13 +29,13 @@ class NotEnumerable(Exception):
 class Parametrization(NamedTuple):
     """Every solution is numerators(t) / denominator(t) at the root t = form . x of `roots`."""
 
-    roots: Any
+    roots: fmpq_poly
     numerators: list[Any]
-    denominator: Any
+    denominator: fmpq_poly
     form: list[int]
 
 
-def parametrize(equations: Sequence[Any], ring: Any) -> Parametrization:
+def parametrize(equations: Sequence[Any], ring: fmpz_mpoly_ctx) -> Parametrization:
     """`ring` is over the integers, in degrevlex order, with one spare variable at the end."""
     variables, basis = ring.gens()[:-1], list(equations)
     for attempt in range(6):
@@ -57,7 +57,7 @@ def parametrize(equations: Sequence[Any], ring: Any) -> Parametrization:
     raise NotEnumerable("no linear form separates the solutions")
 
 
-def _minimal(matrix: Any) -> tuple[Any, Any]:
+def _minimal(matrix: fmpq_mat) -> tuple[Any, Any]:
     """The least m with m(M) e = 0 for the first unit vector e, and the matrix of e, M e, ...
 
     Its degree is read off modulo a prime, and the relation is then checked exactly.
@@ -80,7 +80,7 @@ def _minimal(matrix: Any) -> tuple[Any, Any]:
     return fmpq_poly([*(-relation).entries(), 1]), krylov
 
 
-def _solved(matrix: Any, column: Any) -> Any:
+def _solved(matrix: fmpq_mat, column: fmpq_mat) -> Any:
     words = 1 + max(entry.height_bits() for entry in (*matrix.entries(), *column.entries())) / 64
     checkpoint(
         SECONDS_PER_WORD
@@ -94,7 +94,7 @@ def _solved(matrix: Any, column: Any) -> Any:
         raise NotEnumerable("the prime was unlucky") from None
 
 
-def _square_free(matrix: Any, monomials: list[Exponents], ring: Any) -> Any:
+def _square_free(matrix: fmpq_mat, monomials: list[Exponents], ring: fmpz_mpoly_ctx) -> Any:
     """The normal form of the square-free part of a variable's minimal polynomial."""
     polynomial, krylov = _minimal(matrix)
     reduced = (polynomial // polynomial.gcd(polynomial.derivative())) % polynomial
@@ -118,11 +118,11 @@ def _lcm(a: Exponents, b: Exponents) -> Exponents:
     return tuple(map(max, a, b))
 
 
-def _lead(polynomial: Any) -> Exponents:
+def _lead(polynomial: fmpz_mpoly) -> Exponents:
     return tuple(map(int, polynomial.monomial(0)))
 
 
-def groebner(equations: Sequence[Any], ring: Any) -> list[Any]:
+def groebner(equations: Sequence[Any], ring: fmpz_mpoly_ctx) -> list[Any]:
     """Members of the ideal, by Buchberger's method with the criteria of Gebauer and Moeller."""
     waiting = sorted((f for f in equations if f != 0), key=lambda f: _rank(_lead(f)), reverse=True)
     found: list[Any] = []
@@ -130,7 +130,7 @@ def groebner(equations: Sequence[Any], ring: Any) -> list[Any]:
     active: list[int] = []
     pairs: list[tuple[Exponents, int, int]] = []
 
-    def reduced(f: Any, by: Sequence[int]) -> Any:
+    def reduced(f: fmpz_mpoly, by: Sequence[int]) -> Any:
         divisors = [found[i] for i in by]
         checkpoint(SECONDS_PER_BIT * _bits(divisors) ** 1.3 * sum(map(len, divisors)))
         return f.reduction_primitive_part(fmpz_mpoly_vec(divisors, ring)) if by and f != 0 else f
@@ -184,7 +184,9 @@ def _standard_monomials(basis: Sequence[Any], count: int) -> list[Exponents]:
     return monomials
 
 
-def _multiplications(basis: Sequence[Any], monomials: list[Exponents], ring: Any) -> list[Any]:
+def _multiplications(
+    basis: Sequence[Any], monomials: list[Exponents], ring: fmpz_mpoly_ctx
+) -> list[Any]:
     """Column j of M_i is the normal form of x_i b_j. The spare variable keeps its scale."""
     divisors, spare, matrices = fmpz_mpoly_vec(basis, ring), ring.gens()[-1], []
     place = {m: k for k, m in enumerate(monomials)}

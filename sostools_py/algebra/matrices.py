@@ -2,7 +2,6 @@
 
 import math
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from flint import fmpz_mat
@@ -28,8 +27,8 @@ def exact_squares(gram: Array, denominator: int) -> list[tuple[Fraction, Array]]
     if (gram != gram.T).any():
         return None
     size, squares = len(gram), []
-    rest: Any = fmpz_mat(gram.tolist())
-    previous: Any = 1
+    rest: fmpz_mat = fmpz_mat(gram.tolist())
+    previous: int = 1
     offset = 0  # rest holds the rows and columns from here on
     for k in range(size):
         checkpoint(1e-10 * (size - k) ** 2 * previous.bit_length())

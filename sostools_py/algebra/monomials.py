@@ -19,7 +19,7 @@ from sostools_py.runtime.memory import require_memory
 
 Monomials: TypeAlias = Array  # (count, width) of int32
 
-KEY_BITS = 62
+KEY_BITS = 62  # of an int64, into which a row's factors are packed for sorting
 SECONDS_PER_FACTOR = 3e-8  # of making and sorting rows, which cannot be interrupted
 
 

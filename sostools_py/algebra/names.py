@@ -8,6 +8,7 @@ import re
 import threading
 from collections.abc import Iterable
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from sostools_py.errors import InputError
 _names: list[str] = [""]
 _indices: dict[str, int] = {}
 _lock = threading.Lock()
+
+Facts: TypeAlias = frozenset[tuple[str, str]]  # what sympy assumes of names, such as ("t", ">")
+DUMMY = "dummy "  # the fact, with an index, that a symbol is distinct from all of its name
 
 
 def index_of(name: str) -> int:

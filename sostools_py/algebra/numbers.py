@@ -26,7 +26,7 @@ def is_number(value: object) -> bool:
     return isinstance(value, numbers.Number | np.bool_)
 
 
-def as_number(value: Any) -> Number:
+def as_number(value: object) -> Number:
     """A validated coefficient."""
     if isinstance(value, numbers.Integral | np.bool_):
         return int(value)

@@ -1,16 +1,17 @@
 """Real algebraic numbers: isolated roots, and the values of polynomials at them."""
 
 import math
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 from flint import acb_poly, arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz_poly
 
-from sostools_py.algebra import Polynomial, ideals
-from sostools_py.algebra import monomials as mono
-from sostools_py.errors import TooLargeError
+from sostools_py.algebra import ideals, monomials as mono
+from sostools_py.algebra.terms import Terms
 from sostools_py.runtime.budget import checkpoint
 
-LONG_COEFFICIENT = 600  # bits; shorter ones hardly give clusters that tight
+HARMLESS_BITS = 400  # degree times coefficient bits, which limits how close two roots can be
 BITS = 200  # to which values at algebraic points are enclosed
 
 
@@ -18,7 +19,7 @@ def rational(value: float) -> Any:
     return fmpq(*value.as_integer_ratio())
 
 
-def outward(value: Any) -> tuple[float, float]:
+def outward(value: fmpq | arb) -> tuple[float, float]:
     """Floats on both sides of a rational number or a ball."""
     low, high = (value, value) if isinstance(value, fmpq) else (value.lower(), value.upper())
     if not abs(low) + abs(high) < 2**1000:
@@ -31,41 +32,62 @@ def outward(value: Any) -> tuple[float, float]:
     )
 
 
-def real_roots(polynomial: Any) -> list[Any]:
+def real_roots(polynomial: fmpq_poly) -> list[Any]:
     """Each once: rational ones exactly, the others as balls. FLINT proves which ones are real."""
     roots = []
     for factor, _ in polynomial.factor()[1]:
         if factor.degree() == 1:
             roots.append(-factor[0] / factor[1])
+        elif _is_separable(own := fmpq_poly(factor).numer()):
+            roots += [root.real for root, _ in own.complex_roots() if root.imag.is_zero()]
         else:
-            _require_separable(fmpq_poly(factor).numer())
-            roots += [root.real for root, _ in factor.complex_roots() if root.imag.is_zero()]
+            roots += _bisected(own)
     return roots
 
 
-def _require_separable(polynomial: fmpz_poly) -> None:
+def _is_separable(polynomial: fmpz_poly) -> bool:
     """FLINT's isolation cannot be interrupted, and all but hangs on a very tight cluster."""
-    if (bits := polynomial.height_bits()) > LONG_COEFFICIENT:
+    if (bits := polynomial.height_bits()) * polynomial.degree() > HARMLESS_BITS:
         try:
-            acb_poly(polynomial).roots(maxprec=8 * bits + 4096)
+            acb_poly(polynomial).roots(maxprec=2 * bits + 1024)
         except ValueError:
-            raise TooLargeError("a polynomial has roots too close together to isolate") from None
+            return False
+    return True
+
+
+def _bisected(p: fmpz_poly) -> Iterator[arb]:
+    """An irreducible polynomial's roots in increasing order, by Descartes' rule of signs."""
+    reach = fmpq(2) ** (p.height_bits() + 1)
+    pending, p = [(-reach, reach)], fmpq_poly(p)
+    while pending:
+        checkpoint()
+        low, high = pending.pop()
+        mapped = fmpq_poly(p(fmpq_poly([low, high - low])).coeffs()[::-1])(fmpq_poly([1, 1]))
+        changes = sum(a != b for a, b in pairwise(c > 0 for c in mapped.numer().coeffs() if c))
+        if changes > 1:
+            pending += [((low + high) / 2, high), (low, (low + high) / 2)]
+        elif changes:
+            starts_above = p(low) > 0
+            while (high - low) * 2**ctx.prec > abs(middle := (low + high) / 2):
+                checkpoint()
+                low, high = (middle, high) if (p(middle) > 0) == starts_above else (low, middle)
+            yield arb(low).union(arb(high))
 
 
 class Field:
     """The candidates at the real roots of one irreducible factor."""
 
     def __init__(
-        self, factor: Any, found: ideals.Parametrization, variables: tuple[str, ...]
+        self, factor: fmpq_poly, found: ideals.Parametrization, variables: tuple[str, ...]
     ) -> None:
         self.factor, self.variables = factor, variables
         self.parts = [part % factor for part in (found.denominator, *found.numerators)]
         self.roots: dict[int, list[Any]] = {}
         self.count = len(self._roots(2 * BITS))
 
-    def value(self, polynomial: Polynomial) -> tuple[Any, Any]:
+    def value(self, polynomial: Terms) -> tuple[Any, Any]:
         """As a quotient of remainders by the factor; it is zero at a root just if its top is."""
-        terms, one = polynomial.terms.exact(), fmpq_poly([1])
+        terms, one = polynomial.exact(), fmpq_poly([1])
         products: dict[tuple[int, ...], Any] = {(): one}
 
         def product(places: tuple[int, ...]) -> Any:
@@ -77,9 +99,9 @@ class Field:
 
         rows = mono.positions(terms.monomials, self.variables).tolist()
         top = sum((product(tuple(r)) * v for r, v in zip(rows, terms.values, strict=True)), 0 * one)
-        return top, product((0,) * polynomial.degree) * terms.denominator
+        return top, product((0,) * terms.monomials.shape[1]) * terms.denominator
 
-    def balls(self, polynomial: Polynomial) -> list[Any]:
+    def balls(self, polynomial: Terms) -> list[Any]:
         """The value at each real root: exactly zero, or with `BITS` correct bits."""
         (top, bottom), precision = self.value(polynomial), 2 * BITS
         while top != 0:
@@ -92,7 +114,7 @@ class Field:
         return [arb(0)] * self.count
 
     def _roots(self, precision: int) -> list[Any]:
-        """In increasing order: the balls are disjoint."""
+        """In increasing order: the balls are disjoint, or come in that order."""
         if precision not in self.roots:
             checkpoint(2e-8 * self.factor.degree() ** 2 * precision)
             with ctx.workprec(precision):

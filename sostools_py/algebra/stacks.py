@@ -9,15 +9,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, calculus, names, numbers
-from sostools_py.algebra import monomials as mono
+from sostools_py.algebra import calculus, monomials as mono, names, numbers
 from sostools_py.algebra.monomials import Monomials
-from sostools_py.algebra.terms import Terms, add, collect, known, weigh
+from sostools_py.algebra.terms import Terms, add, collect, constant, known, weigh
 from sostools_py.arrays import Array
 from sostools_py.runtime.budget import checkpoint
 
 Axes = Mapping[str, tuple[Fraction, Fraction]]  # the centre and scale of the variables that move
-ONE = Polynomial.constant(1)
 
 
 def framed(terms: Terms, axes: Axes) -> Terms:
@@ -62,11 +60,11 @@ def upper_products(bases: Sequence[Monomials]) -> tuple[Monomials, Array, Array]
     return mono.tidy(pairs.reshape(len(bases) * len(i), pairs.shape[2])), i, j
 
 
-def products_of(lists: Sequence[Sequence[Polynomial]], axes: Axes) -> Terms:
+def products_of(lists: Sequence[Sequence[Terms]], axes: Axes) -> Terms:
     """The product of each list, in z, tagged by its place."""
-    distinct = {id(p): p for factors in ((ONE,), *lists) for p in factors}
+    distinct = {id(p): p for factors in ((constant(1),), *lists) for p in factors}
     place = {key: k for k, key in enumerate(distinct)}
-    table = framed(stacked([p.terms for p in distinct.values()]), axes)
+    table = framed(stacked([*distinct.values()]), axes)
     total = Terms(mono.ones(len(lists)), np.arange(len(lists)), np.ones(len(lists), dtype=object))
     for k in range(max(map(len, lists))):
         which = np.array([place[id(own[k])] if k < len(own) else 0 for own in lists])

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sostools_py.algebra import monomials as mono
-from sostools_py.algebra import numbers
+from sostools_py.algebra import monomials as mono, numbers
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.numbers import Number
 from sostools_py.arrays import Array
@@ -20,7 +19,7 @@ from sostools_py.errors import TooLargeError
 from sostools_py.runtime.budget import checkpoint
 from sostools_py.runtime.memory import require_memory
 
-MAX_DEGREE = 1000
+MAX_DEGREE = 1000  # a monomial is stored as a row of that many factors
 BYTES_PER_PRODUCT = 120  # keys, sort order and a Python integer, besides the factors
 
 
@@ -72,6 +71,10 @@ def known(monomials: Monomials, values: Array, denominator: int = 1) -> Terms:
 def constant(value: Number) -> Terms:
     values = [value] if value else []
     return known(mono.ones(len(values)), *numbers.pack(values))
+
+
+def variable(index: int) -> Terms:
+    return known(np.array([[index]], dtype=np.int32), np.array([1], dtype=object))
 
 
 def collect(terms: Terms) -> Terms:

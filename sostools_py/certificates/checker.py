@@ -23,7 +23,7 @@ Monomial = tuple[tuple[str, int], ...]
 Poly = dict[Monomial, Fraction]
 
 FORMAT, VERSION = "sostools_py certificate", 1
-MAX_EXPONENT, MAX_DIGITS = 10_000, 200_000
+MAX_EXPONENT, MAX_DIGITS = 10_000, 200_000  # so a hostile file cannot take all memory
 BASE_WORK, WORK_PER_CHARACTER = 2_000_000, 1_000  # what a file may ask of us, by its size
 ONE: Poly = {(): Fraction(1)}
 NEGATION = {">=": (-1, ">"), ">": (-1, ">="), "==": (1, "!="), "!=": (1, "==")}

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, names, numbers, printing
-from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.constraints import Constraint, MatrixConstraint, psd
+from sostools_py.algebra import monomials as mono, names, numbers
 from sostools_py.algebra.numbers import Number, as_fraction
 from sostools_py.algebra.terms import check_degree
 from sostools_py.certificates import checker
+from sostools_py.expressions import Constraint, MatrixConstraint, Polynomial, printing
+from sostools_py.expressions.convert import psd
 
 
 def encode_number(value: Number) -> str:

@@ -1,18 +1,16 @@
 """Certificates as readable mathematics and as LaTeX."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from sostools_py.algebra import printing
-
-if TYPE_CHECKING:
-    from sostools_py.certificates.certificate import Certificate
+from sostools_py.algebra.numbers import Number
+from sostools_py.certificates.content import Content
+from sostools_py.errors import shortened
+from sostools_py.expressions import Polynomial, printing
 
 SHORT = 40  # squares; a notebook shows a longer certificate by its headline
-DIGITS = 6
+DIGITS = 6  # of a float, so that a square fits on a line
 
 
 @dataclass(frozen=True)
@@ -40,22 +38,22 @@ LATEX = Notation(
 )
 
 
-def headline(certificate: Certificate, width: int | None = 60) -> str:
+def headline(certificate: Content, width: int | None = 60) -> str:
     statement = certificate.statement
     region = ", ".join(map(repr, statement.region.constraints()))
     claim = repr(statement.claim)
     if width:
-        region, claim = printing.shortened(region, width), printing.shortened(claim, width)
+        region, claim = shortened(region, width), shortened(claim, width)
     if statement.claim is None:
         return f"no real point satisfies {region}"
     return f"{claim} wherever {region}" if region else f"{claim} everywhere"
 
 
-def is_short(certificate: Certificate) -> bool:
+def is_short(certificate: Content) -> bool:
     return sum(len(squares) for _, squares in certificate.cone) <= SHORT
 
 
-def to_text(certificate: Certificate) -> str:
+def to_text(certificate: Content) -> str:
     accuracy = "exactly" if certificate.is_exact else f"to a relative {certificate.error:.0e}"
     negation = certificate.statement.negation
     supposing = "" if negation is None else f"supposing {negation!r} leads to a contradiction: "
@@ -66,21 +64,21 @@ def to_text(certificate: Certificate) -> str:
     )
 
 
-def to_latex(certificate: Certificate) -> str:
+def to_latex(certificate: Content) -> str:
     right = r" \\ &\quad + ".join(_summands(certificate, LATEX)) or "0"
     sign = "=" if certificate.is_exact else r"\approx"
     return rf"\begin{{aligned}} &{_left(certificate, LATEX)} \\ &{sign} {right} \end{{aligned}}"
 
 
-def _left(certificate: Certificate, notation: Notation) -> str:
+def _left(certificate: Content, notation: Notation) -> str:
     if certificate.multiplier == 1:
         return notation.polynomial(certificate.target)
     factors = (certificate.multiplier, certificate.target)
     return notation.times.join(_grouped(p, notation) for p in factors)
 
 
-def _summands(certificate: Certificate, notation: Notation) -> Iterator[str]:
-    def product(weight: Any, parts: list[str]) -> str:
+def _summands(certificate: Content, notation: Notation) -> Iterator[str]:
+    def product(weight: Number, parts: list[str]) -> str:
         return notation.times.join(
             parts if weight == 1 and parts else [notation.number(weight), *parts]
         )
@@ -97,6 +95,6 @@ def _summands(certificate: Certificate, notation: Notation) -> Iterator[str]:
         yield notation.times.join([_grouped(t, notation), _grouped(h, notation)])
 
 
-def _grouped(polynomial: Any, notation: Notation) -> str:
+def _grouped(polynomial: Polynomial, notation: Notation) -> str:
     text = notation.polynomial(polynomial)
     return text if text.isidentifier() or text.isdigit() else notation.brackets.format(text)

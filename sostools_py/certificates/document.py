@@ -1,21 +1,16 @@
 """A certificate as the JSON document that the checker reads. docs/formats.md describes it."""
 
-from __future__ import annotations
-
 import json
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from sostools_py.algebra import Polynomial
-from sostools_py.algebra.constraints import MatrixConstraint
 from sostools_py.certificates import checker
 from sostools_py.certificates.codec import encode_condition, encode_number, encode_polynomial
+from sostools_py.certificates.content import Content
 from sostools_py.errors import InputError
-
-if TYPE_CHECKING:
-    from sostools_py.certificates.certificate import Certificate
+from sostools_py.expressions import MatrixConstraint, Polynomial
 
 
-def encode(certificate: Certificate) -> dict[str, Any]:
+def encode(certificate: Content) -> dict[str, Any]:
     if not certificate.is_exact:
         raise InputError(
             "this certificate is numerical, and only exact ones can be saved: ask for exact=True"

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sostools_py.algebra import Polynomial
+from sostools_py.expressions import Polynomial
 from sostools_py.structure import chebyshev
 from sostools_py.structure.frame import Frame
 

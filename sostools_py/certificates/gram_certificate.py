@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial
-from sostools_py.algebra.array import PolynomialArray, array_of
-from sostools_py.algebra.builders import monomial_vector
 from sostools_py.algebra.numbers import Number
 from sostools_py.arrays import Array
-from sostools_py.certificates.certificate import Certificate, ConeTerm, MatrixTerm, Statement
+from sostools_py.certificates.certificate import Certificate
+from sostools_py.certificates.content import ConeTerm, MatrixTerm, Statement
 from sostools_py.certificates.gram_identity import GramIdentity, GramTerm, rank_one_term
+from sostools_py.expressions import Polynomial, PolynomialArray, array_of
+from sostools_py.expressions.builders import monomial_vector
 from sostools_py.kernel.theorem import Refused, Theorem
 
 
@@ -108,7 +108,7 @@ class GramCertificate(Certificate):
     def _outward(self, term: GramTerm, row: Array) -> Polynomial:
         return self._identity.factors.outward(Polynomial.from_monomials(term.basis, row))
 
-    def _square(self, term: GramTerm, weight: Any, row: Array) -> tuple[Number, Polynomial]:
+    def _square(self, term: GramTerm, weight: Number, row: Array) -> tuple[Number, Polynomial]:
         """The square in the user's variables, with coprime integers or largest coefficient 1."""
         root = self._outward(term, row)
         values = root.terms.values

@@ -14,9 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, numbers, terms
-from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.array import PolynomialArray
+from sostools_py.algebra import monomials as mono, numbers, terms
 from sostools_py.algebra.matrices import exact_squares
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.numbers import Number
@@ -24,6 +22,7 @@ from sostools_py.algebra.stacks import Axes
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
 from sostools_py.certificates.squares import float_squares, looks_psd
+from sostools_py.expressions import Polynomial, PolynomialArray
 from sostools_py.kernel.definite import UNIT
 from sostools_py.kernel.identities import Evidence, Squares
 from sostools_py.structure import chebyshev
@@ -84,7 +83,7 @@ class GramTerm:
             for b in np.unique(self.parts)
         )
 
-    def _form(self, rows: Any, columns: Any, factors: Factors) -> Polynomial:
+    def _form(self, rows: Array | slice, columns: Array | slice, factors: Factors) -> Polynomial:
         left, right = self.basis[rows], self.basis[columns]
         i, j = np.divmod(np.arange(len(left) * len(right)), len(right))
         source, products, halvings = chebyshev.products(left[i], right[j], factors.frame.chebyshev)

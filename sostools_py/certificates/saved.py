@@ -3,12 +3,13 @@
 from fractions import Fraction
 from typing import Any
 
-from sostools_py.algebra import Polynomial, numbers
-from sostools_py.algebra.array import array_of
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.algebra import numbers
 from sostools_py.certificates import checker
-from sostools_py.certificates.certificate import Certificate, ConeTerm, MatrixTerm, Statement
+from sostools_py.certificates.certificate import Certificate
 from sostools_py.certificates.codec import decode_condition, decode_polynomial
+from sostools_py.certificates.content import ConeTerm, MatrixTerm, Statement
+from sostools_py.expressions import Polynomial, array_of
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
 
 
 class SavedCertificate(Certificate):
@@ -16,7 +17,7 @@ class SavedCertificate(Certificate):
 
     is_exact = True
 
-    def __init__(self, document: Any) -> None:
+    def __init__(self, document: dict[str, Any]) -> None:
         checker.check(document)
         proof = document["proof"]
         constraints = [decode_condition(entry) for entry in document["constraints"]]

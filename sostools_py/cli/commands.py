@@ -57,7 +57,7 @@ def _sdp(options: Namespace) -> int:
     return _solve_conic(problem, options)
 
 
-def _solve_conic(problem: Any, options: Namespace) -> int:
+def _solve_conic(problem: "sos.SDP | sos.MomentProblem", options: Namespace) -> int:
     """An SDP, or a problem over measures."""
     shared = _shared(options)
     if shared.pop("exact"):

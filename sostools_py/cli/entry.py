@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from sostools_py import __version__
 from sostools_py.errors import SOSError
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT, INTERRUPTED = 2, 130  # exit codes, as argparse and shells use them
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra.printing import number_text
 from sostools_py.certificates.certificate import Certificate
+from sostools_py.expressions.printing import number_text
 from sostools_py.formats.semidefinite import SDPSolution
-from sostools_py.tasks.results import Decomposition, Point, Result, SystemSolution
+from sostools_py.optimization.results import Point, Result, SystemSolution
+from sostools_py.proving.results import Decomposition
 
 MOST_FOR_MULTIPLIERS = 500  # variables; they are found by a dense least-squares fit
 LONGEST_SHOWN = 20_000  # characters of a certificate
@@ -47,7 +48,7 @@ def _certificate(certificate: Certificate, in_full: bool) -> dict[str, Any]:
     return {name: getattr(certificate, name) for name in names}
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Any:
     if isinstance(value, Point):
         return [float(coordinate) for coordinate in value]
     if isinstance(value, np.ndarray | np.generic):

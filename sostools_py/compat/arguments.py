@@ -9,17 +9,16 @@ from typing import Any
 import numpy as np
 import sympy
 
-from sostools_py.algebra import Polynomial, convert
-from sostools_py.algebra.array import spread
-from sostools_py.algebra.builders import polynomial
-from sostools_py.algebra.rational import RationalFunction
 from sostools_py.errors import InputError
+from sostools_py.expressions import Polynomial, PolynomialArray, RationalFunction, convert
+from sostools_py.expressions.builders import polynomial
+from sostools_py.expressions.values import PolynomialLike, VariablesLike, spread
 
 COMMON_OPTIONS = ("solver", "time_limit", "verbose")
 MATLAB_SOLVERS = ("sedumi", "sdpt3", "csdp", "sdpa", "sdpnal", "sdpnalplus", "cdcs")
 
 
-def symbols_in(value: Any) -> Iterator[sympy.Symbol]:
+def symbols_in(value: PolynomialLike) -> Iterator[sympy.Symbol]:
     """The sympy symbols in an expression, a matrix or nested lists."""
     if convert.is_sympy(value):
         yield from getattr(value, "free_symbols", ())
@@ -30,36 +29,35 @@ def symbols_in(value: Any) -> Iterator[sympy.Symbol]:
         yield from symbols_in(value.tolist())
 
 
-def symbols_named(names: Iterable[str], source: Any) -> list[sympy.Symbol]:
+def symbols_named(names: Iterable[str], source: PolynomialLike) -> list[sympy.Symbol]:
     """The symbols of `source`, with their assumptions; plain ones for names that it lacks."""
     own = {symbol.name: symbol for symbol in symbols_in(source)}
     return [own[name] if name in own else sympy.Symbol(name) for name in names]
 
 
-def as_names(variables: Any) -> tuple[str, ...]:
+def as_names(variables: VariablesLike) -> tuple[str, ...]:
     """Distinct names from one symbol, lists or matrices of them, or text."""
     return convert.as_names(() if variables is None else _listed(variables))
 
 
-def as_symbols(variables: Any) -> list[sympy.Symbol]:
+def as_symbols(variables: VariablesLike) -> list[sympy.Symbol]:
     return symbols_named(as_names(variables), variables)
 
 
 def _listed(value: Any) -> Any:
-    is_list = isinstance(value, list | tuple | sympy.MatrixBase)
-    return list(map(_listed, value)) if is_list else value
+    return [*map(_listed, value)] if isinstance(value, list | tuple | sympy.MatrixBase) else value
 
 
-def as_sympy(value: Any, source: Any) -> Any:
+def as_sympy(value: Polynomial | PolynomialArray, source: PolynomialLike) -> Any:
     """One of our polynomials or arrays as a sympy object in the symbols of `source`."""
     own = symbols_named(value.variables, source)
     return value.to_sympy().xreplace({sympy.Symbol(symbol.name): symbol for symbol in own})
 
 
-def cancelled(value: Any) -> Any:
+def cancelled(value: PolynomialLike) -> Any:
     """A polynomial or an array of them. Scripts clear denominators by multiplying by them."""
 
-    def entry(p: Any) -> Polynomial:
+    def entry(p: Polynomial | RationalFunction) -> Polynomial:
         if isinstance(p, RationalFunction):
             quotient = p.numerator.to_exact().to_sympy() / p.denominator.to_exact().to_sympy()
             p = sympy.cancel(quotient)
@@ -68,20 +66,20 @@ def cancelled(value: Any) -> Any:
     return spread(entry, convert.as_expression(value))
 
 
-def entries_of(value: Any) -> list[Polynomial]:
+def entries_of(value: PolynomialLike) -> list[Polynomial]:
     """A polynomial, or the entries of a list or matrix, as a flat list."""
     converted = polynomial([] if value is None else value)
     return [converted] if isinstance(converted, Polynomial) else converted.entries()
 
 
-def has_option(option: Any, caller: str, *known: str) -> bool:
+def has_option(option: object, caller: str, *known: str) -> bool:
     """Whether an option is given. One that is not known is refused."""
     if option is not None and not (isinstance(option, str) and option.lower() in known):
         raise InputError(f"{caller} takes {' or '.join(map(repr, known))}, not {option!r}")
     return option is not None
 
 
-def settings(options: Any, caller: str, *extra: str) -> dict[str, Any]:
+def settings(options: Mapping[str, Any] | None, caller: str, *extra: str) -> dict[str, Any]:
     """The keywords for a task. A solver that SOSTOOLS drives from MATLAB stands for "auto"."""
     if options is not None and not isinstance(options, Mapping):
         raise InputError(f'options are a dictionary, such as {{"solver": "auto"}}, not {options!r}')

@@ -1,20 +1,20 @@
 """Vectors of monomials."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import sympy
 
-from sostools_py.algebra import builders, convert
-from sostools_py.algebra.array import PolynomialArray, array_of
 from sostools_py.compat.arguments import as_names, as_sympy
 from sostools_py.errors import InputError
+from sostools_py.expressions import PolynomialArray, array_of, builders, convert
+from sostools_py.expressions.values import VariablesLike
 from sostools_py.runtime.memory import require_memory
 
 
-def monomials(variables: Any, degrees: Any) -> sympy.Matrix:
+def monomials(variables: VariablesLike, degrees: int | Sequence[int]) -> sympy.Matrix:
     """The column of monomials whose degree is in the list, in its order; 2 means exactly 2.
 
     Within a degree the last variable's exponent changes most slowly, as in SOSTOOLS.
@@ -22,7 +22,7 @@ def monomials(variables: Any, degrees: Any) -> sympy.Matrix:
     return as_sympy(_of_degrees(variables, degrees), variables)
 
 
-def mpmonomials(groups: Any, degrees: Any) -> sympy.Matrix:
+def mpmonomials(groups: Sequence[VariablesLike], degrees: Sequence[Sequence[int]]) -> sympy.Matrix:
     """All products of one monomial from each group; `degrees[k]` lists those of `groups[k]`."""
     are_lists = isinstance(groups, list | tuple) and isinstance(degrees, list | tuple)
     if not are_lists or len(groups) != len(degrees) or not groups:
@@ -40,11 +40,11 @@ def mpmonomials(groups: Any, degrees: Any) -> sympy.Matrix:
     return as_sympy(products, groups)
 
 
-def _of_degrees(variables: Any, degrees: Any) -> PolynomialArray:
-    is_list = isinstance(degrees, Iterable) and not isinstance(degrees, str)
-    wanted = dict.fromkeys(
-        convert.as_count(d, "a degree") for d in (degrees if is_list else [degrees])
+def _of_degrees(variables: VariablesLike, degrees: int | Sequence[int]) -> PolynomialArray:
+    listed = (
+        degrees if isinstance(degrees, Iterable) and not isinstance(degrees, str) else [degrees]
     )
+    wanted = dict.fromkeys(convert.as_count(d, "a degree") for d in listed)
     if not wanted:
         raise InputError("the list of degrees is empty; MATLAB's a:b is range(a, b + 1)")
     backwards = as_names(variables)[::-1]

@@ -1,26 +1,30 @@
 """Constraints and the objective."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import sympy
 
-from sostools_py.algebra import Polynomial, convert, printing
-from sostools_py.algebra.constraints import Constraint
 from sostools_py.compat.arguments import entries_of, has_option
 from sostools_py.compat.program import SOSProgram, checked
-from sostools_py.errors import InputError
+from sostools_py.errors import InputError, shortened
+from sostools_py.expressions import Constraint, Polynomial, convert
+from sostools_py.expressions.values import PolynomialLike, VariablesLike
 
 
-def soseq(prog: SOSProgram, expression: Any) -> SOSProgram:
+def soseq(prog: SOSProgram, expression: PolynomialLike) -> SOSProgram:
     """Require a polynomial, or every entry of a matrix, to be identically zero."""
     value = checked(prog).read(expression)
     return prog.with_step(lambda program: program.add(value == 0), value)
 
 
 def sosineq(
-    prog: SOSProgram, expression: Any, option: Any = None, groups: Any = None
+    prog: SOSProgram,
+    expression: PolynomialLike,
+    option: str | Sequence[PolynomialLike] | None = None,
+    groups: VariablesLike | None = None,
 ) -> SOSProgram:
     """Require a polynomial, or every entry of a vector, to be a sum of squares.
 
@@ -40,14 +44,16 @@ def sosineq(
     return prog.with_step(lambda program: [program.add_sos(p, on) for p, on in entries], value)
 
 
-def sosmatrixineq(prog: SOSProgram, matrix: Any, option: str | None = None) -> SOSProgram:
+def sosmatrixineq(
+    prog: SOSProgram, matrix: PolynomialLike, option: str | None = None
+) -> SOSProgram:
     """Require a symmetric matrix to be H(x)' H(x). "quadraticMineq" and "Mineq" both mean that."""
     has_option(option, "sosmatrixineq", "quadraticmineq", "mineq")
     value = checked(prog).read(matrix)
     return prog.with_step(lambda program: program.add_sos(value), value)
 
 
-def sossetobj(prog: SOSProgram, objective: Any) -> SOSProgram:
+def sossetobj(prog: SOSProgram, objective: PolynomialLike) -> SOSProgram:
     """Minimize an affine function of the decisions, in place of any earlier objective."""
     value = checked(prog).read(objective)
     return prog.with_step(lambda program: program.minimize(value), value)
@@ -57,7 +63,7 @@ def _interval(prog: SOSProgram, p: Polynomial, ends: Any) -> list[Constraint]:
     """The interval as constraints. In one variable, multipliers lose nothing (Markov, Lukacs)."""
     listed = np.ravel(np.array(ends, dtype=object)).tolist()
     if len(listed) != 2:
-        raise InputError(f"an interval is [a, b], not {printing.shortened(repr(ends))}")
+        raise InputError(f"an interval is [a, b], not {shortened(repr(ends))}")
     low, high = map(_end, listed)
     if low > high or low == math.inf or high == -math.inf:
         raise InputError(f"the interval [{listed[0]}, {listed[1]}] is empty")
@@ -73,7 +79,7 @@ def _interval(prog: SOSProgram, p: Polynomial, ends: Any) -> list[Constraint]:
     return [sign * (x - end) >= 0 for sign, end in ((1, low), (-1, high)) if abs(end) != math.inf]
 
 
-def _end(value: Any) -> Any:
+def _end(value: PolynomialLike) -> Any:
     if value is sympy.oo or value is -sympy.oo or (isinstance(value, float) and math.isinf(value)):
         return float(value)
     return convert.as_scalar(value)

@@ -12,11 +12,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from sostools_py.algebra import Polynomial, convert
-from sostools_py.algebra.array import array_of
 from sostools_py.algebra.numbers import Number
-from sostools_py.algebra.polynomial import variables_in
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.compat.arguments import (
     as_names,
     as_sympy,
@@ -27,17 +23,24 @@ from sostools_py.compat.arguments import (
 )
 from sostools_py.control import lyapunov
 from sostools_py.errors import InputError
+from sostools_py.expressions import Polynomial, array_of, convert
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import PolynomialLike, VariablesLike, variables_in
+from sostools_py.optimization.optimize import minimize
 from sostools_py.program.multipliers import products_of, scalarized
+from sostools_py.proving.decompose import decompose
 from sostools_py.status import Status
-from sostools_py.tasks.decompose import decompose
-from sostools_py.tasks.optimize import minimize
 
 
 class UndecidedWarning(UserWarning):
     """`findsos` came back empty without showing that there is no decomposition."""
 
 
-def findsos(p: Any, flag: Any = None, options: Any = None) -> tuple[Any, Any, Any]:
+def findsos(
+    p: PolynomialLike,
+    flag: str | Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> tuple[Any, Any, Any]:
     """Q, Z and H with p = Z'QZ = H'H, where Q is PSD and Z is a column of monomials.
 
     For an n by n matrix, p = kron(I, Z)' Q kron(I, Z) = H'H. With "rational", Q is rational and
@@ -63,8 +66,8 @@ def findsos(p: Any, flag: Any = None, options: Any = None) -> tuple[Any, Any, An
 
 
 def findbound(
-    p: Any,
-    inequalities: Any = (),
+    p: PolynomialLike,
+    inequalities: PolynomialLike = (),
     equalities: Any = (),
     degree: int | None = None,
     options: Any = None,
@@ -98,14 +101,19 @@ def findbound(
     return result.lower_bound, variables, sympy.Matrix(point)
 
 
-def findlyap(f: Any, variables: Any, degree: int | None = None, options: Any = None) -> Any:
+def findlyap(
+    f: PolynomialLike,
+    variables: VariablesLike,
+    degree: int | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Any:
     """A Lyapunov function of this degree for x' = f(x) at the origin.
 
     An empty result says only that none was found, not that the origin is unstable.
     """
     keywords = settings(options, "findlyap")
     result = lyapunov(np.ravel(convert.as_expression(f)), as_names(variables), degree, **keywords)
-    if result.status is not Status.PROVED:
+    if result.status is not Status.PROVED or result.V is None:
         return sympy.Matrix()
     return as_sympy(result.V, [f, variables])
 

@@ -13,9 +13,10 @@ from typing import Any
 
 import sympy
 
-from sostools_py.algebra import printing
 from sostools_py.compat.arguments import as_symbols, cancelled, symbols_in
-from sostools_py.errors import ForeignDecisionError, InputError
+from sostools_py.errors import ForeignDecisionError, InputError, shortened
+from sostools_py.expressions import Polynomial, PolynomialArray
+from sostools_py.expressions.values import PolynomialLike, VariablesLike
 from sostools_py.program.program import Program
 from sostools_py.program.solution import Solution
 
@@ -42,12 +43,12 @@ class SOSProgram:
     def with_decisions(self, symbols: Iterable[sympy.Symbol]) -> SOSProgram:
         return replace(self, decisions=(*self.decisions, *symbols), solution=None)
 
-    def with_step(self, step: Step, expression: Any) -> SOSProgram:
+    def with_step(self, step: Step, expression: Polynomial | PolynomialArray) -> SOSProgram:
         """Record a call. It is tried at once, so that bad input fails on its own line."""
         _built(self.decisions_in(expression), [step])
         return replace(self, steps=(*self.steps, step), solution=None)
 
-    def decisions_in(self, expression: Any) -> list[str]:
+    def decisions_in(self, expression: Polynomial | PolynomialArray) -> list[str]:
         present = set(expression.variables)
         return [symbol.name for symbol in self.decisions if symbol.name in present]
 
@@ -57,7 +58,7 @@ class SOSProgram:
         names = (f"coeff_{k}" for k in count(len(self.decisions) + 1))
         return list(map(sympy.Dummy, islice((name for name in names if name not in taken), size)))
 
-    def require_own(self, expression: Any) -> None:
+    def require_own(self, expression: PolynomialLike) -> None:
         dummies = {symbol for symbol in symbols_in(expression) if symbol.is_Dummy}
         if foreign := dummies.difference(self.variables, self.decisions):
             raise ForeignDecisionError(
@@ -66,13 +67,13 @@ class SOSProgram:
                 "program, use the value that sosgetsol gives"
             )
 
-    def read(self, expression: Any) -> Any:
+    def read(self, expression: PolynomialLike) -> Any:
         """Our polynomial or array. A forgotten decision must not pass for a variable."""
         self.require_own(expression)
         value, declared = cancelled(expression), self.names
         if missing := [name for name in value.variables if name not in declared]:
             raise InputError(
-                f"not declared: {printing.shortened(', '.join(missing))}. List variables in "
+                f"not declared: {shortened(', '.join(missing))}. List variables in "
                 "sosprogram, and decisions there or in sosdecvar"
             )
         return value
@@ -83,12 +84,12 @@ class SOSProgram:
         return f"<SOSProgram: {sizes}, {state}>"
 
 
-def sosprogram(variables: Any, decisions: Any = ()) -> SOSProgram:
+def sosprogram(variables: VariablesLike, decisions: VariablesLike = ()) -> SOSProgram:
     """An empty program in these variables, with these scalar decisions."""
     return sosdecvar(SOSProgram(tuple(as_symbols(variables))), decisions)
 
 
-def sosdecvar(prog: SOSProgram, decisions: Any) -> SOSProgram:
+def sosdecvar(prog: SOSProgram, decisions: VariablesLike) -> SOSProgram:
     """Declare symbols as scalar decisions."""
     taken, symbols = checked(prog).names, as_symbols(decisions)
     if repeated := [symbol.name for symbol in symbols if symbol.name in taken]:
@@ -96,7 +97,7 @@ def sosdecvar(prog: SOSProgram, decisions: Any) -> SOSProgram:
     return prog.with_decisions(symbols)
 
 
-def checked(prog: Any) -> SOSProgram:
+def checked(prog: object) -> SOSProgram:
     if not isinstance(prog, SOSProgram):
         hint = "; unpack both results, as in prog, p = sospolyvar(prog, Z)"
         raise InputError(

@@ -1,15 +1,17 @@
 """Solving, the flags that report on it, and reading values."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy
 
-from sostools_py.algebra import convert
 from sostools_py.compat.arguments import as_sympy, settings, symbols_in
 from sostools_py.compat.program import SOSProgram, checked
 from sostools_py.errors import AmbiguousTruthError, NoSolutionError
+from sostools_py.expressions import convert
+from sostools_py.expressions.values import PolynomialLike
 from sostools_py.program.solution import Solution
 from sostools_py.status import Status
 
@@ -45,7 +47,7 @@ class Info:
         return vars(self)[field]
 
 
-def sossolve(prog: SOSProgram, options: Any = None) -> tuple[SOSProgram, Info]:
+def sossolve(prog: SOSProgram, options: Mapping[str, Any] | None = None) -> tuple[SOSProgram, Info]:
     """Solve and check. `options` is a dictionary of the arguments of `Program.solve`.
 
     The name of a solver that SOSTOOLS drives from MATLAB, such as "sedumi", stands for "auto".
@@ -56,7 +58,7 @@ def sossolve(prog: SOSProgram, options: Any = None) -> tuple[SOSProgram, Info]:
     return replace(prog, solution=solution), _info(solution, time.process_time() - start)
 
 
-def sosgetsol(prog: SOSProgram, expression: Any, digits: int | None = None) -> Any:
+def sosgetsol(prog: SOSProgram, expression: PolynomialLike, digits: int | None = None) -> Any:
     """The expression or matrix with the decisions' values put in, rounded only if `digits` asks.
 
     Raises `NoSolutionError` unless `sossolve` found values.

@@ -6,45 +6,50 @@ from typing import Any
 import numpy as np
 import sympy
 
-from sostools_py.algebra import convert
-from sostools_py.algebra.builders import BYTES_PER_VARIABLE, as_shape
 from sostools_py.compat.arguments import as_sympy, entries_of, has_option
 from sostools_py.compat.bases import monomials
 from sostools_py.compat.constraints import sosmatrixineq
 from sostools_py.compat.program import SOSProgram, checked
 from sostools_py.errors import InputError
+from sostools_py.expressions import convert
+from sostools_py.expressions.builders import BYTES_PER_VARIABLE, Shape, as_shape
+from sostools_py.expressions.values import PolynomialLike, VariablesLike
 from sostools_py.runtime.memory import require_memory
 
 Unknown = tuple[SOSProgram, Any]
 
 
-def sospolyvar(prog: SOSProgram, basis: Any, option: str | None = None) -> Unknown:
+def sospolyvar(prog: SOSProgram, basis: PolynomialLike, option: str | None = None) -> Unknown:
     """c'Z with free coefficients c, for Z = `basis`. "wscoeff" is accepted and does nothing."""
     has_option(option, "sospolyvar", "wscoeff")
     return _combination(prog, _basis(prog, basis))
 
 
-def sossosvar(prog: SOSProgram, basis: Any, option: str | None = None) -> Unknown:
+def sossosvar(prog: SOSProgram, basis: PolynomialLike, option: str | None = None) -> Unknown:
     """Z'QZ with Q PSD, of twice the degree of Z. "wscoeff" is accepted and does nothing."""
     has_option(option, "sossosvar", "wscoeff")
     return _gram_form(prog, _basis(prog, basis))
 
 
 def sospolymatrixvar(
-    prog: SOSProgram, basis: Any, shape: Any, option: str | None = None
+    prog: SOSProgram, basis: PolynomialLike, shape: Shape, option: str | None = None
 ) -> Unknown:
     """A matrix of [rows, columns] entries as from `sospolyvar`; "symmetric" is the option."""
     is_symmetric = has_option(option, "sospolymatrixvar", "symmetric")
     return _matrix(prog, _combination, _basis(prog, basis), shape, is_symmetric)
 
 
-def sossosmatrixvar(prog: SOSProgram, basis: Any, shape: Any, option: str | None = None) -> Unknown:
+def sossosmatrixvar(
+    prog: SOSProgram, basis: PolynomialLike, shape: Shape, option: str | None = None
+) -> Unknown:
     """A matrix of entries as from `sossosvar`. It need not be PSD: see `sosposmatrvar`."""
     is_symmetric = has_option(option, "sossosmatrixvar", "symmetric")
     return _matrix(prog, _gram_form, _basis(prog, basis), shape, is_symmetric)
 
 
-def sosposmatrvar(prog: SOSProgram, size: int, degree: int, variables: Any = None) -> Unknown:
+def sosposmatrvar(
+    prog: SOSProgram, size: int, degree: int, variables: VariablesLike | None = None
+) -> Unknown:
     """A matrix H(x)' H(x) of this even degree, in `variables` or all of the program's."""
     if convert.as_count(degree, "degree") % 2:
         raise InputError(f"an SOS matrix has even degree, not {degree}")
@@ -59,7 +64,7 @@ def sosposmatr(prog: SOSProgram, size: int) -> Unknown:
     return sosposmatrvar(prog, size, 0)
 
 
-def _basis(prog: SOSProgram, basis: Any) -> list[Any]:
+def _basis(prog: SOSProgram, basis: PolynomialLike) -> list[Any]:
     value = checked(prog).read(basis)
     if decisions := prog.decisions_in(value):
         raise InputError(f"a basis holds known polynomials, but {decisions[0]} is a decision")
@@ -82,7 +87,7 @@ def _matrix(
     prog: SOSProgram,
     entry: Callable[[SOSProgram, list[Any]], Unknown],
     basis: list[Any],
-    shape: Any,
+    shape: Shape,
     is_symmetric: bool,
 ) -> Unknown:
     sizes = as_shape(np.ravel(np.array(shape, dtype=object)).tolist())

@@ -9,10 +9,6 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from sostools_py.algebra import Polynomial, convert, printing
-from sostools_py.algebra.constraints import Constraint
-from sostools_py.algebra.polynomial import value_at
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.control.dynamics import (
     ROUNDING,
     Dynamics,
@@ -25,20 +21,29 @@ from sostools_py.control.growth import grown, multiplier_degree
 from sostools_py.control.levels import LevelProblem
 from sostools_py.control.results import Region
 from sostools_py.control.runner import OUT_OF_TIME, Runner
-from sostools_py.errors import InputError
+from sostools_py.errors import InputError, shortened
+from sostools_py.expressions import Constraint, Polynomial, convert
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import (
+    ConstraintLike,
+    PointLike,
+    PolynomialLike,
+    VariablesLike,
+    value_at,
+)
 from sostools_py.runtime.budget import OutOfTime
 
 STRICT_MARGIN = Fraction(1, 10**4)  # of a strict limit's value at the equilibrium
 
 
 def region_of_attraction(
-    f: Any,
-    x: Any,
-    V: Any = None,
+    f: PolynomialLike,
+    x: VariablesLike,
+    V: PolynomialLike | None = None,
     degree: int = 2,
     *,
-    equilibrium: Any = None,
-    within: Any = (),
+    equilibrium: PointLike | None = None,
+    within: ConstraintLike = (),
     rounds: int | None = None,
     exact: bool = False,
     solver: str = "auto",
@@ -104,7 +109,7 @@ def _weak_limits(limits: SemialgebraicSet, point: dict[str, Fraction]) -> tuple[
         if (value < 0 and relation != "!=") or (value == 0 and relation != ">="):
             raise InputError(
                 f"the equilibrium {[*map(float, point.values())]} violates "
-                f"{printing.shortened(repr(constraint))}; pass the right point as equilibrium="
+                f"{shortened(repr(constraint))}; pass the right point as equilibrium="
             )
         if relation != ">=":
             weak.append(g / value - STRICT_MARGIN)

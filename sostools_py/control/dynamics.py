@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, convert, printing
 from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.array import PolynomialArray, array_of
-from sostools_py.algebra.builders import monomials
 from sostools_py.algebra.numbers import Number, as_fraction, as_number
-from sostools_py.algebra.rational import as_pair
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.algebra.terms import collect
+from sostools_py.arrays import Array
 from sostools_py.control.runner import Runner
-from sostools_py.errors import InputError
-from sostools_py.tasks.prove import prove
+from sostools_py.errors import InputError, shortened
+from sostools_py.expressions import Polynomial, PolynomialArray, array_of, convert
+from sostools_py.expressions.builders import monomials
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import PointLike, PolynomialLike, VariablesLike, as_pair
+from sostools_py.proving.prove import prove
 
 ROUNDING = 1e-12  # an equilibrium given in floating point is one only to this relative accuracy
 
@@ -35,7 +35,7 @@ class Dynamics:
     shift: float = 0.0  # the constant that was taken from it to make the equilibrium exact
 
     @classmethod
-    def of(cls, f: Any, x: Any, is_discrete: bool = False) -> "Dynamics":
+    def of(cls, f: PolynomialLike, x: VariablesLike, is_discrete: bool = False) -> "Dynamics":
         states, entries = convert.as_names(x), np.ravel(convert.as_expression(f))
         if len(entries) != len(states) or not states:
             raise InputError(
@@ -72,11 +72,14 @@ class Dynamics:
             size = sizes.subs(
                 {key: abs(value) for key, value in point.items()}
             ).largest_coefficient()
+            if not self.is_rounded:  # then only the rounding of the point can excuse anything
+                slopes = (motion.diff(key).subs(point) * value for key, value in point.items())
+                size = sum(slope.largest_coefficient() for slope in slopes)
             if left and not left.largest_coefficient() < is_rounded * ROUNDING * size:
                 place = ", ".join(f"{key} = {float(v):.10g}" for key, v in point.items())
                 raise InputError(
                     f"{place} is not an equilibrium: there {name} changes by "
-                    f"{printing.shortened(str(left / bottom))}. Pass the right one as equilibrium="
+                    f"{shortened(left / bottom)}. Pass the right one as equilibrium="
                 )
             corrected.append(top - left)
             shift = max(shift, left.largest_coefficient())
@@ -121,7 +124,7 @@ def _is_rounded(value: Fraction) -> bool:
     return isinstance(as_number(float(value)), float) and as_fraction(float(value)) == value
 
 
-def modes_of(f: Any, x: Any, is_discrete: bool) -> list[Dynamics]:
+def modes_of(f: Any, x: VariablesLike, is_discrete: bool) -> list[Dynamics]:
     """One system, or a list of them."""
     is_nested = isinstance(f, list | tuple) and f and all(np.ndim(mode) > 0 for mode in f)
     is_nested = is_nested or (isinstance(f, np.ndarray) and f.ndim == 2)
@@ -130,7 +133,7 @@ def modes_of(f: Any, x: Any, is_discrete: bool) -> list[Dynamics]:
     return [Dynamics.of(mode, x, is_discrete) for mode in (f if is_nested else [f])]
 
 
-def equilibrium_of(given: Any, states: Sequence[str]) -> dict[str, Fraction]:
+def equilibrium_of(given: PointLike | None, states: Sequence[str]) -> dict[str, Fraction]:
     """The point by name; the origin by default."""
     if isinstance(given, Mapping):
         named = {convert.as_name(key): value for key, value in given.items()}
@@ -163,7 +166,7 @@ def local_basis(point: Mapping[str, Number], degree: int, min_degree: int) -> Po
     )
 
 
-def even_degrees(degree: Any, most: int) -> Sequence[int]:
+def even_degrees(degree: int | None, most: int) -> Sequence[int]:
     if degree is None:
         return range(2, most + 1, 2)
     if convert.as_count(degree, "degree", least=2) % 2:
@@ -171,7 +174,7 @@ def even_degrees(degree: Any, most: int) -> Sequence[int]:
     return [degree]
 
 
-def rounded(values: Any, digits: int = 7) -> Any:
+def rounded(values: Array, digits: int = 7) -> Any:
     """Short decimals, which stay exact in polynomials; entries that are mere noise become zero."""
     floor = 10.0 ** -(digits + 3) * abs(values).max(initial=0.0)
     return np.vectorize(lambda v: float(f"{v:.{digits}g}") * (abs(v) > floor), otypes=[float])(

@@ -12,16 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, convert, names
-from sostools_py.algebra.array import PolynomialArray, array_of
-from sostools_py.algebra.builders import monomials, polynomial
-from sostools_py.algebra.constraints import psd
+from sostools_py.algebra import names
 from sostools_py.algebra.numbers import as_fraction
 from sostools_py.control.attraction import region_of_attraction
 from sostools_py.control.dynamics import Dynamics, equilibrium_of, rounded
 from sostools_py.control.results import Feedback
 from sostools_py.control.runner import OUT_OF_TIME, Runner
 from sostools_py.errors import InputError
+from sostools_py.expressions import Polynomial, PolynomialArray, array_of, convert
+from sostools_py.expressions.builders import monomials, polynomial
+from sostools_py.expressions.convert import psd
+from sostools_py.expressions.values import PointLike, PolynomialLike, VariablesLike
 from sostools_py.program.program import Program
 from sostools_py.status import Status
 
@@ -30,14 +31,14 @@ BACK_OFF = 0.8  # of the largest inscribed ball's squared radius, which leaves a
 
 
 def state_feedback(
-    f: Any,
-    g: Any,
-    x: Any,
+    f: PolynomialLike,
+    g: PolynomialLike,
+    x: VariablesLike,
     degree: int | None = None,
     *,
-    input_bounds: Any = None,
+    input_bounds: PolynomialLike | None = None,
     decay: float = 0.1,
-    equilibrium: Any = None,
+    equilibrium: PointLike | None = None,
     exact: bool = False,
     solver: str = "auto",
     time_limit: float | None = None,
@@ -101,7 +102,7 @@ def state_feedback(
     return Feedback(message=OUT_OF_TIME)
 
 
-def _bounds(given: Any, count: int) -> list[Any]:
+def _bounds(given: PolynomialLike | None, count: int) -> list[Any]:
     if given is None:
         return []
     bounds = [
@@ -174,7 +175,7 @@ def _designs(
         yield from central(radius, size)
 
 
-def _inverse(matrix: Any) -> Any:
+def _inverse(matrix: PolynomialArray) -> Any:
     if matrix.dtype != object:
         return np.linalg.inv(matrix)
     from flint import fmpq, fmpq_mat

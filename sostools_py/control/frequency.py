@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpq_poly
 
-from sostools_py.algebra import Polynomial, convert
 from sostools_py.algebra.numbers import as_fraction
 from sostools_py.arrays import Array
 from sostools_py.errors import InputError
+from sostools_py.expressions import Polynomial, convert
+from sostools_py.expressions.values import PolynomialLike
 from sostools_py.kernel import loops
 
 
-def in_s(value: Any, s: Polynomial) -> Polynomial:
+def in_s(value: PolynomialLike, s: Polynomial) -> Polynomial:
     """From a polynomial in one variable of any name, or from its coefficients."""
     if isinstance(value, np.poly1d | list | tuple | np.ndarray):
         listed = [
@@ -55,7 +56,7 @@ def as_flint(values: Sequence[Any]) -> Any:
     return fmpq_poly([fmpq(*as_fraction(value).as_integer_ratio()) for value in values[::-1]])
 
 
-def from_flint(polynomial: Any, s: Polynomial) -> Polynomial:
+def from_flint(polynomial: fmpq_poly, s: Polynomial) -> Polynomial:
     return in_s([Fraction(int(c.p), int(c.q)) for c in polynomial.coeffs()[::-1]], s)
 
 

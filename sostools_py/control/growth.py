@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial
-from sostools_py.algebra.builders import monomials
 from sostools_py.arrays import Array
 from sostools_py.control.dynamics import local_basis, rounded
 from sostools_py.control.levels import LevelProblem
 from sostools_py.control.rays import along
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.builders import monomials
 from sostools_py.program.bilinear import alternation
 from sostools_py.program.program import Program
 

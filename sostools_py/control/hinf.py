@@ -14,13 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, convert
 from sostools_py.algebra.numbers import as_fraction
 from sostools_py.control import frequency
 from sostools_py.control.plants import Plant, Presentation, read_plants
 from sostools_py.control.results import Design
 from sostools_py.control.runner import OUT_OF_TIME, Runner
 from sostools_py.errors import InputError
+from sostools_py.expressions import Polynomial, convert
+from sostools_py.expressions.values import PolynomialLike
 from sostools_py.kernel.loops import Loop, stable_loops
 from sostools_py.kernel.theorem import Refused
 from sostools_py.program.bilinear import bisection
@@ -29,8 +30,8 @@ from sostools_py.runtime.budget import OutOfTime
 from sostools_py.status import Status
 
 MARGIN = 1e-6  # of Re(d / c), which is 1 at infinite frequency
-ROUGH_TOLERANCE, BOUND_TOLERANCE = 0.5, 3e-3
-LOOSEST_BOUND, BOUND_DOUBLINGS = 1e4, 24
+ROUGH_TOLERANCE, BOUND_TOLERANCE = 0.5, 3e-3  # to rank central polynomials; for the best
+LOOSEST_BOUND, BOUND_DOUBLINGS = 1e4, 24  # the range of gains that is searched
 RECENTRINGS = 8  # with no central polynomial given, the best closed loop becomes the next
 
 
@@ -51,13 +52,13 @@ class ClosedLoop:
 
 
 def fixed_order_hinf(
-    a: Any,
-    b: Any = None,
+    a: PolynomialLike,
+    b: PolynomialLike | None = None,
     order: int | None = None,
-    central: Any = None,
+    central: PolynomialLike | None = None,
     bounds: Mapping[Any, float] | None = None,
     *,
-    minimize: Any = None,
+    minimize: str | None = None,
     vertices: Sequence[Any] = (),
     exact: bool = False,
     solver: str = "auto",
@@ -103,7 +104,7 @@ class _Designer:
     order: int
     runner: Runner
 
-    def centrals(self, given: Any) -> Iterable[Polynomial]:
+    def centrals(self, given: PolynomialLike | None) -> Iterable[Polynomial]:
         s, plant = self.shown.s, self.plants[0]
         if given is None:
             a, b = frequency.floats(plant.a, s), [frequency.floats(p, s) for p in plant.b]
@@ -215,10 +216,8 @@ class _Designer:
             constraints.append(program.add_sos(against(d, c)[0]))
             for key, bound in limits.items():
                 n, weight = self.transfer(key, plant, x, y)
-                room, (real, imaginary) = (
-                    against(d * weight, c * weight)[0],
-                    against(n / as_fraction(bound), c * weight),
-                )
+                room = against(d * weight, c * weight)[0]
+                (real, imaginary) = against(n / as_fraction(bound), c * weight)
                 constraints.append(
                     program.add_sos([[room + real, imaginary], [imaginary, room - real]])
                 )

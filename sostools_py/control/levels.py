@@ -14,23 +14,19 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial
-from sostools_py.algebra.array import array_of
 from sostools_py.algebra.numbers import as_fraction, short_fraction
-from sostools_py.control.dynamics import (
-    Dynamics,
-    offsets,
-)
+from sostools_py.control.dynamics import Dynamics, offsets
 from sostools_py.control.rays import Rays, along
 from sostools_py.control.results import Region
 from sostools_py.control.runner import Runner
+from sostools_py.expressions import Polynomial, array_of
 from sostools_py.program.bilinear import bisection
 from sostools_py.program.program import Program
 from sostools_py.runtime.budget import OutOfTime
 from sostools_py.status import Status
 
 MARGIN = 1e-6  # of definiteness, beside each polynomial's lowest terms
-LEVEL_TOLERANCE = 1e-3
+LEVEL_TOLERANCE = 1e-3  # relative; each halving costs a solve and gains little volume
 CLOSE_ENOUGH = 0.995  # of the level at which a ray shows V rising; below it, multipliers grow
 
 
@@ -95,7 +91,7 @@ class LevelProblem:
             )
         return best
 
-    def conditions(self, function: Any, reference: Polynomial) -> list[Polynomial]:
+    def conditions(self, function: Polynomial, reference: Polynomial) -> list[Polynomial]:
         """What must be >= 0 on the region; margins are sized by the known `reference`."""
         z, conditions = offsets(self.point), []
         for unknown, known in (

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, convert, numbers
+from sostools_py.algebra import numbers
 from sostools_py.control import frequency
 from sostools_py.errors import InputError
+from sostools_py.expressions import Polynomial, convert
+from sostools_py.expressions.values import PolynomialLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,9 @@ class Presentation:
         return control.tf([tops], [[frequency.floats(x, self.s)] * len(y)])
 
 
-def read_plants(a: Any, b: Any, vertices: Sequence[Any]) -> tuple[list[Plant], Presentation]:
+def read_plants(
+    a: PolynomialLike, b: PolynomialLike | None, vertices: Sequence[Any]
+) -> tuple[list[Plant], Presentation]:
     as_arrays, as_transfer = isinstance(a, np.poly1d | list | tuple | np.ndarray), _is_transfer(a)
     own = () if as_arrays or as_transfer else convert.as_polynomial(a).variables
     s = Polynomial.variable(own[0] if own else "s")
@@ -56,11 +60,11 @@ def read_plants(a: Any, b: Any, vertices: Sequence[Any]) -> tuple[list[Plant], P
     return plants, Presentation(s, as_arrays, as_transfer)
 
 
-def _is_transfer(value: Any) -> bool:
+def _is_transfer(value: object) -> bool:
     return hasattr(value, "num") and hasattr(value, "den")
 
 
-def _plant(a: Any, b: Any, s: Polynomial) -> Plant:
+def _plant(a: PolynomialLike, b: Any, s: Polynomial) -> Plant:
     if _is_transfer(a) != (b is None):
         raise InputError("give the plant as a and b, or as one transfer function; then name order=")
     if b is None:

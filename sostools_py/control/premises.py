@@ -6,18 +6,17 @@ Each is proved here, or the call is refused with the cause.
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
-from sostools_py.algebra import Polynomial, printing
-from sostools_py.algebra.assumptions import assumed
-from sostools_py.algebra.constraints import Constraint, MatrixConstraint
-from sostools_py.algebra.polynomial import variables_in
-from sostools_py.algebra.relations import eigenvalue_functions
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.control.dynamics import Dynamics
 from sostools_py.control.runner import Runner
-from sostools_py.errors import InputError
+from sostools_py.errors import InputError, shortened
+from sostools_py.expressions import Constraint, MatrixConstraint, Polynomial
+from sostools_py.expressions.assumptions import assumed
+from sostools_py.expressions.relations import eigenvalue_functions
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import variables_in
 from sostools_py.program.program import Program
+from sostools_py.proving.prove import prove, prove_infeasible
 from sostools_py.status import Status
-from sostools_py.tasks.prove import prove, prove_infeasible
 
 Condition = Constraint | MatrixConstraint
 
@@ -45,9 +44,7 @@ def parameter_ranges(
     if status not in (None, Status.REFUTED):
         runner.budget.check()
         verdict = "is empty" if status is Status.PROVED else "may be empty, for no value was found"
-        raise InputError(
-            f"the range of the parameters {verdict}: {printing.shortened(repr(ranges))}"
-        )
+        raise InputError(f"the range of the parameters {verdict}: {shortened(repr(ranges))}")
     return ranges
 
 
@@ -76,7 +73,7 @@ def require_neighbourhood(
             raise InputError(
                 f"on= must be a neighbourhood of the equilibrium {[*map(float, point.values())]}"
                 + ", for all values of the parameters" * any(c.polynomial.degree for c in claims)
-                + f", but that violates {printing.shortened(repr(constraint))} or lies on its "
+                + f", but that violates {shortened(repr(constraint))} or lies on its "
                 "edge. Widen the set, or pass the right point, exactly, as equilibrium="
             )
 
@@ -100,8 +97,8 @@ def require_invariance(region: SemialgebraicSet, modes: Sequence[Dynamics], runn
                 continue
             runner.budget.check()
             raise InputError(
-                f"the flow may leave the set: it changes {printing.shortened(str(h))} by "
-                f"{printing.shortened(str(change))}, which was not shown to vanish with it. "
+                f"the flow may leave the set: it changes {shortened(h)} by "
+                f"{shortened(change)}, which was not shown to vanish with it. "
                 "An equality in on= must be one that the dynamics keep"
             )
 

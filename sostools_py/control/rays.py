@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.numbers import Number
 from sostools_py.arrays import Array
+from sostools_py.expressions import Polynomial
 
-RAYS = 600
-RADII = np.geomspace(1e-6, 1e6, 600)
+RAYS = 600  # enough to bracket a level, which a program then proves
+RADII = np.geomspace(1e-6, 1e6, 600)  # states may come in any units
 
 
 class Rays:

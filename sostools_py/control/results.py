@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from sostools_py.algebra import Polynomial
 from sostools_py.certificates.certificate import Certificate
+from sostools_py.expressions import Polynomial, PolynomialArray
 from sostools_py.kernel.theorem import Feasible, StableLoops, Theorem
 from sostools_py.program.claims import require_theorem
 from sostools_py.status import Status
@@ -57,7 +57,7 @@ class Feedback(Region):
     """From `state_feedback`: one polynomial per input, and the closed loop's region."""
 
     controller: Any = None
-    closed_loop: Any = None
+    closed_loop: PolynomialArray | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -71,11 +71,11 @@ class Barrier(ControlResult):
 class Design(ControlResult):
     """From `fixed_order_hinf`: u = -sum(numerators[i] / denominator * measurement i)."""
 
-    denominator: Any = None
-    numerators: Any = None
+    denominator: Polynomial | None = None
+    numerators: list[Polynomial] | None = None
     norms: dict[Any, float] = field(default_factory=dict)  # recomputed; the worst over the plants
     bounds: dict[Any, float] = field(default_factory=dict)
-    central: Any = None
-    characteristic: Any = None  # of the first plant's closed loop
+    central: Polynomial | None = None
+    characteristic: Polynomial | None = None  # of the first plant's closed loop
     transfers: dict[Any, tuple[Any, Any]] = field(default_factory=dict)  # its coefficient arrays
     controller: Any = None  # a python-control transfer function, if the plant was one

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sostools_py.errors import TooLargeError
+from sostools_py.optimization.stages import further
 from sostools_py.program.options import Options
 from sostools_py.program.program import Program, solve_program
 from sostools_py.program.solution import Solution
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.sdp.solve import solver_named
-from sostools_py.tasks.stages import further
 
 OUT_OF_TIME = "the time ran out"
 

@@ -3,28 +3,27 @@
 If B' <= -rate * B for some constant rate, then B cannot cross zero from below.
 """
 
-from typing import Any
-
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.control import premises
 from sostools_py.control.dynamics import even_degrees, modes_of
 from sostools_py.control.results import Barrier
 from sostools_py.control.runner import OUT_OF_TIME, Runner
 from sostools_py.errors import InputError
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import ConstraintLike, PolynomialLike, VariablesLike
 from sostools_py.program.program import Program
 from sostools_py.status import Status
 
-HIGHEST_DEGREE = 8
+HIGHEST_DEGREE = 8  # of the barriers tried unasked; higher ones are seldom well conditioned
 RATES = (1, 0.1, 0)  # in units of the dynamics' largest coefficient
 
 
 def barrier(
-    f: Any,
-    x: Any,
-    initial: Any,
-    unsafe: Any,
+    f: PolynomialLike,
+    x: VariablesLike,
+    initial: ConstraintLike,
+    unsafe: ConstraintLike,
     degree: int | None = None,
-    on: Any = (),
+    on: ConstraintLike = (),
     *,
     exact: bool = False,
     solver: str = "auto",
@@ -44,10 +43,8 @@ def barrier(
         premises.require_inhabited(given, modes[0].states, runner)
         premises.require_invariance(region := given.relaxed(), modes, runner)
         signed = [mode.with_positive_denominator(region, runner) for mode in modes]
-        modes, degrees = (
-            [mode for mode in signed if mode is not None],
-            even_degrees(degree, HIGHEST_DEGREE),
-        )
+        modes = [mode for mode in signed if mode is not None]
+        degrees = even_degrees(degree, HIGHEST_DEGREE)
         if len(modes) < len(signed):
             return Barrier(message="a denominator was not proved nonzero; give a region with on=")
         speed = float(

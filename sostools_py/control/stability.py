@@ -10,9 +10,6 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
-from sostools_py.algebra import Polynomial
-from sostools_py.algebra.array import PolynomialArray
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.control import premises
 from sostools_py.control.dynamics import (
     Dynamics,
@@ -24,20 +21,23 @@ from sostools_py.control.dynamics import (
 )
 from sostools_py.control.results import Stability
 from sostools_py.control.runner import OUT_OF_TIME, Runner
+from sostools_py.expressions import Polynomial, PolynomialArray
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import ConstraintLike, PointLike, PolynomialLike, VariablesLike
 from sostools_py.program.program import Program
 from sostools_py.runtime.budget import OutOfTime
 from sostools_py.status import Status
 
-HIGHEST_DEGREE = 8
+HIGHEST_DEGREE = 8  # of the V tried unasked; higher ones are seldom well conditioned
 
 
 def lyapunov(
-    f: Any,
-    x: Any,
+    f: PolynomialLike,
+    x: VariablesLike,
     degree: int | None = None,
-    on: Any = (),
+    on: ConstraintLike = (),
     *,
-    equilibrium: Any = None,
+    equilibrium: PointLike | None = None,
     discrete: bool = False,
     exact: bool = False,
     solver: str = "auto",

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from operator import pow
 from typing import Any
 
-from sostools_py.algebra import Polynomial, convert
-from sostools_py.algebra.parser import NotPolynomialText, Parser
 from sostools_py.errors import FormatError
+from sostools_py.expressions import Polynomial, convert
+from sostools_py.expressions.grammar import NotPolynomialText
+from sostools_py.expressions.values import Parser
 from sostools_py.formats.problem import Problem
 from sostools_py.formats.statements import Statement, statements
 

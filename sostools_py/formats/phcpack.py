@@ -8,8 +8,9 @@ from itertools import islice
 from typing import Any
 
 from sostools_py.algebra.names import natural_order
-from sostools_py.algebra.parser import NotPolynomialText, Parser, Term
 from sostools_py.errors import FormatError
+from sostools_py.expressions.grammar import NotPolynomialText, Term
+from sostools_py.expressions.values import Parser
 from sostools_py.formats.problem import Problem
 from sostools_py.formats.statements import statements
 

@@ -3,24 +3,23 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from sostools_py.algebra import convert
-from sostools_py.algebra.assumptions import assumed
-from sostools_py.algebra.constraints import Constraint, MatrixConstraint, as_constraints
-from sostools_py.algebra.polynomial import variables_in
-from sostools_py.algebra.rational import as_pair
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.errors import InputError
-from sostools_py.tasks.optimize import maximize, minimize
-from sostools_py.tasks.prove import prove, prove_infeasible
-from sostools_py.tasks.results import Result
-from sostools_py.tasks.systems import solve_system
+from sostools_py.expressions import Constraint, MatrixConstraint, convert
+from sostools_py.expressions.assumptions import assumed
+from sostools_py.expressions.convert import as_constraints
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import PolynomialLike, as_pair, variables_in
+from sostools_py.optimization.optimize import maximize, minimize
+from sostools_py.optimization.results import Result
+from sostools_py.optimization.systems import solve_system
+from sostools_py.proving.prove import prove, prove_infeasible
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Constraints, with an objective, a claim or neither. `sense` is "minimize" or "maximize"."""
 
-    objective: Any = None
+    objective: PolynomialLike | None = None
     constraints: list[Constraint | MatrixConstraint] = field(default_factory=list)
     variables: tuple[str, ...] | None = None  # None leaves them in natural order
     sense: str = "minimize"

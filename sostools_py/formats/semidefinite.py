@@ -10,6 +10,7 @@ from scipy import sparse
 
 from sostools_py.arrays import Array
 from sostools_py.errors import FormatError
+from sostools_py.optimization.results import Result
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.runtime.memory import require_memory
 from sostools_py.runtime.threads import one_thread
@@ -19,7 +20,6 @@ from sostools_py.sdp.interior import solve_interior
 from sostools_py.sdp.problem import Accuracy, ConicProblem, ConicSolution, Outcome
 from sostools_py.sdp.solve import solve_conic, solver_named
 from sostools_py.status import Status
-from sostools_py.tasks.results import Result
 
 MAX_BLOCK = 10**6  # rows of one block, and of all blocks together
 BYTES_PER_ENTRY = 200  # of the blocks, over a solver's working copies

@@ -10,12 +10,11 @@ subject to             (optional)
 import re
 from typing import Any
 
-from sostools_py.algebra import Polynomial, convert, printing
-from sostools_py.algebra.constraints import Constraint, MatrixConstraint, as_constraints
-from sostools_py.algebra.parser import parse_expression, parse_statement
-from sostools_py.algebra.rational import as_pair
-from sostools_py.algebra.tokens import error_at
 from sostools_py.errors import FormatError, InputError, ParseError
+from sostools_py.expressions import Constraint, MatrixConstraint, Polynomial, convert, printing
+from sostools_py.expressions.convert import as_constraints, parse_statement
+from sostools_py.expressions.tokens import error_at
+from sostools_py.expressions.values import Parser, as_pair
 from sostools_py.formats.problem import Problem
 
 KEYWORD = re.compile(
@@ -60,7 +59,7 @@ def _add(fields: dict[str, Any], kind: str, body: str, number: int) -> None:
     if kind != "filler" and not fields.keys().isdisjoint(("objective", "claim")):
         raise InputError("a file has one objective or one claim, and this is a second")
     if kind in ("minimize", "maximize"):
-        fields.update(objective=parse_expression(body, number), sense=kind)
+        fields.update(objective=Parser(body, number).expression(), sense=kind)
         return
     statement = parse_statement(body, number)
     if isinstance(statement, Polynomial):
@@ -83,7 +82,7 @@ def to_text(problem: Problem) -> str:
     variables = problem.variable_order()
     for name in variables:
         try:
-            is_readable = parse_expression(name).variables == (name,)
+            is_readable = Parser(name).expression().variables == (name,)
         except InputError:
             is_readable = False
         if not is_readable:

@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
+from sostools_py.expressions import Polynomial
 from sostools_py.gram.bases import Bases, GramBlock
 from sostools_py.runtime.budget import Budget
 from sostools_py.structure import chebyshev

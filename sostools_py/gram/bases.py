@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, names
-from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.identity import IdealSlot, Identity, SquareSlot
+from sostools_py.algebra import monomials as mono, names
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.identity import IdealSlot, Identity, SquareSlot
 from sostools_py.gram.report import Sizes
 from sostools_py.gram.size import require_room
 from sostools_py.kernel.programs import whole_basis

@@ -1,30 +1,29 @@
 """The group of a whole program: given by the user and checked, or found."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sostools_py.algebra import Polynomial, printing, terms
-from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.identity import Identity
-from sostools_py.algebra.polynomial import variables_in
+from sostools_py.algebra import monomials as mono, terms
 from sostools_py.arrays import Array
-from sostools_py.errors import InputError
+from sostools_py.errors import InputError, shortened
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.identity import Identity
+from sostools_py.expressions.values import variables_in
 from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.elimination import Elimination
 from sostools_py.structure.automorphisms import find_permutations
-from sostools_py.structure.groups import INVARIANCE, Group
+from sostools_py.structure.groups import INVARIANCE, Group, Symmetry
 
-MOST_VARIABLES = 200
-MOST_POLYNOMIALS = 2000
+MOST_VARIABLES = 200  # generators are dense matrices of that size
+MOST_POLYNOMIALS = 2000  # each generator is verified on every one
 
 
 def program_group(
     identities: Sequence[Identity],
     objective: Polynomial,
-    symmetry: Any,
+    symmetry: Symmetry,
     budget: Budget,
     variables: Sequence[str] | None = None,
 ) -> Group | None:
@@ -84,7 +83,7 @@ def _what_it_changes(
     images = [group.image(generator, target) for target in targets]
     changed = [k for k, pair in enumerate(zip(targets, images, strict=True)) if _differ(*pair)]
     if changed and not _decisions_can_follow(targets, images, budget):
-        return printing.shortened(str(identities[changed[0] - 1].target))
+        return shortened(identities[changed[0] - 1].target)
     return ""
 
 

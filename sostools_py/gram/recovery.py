@@ -7,14 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, calculus, numbers
-from sostools_py.algebra import monomials as mono
+from sostools_py.algebra import calculus, monomials as mono, numbers
 from sostools_py.algebra.matrices import congruent
 from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
 from sostools_py.certificates.gram_identity import GramIdentity, GramTerm, evidence_of
 from sostools_py.certificates.rounding.matrix import floats
 from sostools_py.certificates.rounding.problem import Exact, is_coordinate, over_one_denominator
+from sostools_py.expressions import Polynomial
 from sostools_py.gram.translation import Part, Translation
 from sostools_py.kernel.identities import Evidence
 from sostools_py.moments.sequence import Moments

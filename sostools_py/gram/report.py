@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 Sizes = list[int]
-SHOWN_SIZES = 5
+SHOWN_SIZES = 5  # so that a report's row fits on a line
 
 
 def combined(histories: Sequence[dict[str, Sizes]]) -> dict[str, Sizes]:

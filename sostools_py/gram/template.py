@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.identity import Identity
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.identity import Identity
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.gram.assembly import Entries, Equations, assemble
 from sostools_py.gram.bases import Bases, choose_bases
 from sostools_py.runtime.budget import Budget

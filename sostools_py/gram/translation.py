@@ -7,10 +7,11 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from sostools_py.algebra import Polynomial, terms
-from sostools_py.algebra.identity import Identity
+from sostools_py.algebra import terms
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.identity import Identity
 from sostools_py.gram.assembly import Entries, Equations, assemble
 from sostools_py.gram.bases import Bases, choose_bases, whole_bases
 from sostools_py.gram.reparametrization import Reparametrization, reparametrize

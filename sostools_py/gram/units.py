@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial
+from sostools_py.expressions import Polynomial
 from sostools_py.structure.frame import power_of_two
 
 

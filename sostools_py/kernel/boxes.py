@@ -16,17 +16,16 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_mat, ctx, fmpq, fmpq_poly
 
-from sostools_py.algebra import Polynomial, names
-from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.constraints import Constraint
+from sostools_py.algebra import monomials as mono, names
 from sostools_py.algebra.roots import outward, rational, real_roots
+from sostools_py.expressions import Constraint, Polynomial
 from sostools_py.kernel.definite import is_semidefinite
 from sostools_py.kernel.scope import are_among
 from sostools_py.kernel.theorem import Holds, Interval, Scope, proved, require
 from sostools_py.runtime.budget import checkpoint
 
 LINE: Interval = (-math.inf, math.inf)
-ROUNDS = 3
+ROUNDS = 3  # of propagation; stopping early only leaves the box wider
 MOST_TERMS, HIGHEST_DEGREE = 20_000, 100  # of an inequality worth its time; skipping one is sound
 PRECISION = 192  # bits; less would only widen the box
 
@@ -97,7 +96,7 @@ class _Split:
             box[name] = _where_nonnegative((others, *self.single[name][1:]), box[name])
 
 
-def _at(polynomial: Any, end: float) -> Any:
+def _at(polynomial: fmpq_poly, end: float) -> Any:
     """The value, or at an infinite end a number with the sign of the limit."""
     if math.isfinite(end):
         return polynomial(rational(end))
@@ -140,7 +139,7 @@ def _term_maximum(value: int, powers: list[tuple[str, int]], box: dict[str, Inte
     return None if ends[1] == math.inf else fmpq(*ends[1].as_integer_ratio())
 
 
-def _times(a: Any, b: Any) -> Any:
+def _times(a: Fraction | float, b: Fraction | float) -> Any:
     if not (a and b):
         return Fraction(0)
     if isinstance(a, float) or isinstance(b, float):

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from flint import arb, ctx, fmpq_poly, fmpz_mpoly_ctx
 
-from sostools_py.algebra import Polynomial, ideals
-from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.polynomial import variables_in
-from sostools_py.algebra.relations import direction, eigenvalue_functions
+from sostools_py.algebra import ideals, monomials as mono
 from sostools_py.algebra.roots import BITS, Field
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.relations import direction, eigenvalue_functions
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import variables_in
 from sostools_py.kernel.theorem import (
     AllMinimizers,
     AllSolutions,
@@ -131,15 +131,17 @@ class _Space:
         coordinates = [*map(Polynomial.variable, self.variables)]
         for factor, _ in found.roots.factor()[1]:
             field = Field(factor, found, self.variables)
-            if not field.count or any(field.value(h)[0] != 0 for h in self.region.equalities):
+            if not field.count or any(field.value(h.terms)[0] != 0 for h in self.region.equalities):
                 continue
             form = Polynomial.sum(c * v for c, v in zip(found.form, coordinates, strict=True))
-            top, bottom = field.value(form)
+            top, bottom = field.value(form.terms)
             require((top - bottom * fmpq_poly([0, 1])) % factor == 0, "two roots may be one point")
-            if any(field.value(g)[0] == 0 for g in (*self.region.positive, *self.region.nonzero)):
+            if any(
+                field.value(g.terms)[0] == 0 for g in (*self.region.positive, *self.region.nonzero)
+            ):
                 continue
             signs, own, values = (
-                [*map(field.balls, listed)]
+                [field.balls(p.terms) for p in listed]
                 for listed in ([*self.weak, *self.region.positive], coordinates, wanted)
             )
             for k in range(field.count):

@@ -13,7 +13,7 @@ GRID = 2.0**25  # products of two multiples of 1 / GRID add up exactly while the
 SECONDS_PER_CUBE = 2e-10  # of a matrix's size, for one factorization and three products
 
 
-def above(values: Any, roundings: int) -> Any:
+def above(values: Array | float, roundings: int) -> Any:
     """An upper bound on nonnegative numbers that were computed with so many roundings each."""
     return values * (1 + 4 * (roundings + 2) * UNIT) + 2.0**-1000
 

@@ -18,21 +18,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.array import PolynomialArray
 from sostools_py.algebra.matrices import congruent, nearest_floats
 from sostools_py.algebra.monomials import Monomials
-from sostools_py.algebra.stacks import (
-    Axes,
-    framed,
-    integers,
-    products_of,
-    times,
-    upper_products,
-)
+from sostools_py.algebra.stacks import Axes, framed, integers, products_of, times, upper_products
 from sostools_py.algebra.terms import Terms, add
 from sostools_py.arrays import Array
+from sostools_py.expressions import Polynomial, PolynomialArray
 from sostools_py.kernel import definite
 from sostools_py.kernel.boxes import LINE
 from sostools_py.kernel.scope import are_among
@@ -172,7 +164,8 @@ def _expanded(
             weights.append((owner, (h,)))
     total = add(forms)
     if any(factors for _, factors in weights):
-        total = times(total, total.decisions, products_of([f for _, f in weights], axes))
+        table = products_of([[g.terms for g in factors] for _, factors in weights], axes)
+        total = times(total, total.decisions, table)
     owners = np.array([owner for owner, _ in weights], dtype=np.int32)
     return total._replace(decisions=owners[total.decisions])
 

@@ -13,12 +13,12 @@ from sostools_py.kernel.theorem import StableLoops, proved, require
 class Loop(NamedTuple):
     """A denominator d(s), and per gain a numerator n(s); all are FLINT's rational polynomials."""
 
-    denominator: Any
+    denominator: fmpq_poly
     numerators: Sequence[Any]
 
 
 def stable_loops(
-    central: Any, loops: Sequence[Loop], gains: Sequence[tuple[Any, Fraction]]
+    central: fmpq_poly, loops: Sequence[Loop], gains: Sequence[tuple[Any, Fraction]]
 ) -> StableLoops:
     """Each gain is a stable weight w(s) and a bound on the norm of n / (w d) (Henrion).
 
@@ -39,7 +39,7 @@ def stable_loops(
     return proved(StableLoops, loops=listed)
 
 
-def is_hurwitz(polynomial: Any) -> bool:
+def is_hurwitz(polynomial: fmpq_poly) -> bool:
     """Routh's test."""
     row = polynomial.coeffs()[::-1]
     while len(row) > 1:
@@ -50,13 +50,13 @@ def is_hurwitz(polynomial: Any) -> bool:
     return bool(row and row[0])
 
 
-def _against(p: Any, q: Any) -> Any:
+def _against(p: fmpq_poly, q: fmpq_poly) -> Any:
     """The real part of p(j omega) times the conjugate of q(j omega), as a polynomial in omega."""
     product = (p * q(fmpq_poly([0, -1]))).coeffs()
     return fmpq_poly([c * (1, 0, -1, 0)[k % 4] for k, c in enumerate(product)])
 
 
-def _is_nonnegative(polynomial: Any) -> bool:
+def _is_nonnegative(polynomial: fmpq_poly) -> bool:
     """It changes sign just at its real roots of odd multiplicity."""
     changes = (real_roots(factor) for factor, power in polynomial.factor()[1] if power % 2)
     return bool(polynomial.leading_coefficient() >= 0) and not any(changes)

@@ -5,14 +5,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, calculus, names, numbers, terms
-from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.array import PolynomialArray
+from sostools_py.algebra import calculus, monomials as mono, names, numbers, terms
 from sostools_py.algebra.matrices import nearest_floats
-from sostools_py.algebra.polynomial import value_at
-from sostools_py.algebra.relations import direction, eigenvalue_functions, laurent_terms
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.algebra.stacks import framed, stacked
+from sostools_py.expressions import Polynomial, PolynomialArray
+from sostools_py.expressions.relations import direction, eigenvalue_functions, laurent_terms
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import value_at
 from sostools_py.kernel import definite
 from sostools_py.kernel.theorem import Inhabited, NoLowerBound, proved, require
 from sostools_py.runtime.budget import checkpoint

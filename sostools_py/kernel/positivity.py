@@ -9,12 +9,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial
-from sostools_py.algebra.constraints import Constraint
-from sostools_py.algebra.relations import substituted
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
-from sostools_py.algebra.stacks import ONE, Axes, framed, stacked
+from sostools_py.algebra.stacks import Axes, framed, stacked
 from sostools_py.algebra.terms import Terms
+from sostools_py.expressions import ONE, Constraint, Polynomial
+from sostools_py.expressions.relations import substituted
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.identities import Evidence, floors
 from sostools_py.kernel.scope import are_among, is_within
 from sostools_py.kernel.theorem import (

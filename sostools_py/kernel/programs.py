@@ -7,14 +7,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.identity import Identity, SquareSlot
 from sostools_py.algebra.matrices import congruent, null_space
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.stacks import Axes, framed, products_of
 from sostools_py.algebra.terms import Terms, add, weigh
 from sostools_py.arrays import Array
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.identity import Identity, SquareSlot
 from sostools_py.kernel.definite import is_semidefinite
 from sostools_py.kernel.identities import Evidence, floors
 from sostools_py.kernel.scope import are_among, assume
@@ -148,7 +148,7 @@ class _Side:
 
         def localized(rows: Monomials, factors: Sequence[Polynomial]) -> Array:
             """L(row * product), all times one positive number."""
-            weight = products_of([factors], self.axes)
+            weight = products_of([[g.terms for g in factors]], self.axes)
             checkpoint(1e-6 * len(rows) * len(weight.values))
             places = mono.find(functional.monomials, mono.outer(rows, weight.monomials))
             return moments[places].reshape(len(rows), len(weight.values)) @ weight.values
@@ -174,7 +174,7 @@ class _Side:
                 self.faces[index] = _kernel(matrix, basis, parts, span)
 
     def _unit(self, factors: Sequence[Polynomial]) -> int:
-        return products_of([factors], self.axes).denominator
+        return products_of([[g.terms for g in factors]], self.axes).denominator
 
     @staticmethod
     def _entries(slot: SquareSlot) -> list[list[tuple[Polynomial, ...]]]:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from sostools_py.algebra import Polynomial
-from sostools_py.algebra.relations import Pivot, direction, substituted
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.relations import Pivot, direction, substituted
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.theorem import Scope, proved, require
 
 

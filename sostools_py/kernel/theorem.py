@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import TypeVar
 
-from sostools_py.algebra import Polynomial
-from sostools_py.algebra.constraints import Constraint
-from sostools_py.algebra.identity import Identity
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
+from sostools_py.expressions import Constraint, Polynomial
+from sostools_py.expressions.identity import Identity
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
 
 Interval = tuple[float, float]
 

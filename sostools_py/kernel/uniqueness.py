@@ -6,14 +6,14 @@ from itertools import permutations
 import numpy as np
 from flint import arb, arb_mat
 
-from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.matrices import nearest_floats
-from sostools_py.algebra.polynomial import value_at
-from sostools_py.algebra.relations import direction
 from sostools_py.algebra.stacks import framed, stacked
 from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.relations import direction
+from sostools_py.expressions.values import value_at
 from sostools_py.kernel import definite
 from sostools_py.kernel.points import Point
 from sostools_py.kernel.theorem import (
@@ -94,10 +94,8 @@ def _enclosures(terms: Terms, variables: list[str], order: int, tags: Array) -> 
     """Balls that hold the derivatives of that order of the tagged polynomials, for |z| <= 1."""
     terms = terms.take(np.isin(terms.decisions, tags))
     values = nearest_floats(terms.values, terms.denominator)
-    places, is_exact = (
-        mono.positions(terms.monomials, variables),
-        mono.degrees(terms.monomials) == order,
-    )
+    places = mono.positions(terms.monomials, variables)
+    is_exact = mono.degrees(terms.monomials) == order
     owner = np.argsort(tags)[np.searchsorted(np.sort(tags), terms.decisions)]
     middle, radius = np.zeros((2, len(tags), *[len(variables) + 1] * order))
     for columns in permutations(range(places.shape[1]), order):

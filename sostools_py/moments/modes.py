@@ -12,7 +12,7 @@ from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
 
-STEPS = 8
+STEPS = 8  # the ends are only starts for a descent
 SAME = 0.98  # the cosine above which two modes count as one
 
 

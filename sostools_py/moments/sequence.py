@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, convert
 from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.array import PolynomialArray
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
+from sostools_py.expressions import Polynomial, PolynomialArray, convert
+from sostools_py.expressions.values import PolynomialLike
 from sostools_py.moments.atoms import Atoms, flat_atoms, numerical_rank
 from sostools_py.moments.modes import modes
 from sostools_py.moments.stitching import stitched_points
 from sostools_py.structure.frame import Frame
 from sostools_py.structure.signs import SignSymmetry
 
-MODE_STARTS = 8
+MODE_STARTS = 8  # per point wanted, since many reach the same mode
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +41,7 @@ class Moments:
         """The largest order of a moment matrix."""
         return self.monomials.shape[1] // 2
 
-    def __getitem__(self, polynomial: Any) -> Any:
+    def __getitem__(self, polynomial: PolynomialLike) -> Any:
         expression = convert.as_expression(polynomial)
         if isinstance(expression, PolynomialArray):
             return np.array([self[p] for p in expression.flat]).reshape(expression.shape)
@@ -54,7 +54,7 @@ class Moments:
         """The moment matrix L(m_i m_j), for m = sos.monomials(variables, order)."""
         return self.localizing_matrix(1, order)
 
-    def localizing_matrix(self, polynomial: Any, order: int | None = None) -> Array:
+    def localizing_matrix(self, polynomial: PolynomialLike, order: int | None = None) -> Array:
         """L(g m_i m_j); by default of the largest order that the moments allow."""
         g = convert.as_known(polynomial, "localizing_matrix")
         if order is None:

@@ -15,8 +15,8 @@ from sostools_py.arrays import Array
 from sostools_py.moments.atoms import flat_atoms
 
 CONCENTRATED = 1e-7  # a clique whose variances are below this is a single point
-LARGEST_MATRIX = 70
-MATCH = 1e-2
+LARGEST_MATRIX = 70  # rows; each of many cliques needs an eigendecomposition
+MATCH = 1e-2  # of the spread: atoms of two cliques agree this well on shared variables
 
 
 def stitched_points(

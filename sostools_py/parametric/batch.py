@@ -1,35 +1,29 @@
 """Many instances of a family: here, on an executor, or on a Dask cluster."""
 
-from __future__ import annotations
-
 import concurrent.futures
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sostools_py.errors import InputError
-from sostools_py.parametric import storage
+from sostools_py.optimization.results import Optimum
+from sostools_py.parametric.definition import Definition, encode, from_text
 from sostools_py.program.options import Options
 from sostools_py.runtime.budget import Budget
-from sostools_py.runtime.files import write_atomically
 from sostools_py.runtime.threads import one_thread
 from sostools_py.status import Status
-from sostools_py.tasks.results import Optimum
 
-if TYPE_CHECKING:
-    from sostools_py.parametric.family import Family
-
-LARGEST_CHUNK = 16
+LARGEST_CHUNK = 16  # instances; enough to hide the cost of sending a task
 FEWEST_CHUNKS = 32  # so that the last chunks keep every worker busy
 
 
 def solve_many(
-    family: Family,
+    family: Definition,
     instances: list[Any],
     executor: Any,
     verbose: bool | None,
@@ -48,7 +42,9 @@ def solve_many(
         ExitStack() as stack,
     ):
         if executor is None:
-            finished: Any = ((k, _solved(family, one, options)) for k, one in enumerate(instances))
+            finished: Iterator[tuple[int, Optimum]] = (
+                (k, _solved(family, one, options)) for k, one in enumerate(instances)
+            )
         else:
             finished = _distributed(family, instances, executor, options, stack)
         for index, result in finished:
@@ -58,7 +54,11 @@ def solve_many(
 
 
 def _distributed(
-    family: Family, instances: list[Any], executor: Any, options: dict[str, Any], stack: ExitStack
+    family: Definition,
+    instances: list[Any],
+    executor: Any,
+    options: dict[str, Any],
+    stack: ExitStack,
 ) -> Iterator[tuple[int, Optimum]]:
     """A chunk that fails as a whole is tried again one instance at a time."""
     shared, submit, as_completed = _transport(family, executor, stack)
@@ -92,57 +92,53 @@ def _distributed(
                 yield from zip(chunk, results, strict=True)
 
 
-def _abandon(future: Any) -> None:
+def _abandon(future: concurrent.futures.Future[Any]) -> None:
     if not future.done():
         future.cancel()
 
 
 def _transport(
-    family: Family, executor: Any, stack: ExitStack
+    family: Definition, executor: Any, stack: ExitStack
 ) -> tuple[Any, Callable[..., Any], Callable[..., Any]]:
     """A stand-in for the family, so that each worker gets it once; and how to run tasks."""
     if hasattr(executor, "scatter"):
         from distributed import as_completed
 
-        from sostools_py.parametric.family import from_text
-
         # A task and not scattered data, so that Dask can compute it again if its worker dies.
-        shared = executor.submit(from_text, storage.encode(family))
+        shared = executor.submit(from_text, type(family), encode(family))
         return shared, lambda *task: executor.submit(*task, pure=False), as_completed
     if not hasattr(executor, "submit"):
         raise InputError("executor must be a concurrent.futures executor or a Dask Client")
     if isinstance(executor, concurrent.futures.ThreadPoolExecutor):
         return family, executor.submit, concurrent.futures.as_completed
     path = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "family.json")
-    write_atomically(path, storage.encode(family))
-    return path, executor.submit, concurrent.futures.as_completed
+    family.save(path)
+    return (type(family), path), executor.submit, concurrent.futures.as_completed
 
 
 @lru_cache(maxsize=4)
-def _loaded(path: str) -> Family:
-    from sostools_py.parametric.family import Family
-
-    return Family.load(path)
+def _loaded(kind: type[Definition], path: str) -> Definition:
+    return kind.load(path)
 
 
 def _solve_chunk(
-    source: Family | str, instances: list[Any], options: dict[str, Any]
+    source: Definition | tuple[type[Definition], str], instances: list[Any], options: dict[str, Any]
 ) -> list[Optimum] | None:
-    if isinstance(source, str) and not os.path.exists(source):
+    if isinstance(source, tuple) and not os.path.exists(source[1]):
         return None
-    family = _loaded(source) if isinstance(source, str) else source
+    family = _loaded(*source) if isinstance(source, tuple) else source
     with one_thread():  # nested, it keeps large factorizations on one thread too
         return [_solved(family, instance, options) for instance in instances]
 
 
-def _solved(family: Family, instance: Any, options: dict[str, Any]) -> Optimum:
+def _solved(family: Definition, instance: Any, options: dict[str, Any]) -> Optimum:
     try:
         return family.solve(*_arguments(family, instance), verbose=False, **options)
     except Exception as error:  # one instance must not cost the others
         return _failed(family, error)
 
 
-def _arguments(family: Family, instance: Any) -> tuple[Any, Any]:
+def _arguments(family: Definition, instance: Any) -> tuple[Any, Any]:
     if (
         isinstance(instance, Mapping)
         and instance
@@ -159,11 +155,9 @@ def _arguments(family: Family, instance: Any) -> tuple[Any, Any]:
     return None, instance
 
 
-def _failed(family: Family, error: BaseException) -> Optimum:
-    message, points = (
-        f"the instance failed: {error or type(error).__name__}",
-        np.zeros((0, len(family.variables))),
-    )
+def _failed(family: Definition, error: BaseException) -> Optimum:
+    message = f"the instance failed: {error or type(error).__name__}"
+    points = np.zeros((0, len(family.variables)))
     return Optimum(
         status=Status.UNKNOWN, message=message, variables=family.variables, points=points
     )

@@ -3,19 +3,20 @@
 import math
 from collections.abc import Mapping, Sequence
 from numbers import Rational, Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, convert, numbers, terms
-from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.printing import shortened
+from sostools_py.algebra import monomials as mono, numbers, terms
+from sostools_py.algebra.numbers import Number
 from sostools_py.arrays import Array
-from sostools_py.errors import InputError
+from sostools_py.errors import InputError, shortened
+from sostools_py.expressions import Polynomial, convert
 from sostools_py.kernel.definite import UNIT
 from sostools_py.runtime.budget import checkpoint
 
-CHUNK_ENTRIES = 2**17
+Data: TypeAlias = Array | Sequence[Any] | Mapping[Any, Any] | None  # by position or by name
+CHUNK_ENTRIES = 2**17  # 1 MB of products stays in the cache
 SAFE_SIZE = 2.0**-900  # data whose products stay above this do not underflow
 
 
@@ -126,7 +127,7 @@ def _exact_sums(monomials: Array, rows: Array) -> tuple[Array, int]:
     return sums, unit ** monomials.shape[1]
 
 
-def parameter_values(given: Any, names: Sequence[str]) -> Array:
+def parameter_values(given: Data | Number, names: Sequence[str]) -> Array:
     """One finite number per name, from a sequence or a dictionary."""
     if isinstance(given, Mapping):
         given = _by_name(given, names, "parameter")
@@ -134,7 +135,7 @@ def parameter_values(given: Any, names: Sequence[str]) -> Array:
     return _row(listed, names, "parameter", "")
 
 
-def residual_rows(given: Any, names: Sequence[str]) -> Array:
+def residual_rows(given: Data, names: Sequence[str]) -> Array:
     """A (rows, names) array, from rows or from a dictionary of columns."""
     if given is None or not names:
         if names or (given is not None and len(given)):
@@ -197,11 +198,10 @@ def _row(values: list[Any], names: Sequence[str], kind: str, where: str) -> Arra
             f"{cause}{where}: expected {len(names)} ({_listed(names)}), got {len(values)}"
         )
     for name, value in zip(names, values, strict=True):
-        if not isinstance(value, Real) or not abs(value) < math.inf:
+        if not isinstance(value, Real) or not (isinstance(value, Rational) or math.isfinite(value)):
             shown = "NaN" if value != value else repr(value)
             raise InputError(f"the {kind} {name}{where} is {shown:.40}, not a finite real number")
-    exact = [numbers.as_fraction(value) for value in values if isinstance(value, Rational)]
-    if all(v.denominator == 1 and abs(v) < 2**53 for v in exact):
+    if all((v % 1 == 0 and abs(v) < 2**53) or not isinstance(v, Rational) for v in values):
         return np.array(values, dtype=float)
     return np.array([*map(numbers.as_fraction, values)], dtype=object)
 

@@ -1,25 +1,20 @@
 """Writing a family's C++ solver: the fixed sources in cpp/, and one generated file of data."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from sostools_py.algebra.constraints import Constraint
 from sostools_py.arrays import Array
 from sostools_py.errors import FormatError
+from sostools_py.expressions import Constraint
+from sostools_py.parametric.definition import Definition
 from sostools_py.runtime.files import write_atomically
 
-if TYPE_CHECKING:
-    from sostools_py.parametric.family import Family
-
-PER_LINE = 12
+PER_LINE = 12  # numbers, so that the generated file stays readable
 
 
-def export_cpp(family: Family, folder: str | os.PathLike[str]) -> None:
+def export_cpp(family: Definition, folder: str | os.PathLike[str]) -> None:
     target = Path(folder)
     try:
         target.mkdir(parents=True, exist_ok=True)
@@ -30,7 +25,7 @@ def export_cpp(family: Family, folder: str | os.PathLike[str]) -> None:
     write_atomically(target / "family_data.cpp", _data(family))
 
 
-def _data(family: Family) -> str:
+def _data(family: Definition) -> str:
     table = family.coefficients
     shapes = [
         int(c.relation == ">=") if isinstance(c, Constraint) else len(c.matrix)

@@ -1,46 +1,37 @@
 """`Family`: a polynomial problem with parameters, as in GpoSolver (Heller and Pajdla)."""
 
-import math
 import os
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, convert
-from sostools_py.algebra.array import array_of
-from sostools_py.algebra.assumptions import assumed
-from sostools_py.algebra.builders import monomials
-from sostools_py.algebra.constraints import Constraint, MatrixConstraint, as_constraints
-from sostools_py.algebra.polynomial import variables_in
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
-from sostools_py.algebra.stacks import ONE
 from sostools_py.arrays import Array
-from sostools_py.errors import InputError
+from sostools_py.expressions import ONE, Constraint, MatrixConstraint, Polynomial, array_of
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.gram.template import Template
 from sostools_py.kernel.scope import assume
-from sostools_py.parametric import batch, export, storage
-from sostools_py.parametric.coefficients import CoefficientMap, parameter_values, residual_rows
+from sostools_py.optimization.bounds import Bounder
+from sostools_py.optimization.optimize import climb
+from sostools_py.optimization.results import OUT_OF_TIME, Optimum
+from sostools_py.optimization.setting import Setting, new_decision
+from sostools_py.optimization.stages import Stage, ladder
+from sostools_py.parametric import batch, export
+from sostools_py.parametric.coefficients import Data, parameter_values, residual_rows
+from sostools_py.parametric.definition import Definition, entries_of
 from sostools_py.program.options import Options
 from sostools_py.runtime.budget import Budget, OutOfTime
-from sostools_py.runtime.files import read_text, write_atomically
 from sostools_py.runtime.threads import one_thread
 from sostools_py.status import Status
 from sostools_py.structure.ranges import with_box
-from sostools_py.tasks.bounds import Bounder
-from sostools_py.tasks.optimize import climb
-from sostools_py.tasks.results import OUT_OF_TIME, Optimum
-from sostools_py.tasks.setting import Setting, new_decision
-from sostools_py.tasks.stages import Stage, ladder
 
 EXACT_WORK = 5000  # products, about a millisecond; a longer sum is rounded, with its error bounded
 
 
-class Family:
+class Family(Definition):
     """Minimize the sum over rows b of residual(x, a, b), subject to constraints in x and a.
 
     `parameters` are the a, `residual_parameters` the b, and all other names are the variables x.
@@ -48,55 +39,10 @@ class Family:
     built once. By default that is the lowest, and an instance it leaves open is taken further.
     """
 
-    def __init__(
-        self,
-        residual: Any = None,
-        subject_to: Any = (),
-        parameters: Any = (),
-        residual_parameters: Any = (),
-        order: int | None = None,
-        variables: Any = None,
-    ) -> None:
-        self.residual = None if residual is None else convert.as_known(residual, "Family")
-        self.constraints = as_constraints(subject_to)
-        SemialgebraicSet.of(self.constraints).require_closed("Family")
-        self.parameters, self.residual_parameters = (
-            convert.as_names(() if p is None else p) for p in (parameters, residual_parameters)
-        )
-        signs = assumed([*self.constraints, self.residual or ONE], closed=True)
-        data = {*self.parameters, *self.residual_parameters}
-        self.constraints += [c for c in signs if data.isdisjoint(c.polynomial.variables)]
-        entries = [p for c in self.constraints for p in _entries(c)]
-        if misplaced := set(variables_in(entries)) & set(self.residual_parameters):
-            raise InputError(f"the residual parameter {min(misplaced)} occurs in a constraint")
-        given, objective = (
-            {*self.parameters, *self.residual_parameters},
-            self.residual or Polynomial.constant(0),
-        )
-        unknown = [name for name in variables_in([objective, *entries]) if name not in given]
-        self.variables = convert.covering_names(variables, unknown)
-        convert.as_names([*self.variables, *self.parameters, *self.residual_parameters])
-        if not self.variables or (self.residual is None and self.residual_parameters):
-            raise InputError(
-                "a family needs variables, and a residual if it has residual parameters"
-            )
-
-        groups = (self.variables, self.parameters, self.residual_parameters)
-        self.coefficients = CoefficientMap([objective, *entries], *groups)
-        lowest = max(1, math.ceil(self.coefficients.places.shape[1] / 2))
-        self.is_order_fixed = order is not None
-        self.order = lowest if order is None else convert.as_count(order, "order", lowest)
-        if self.residual is None:
-            objective = (monomials(self.variables, self.order) ** 2).sum()
-            self.coefficients = CoefficientMap([objective, *entries], *groups)
-        self._stage = self._compiled(entries)
-        is_fixed = set(variables_in(entries)).isdisjoint(self.parameters)
-        self._scope = with_box(assume(_region(self.constraints))) if is_fixed else None
-
     def solve(
         self,
-        parameters: Any = None,
-        residuals: Any = None,
+        parameters: Data = None,
+        residuals: Data = None,
         *,
         solver: str = "auto",
         time_limit: float | None = None,
@@ -162,13 +108,13 @@ class Family:
         return batch.solve_many(self, list(instances), executor, verbose, options)
 
     def instance(
-        self, parameters: Any = None, residuals: Any = None
+        self, parameters: Data = None, residuals: Data = None
     ) -> tuple[Polynomial, list[Any]]:
         """The objective and the constraints at these values, as `minimize` takes them."""
         values, rows = self._data(parameters, residuals)
         return self.coefficients.exactly(0, values, rows), self._constraints_at(values, rows)
 
-    def _data(self, parameters: Any, residuals: Any) -> tuple[Array, Array]:
+    def _data(self, parameters: Data, residuals: Data) -> tuple[Array, Array]:
         return parameter_values(parameters, self.parameters), residual_rows(
             residuals, self.residual_parameters
         )
@@ -176,24 +122,12 @@ class Family:
     def _constraints_at(self, values: Array, rows: Array) -> list[Any]:
         if self._scope is not None:
             return list(self.constraints)
-        count = sum(len(_entries(one)) for one in self.constraints)
+        count = sum(len(entries_of(one)) for one in self.constraints)
         return self._shaped([self.coefficients.exactly(k + 1, values, rows) for k in range(count)])
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the family as versioned JSON."""
-        write_atomically(path, storage.encode(self))
-
-    @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Family":
-        """A saved family, compiled again."""
-        return cls(**storage.decode(read_text(path), os.fspath(path)))
 
     def export_cpp(self, folder: str | os.PathLike[str]) -> None:
         """Write a C++ solver for the family, with a CMake file. It needs Eigen and CSDP."""
         export.export_cpp(self, folder)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return from_text, (storage.encode(self),)
 
     def __repr__(self) -> str:
         counts = map(len, (self.variables, self.parameters, self.residual_parameters))
@@ -205,7 +139,7 @@ class Family:
         remaining = iter(entries)
         constraints: list[Any] = []
         for one in self.constraints:
-            own = [next(remaining) for _ in _entries(one)]
+            own = [next(remaining) for _ in entries_of(one)]
             if isinstance(one, Constraint):
                 constraints.append(replace(one, polynomial=own[0]))
             else:
@@ -213,7 +147,7 @@ class Family:
                 constraints.append(MatrixConstraint(matrix))
         return constraints
 
-    def _compiled(self, entries: list[Polynomial]) -> Stage:
+    def _compile(self, entries: list[Polynomial]) -> None:
         """Only equalities without parameters shrink the bases: the others may degenerate."""
         objective, *generic = self.coefficients.with_values(np.ones(len(self.coefficients.owner)))
         is_fixed = [set(p.variables).isdisjoint(self.parameters) for p in entries]
@@ -226,21 +160,8 @@ class Family:
         ideal = tuple(
             replace(slot, shrinks_bases=id(slot.generator) in fixed_ones) for slot in identity.ideal
         )
-        return replace(stage, template=Template(replace(identity, ideal=ideal)))
-
-
-@lru_cache(maxsize=4)
-def from_text(text: str) -> Family:
-    """Cached, so that a worker compiles each family once."""
-    return Family(**storage.decode(text, "the family"))
-
-
-def _entries(constraint: Constraint | MatrixConstraint) -> list[Polynomial]:
-    return (
-        [constraint.polynomial]
-        if isinstance(constraint, Constraint)
-        else constraint.matrix.entries()
-    )
+        self._stage = replace(stage, template=Template(replace(identity, ideal=ideal)))
+        self._scope = with_box(assume(_region(self.constraints))) if all(is_fixed) else None
 
 
 def _region(constraints: list[Any]) -> SemialgebraicSet:

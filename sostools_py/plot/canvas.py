@@ -1,21 +1,27 @@
 """Axes, grids and shaded sets that the pictures share."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sostools_py.algebra import Polynomial
-from sostools_py.algebra.rational import as_pair
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
 from sostools_py.errors import InputError, SOSError
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import PolynomialLike, as_pair
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#9a9a9a"
-GRID_POINTS = 401
+GRID_POINTS = 401  # per axis: about one a pixel, and odd to include the centre
 
 
-def axes(ax: Any) -> Any:
+def axes(ax: Axes) -> Any:
     if ax is not None:
         return ax
     try:
@@ -25,7 +31,7 @@ def axes(ax: Any) -> Any:
     return pyplot.subplots(figsize=(5.6, 4.4), layout="constrained")[1]
 
 
-def legend(ax: Any) -> None:
+def legend(ax: Axes) -> None:
     """Below the picture. Labels may hold users' names, so they are never read as mathematics."""
     if ax.get_legend_handles_labels()[0]:
         box = ax.legend(
@@ -41,7 +47,7 @@ def legend(ax: Any) -> None:
 class Plane:
     """A grid over ((left, right), (bottom, top)) in two named variables."""
 
-    def __init__(self, ax: Any, variables: Sequence[str], limits: Any) -> None:
+    def __init__(self, ax: Axes, variables: Sequence[str], limits: ArrayLike) -> None:
         require_plane(variables)
         ends = np.asarray(limits, dtype=float)
         if ends.shape != (2, 2) or not (
@@ -52,7 +58,7 @@ class Plane:
         self.x, self.y = np.meshgrid(*(np.linspace(a, b, GRID_POINTS) for a, b in ends))
         self.ax.set(xlabel=variables[0], ylabel=variables[1], xlim=ends[0], ylim=ends[1])
 
-    def values(self, expression: Any) -> Array:
+    def values(self, expression: PolynomialLike) -> Array:
         points = np.stack([self.x, self.y], axis=-1)
         top, bottom = (p.evaluate(points, self.variables) for p in as_pair(expression))
         return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom != 0)

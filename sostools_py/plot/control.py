@@ -1,30 +1,38 @@
 """Pictures of control results."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sostools_py.algebra import convert
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
 from sostools_py.control.dynamics import Dynamics
 from sostools_py.control.frequency import frequencies
 from sostools_py.control.results import Design
 from sostools_py.errors import InputError
+from sostools_py.expressions import Polynomial, convert
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import ConstraintLike, PolynomialLike, VariablesLike
+from sostools_py.optimization.results import Result
 from sostools_py.plot import canvas
 from sostools_py.status import Status
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 def phase_portrait(
-    f: Any,
-    x: Any,
-    result: Any = None,
+    f: PolynomialLike,
+    x: VariablesLike,
+    result: Result | None = None,
     *,
-    initial: Any = (),
-    unsafe: Any = (),
-    limits: Any = None,
-    ax: Any = None,
+    initial: ConstraintLike = (),
+    unsafe: ConstraintLike = (),
+    limits: ArrayLike | None = None,
+    ax: Axes | None = None,
 ) -> Any:
     """The flow of a planar system, with a result's region, barrier or Lyapunov levels."""
     dynamics = Dynamics.of(f, x)
@@ -32,7 +40,11 @@ def phase_portrait(
     function, level = getattr(result, "V", None), getattr(result, "level", math.inf)
     is_region = function is not None and level < math.inf
     if limits is None:
-        limits = _extent(level - result.V, dynamics.states) if is_region else [(-3, 3)] * 2
+        limits = (
+            _extent(level - convert.as_polynomial(function), dynamics.states)
+            if is_region
+            else [(-3, 3)] * 2
+        )
     plane = canvas.Plane(ax, dynamics.states, limits)
     u, v = (plane.values(top / dynamics.denominator) for top in dynamics.numerators)
     plane.ax.streamplot(
@@ -49,8 +61,8 @@ def phase_portrait(
         levels = np.unique(np.quantile(values, [0.02, 0.1, 0.25, 0.5]))
         plane.ax.contour(plane.x, plane.y, values, levels, colors=canvas.BLUE, linewidths=1.2)
         plane.ax.plot([], [], color=canvas.BLUE, label="levels of V")
-    if getattr(result, "B", None) is not None:
-        plane.shade(canvas.sublevel(result.B, 0), canvas.BLUE, "never left: B < 0")
+    if (barrier := getattr(result, "B", None)) is not None:
+        plane.shade(canvas.sublevel(barrier, 0), canvas.BLUE, "never left: B < 0")
     for given, colour, label in (
         (initial, canvas.GREEN, "initial"),
         (unsafe, canvas.ORANGE, "unsafe"),
@@ -61,9 +73,9 @@ def phase_portrait(
     return plane.ax
 
 
-def _extent(inside: Any, variables: tuple[str, ...]) -> Array:
+def _extent(inside: Polynomial, variables: tuple[str, ...]) -> Array:
     """A box around inside >= 0, from the set's bounds in each coordinate."""
-    from sostools_py.tasks.optimize import minimize
+    from sostools_py.optimization.optimize import minimize
 
     ends = [
         [
@@ -82,7 +94,7 @@ def _extent(inside: Any, variables: tuple[str, ...]) -> Array:
     )
 
 
-def bode(design: Design, *, ax: Any = None) -> Any:
+def bode(design: Design, *, ax: Axes | None = None) -> Any:
     """The magnitude of each bounded closed-loop transfer function, against its bound."""
     if design.status is not Status.PROVED or not design.transfers:
         raise InputError("there is nothing to draw: the design has no bounded transfer function")

@@ -1,23 +1,30 @@
 """Pictures of optimization results."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.errors import InputError
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import ConstraintLike, PolynomialLike
+from sostools_py.optimization.results import Optimum, SystemSolution
 from sostools_py.plot import canvas
 from sostools_py.structure.ranges import implied_ranges
-from sostools_py.tasks.results import Optimum, SystemSolution
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def feasible_set(
     result: SystemSolution,
-    constraints: Any = (),
-    objective: Any = None,
+    constraints: ConstraintLike = (),
+    objective: PolynomialLike | None = None,
     *,
-    limits: Any = None,
-    ax: Any = None,
+    limits: ArrayLike | None = None,
+    ax: Axes | None = None,
 ) -> Any:
     """A set in the plane with a result's points, over the objective's level curves."""
     region = SemialgebraicSet.of(constraints, bare="==")
@@ -52,7 +59,7 @@ def feasible_set(
     return plane.ax
 
 
-def bounds_by_order(results: Optimum | list[Optimum], *, ax: Any = None) -> Any:
+def bounds_by_order(results: Optimum | list[Optimum], *, ax: Axes | None = None) -> Any:
     """The best bound at each order, from one result's history or from several results."""
     listed = [results] if isinstance(results, Optimum) else list(results)
     steps = [step for result in listed for step in result.history if np.isfinite(step.bound)]

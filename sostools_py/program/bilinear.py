@@ -12,7 +12,7 @@ from sostools_py.program.program import Program, solve_program
 from sostools_py.program.solution import Solution
 from sostools_py.runtime.budget import Budget
 
-MOST_HALVINGS = 200
+MOST_HALVINGS = 200  # ends a search whose tolerance is below rounding error
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from types import UnionType
 
-from sostools_py.algebra import Polynomial
 from sostools_py.certificates.gram_identity import GramIdentity
+from sostools_py.expressions import Polynomial
 from sostools_py.kernel.theorem import Theorem
 from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
 from sostools_py.status import Status

@@ -18,7 +18,7 @@ from sostools_py.sdp.presolve import Presolved, presolve
 from sostools_py.sdp.problem import ConicProblem
 
 
-def to_picos(model: Model, side: Any) -> Any:
+def to_picos(model: Model, side: str) -> Any:
     from sostools_py.sdp import picos_model
 
     if side not in ("auto", "gram", "moment"):
@@ -34,7 +34,9 @@ def to_picos(model: Model, side: Any) -> Any:
         side = "gram"
     elif side == "auto":
         side = picos_model.cheaper_side(problem)
-    return picos_model.build_model(problem, side, model.sign, bool(descent)).problem
+    return picos_model.build_model(
+        problem, "gram" if side == "gram" else "moment", model.sign, bool(descent)
+    ).problem
 
 
 def standard_form(model: Model) -> ConicProblem:

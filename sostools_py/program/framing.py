@@ -3,25 +3,24 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, calculus, convert, names
-from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.identity import Identity
+from sostools_py.algebra import calculus, monomials as mono, names
 from sostools_py.algebra.numbers import as_fraction, short_fraction
-from sostools_py.algebra.polynomial import variables_in
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.errors import InputError
+from sostools_py.expressions import Polynomial, convert
+from sostools_py.expressions.identity import Identity
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import PointLike, variables_in
 from sostools_py.moments.sequence import Moments
 from sostools_py.program.options import Options
 from sostools_py.structure.frame import Frame, power_of_two
 from sostools_py.structure.ranges import Ranges, implied_ranges
 from sostools_py.structure.scaling import choose_frame
 
-ZOOMS = (4, 16)
-INNER_SAMPLES = 200
+ZOOMS = (4, 16)  # magnifications about the moments' mean, where the solution concentrates
+INNER_SAMPLES = 200  # tries for a point inside the set, the most central first
 
 
 def program_frames(identities: Sequence[Identity], options: Options) -> list[Frame]:
@@ -71,7 +70,7 @@ def further_frames(identities: Sequence[Identity]) -> Iterator[Frame]:
     yield Frame()
 
 
-def _frame_about(identities: Sequence[Identity], origin: Any) -> Frame:
+def _frame_about(identities: Sequence[Identity], origin: PointLike) -> Frame:
     if not isinstance(origin, Mapping):
         raise InputError("origin must be a dictionary such as {x: 1, y: 0}")
     centres = {convert.as_name(key): as_fraction(convert.as_scalar(c)) for key, c in origin.items()}

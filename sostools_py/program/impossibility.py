@@ -3,9 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from sostools_py.algebra import Polynomial, terms
-from sostools_py.algebra.identity import Identity
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.algebra import terms
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
 from sostools_py.certificates.rounding import precision
@@ -16,6 +14,9 @@ from sostools_py.certificates.rounding.functionals import (
 )
 from sostools_py.certificates.rounding.problem import RationalProblem
 from sostools_py.errors import TooLargeError
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.identity import Identity
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.gram.exact import functionals, rational_problem
 from sostools_py.gram.translation import translate
 from sostools_py.kernel import programs

@@ -7,7 +7,7 @@ constraint, maximize sum(l_j b_j) such that c_k - sum(l_j a_jk) is nonnegative o
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
@@ -15,16 +15,17 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, convert
 from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.builders import monomials
 from sostools_py.algebra.calculus import assign_decisions
-from sostools_py.algebra.constraints import Constraint, as_constraints
 from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.algebra.numbers import rounded_down
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
 from sostools_py.errors import ForeignDecisionError, InputError, NoSolutionError
+from sostools_py.expressions import Constraint, Polynomial, convert
+from sostools_py.expressions.builders import monomials
+from sostools_py.expressions.convert import as_constraints
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import ConstraintLike, PolynomialLike, VariablesLike
 from sostools_py.kernel.theorem import Feasible, Improving, Theorem
 from sostools_py.moments.sequence import Moments
 from sostools_py.program.claims import require_theorem
@@ -38,9 +39,9 @@ from sostools_py.runtime.budget import Budget, OutOfTime, cutoff_at
 from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
 from sostools_py.status import Status
 
-EXTRA_ORDERS = 4
+EXTRA_ORDERS = 4  # tried unasked; each is several times dearer than the last
 RANKS = (Status.UNKNOWN, Status.APPROXIMATE, Status.BOUND, Status.OPTIMAL, Status.INFEASIBLE)
-TRACE_WEIGHT = 1e-6
+TRACE_WEIGHT = 1e-6  # favours low rank, and moves the value by about the tolerance
 ATOM_TOLERANCE = 1e-6  # on the constraints, relative to their terms, for extracted measures
 
 
@@ -53,7 +54,7 @@ class Measure:
     variables: tuple[str, ...]
     support: SemialgebraicSet
 
-    def __call__(self, polynomial: Any) -> Polynomial:
+    def __call__(self, polynomial: PolynomialLike) -> Polynomial:
         """The integral of a polynomial, as an unknown."""
         integrand = convert.as_known(polynomial, "an integral")
         convert.covering_names(self.variables, integrand.variables)
@@ -79,7 +80,9 @@ class MomentProblem:
         self._constraints: list[Constraint] = []
         self._objective, self._sign = Polynomial.constant(0), 1
 
-    def measure(self, variables: Any, support: Any = (), name: str | None = None) -> Measure:
+    def measure(
+        self, variables: VariablesLike, support: ConstraintLike = (), name: str | None = None
+    ) -> Measure:
         """A new measure. Its mass is free: add `mu.mass == 1` for a probability."""
         region = SemialgebraicSet.of(support).relaxed()
         order = convert.covering_names(variables, region.variables)
@@ -91,7 +94,7 @@ class MomentProblem:
         self._measures.append(Measure(self, name or f"mu{len(self._measures) + 1}", order, region))
         return self._measures[-1]
 
-    def add(self, constraint: Any) -> None:
+    def add(self, constraint: ConstraintLike) -> None:
         """Add linear constraints on integrals, such as `mu(x**2) + nu(x**2) <= 1`."""
         listed = as_constraints(constraint)
         for one in listed:
@@ -100,10 +103,10 @@ class MomentProblem:
             self._linear(one.polynomial)
         self._constraints += [one for one in listed if isinstance(one, Constraint)]
 
-    def minimize(self, objective: Any) -> None:
+    def minimize(self, objective: PolynomialLike) -> None:
         self._objective, self._sign = self._linear(objective), 1
 
-    def maximize(self, objective: Any) -> None:
+    def maximize(self, objective: PolynomialLike) -> None:
         self._objective, self._sign = self._linear(objective), -1
 
     def solve(
@@ -149,7 +152,7 @@ class MomentProblem:
         self._integrals.append((measure, integrand.to_exact()))
         return unknown_polynomial(self._space, f"{measure.name}({integrand})", mono.ones())
 
-    def _linear(self, expression: Any) -> Polynomial:
+    def _linear(self, expression: PolynomialLike) -> Polynomial:
         value = convert.as_polynomial(resolved(expression, self._space, {}))
         if value.degree:
             raise InputError(f"{value} holds variables outside an integral; write mu(...)")
@@ -267,7 +270,7 @@ class MomentSolution:
             raise NoSolutionError(f"there are no atoms: {self.message}")
         return self._atoms[measure]
 
-    def __getitem__(self, expression: Any) -> float:
+    def __getitem__(self, expression: PolynomialLike) -> float:
         constant, integrands = self._problem._split(self._problem._linear(expression))
         return float(constant) + sum(self.moments(mu)[p] for mu, p in integrands.items() if p)
 
@@ -302,7 +305,7 @@ class MomentSolution:
 
 
 def _is_in(measure: Measure, point: Array, moments: Moments) -> bool:
-    def relative(polynomials: Any) -> Array:
+    def relative(polynomials: Iterable[Polynomial]) -> Array:
         size = max(moments.frame.inward(p).largest_coefficient() for p in polynomials) or 1.0
         return np.array([p.evaluate(point, measure.variables) for p in polynomials]) / size
 

@@ -4,19 +4,23 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from sostools_py.algebra import Polynomial, convert, names
-from sostools_py.algebra.constraints import MatrixConstraint, symmetric_matrix
-from sostools_py.algebra.identity import IdealSlot, Identity, Sparsity, SquareSlot
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.algebra import names
 from sostools_py.algebra.terms import check_degree
 from sostools_py.errors import InputError, TooLargeError
+from sostools_py.expressions import MatrixConstraint, Polynomial, PolynomialArray, convert
+from sostools_py.expressions.convert import symmetric_matrix
+from sostools_py.expressions.identity import IdealSlot, Identity, Sparsity, SquareSlot
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import PolynomialLike
 from sostools_py.structure.chordal import variable_cliques
 
-MAX_PRODUCTS = 200_000
+MAX_PRODUCTS = 200_000  # each is expanded exactly, and more would take minutes
 Factors = tuple[Polynomial, ...]
 
 
-def scalarized(expression: Any, region: SemialgebraicSet) -> tuple[Polynomial, tuple[str, ...]]:
+def scalarized(
+    expression: PolynomialLike | MatrixConstraint, region: SemialgebraicSet
+) -> tuple[Polynomial, tuple[str, ...]]:
     """A polynomial as it is; a matrix M as v'Mv, with the names of the new variables v."""
     value = expression.matrix if isinstance(expression, MatrixConstraint) else expression
     value = convert.as_expression(value)
@@ -120,7 +124,7 @@ class Cover:
             nearby = min((holding[name] for name in own), key=len, default=[()])
             self._homes[key] = max((c for c in nearby if set(own) <= set(c)), key=len)
 
-    def home(self, constraint: Any) -> tuple[str, ...]:
+    def home(self, constraint: Polynomial | PolynomialArray) -> tuple[str, ...]:
         return self._homes.get(id(constraint), self.cliques[0])
 
 

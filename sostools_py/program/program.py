@@ -4,16 +4,23 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from sostools_py.algebra import Polynomial, convert, printing
 from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.array import PolynomialArray
-from sostools_py.algebra.assumptions import assumed
-from sostools_py.algebra.builders import monomial_range
-from sostools_py.algebra.constraints import Constraint, MatrixConstraint, as_constraints
 from sostools_py.algebra.decisions import DecisionSpace
-from sostools_py.algebra.identity import Identity, Sparsity, checked_cone
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
-from sostools_py.errors import InputError
+from sostools_py.algebra.monomials import Monomials
+from sostools_py.errors import InputError, shortened
+from sostools_py.expressions import (
+    Constraint,
+    MatrixConstraint,
+    Polynomial,
+    PolynomialArray,
+    convert,
+)
+from sostools_py.expressions.assumptions import assumed
+from sostools_py.expressions.builders import Shape, monomial_range
+from sostools_py.expressions.convert import as_constraints
+from sostools_py.expressions.identity import Identity, Sparsity, checked_cone
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import ConstraintLike, PointLike, PolynomialLike, VariablesLike
 from sostools_py.program import multipliers, unknowns
 from sostools_py.program.export import to_picos
 from sostools_py.program.options import Options
@@ -22,6 +29,8 @@ from sostools_py.program.solution import Solution
 from sostools_py.program.verdict import judge
 from sostools_py.runtime.budget import Budget, cutoff_at
 from sostools_py.runtime.threads import one_thread
+from sostools_py.structure.frame import Scaling
+from sostools_py.structure.groups import Symmetry
 
 
 class Program:
@@ -37,7 +46,12 @@ class Program:
 
     # Decisions
 
-    def scalar(self, name: str | None = None, lower: Any = None, upper: Any = None) -> Polynomial:
+    def scalar(
+        self,
+        name: str | None = None,
+        lower: PolynomialLike | None = None,
+        upper: PolynomialLike | None = None,
+    ) -> Polynomial:
         """A number to be found. In text passed to this program, its name stands for it."""
         decision = self._unknown(name, "c", mono.ones())
         if lower is not None:
@@ -51,7 +65,7 @@ class Program:
         return unknowns.unknown_array(self._space, self._name(name, "c"), mono.ones(), size, False)
 
     def matrix(
-        self, shape: Any, name: str | None = None, *, symmetric: bool = False, psd: bool = False
+        self, shape: Shape, name: str | None = None, *, symmetric: bool = False, psd: bool = False
     ) -> PolynomialArray:
         """A matrix of numbers to be found; `shape` is (rows, columns), or one size."""
         matrix = self.polynomial_matrix([], 0, shape, name=name, symmetric=symmetric or psd)
@@ -61,11 +75,11 @@ class Program:
 
     def polynomial(
         self,
-        variables: Any = None,
+        variables: VariablesLike | None = None,
         degree: int | None = None,
         min_degree: int = 0,
         *,
-        basis: Any = None,
+        basis: PolynomialLike | None = None,
         name: str | None = None,
     ) -> Polynomial:
         """A polynomial with unknown coefficients: on a range of degrees, or on a given `basis`."""
@@ -76,7 +90,7 @@ class Program:
         return self._unknown(name, "p", monomial_range(variables, degree, min_degree))
 
     def sos_polynomial(
-        self, variables: Any, degree: int, min_degree: int = 0, *, name: str | None = None
+        self, variables: VariablesLike, degree: int, min_degree: int = 0, *, name: str | None = None
     ) -> Polynomial:
         """An unknown sum of squares. `degree` is that of the sum, so it is even."""
         unknown = self._unknown(name, "s", unknowns.square_range(variables, degree, min_degree))
@@ -85,9 +99,9 @@ class Program:
 
     def polynomial_matrix(
         self,
-        variables: Any,
+        variables: VariablesLike,
         degree: int,
-        shape: Any,
+        shape: Shape,
         min_degree: int = 0,
         *,
         symmetric: bool = False,
@@ -99,7 +113,7 @@ class Program:
         return unknowns.unknown_array(self._space, self._name(name, "M"), basis, shape, symmetric)
 
     def sos_matrix(
-        self, variables: Any, degree: int, size: int, *, name: str | None = None
+        self, variables: VariablesLike, degree: int, size: int, *, name: str | None = None
     ) -> PolynomialArray:
         """An unknown matrix of the form H(x)' H(x)."""
         basis = unknowns.square_range(variables, degree, 0)
@@ -111,7 +125,9 @@ class Program:
 
     # Elements of ideals and cones. `solution.certificate(element)` shows how one is made up.
 
-    def ideal_element(self, equalities: Any, degree: int, variables: Any = None) -> Polynomial:
+    def ideal_element(
+        self, equalities: ConstraintLike, degree: int, variables: VariablesLike | None = None
+    ) -> Polynomial:
         """An unknown sum(t * h) over the equalities h, with no term above `degree`."""
         region = SemialgebraicSet.of(equalities, bare="==")
         if len(region.equalities) < len(region.constraints()):
@@ -119,12 +135,18 @@ class Program:
         element = self._element(region, degree, variables)
         return self._defined(element, multipliers.ideal_identity(element, region, degree))
 
-    def quadratic_module(self, constraints: Any, degree: int, variables: Any = None) -> Polynomial:
+    def quadratic_module(
+        self, constraints: ConstraintLike, degree: int, variables: VariablesLike | None = None
+    ) -> Polynomial:
         """An unknown s0 + sum(s * g) + sum(t * h) with sums of squares s (Putinar)."""
         return self.preordering(constraints, degree, variables, max_length=1)
 
     def preordering(
-        self, constraints: Any, degree: int, variables: Any = None, max_length: int | None = None
+        self,
+        constraints: ConstraintLike,
+        degree: int,
+        variables: VariablesLike | None = None,
+        max_length: int | None = None,
     ) -> Polynomial:
         """The same with products of up to `max_length` inequalities as the g (Schmuedgen)."""
         region = SemialgebraicSet.of(constraints, bare=">=").relaxed()
@@ -133,7 +155,12 @@ class Program:
         return self._defined(element, _sos(element, region, degree, length))
 
     def handelman(
-        self, constraints: Any, degree: int, variables: Any = None, *, krivine: bool = False
+        self,
+        constraints: ConstraintLike,
+        degree: int,
+        variables: VariablesLike | None = None,
+        *,
+        krivine: bool = False,
     ) -> Polynomial:
         """An unknown nonnegative combination of products of the inequalities g.
 
@@ -153,13 +180,13 @@ class Program:
 
     def add_sos(
         self,
-        expression: Any,
-        on: Any = (),
+        expression: PolynomialLike,
+        on: ConstraintLike = (),
         *,
         degree: int | None = None,
         products: int = 1,
         cone: str = "sos",
-        sparsity: Any = False,
+        sparsity: bool | str | Sparsity = False,
     ) -> ProgramConstraint:
         """Require a polynomial, or a symmetric matrix of them, to be a sum of squares.
 
@@ -180,7 +207,7 @@ class Program:
         identity = _sos(target, region, degree, products, vector, Sparsity.of(sparsity))
         return self._append(replace(identity, cone=checked_cone(cone)))
 
-    def add(self, constraint: Any) -> Any:
+    def add(self, constraint: ConstraintLike) -> Any:
         """Add linear inequalities, LMIs made by `psd`, or equalities between polynomials.
 
         Returns the constraint's handle, or a list of handles for several constraints.
@@ -190,11 +217,11 @@ class Program:
         is_single = isinstance(constraint, Constraint | MatrixConstraint | str)
         return handles[0] if is_single and len(handles) == 1 else handles
 
-    def minimize(self, objective: Any) -> None:
+    def minimize(self, objective: PolynomialLike) -> None:
         """Set the objective, an affine function of the decisions."""
         self._objective, self._sign = self._scalar_objective(objective), 1
 
-    def maximize(self, objective: Any) -> None:
+    def maximize(self, objective: PolynomialLike) -> None:
         """Set the objective, an affine function of the decisions."""
         self._objective, self._sign = self._scalar_objective(objective), -1
 
@@ -203,10 +230,10 @@ class Program:
         solver: str = "auto",
         *,
         exact: bool = False,
-        scaling: Any = True,
-        symmetry: Any = True,
+        scaling: Scaling = True,
+        symmetry: Symmetry = True,
         basis: str = "auto",
-        origin: Any = None,
+        origin: PointLike | None = None,
         time_limit: float | None = None,
         verbose: bool | None = None,
     ) -> Solution:
@@ -250,7 +277,7 @@ class Program:
             raise InputError(f"a decision's name must be text, not {name!r}")
         return name
 
-    def _unknown(self, name: str | None, stem: str, basis: Any) -> Polynomial:
+    def _unknown(self, name: str | None, stem: str, basis: Monomials) -> Polynomial:
         if name in self._named:
             raise InputError(f"this program already has a decision named {name}")
         unknown = unknowns.unknown_polynomial(self._space, self._name(name, stem), basis)
@@ -258,7 +285,9 @@ class Program:
             self._named[name] = unknown
         return unknown
 
-    def _element(self, region: SemialgebraicSet, degree: int, variables: Any) -> Polynomial:
+    def _element(
+        self, region: SemialgebraicSet, degree: int, variables: VariablesLike
+    ) -> Polynomial:
         return self.polynomial(convert.covering_names(variables, region.variables), degree)
 
     def _defined(self, element: Polynomial, identity: Identity) -> Polynomial:
@@ -270,7 +299,7 @@ class Program:
         self._constraints.append(ProgramConstraint(identity))
         return self._constraints[-1]
 
-    def _own(self, expression: Any) -> Any:
+    def _own(self, expression: PolynomialLike) -> Any:
         value = convert.as_expression(expression)
         entries = (
             value.entries()
@@ -296,7 +325,7 @@ class Program:
             value, relation = self._own(constraint.polynomial), constraint.relation
         if relation == "==":
             return Identity(value, everywhere)
-        shown = printing.shortened(repr(constraint))
+        shown = shortened(repr(constraint))
         if relation != ">=":
             raise InputError(f"{shown} is strict, which no solver can impose; use >= with a margin")
         if value.degree:
@@ -307,7 +336,7 @@ class Program:
         target, vector = multipliers.scalarized(value, everywhere)
         return multipliers.sos_identity(target, everywhere, 0, vector=vector)
 
-    def _scalar_objective(self, objective: Any) -> Polynomial:
+    def _scalar_objective(self, objective: PolynomialLike) -> Polynomial:
         value = convert.as_polynomial(self._own(objective))
         if value.degree:
             raise InputError(

@@ -12,7 +12,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sostools_py.algebra.identity import Zeros
 from sostools_py.arrays import Array
 from sostools_py.certificates.rounding import precision
 from sostools_py.certificates.rounding.functionals import separating, without_forced_zeros
@@ -20,6 +19,7 @@ from sostools_py.certificates.rounding.matrix import RationalMatrix, floats, rat
 from sostools_py.certificates.rounding.problem import Exact, RationalProblem, is_coordinate
 from sostools_py.certificates.rounding.search import Rounder
 from sostools_py.errors import TooLargeError
+from sostools_py.expressions.identity import Zeros
 from sostools_py.gram.exact import face_of_zeros, rational_problem
 from sostools_py.gram.recovery import Values
 from sostools_py.program.attempt import Attempt

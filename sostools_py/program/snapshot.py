@@ -1,11 +1,11 @@
 """A program frozen for solving, so that later changes to it do not touch a solution."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
-from sostools_py.algebra import Polynomial, printing
 from sostools_py.algebra.decisions import DecisionSpace
-from sostools_py.algebra.identity import Identity
+from sostools_py.errors import shortened
+from sostools_py.expressions import Polynomial, PolynomialArray
+from sostools_py.expressions.identity import Identity
 from sostools_py.structure.groups import Group
 
 
@@ -14,12 +14,14 @@ class ProgramConstraint:
     """The handle by which a solution is asked for a constraint's certificate and moments."""
 
     identity: Identity
-    defines: Any = None  # the unknown that was created together with this constraint
+    defines: Polynomial | PolynomialArray | None = (
+        None  # the unknown that was created together with this constraint
+    )
 
     def __repr__(self) -> str:
         kind = "is SOS" if self.identity.squares else "== 0"
         where = "" if self.identity.region.is_everything else " on a set"
-        return f"<constraint: {printing.shortened(str(self.identity.target), 60)} {kind}{where}>"
+        return f"<constraint: {shortened(self.identity.target, 60)} {kind}{where}>"
 
 
 @dataclass(frozen=True, eq=False)

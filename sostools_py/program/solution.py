@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial
-from sostools_py.algebra.array import PolynomialArray
-from sostools_py.algebra.constraints import Constraint
-from sostools_py.certificates.certificate import Statement
+from sostools_py.certificates.content import Statement
 from sostools_py.certificates.gram_certificate import Gram, GramCertificate
 from sostools_py.certificates.rounding.problem import is_coordinate
 from sostools_py.errors import ForeignDecisionError, InputError, NoSolutionError
+from sostools_py.expressions import Constraint, Polynomial, PolynomialArray
+from sostools_py.expressions.values import PolynomialLike
 from sostools_py.kernel.programs import feasible
 from sostools_py.kernel.theorem import Feasible, Infeasible, Unbounded
 from sostools_py.moments.sequence import Moments
@@ -72,11 +71,11 @@ class Solution:
     def __bool__(self) -> bool:
         return self.is_feasible
 
-    def __getitem__(self, expression: Any) -> Any:
+    def __getitem__(self, expression: PolynomialLike) -> Any:
         """A number if the expression has no variables, else a polynomial; arrays likewise."""
         return self._evaluated(self._checked(), expression)
 
-    def estimate(self, expression: Any) -> Any:
+    def estimate(self, expression: PolynomialLike) -> Any:
         """The solver's value even if nothing was proved, for steps needing no proof; or None."""
         attempt = self._attempt
         return (
@@ -85,7 +84,7 @@ class Solution:
             else self._evaluated(attempt, expression)
         )
 
-    def _evaluated(self, attempt: Attempt, expression: Any) -> Any:
+    def _evaluated(self, attempt: Attempt, expression: PolynomialLike) -> Any:
         values = attempt.values
         assert values is not None
         value = resolved(expression, self._model.space, self._model.named)
@@ -103,7 +102,7 @@ class Solution:
         array = value.map(assigned)
         return array if value.degree else np.array(array, dtype=object if self.is_exact else float)
 
-    def certificate(self, constraint: Any) -> GramCertificate:
+    def certificate(self, constraint: object) -> GramCertificate:
         """The identity behind a constraint, or behind an SOS unknown or a cone's element."""
         index = self._index(constraint)
         identity, posed = self._checked().identities[index], self._model.identities[index]
@@ -114,11 +113,11 @@ class Solution:
             check = partial(feasible, [posed], proved.values.decisions, proved.axes, evidence)
         return GramCertificate(Statement(claim, posed.region), identity, check)
 
-    def gram(self, constraint: Any) -> list[Gram]:
+    def gram(self, constraint: object) -> list[Gram]:
         """The constraint's Gram matrices, as (factors, basis, matrix), one per block."""
         return self.certificate(constraint).grams
 
-    def moments(self, constraint: Any) -> Moments:
+    def moments(self, constraint: object) -> Moments:
         """The dual of a constraint: `moments[p]` is what adding p to it gains the objective."""
         moments = self._checked().moments(self._index(constraint))
         if moments is None:
@@ -136,7 +135,7 @@ class Solution:
             )
         return self._attempt
 
-    def _index(self, constraint: Any) -> int:
+    def _index(self, constraint: object) -> int:
         for index, own in enumerate(self._model.constraints):
             if constraint is own or (constraint is own.defines and constraint is not None):
                 return index

@@ -4,34 +4,29 @@ from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from itertools import chain
-from typing import Any
 
-from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.identity import Identity, Zeros
 from sostools_py.algebra.numbers import short_fraction
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.certificates.factors import Factors
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.identity import Identity, Zeros
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.gram.invariance import program_group
 from sostools_py.program.attempt import Attempt, run
-from sostools_py.program.framing import (
-    close_ups,
-    frame_from_moments,
-    further_frames,
-    plain_frame,
-)
+from sostools_py.program.framing import close_ups, frame_from_moments, further_frames, plain_frame
 from sostools_py.program.options import SYMMETRY_FROM
 from sostools_py.program.securing import Securer
 from sostools_py.program.snapshot import Model, ProgramConstraint
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.structure.frame import Frame, power_of_two
+from sostools_py.structure.groups import Symmetry
 
-RESCALINGS = 2
+RESCALINGS = 2  # per frame; the units seldom change after that
 CLOSE_UP_ENTRIES = 2500  # of the Gram matrices; above this a second try costs too much
 READABLE_SLOTS = 20  # with more terms than this, small denominators are not worth another solve
 
 
-def with_group(model: Model, symmetry: Any, budget: Budget) -> Model:
+def with_group(model: Model, symmetry: Symmetry, budget: Budget) -> Model:
     sizes = (
         mono.count_up_to(len(slot.variables), slot.half_degree or one.target.degree // 2)
         for one in model.identities

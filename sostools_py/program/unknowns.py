@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, convert, terms
-from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.array import PolynomialArray
-from sostools_py.algebra.builders import BYTES_PER_VARIABLE, as_shape, monomial_range
+from sostools_py.algebra import monomials as mono, terms
 from sostools_py.algebra.decisions import DecisionSpace, common_space
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.errors import InputError
+from sostools_py.expressions import Polynomial, PolynomialArray, convert
+from sostools_py.expressions.builders import BYTES_PER_VARIABLE, Shape, as_shape, monomial_range
+from sostools_py.expressions.values import PolynomialLike, VariablesLike
 from sostools_py.runtime.memory import require_memory
 
 
@@ -25,9 +25,9 @@ def unknown_polynomial(space: DecisionSpace, name: str, basis: Monomials) -> Pol
     )
 
 
-def unknown_combination(space: DecisionSpace, name: str, basis: Any) -> Polynomial:
+def unknown_combination(space: DecisionSpace, name: str, basis: PolynomialLike) -> Polynomial:
     """sum(name[k] * basis[k]) for any known polynomials."""
-    listed = np.ravel(convert.as_expression(basis if np.ndim(basis) else [basis]))
+    listed = np.ravel(np.asarray(convert.as_expression(basis), dtype=object))
     return Polynomial.sum(
         unknown_polynomial(space, f"{name}[{k}]", mono.ones()) * convert.as_known(p, "a basis")
         for k, p in enumerate(listed)
@@ -35,7 +35,7 @@ def unknown_combination(space: DecisionSpace, name: str, basis: Any) -> Polynomi
 
 
 def unknown_array(
-    space: DecisionSpace, name: str, basis: Monomials, shape: Any, symmetric: bool
+    space: DecisionSpace, name: str, basis: Monomials, shape: Shape, symmetric: bool
 ) -> PolynomialArray:
     sizes = as_shape(shape)
     if symmetric and (len(sizes) != 2 or sizes[0] != sizes[1]):
@@ -55,7 +55,7 @@ def unknown_array(
     return result.view(PolynomialArray)
 
 
-def square_range(variables: Any, degree: Any, min_degree: Any) -> Monomials:
+def square_range(variables: VariablesLike, degree: int, min_degree: int) -> Monomials:
     """The monomials of a sum of squares with terms in this range of degrees."""
     if convert.as_count(degree, "degree") % 2:
         raise InputError(f"a sum of squares has even degree, not {degree}")
@@ -63,7 +63,7 @@ def square_range(variables: Any, degree: Any, min_degree: Any) -> Monomials:
     return monomial_range(variables, degree, low + low % 2)
 
 
-def resolved(expression: Any, space: DecisionSpace, named: dict[str, Polynomial]) -> Any:
+def resolved(expression: PolynomialLike, space: DecisionSpace, named: dict[str, Polynomial]) -> Any:
     """The expression, checked to hold no other program's decisions.
 
     Text and sympy cannot hold decisions, so a variable with a decision's name stands for it.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 
-from sostools_py.algebra import Polynomial
+from sostools_py.expressions import Polynomial
 from sostools_py.kernel import programs
 from sostools_py.kernel.theorem import Feasible, Improving, Refused, Theorem
 from sostools_py.program.attempt import Attempt
@@ -199,10 +199,8 @@ class _Search:
         )
         if isinstance(start, Feasible):
             theorem = programs.unbounded(start, direction)
-            self.best, self._is_settled = (
-                Verdict(Status.UNBOUNDED, attempt, theorem, direction),
-                True,
-            )
+            self.best = Verdict(Status.UNBOUNDED, attempt, theorem, direction)
+            self._is_settled = True
         else:
             self.best = replace(self.best, direction=direction)
 

@@ -13,7 +13,7 @@ from sostools_py.errors import FormatError, TooLargeError
 
 Source: TypeAlias = str | os.PathLike[str]
 
-MAX_FILE_BYTES = 256 * 2**20
+MAX_FILE_BYTES = 256 * 2**20  # parsing takes many times a file's size in memory
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 NOMINAL_RATE = 2e10  # flops per second; good enough for work that ends within a second anyway
-PROBE_SIZE = 500
+PROBE_SIZE = 500  # large enough for BLAS to reach its speed, in milliseconds
 
 
 def seconds_for(flops: float) -> float:

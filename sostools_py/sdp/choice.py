@@ -14,8 +14,8 @@ from sostools_py.sdp.problem import Accuracy, ConicProblem
 from sostools_py.sdp.schur import Touched
 from sostools_py.sdp.splitting.method import MAX_ITERATIONS, iteration_seconds
 
-INTERIOR_ITERATIONS = 15
-SHARE = 0.25
+INTERIOR_ITERATIONS = 15  # typical, for estimating its time
+SHARE = 0.25  # of that time may go to a guess that fails
 FEWEST_WORTHWHILE = 30  # iterations; splitting rarely ends in fewer
 SMALL = 150  # equations below which no estimate is worth its time
 PAIRING_SECONDS = 3e-10  # per fourth power of a block's size

@@ -26,7 +26,7 @@ LONE_THRESHOLD = 1e-3  # an entry alone in its row changes no other column, so i
 SMALLEST_PIVOT = 1e-4  # smaller ones may be noise, which only the QR factorization can tell
 DENSE_FILL = 0.05  # a pivot that would fill this share of the remainder ends the sparse phase
 ALWAYS_SPARSE = 64  # ... unless it makes no more than this many entries
-REMEMBERED_ENTRIES = 400
+REMEMBERED_ENTRIES = 400  # small matrices recur in families, and are cheap to hash
 DENSE_FLOPS = 10**6  # a product this small takes less time than setting up a sparse one
 SLAB = 10**6  # entries of a dense piece of a product
 QR_SLOWDOWN = 6  # pivoted QR runs at about this fraction of the speed of a matrix product
@@ -179,10 +179,8 @@ class Elimination:
         flops = 2.0 * m * n * min(m, n)
         budget.check(seconds_for(QR_SLOWDOWN * flops))
         with threads_for(flops):
-            dense, mode = (
-                work[rows][:, columns].toarray(),
-                "economic" if self._rank_only else "full",
-            )
+            dense = work[rows][:, columns].toarray()
+            mode = "economic" if self._rank_only else "full"
             q, r, order = scipy.linalg.qr(dense, mode=mode, pivoting=True)
         rank = int((abs(r.diagonal()) > RANK_TOLERANCE * max(1, abs(r[0, 0]))).sum())
         columns, source = columns[order], origin[rows]

@@ -11,7 +11,7 @@ DUAL_TOLERANCE = 1e-7  # negative eigenvalues of the dual slack, relative to its
 FAINT = 1e-15  # a cost this small beside the largest is the rounding of a sum that vanishes
 RAY_EIGENVALUE = 1e-13  # negative eigenvalues of a ray whose diagonal is scaled to 1
 RAY_MARGIN = 1e-9  # how clearly b'y must be positive, beside the size of its terms
-VANISHING_LEVELS = (0.0, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3)
+VANISHING_LEVELS = (0.0, 1e-11, 1e-9, 1e-7, 1e-5, 1e-3)  # a ray's accuracy is not known
 
 
 def duality_gap(problem: ConicProblem, point: Array, dual: Array) -> float:

@@ -1,7 +1,7 @@
 """Assembling and factoring the Schur complement, densely or by sparse Cholesky."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -16,9 +16,9 @@ from sostools_py.sdp.schur import Piece, Touched, pieces_of
 
 Solve = Callable[[Array], Array]
 
-SINGLE_FROM_ROWS, SINGLE_REGULARIZATION = 900, 2e-6
-SPARSE_FROM_ROWS = 400
-SPARSE_BELOW_FILL = 0.2
+SINGLE_FROM_ROWS, SINGLE_REGULARIZATION = 900, 2e-6  # where refinement pays; some 20 ulps
+SPARSE_FROM_ROWS = 400  # below, a dense factorization is quicker at any fill
+SPARSE_BELOW_FILL = 0.2  # above, the factor is all but dense
 SPARSE_SECONDS = 3e-8  # per entry, to assemble a sparse M
 DENSE_BYTES, SPARSE_BYTES = 20, 60  # per entry of M, with the copies that assembly makes
 # Multiples of the diagonal added when M is numerically singular; refinement makes up for them.
@@ -102,7 +102,10 @@ class DenseMatrix:
         self._is_whole = [np.array_equal(rows, np.arange(count)[None]) for rows in self._rows]
 
     def factor(
-        self, contributions: Iterable[Array], regularization: float, kind: Any = np.float64
+        self,
+        contributions: Iterable[Array],
+        regularization: float,
+        kind: type[np.floating] = np.float64,
     ) -> Solve | None:
         count, flops = self._count, self._count**3 / 3
         self._budget.check(seconds_for(flops) / 2)

@@ -12,7 +12,7 @@ from scipy.linalg import qr, solve_triangular
 from sostools_py.arrays import Array
 from sostools_py.sdp.problem import ConicProblem
 
-AFFORDABLE_FLOPS = 6e9
+AFFORDABLE_FLOPS = 6e9  # a fraction of a second for each QR factorization
 TINY_FLOPS = 2e6  # for J J'; below this, holding J is quicker than using the problem's structure
 
 

@@ -26,7 +26,7 @@ def cheaper_side(problem: ConicProblem) -> Side:
 
 @dataclass(frozen=True, eq=False)
 class PicosModel:
-    problem: Any  # the picos.Problem
+    problem: picos.Problem  # the picos.Problem
     side: Side
     parts: list[tuple[Array, Any]]  # flat positions in X, and the variable or constraint for them
     equations: Any  # the variable y, or the constraint A(X) = b
@@ -70,7 +70,7 @@ def build_model(
 
 
 def _gram_side(
-    problem: ConicProblem, model: Any, matrix: Sparse, pieces: list[tuple[Array, int]]
+    problem: ConicProblem, model: picos.Problem, matrix: Sparse, pieces: list[tuple[Array, int]]
 ) -> tuple[list[tuple[Array, Any]], Any, Any]:
     parts, images, costs = [], [], []
     for index, (entries, size) in enumerate(pieces):
@@ -91,7 +91,7 @@ def _gram_side(
 
 
 def _moment_side(
-    problem: ConicProblem, model: Any, matrix: Sparse, pieces: list[tuple[Array, int]]
+    problem: ConicProblem, model: picos.Problem, matrix: Sparse, pieces: list[tuple[Array, int]]
 ) -> tuple[list[tuple[Array, Any]], Any, Any]:
     dual, parts = picos.RealVariable("moments", problem.row_count), []
     for entries, size in pieces:

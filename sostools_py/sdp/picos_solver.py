@@ -22,7 +22,7 @@ IN_PROCESS_WORK = 3e7  # rows^2 * entries up to which a solve ends sooner than a
 MOSEK_ADVICE = "Install it with `pip install mosek`; it also needs a licence from mosek.com"
 # CVXOPT has no memory of earlier iterates: asked for more than it can reach, it may break down.
 TOLERANCES = (1e-9, 1e-7, 1e-6)
-CVXOPT_OPTIONS = {"cvxopt_kktsolver": "qr", "max_iterations": 50}
+CVXOPT_OPTIONS = {"cvxopt_kktsolver": "qr", "max_iterations": 50}  # QR is the most accurate
 
 
 def require_solver(name: str) -> None:

@@ -19,11 +19,11 @@ from sostools_py.sdp.normal_equations import NormalEquations
 from sostools_py.sdp.problem import ConicProblem
 
 ROUNDING = 2e-15  # the residual at which to stop, relative to the equations' largest terms
-WORTH_A_STEP = 2e-14
+WORTH_A_STEP = 2e-14  # a smaller error is that of rounding
 HOPELESS = 1e-4  # a start further from feasible than this is returned as it is
-MAX_FACTORIZATIONS = 12
+MAX_FACTORIZATIONS = 12  # Newton's method needs fewer if it converges at all
 FAST_CONVERGENCE = 0.05  # while steps gain this factor, the old factorization is used again
-SLOW_CONVERGENCE = 0.5
+SLOW_CONVERGENCE = 0.5  # a step that does not halve the error is slow
 DAMPING = 1e-15  # added to X in the metric, so that the step exists where X is singular
 
 

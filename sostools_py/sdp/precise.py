@@ -21,24 +21,24 @@ from sostools_py.sdp.cone import Cone
 BITS = 768  # a Schur complement's condition grows like 1 / mu^2
 STATIONS = (1e-15, 1e-30, 1e-45, 1e-60, 1e-75, 1e-90, 1e-105)  # of mu, where iterates are reported
 FEWEST_STATIONS = 4  # the path is followed further only while both tau and kappa still fall
-FALLING = 1e-3
-MAX_ITERATIONS = 300
-STEP_FRACTION = 0.95
+FALLING = 1e-3  # between stations; one that has settled hardly changes
+MAX_ITERATIONS = 300  # about three for each digit of the last station
+STEP_FRACTION = 0.95  # of the way to the boundary, to stay near the path
 
 
 @dataclass(frozen=True, eq=False)
 class Station:
     point: Array
     dual: Array
-    tau: Any
-    kappa: Any
+    tau: arb
+    kappa: arb
 
 
 def as_balls(table: Array) -> Any:
     return arb_mat(*table.shape, table.ravel().tolist()).mid()
 
 
-def entries(matrix: Any) -> Array:
+def entries(matrix: arb_mat) -> Array:
     listed = matrix.mid().entries()
     return np.fromiter(listed, object, len(listed)).reshape(matrix.nrows(), matrix.ncols())
 
@@ -55,7 +55,7 @@ def inverse_factor(matrix: Array) -> Any:
     return as_balls(lower).solve(as_balls(np.eye(size)), algorithm="approx").mid()
 
 
-def relative_spectrum(factor: Any, matrix: Array) -> Array:
+def relative_spectrum(factor: arb_mat, matrix: Array) -> Array:
     """The eigenvalues of a matrix beside the one whose `inverse_factor` is given."""
     scaled = entries(factor * as_balls(matrix) * factor.transpose()).astype(float)
     return np.linalg.eigvalsh(scaled.clip(-1e150, 1e150))

@@ -17,7 +17,7 @@ from sostools_py.sdp.problem import ConicProblem, ConicSolution
 # Equations that combine to 0 = b contradict each other if b is this large beside its terms.
 # Below it the conflict may be rounding, and the check of the final identity decides.
 SECONDS_PER_ENTRY = 5e-7  # of the equations, from here to the solver's first look at the clock
-CONTRADICTION = 1e-8
+CONTRADICTION = 1e-8  # beside its terms, a right side that rounding error cannot explain
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from scipy import sparse
 from sostools_py.arrays import Array, Sparse
 from sostools_py.sdp.cone import Cone
 
-DENSE_ENTRIES = 20_000
+DENSE_ENTRIES = 20_000  # below, scipy's overhead for a sparse product dominates
 
 
 @dataclass(frozen=True, eq=False)

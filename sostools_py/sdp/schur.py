@@ -21,7 +21,7 @@ from sostools_py.sdp.problem import ConicProblem
 # Rough costs in nanoseconds. They only choose between routes that give the same matrix.
 CALL_COST, FLOP_COST = 100_000, 0.04  # a call includes its share of the set-up
 DENSE_FROM = 0.04  # the share of nonzeros from which a dense product beats a sparse one
-BATCH_ENTRIES = 2**21
+BATCH_ENTRIES = 2**21  # 16 MB of intermediate products at a time
 WIDE = 0.3  # the share of the equations from which adding a whole matrix beats scattering a piece
 ROWS_FROM = 30  # the block size from which pairing row by row repays its Python loop
 

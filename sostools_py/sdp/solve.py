@@ -26,7 +26,7 @@ Solver = Callable[[ConicProblem, Accuracy, Budget], ConicSolution]
 
 FEASIBLE = 1e-12  # the relative residual of a polished point that counts as a solution
 POLISHED = 2e-14  # ... and of one that further work would not improve
-SHARPEST = Accuracy(feasibility=1e-14)
+SHARPEST = Accuracy(feasibility=1e-14)  # about all that doubles can give
 POLISH_OVERTIME = 0.3  # of what a call has past its limit, to turn the last iterate into a bound
 SECOND_OPINION_WORK = 1e7  # rows^2 * entries up to which CVXOPT is asked when we stall
 

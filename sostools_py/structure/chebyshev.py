@@ -11,10 +11,10 @@ from functools import cache
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, names, numbers, terms
-from sostools_py.algebra import monomials as mono
+from sostools_py.algebra import monomials as mono, names, numbers, terms
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
+from sostools_py.expressions import Polynomial
 from sostools_py.runtime.budget import checkpoint
 
 

@@ -7,8 +7,8 @@ large one (Waki, Kim, Kojima and Muramatsu). The bound is valid, and often as go
 import heapq
 from collections.abc import Iterable, Sequence
 
-from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
+from sostools_py.expressions import Polynomial
 
 
 def chordal_cliques(count: int, groups: Iterable[Sequence[int]]) -> list[list[int]]:

@@ -9,16 +9,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, calculus, convert, names, numbers
+from sostools_py.algebra import calculus, names, numbers
 from sostools_py.algebra.terms import Terms, known
 from sostools_py.arrays import Array
 from sostools_py.errors import InputError
+from sostools_py.expressions import Polynomial, convert
 
-UNCHANGED = (Fraction(0), Fraction(1))
+Scaling: TypeAlias = bool | Mapping[Any, float | Sequence[float]]  # sizes or ranges, by variable
+UNCHANGED = (Fraction(0), Fraction(1))  # an axis's centre and scale
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Frame:
         return cls(axes)
 
     @classmethod
-    def from_user(cls, scaling: Any) -> "Frame":
+    def from_user(cls, scaling: Scaling) -> "Frame":
         """From {variable: scale} or {variable: (low, high)}."""
         if not isinstance(scaling, Mapping):
             raise InputError(
@@ -46,7 +48,7 @@ class Frame:
             )
         axes = {}
         for key, value in scaling.items():
-            ends = value if np.shape(value) == (2,) else (-convert.as_scalar(value), value)
+            ends: Any = value if np.shape(value) == (2,) else (-convert.as_scalar(value), value)
             low, high = (numbers.as_fraction(convert.as_scalar(end)) for end in ends)
             if not low < high:
                 raise InputError(f"the scaling of {key} must be positive or an interval: {value}")

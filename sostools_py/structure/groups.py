@@ -1,22 +1,25 @@
 """Finite groups of orthogonal changes of variables, given by generators and never enumerated."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from sostools_py.algebra import Polynomial, calculus, convert, names, terms
-from sostools_py.algebra import monomials as mono
+from sostools_py.algebra import calculus, monomials as mono, names, terms
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array, Sparse
 from sostools_py.errors import InputError
+from sostools_py.expressions import Polynomial, convert
+from sostools_py.expressions.values import PolynomialLike
 from sostools_py.structure.frame import UNCHANGED, Frame
 from sostools_py.structure.ranges import linear_rows
 
+Symmetry: TypeAlias = bool | Iterable[ArrayLike | Mapping[Any, PolynomialLike]]  # or generators
 INVARIANCE = 1e-12  # relative; a matrix with irrational entries is given only to rounding
 FORMS = (
     "a generator is a dictionary such as {x: y, y: -x}, a permutation such as [1, 2, 0] of the "
@@ -32,7 +35,7 @@ class Group:
     generators: tuple[Array, ...]
 
     @classmethod
-    def from_user(cls, generators: Any, variables: Sequence[str]) -> "Group":
+    def from_user(cls, generators: Symmetry, variables: Sequence[str]) -> "Group":
         if not isinstance(generators, list | tuple | np.ndarray):
             raise InputError(f"symmetry must be True, False or a list of generators; {FORMS}")
         matrices = tuple(_matrix(generator, variables) for generator in generators)
@@ -62,10 +65,8 @@ class Group:
             max(indices.max(), original.monomials.max(initial=0)) + 1, dtype=np.int32
         )
         signs = np.ones(len(target), dtype=int)
-        target[indices], signs[indices] = (
-            indices[abs(generator).argmax(axis=1)],
-            generator.sum(axis=1),
-        )
+        target[indices] = indices[abs(generator).argmax(axis=1)]
+        signs[indices] = generator.sum(axis=1)
         moved = original._replace(monomials=mono.tidy(target[original.monomials]))
         return terms.collect(
             moved._replace(values=moved.values * signs[original.monomials].prod(axis=1))
@@ -148,7 +149,7 @@ class Group:
         return found[:most]
 
 
-def _matrix(generator: Any, variables: Sequence[str]) -> Array:
+def _matrix(generator: ArrayLike | Mapping[Any, PolynomialLike], variables: Sequence[str]) -> Array:
     count = len(variables)
     if isinstance(generator, Mapping):
         images = {convert.as_name(key): value for key, value in generator.items()}

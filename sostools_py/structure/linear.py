@@ -5,9 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, names, terms
-from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.relations import Pivot
+from sostools_py.algebra import monomials as mono, names, terms
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.relations import Pivot
 
 MAX_SUBSTITUTED_TERMS = 60  # a longer expression would fill in every polynomial that it enters
 

@@ -16,7 +16,7 @@ from sostools_py.runtime.memory import require_memory
 
 ADVICE = "Lower the degree, or use fewer variables in one constraint."
 SEPARATE_FROM = 1500  # with fewer candidates, pruning the diagonal alone is quicker
-FRUITLESS_CUTS = 4
+FRUITLESS_CUTS = 4  # linear programs that remove nothing, before the rest is kept
 MOST_TERMS_TO_SEPARATE = 10_000  # with more, the polytope is nearly full and each cut is slow
 
 

@@ -11,12 +11,12 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.monomials import Monomials
+from sostools_py.expressions import Polynomial
 from sostools_py.runtime.memory import require_memory
 
-RANK_TOLERANCE = 1e-9
+RANK_TOLERANCE = 1e-9  # a wrong rank only changes the basis; the kernel sees the user's ideal
 # A monomial is dropped only if it is this well determined by the others. Keeping more is safe.
 DETERMINED = 1e-3
 

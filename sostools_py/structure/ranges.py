@@ -12,10 +12,10 @@ import numpy as np
 from flint import fmpq_mat
 from scipy import sparse
 
-from sostools_py.algebra import Polynomial
 from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.boxes import LINE, combined, enclosed
 from sostools_py.kernel.scope import assume
 from sostools_py.kernel.theorem import Holds, Scope

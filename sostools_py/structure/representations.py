@@ -14,8 +14,8 @@ from scipy.sparse.csgraph import connected_components
 
 from sostools_py.arrays import Array, Sparse
 
-SAME_EIGENVALUE = 1e-9
-COUPLED = 1e-7
+SAME_EIGENVALUE = 1e-9  # those of a random symmetric element are equal or far apart
+COUPLED = 1e-7  # smaller entries between two eigenspaces are rounding error
 SAMPLES = 6  # one to split the space, and more than four to span a quaternionic line
 
 

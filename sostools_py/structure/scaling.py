@@ -12,15 +12,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from sostools_py.algebra import Polynomial, terms
-from sostools_py.algebra import monomials as mono
+from sostools_py.algebra import monomials as mono, terms
 from sostools_py.arrays import Array, Sparse
+from sostools_py.expressions import Polynomial
 from sostools_py.structure.frame import Frame
 from sostools_py.structure.ranges import Ranges
 
 WORTH_A_SHIFT = 4.0  # centring destroys sparsity, so it must shrink the scale at least this much
-MAX_CENTRED_VARIABLES = 40
-MAX_SHIFTED_TERMS = 50_000
+MAX_CENTRED_VARIABLES = 40  # a shift fills in the terms, and so costs sparsity
+MAX_SHIFTED_TERMS = 50_000  # each trial shift expands them all
 OUTLIER = 12.0  # a term e^12 times smaller than its fit is noise, and does not pull the fit
 REMNANT = 1e-10  # the shift has 12 digits
 PRIOR = 1e-6  # the weight of "leave the scale at 1", which settles what the terms leave open

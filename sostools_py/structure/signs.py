@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, names
-from sostools_py.algebra import monomials as mono
+from sostools_py.algebra import monomials as mono, names
 from sostools_py.algebra.monomials import Monomials
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
 from sostools_py.arrays import Array
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
 
-LABEL_BITS = 62
+LABEL_BITS = 62  # one for each variable in an int64; with more, Python integers
 
 
 @dataclass(frozen=True, eq=False)

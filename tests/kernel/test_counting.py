@@ -4,11 +4,10 @@ from fractions import Fraction
 
 import pytest
 from evidence import ONE, TINY, refused, scope_of
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import sostools_py as sos
-from sostools_py.algebra.relations import Pivot
+from sostools_py.expressions.relations import Pivot
 from sostools_py.kernel.counting import all_minimizers, all_solutions, counted
 from sostools_py.kernel.points import member, member_near
 from sostools_py.kernel.scope import simplified
@@ -162,3 +161,25 @@ def test_the_premises_of_uniqueness():
     point = member_near(scope.region, at, {"y": Fraction(1, 25)}, scope.region.equalities)
     found = is_only(x**2 - y, 0, centre=at.values(), weights=(1,), scope=scope, point=point)
     assert (found.radii["x"], found.radii["y"]) == pytest.approx((0.2, 0.61))
+
+
+def test_quotients_are_compared_as_quotients():
+    region = scope_of(x * (x - 1) == 0).region
+    assert all_minimizers(region, (1 + x, 1 + 3 * x), ("x",)).points.tolist() == [[1]]
+
+
+def test_an_eliminated_variable_must_be_linear_in_confined_ones():
+    scope = scope_of(y == x**2)
+    scope = simplified(scope, (), scope.known.equalities, [Pivot("y", x**2, {0: Fraction(1)})])
+    assert not is_only(x**2, Fraction(1, 10**8), weights=(1,), scope=scope)
+
+
+def test_uniqueness_away_from_the_origin():
+    scope, small = scope_of(y == 7 - 3 * x), Fraction(1, 10**8)
+    scope = simplified(scope, (), scope.known.equalities, [Pivot("y", 7 - 3 * x, {0: Fraction(1)})])
+    found = is_only((x - 2) ** 2, small, centre=(2, 1), weights=(1,), scope=scope)
+    assert found.radii["y"] == pytest.approx(3e-4)
+
+
+def test_a_steeper_bowl_confines_more_tightly():
+    assert is_only(x**2 + y**2, 1, weights=(100, 0.25)).radii == pytest.approx({"x": 0.1, "y": 2})

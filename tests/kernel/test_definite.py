@@ -4,8 +4,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from evidence import integers, is_psd
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from sostools_py.kernel.definite import UNIT, above, are_definite, halves, is_semidefinite
 

@@ -5,12 +5,11 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from evidence import ONE, TINY, basis, integers, is_psd, refused, scope_of, squares
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import sostools_py as sos
-from sostools_py.algebra.relations import Pivot
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.relations import Pivot
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.identities import Evidence, Squares
 from sostools_py.kernel.positivity import empty, holds, lower_bound, sum_of_squares
 from sostools_py.kernel.scope import simplified
@@ -253,3 +252,15 @@ def test_empty_sets():
     ]:
         with refused():
             attempt(*arguments)
+
+
+def test_the_edges_of_the_rules():
+    with refused("denominator is zero"):
+        bound(scope_of(), ONE, q=0 * ONE)
+    with refused("evidently positive"):
+        bound(scope_of(x >= -1), 0 * x, multiplier=x**2 + x**4)
+    with refused("too high"):
+        bound(scope_of(x**2 <= Fraction(1, 100), y**2 <= 4, box=True), x**300 * y)
+    scope = scope_of(sos.psd([[1, x], [x, 1]]), sos.psd([[1, y], [y, 1]]))
+    term = squares([1, 1], [[1, 1], [1, 1]], matrix=scope.known.matrices[1], parts=np.arange(2))
+    assert bound(scope, 2 + 2 * y, term) == 0

@@ -3,8 +3,7 @@ from fractions import Fraction
 import numpy as np
 from evidence import TINY, refused
 from flint import fmpq, fmpq_poly
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from sostools_py.kernel.loops import Loop, is_hurwitz, stable_loops
 

@@ -4,11 +4,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from evidence import ONE, TINY, refused, scope_of
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import sostools_py as sos
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.points import contains, member, member_near, unbounded_along
 from sostools_py.kernel.theorem import Refused
 
@@ -130,3 +129,15 @@ def test_curves():
             attempt(-x, constraint)
     with refused("other variables"):
         attempt(-x, curve=(t * y, u))
+
+
+def test_the_highest_power_rules_a_curve():
+    region, curve = scope_of(y >= 0).region, {"x": t, "y": u - t}
+    with refused("leaves"):
+        unbounded_along(region, (-x, ONE), curve, ("t", "u"))
+    assert unbounded_along(region, (-x, ONE), curve | {"y": t - u}, ("t", "u"))
+
+
+def test_a_box_needs_every_coordinate():
+    with refused("missing"):
+        member_near(scope_of(x == y).region, {"x": Fraction(0)}, {"x": Fraction(1)}, [x - y])

@@ -3,12 +3,11 @@ from types import FunctionType
 
 import pytest
 from evidence import ONE, TINY, integers, refused, squares
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import sostools_py as sos
-from sostools_py.algebra.identity import Identity, SquareSlot
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.identity import Identity, SquareSlot
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.identities import Evidence
 from sostools_py.kernel.points import member
 from sostools_py.kernel.programs import (
@@ -211,3 +210,15 @@ def test_reasons_for_not_being_a_sum_of_squares():
     ):
         with refused("another"):
             not_sum_of_squares(x**2, reason)
+
+
+def test_a_functional_with_one_decision_among_numbers():
+    listed, a, _ = conditions(lambda prog, a, b: prog.add([a == 1, a >= 3]))
+    with refused("decisions"):
+        infeasible(listed, {}, [[-ONE, 1 + a]])
+
+
+def test_a_face_keeps_what_the_functional_does_not_see():
+    """L(x^2) = 1 removes x from the basis, and leaves y, whose square is needed."""
+    listed = sos_condition(lambda a: x**2 * y**2 + (y - 1) ** 2 + a)
+    assert not is_infeasible(listed, [x**2], [y])

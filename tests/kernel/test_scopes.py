@@ -6,12 +6,11 @@ from pathlib import Path
 import pytest
 import sympy
 from evidence import TINY, refused, scope_of
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import sostools_py as sos
-from sostools_py.algebra.relations import Pivot
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.relations import Pivot
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.boxes import combined, enclosed
 from sostools_py.kernel.points import contains
 from sostools_py.kernel.positivity import by_contradiction

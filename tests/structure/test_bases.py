@@ -6,8 +6,8 @@ from scipy.optimize import linprog
 
 import sostools_py as sos
 from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.builders import monomial_vector
-from sostools_py.algebra.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.builders import monomial_vector
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.runtime.budget import Budget
 from sostools_py.structure import newton
 from sostools_py.structure.quotient import standard_monomials

@@ -23,11 +23,11 @@ from sostools_py.sdp.cone import Cone
 Column: TypeAlias = dict[int, Any]  # a sparse vector of rationals
 
 LARGEST_ZERO = 1e-3  # no eigenvalue above this share of the largest is taken for zero
-SMALLEST_GAP = 30.0
-CUTS_TRIED = 3
-TOLERANCES = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2)
+SMALLEST_GAP = 30.0  # a ratio of neighbouring eigenvalues that may mark the rank
+CUTS_TRIED = 3  # of the widest gaps; each costs a solve
+TOLERANCES = (1e-10, 1e-8, 1e-6, 1e-4, 1e-2)  # the kernel's accuracy is not known
 SURPRISE = 0.05  # p/q is believed if q^2 * tolerance is below this; any real has such p/q at 1
-MAX_LATTICE = 60
+MAX_LATTICE = 60  # rows; lattice reduction cannot be interrupted
 
 
 def cuts(cone: Cone, point: Array) -> list[float]:

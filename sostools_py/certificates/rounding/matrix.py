@@ -1,5 +1,6 @@
 """Sparse matrices of rationals."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,7 +15,7 @@ from sostools_py.runtime.budget import checkpoint
 SECONDS_PER_ENTRY = 1e-6  # of one pass over the entries
 
 
-def rationals(values: Any) -> Array:
+def rationals(values: Iterable[Any]) -> Array:
     """An array of FLINT's rationals; floats are taken at their binary value."""
     listed = values.tolist() if isinstance(values, np.ndarray) else list(values)
     exact = (v if isinstance(v, fmpq) else fmpq(*v.as_integer_ratio()) for v in listed)

@@ -245,7 +245,7 @@ def _range(old: Array, new: Array, rank: int) -> tuple[RationalMatrix, bool] | N
     return None if relations is None else (RationalMatrix.from_dense(relations), False)
 
 
-def _simplest(value: Any, error: Any) -> Any:
+def _simplest(value: fmpq, error: fmpq) -> Any:
     """The first convergent of the continued fraction that is within the error."""
     top, bottom, p, q, previous_p, previous_q = value.p, value.q, 1, 0, 0, 1
     while not q or (bottom and abs(value - fmpq(p, q)) > error):
@@ -254,7 +254,7 @@ def _simplest(value: Any, error: Any) -> Any:
     return fmpq(p, q)
 
 
-def _relations(basis: Array, pivots: list[int], error: Any) -> Array | None:
+def _relations(basis: Array, pivots: list[int], error: fmpq) -> Array | None:
     """The integer vectors in the range that are far shorter than chance would give."""
     size, others = len(basis), [k for k in range(len(basis)) if k not in pivots]
     kernel = np.full((size, len(others)), fmpq(0), dtype=object)

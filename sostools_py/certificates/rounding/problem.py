@@ -73,10 +73,8 @@ class RationalProblem:
                 pieces.append((used, count + np.arange(len(used)), None))
             else:
                 checkpoint(1e-6 * len(span.values) ** 2)
-                pattern, (a, b) = (
-                    plain_pattern(span.shape[1]),
-                    np.nonzero(span.columns[:, None] <= span.columns),
-                )
+                pattern = plain_pattern(span.shape[1])
+                (a, b) = np.nonzero(span.columns[:, None] <= span.columns)
                 old = cone.block(cone.classes, block)[span.rows[a], span.rows[b]]
                 new = count + pattern[span.columns[a], span.columns[b]]
                 pieces.append((old, new, span.values[a] * span.values[b]))
@@ -120,7 +118,7 @@ def flint_matrix(table: Array) -> Any:
     return fmpq_mat(*table.shape, table.ravel().tolist())
 
 
-def as_table(matrix: Any) -> Array:
+def as_table(matrix: fmpq_mat) -> Array:
     count = matrix.nrows() * matrix.ncols()
     return np.fromiter(matrix.entries(), object, count).reshape(matrix.nrows(), matrix.ncols())
 

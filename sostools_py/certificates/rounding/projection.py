@@ -6,7 +6,6 @@ Gram matrix, and are corrected by substitution; only the rest need a rational li
 """
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -21,7 +20,7 @@ from sostools_py.runtime.memory import require_memory
 from sostools_py.runtime.speed import seconds_for
 
 STABLE_PIVOT = 0.05  # of the column's largest entry; a smaller one would amplify the rounding
-RANK_TOLERANCE = 1e-11
+RANK_TOLERANCE = 1e-11  # a smaller pivot of the QR factorization is rounding error
 RATIONAL_SLOWDOWN = 2000  # an exact solve against a floating-point one, for the time limit
 SMALL_CORE = 40_000  # entries up to which a wrong numerical rank is mended by exact elimination
 
@@ -112,7 +111,7 @@ class _Core:
 
     def solve(self, residual: Array) -> tuple[Array, Array]:
         """Columns and amounts that remove the residual, if any do."""
-        amounts: Any = zeros(len(self._chosen))
+        amounts: Array = zeros(len(self._chosen))
         with suppress(ZeroDivisionError):
             amounts = as_table(self._square.solve(flint_matrix(residual[self._pivots, None])))[:, 0]
         rest = residual - self._part.combination(self._chosen, amounts)

@@ -18,7 +18,7 @@ from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.polish import polish_at_rank
 from sostools_py.sdp.solve import SHARPEST, ConicResult, solve_conic
 
-MAX_SOLVES = 40
+MAX_SOLVES = 40  # the tree of guessed faces can grow exponentially
 COARSE_GRIDS = (1, 2, 4, 12)  # tried first on small problems, where people read the result
 SMALL_PROBLEM = 600  # entries of X
 EXTRA_BITS = (0, 3, 6, 12, 24)  # beyond the smallest eigenvalue

@@ -16,7 +16,7 @@ class Field:
     def error(self, cause: str) -> FormatError:
         return FormatError(f"POEMA file, at {self.path.lstrip('.') or 'the top'}: {cause}")
 
-    def get(self, key: str, default: Any = None) -> "Field":
+    def get(self, key: str, default: object = None) -> "Field":
         """The member; without a default it must be there."""
         value = self._of(dict, "an object").get(key)
         if value is None and default is None:

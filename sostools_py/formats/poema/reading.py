@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import Polynomial, convert, names
-from sostools_py.algebra.parser import Term, from_terms, read_number
+from sostools_py.algebra import names
 from sostools_py.algebra.terms import MAX_DEGREE
 from sostools_py.errors import InputError
+from sostools_py.expressions import Polynomial, convert
+from sostools_py.expressions.grammar import Term, read_number, summed
 from sostools_py.formats.poema.fields import Field
 from sostools_py.formats.problem import Problem
 from sostools_py.formats.semidefinite import MAX_BLOCK, SDP
@@ -105,7 +106,7 @@ def _entries(top: Field) -> tuple[Field | None, list[Field]]:
 def _polynomial_problem(top: Field) -> Problem:
     def polynomial(entry: Field) -> Polynomial:
         terms = (term.items(1, 3) for term in _terms(entry.get("polynomial")))
-        return from_terms([_term(first, rest, variables) for first, *rest in terms])
+        return Polynomial(summed([_term(first, rest, variables) for first, *rest in terms]))
 
     variables, (goal, entries) = _variables(top), _entries(top)
     constraints = [c for one in entries for c in _related(one, polynomial(one), _set(one))]
@@ -122,7 +123,7 @@ def _moment_problem(top: Field) -> MomentProblem:
             terms[index.integer(0, count + 1) % (count + 1)].append(_term(first, rest, variables))
         if any(term.factors for term in terms.get(0, ())):
             raise entry.error("a term with variables belongs to no measure")
-        return {index: from_terms(own) for index, own in terms.items()}
+        return {index: Polynomial(summed(own)) for index, own in terms.items()}
 
     def integral(entry: Field) -> Polynomial:
         parts = [measures[k - 1](p) if k else p for k, p in integrands(entry).items()]

@@ -5,9 +5,8 @@ import re
 import warnings
 from fractions import Fraction
 
-from sostools_py.algebra import Polynomial, printing
-from sostools_py.algebra.constraints import Constraint
 from sostools_py.errors import FormatError
+from sostools_py.expressions import Constraint, Polynomial, printing
 from sostools_py.formats.problem import Problem
 
 SETS = {">=": ">=0", "==": "=0"}

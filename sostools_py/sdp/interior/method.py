@@ -18,10 +18,10 @@ from sostools_py.sdp.problem import Accuracy, ConicProblem, ConicSolution, Outco
 
 FEWEST_ITERATIONS = 5  # a solve is not begun unless there is time for this many
 STEP_FRACTION = 0.98  # of the way to the boundary, after a full predictor step
-MOST_CORRECTIONS, CENTRAL = 3, 0.3
+MOST_CORRECTIONS, CENTRAL = 3, 0.3  # Gondzio's; more gain little
 CORRECTION_COST = 200  # flops per cubed block size; they are made where a factorization costs more
-BLOCK_OVERHEAD = 2000
-SHORTEST_STEP = 1e-4
+BLOCK_OVERHEAD = 2000  # numpy's time for a block, counted in operations
+SHORTEST_STEP = 1e-4  # a shorter one means that the method has stalled
 
 
 def solve_interior(

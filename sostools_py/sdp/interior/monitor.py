@@ -5,7 +5,7 @@ import numpy as np
 from sostools_py.sdp.interior.newton import Iterate
 from sostools_py.sdp.problem import Accuracy, ConicProblem, ConicSolution, Outcome
 
-MAX_ITERATIONS = 150
+MAX_ITERATIONS = 150  # a solve that converges takes a third of that or less
 PATIENCE = 6  # iterations without progress towards a solution or a ray
 RAY_TOLERANCE = 1e-13  # a ray's violation beside its objective; rays are checked afterwards
 ROUGH_RAY = 1e-7  # what is still worth proposing when the method can go no further

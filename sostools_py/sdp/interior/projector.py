@@ -14,7 +14,7 @@ from sostools_py.sdp.normal_equations import (
 )
 from sostools_py.sdp.problem import ConicProblem
 
-REFINEMENT_STEPS, ROUGH_STEPS = 8, 12
+REFINEMENT_STEPS, ROUGH_STEPS = 8, 12  # with a double and a single precision factor
 MISSED = 100.0  # refinement that ends this far above its target has failed
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from sostools_py.arrays import Array
 
-MEMORY = 12
-RIDGE = 1e-6
+MEMORY = 12  # past steps; each takes two copies of the state
+RIDGE = 1e-6  # the steps are nearly dependent, and in single precision
 SETBACK = 4.0  # a residual that grows this much discards the extrapolation
 
 

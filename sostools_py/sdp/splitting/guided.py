@@ -16,12 +16,7 @@ from sostools_py.arrays import Array
 from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.normal_equations import conjugate_gradients
 from sostools_py.sdp.splitting.anderson import Anderson
-from sostools_py.sdp.splitting.method import (
-    CHECK_EVERY,
-    RELAXATION,
-    REVIEW_EVERY,
-    Splitting,
-)
+from sostools_py.sdp.splitting.method import CHECK_EVERY, RELAXATION, REVIEW_EVERY, Splitting
 from sostools_py.sdp.splitting.projections import Equations, Face, negative_part
 
 # Takes a rough dual solution and returns the slack of its best guess, or None if it has none. It
@@ -35,9 +30,9 @@ FLOORS = ((3e-2, 2), (3e-3, 3), (1e-4, 50), (3e-6, 50))
 # On an infeasible face the residual settles at the distance between the two sets. Once it has
 # stayed above what the floor explains for so many reviews, only a better guess can help.
 STAGNATION, STAGNANT_REVIEWS = 0.97, 3
-LAST_GUESSES = 8
-EXACTNESS = 1e-15
-CORRECTION_STEPS = 300
+LAST_GUESSES = 8  # that may bring nothing new, before another method takes over
+EXACTNESS = 1e-15  # the residual must be small enough for the kernel to absorb
+CORRECTION_STEPS = 300  # of an iterative solve, each far cheaper than a projection
 
 
 def certify_guess(

@@ -20,16 +20,16 @@ from sostools_py.sdp.problem import Accuracy, ConicProblem, ConicSolution, Outco
 from sostools_py.sdp.splitting.anderson import Anderson
 from sostools_py.sdp.splitting.projections import EIGEN_FLOPS, Equations, negative_part
 
-RELAXATION = 1.6
+RELAXATION = 1.6  # the usual over-relaxation of ADMM, between 1.5 and 1.8
 FIRST_FLOOR = 3e-2  # beside a typical eigenvalue
-FIRST_STEP = 0.4
+FIRST_STEP = 0.4  # beside the ratio of primal to dual size; it adapts later
 ROUGH = 1e-4  # the relative residual down to which single precision serves
-CHECK_EVERY, REVIEW_EVERY = 3, 12
+CHECK_EVERY, REVIEW_EVERY = 3, 12  # iterations: residuals cost a product, a new step a restart
 STAGNATION = 0.6  # a residual that falls less than this between reviews shows the floor too high
-MAX_ITERATIONS = 5000
-LOWEST_FLOOR = 1e-10
+MAX_ITERATIONS = 5000  # convergence is sublinear, so more gain little
+LOWEST_FLOOR = 1e-10  # of eigenvalues, beside the residual; a lower one leaves no margin
 GAP_ALLOWANCE = 20.0  # each digit costs as much as the first, so it stops just inside "optimal"
-CALL_SECONDS, ENTRY_SECONDS = 1.5e-4, 4e-8
+CALL_SECONDS, ENTRY_SECONDS = 1.5e-4, 4e-8  # numpy's overhead, for estimating time
 
 
 def iteration_seconds(problem: ConicProblem) -> float:
@@ -91,11 +91,9 @@ def solve_splitting(
     """The best definite iterate. Each one found lowers the floor, until the gap is small enough."""
     method, cone = Splitting(equations or Equations(problem, budget)), problem.cone
     method.set_floor(FIRST_FLOOR * method.typical)
-    best, least, reviewed = (
-        ConicSolution(Outcome.STALLED, note="splitting found no definite point"),
-        np.inf,
-        np.inf,
-    )
+    best = ConicSolution(Outcome.STALLED, note="splitting found no definite point")
+    least = np.inf
+    reviewed = np.inf
     for count in range(1, iterations + 1):
         if budget.is_spent:
             return replace(best, outcome=Outcome.OUT_OF_TIME)
@@ -107,10 +105,8 @@ def solve_splitting(
         if method.residual * method.size < 30 * method.floor and cone.is_definite(method.point):
             allowed = GAP_ALLOWANCE * accuracy.allowed_gap(value + problem.offset)
             if value < least:
-                best, least = (
-                    ConicSolution(Outcome.STALLED, method.point, method.dual, None, count),
-                    value,
-                )
+                best = ConicSolution(Outcome.STALLED, method.point, method.dual, None, count)
+                least = value
             cost_of_floor = abs(value - problem.rhs @ method.dual)
             if (
                 cost_of_floor <= allowed

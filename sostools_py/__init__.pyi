@@ -1,0 +1,65 @@
+from .certificates.certificate import Certificate as Certificate
+from .errors import (
+    AmbiguousTruthError as AmbiguousTruthError,
+    ForeignDecisionError as ForeignDecisionError,
+    FormatError as FormatError,
+    InputError as InputError,
+    NoSolutionError as NoSolutionError,
+    NotAffineError as NotAffineError,
+    NotPolynomialError as NotPolynomialError,
+    ParseError as ParseError,
+    SolverError as SolverError,
+    SOSError as SOSError,
+    TooLargeError as TooLargeError,
+)
+from .expressions import (
+    Constraint as Constraint,
+    MatrixConstraint as MatrixConstraint,
+    Polynomial as Polynomial,
+    PolynomialArray as PolynomialArray,
+    RationalFunction as RationalFunction,
+)
+from .expressions.builders import (
+    gradient as gradient,
+    hessian as hessian,
+    jacobian as jacobian,
+    monomials as monomials,
+    polynomial as polynomial,
+    variables as variables,
+)
+from .expressions.convert import psd as psd
+from .expressions.identity import Sparsity as Sparsity
+from .expressions.values import (
+    ConstraintLike as ConstraintLike,
+    PolynomialLike as PolynomialLike,
+    VariablesLike as VariablesLike,
+)
+from .formats.files import (
+    load_certificate as load_certificate,
+    read_problem as read_problem,
+    write_problem as write_problem,
+    write_sdpa as write_sdpa,
+    write_sedumi as write_sedumi,
+)
+from .formats.problem import Problem as Problem
+from .formats.semidefinite import SDP as SDP, SDPSolution as SDPSolution
+from .moments.sequence import Moments as Moments
+from .optimization.optimize import maximize as maximize, minimize as minimize
+from .optimization.relaxation import relaxation as relaxation
+from .optimization.results import Optimum as Optimum, SystemSolution as SystemSolution
+from .optimization.systems import solve_system as solve_system
+from .parametric.family import Family as Family
+from .program.bilinear import alternation as alternation, bisection as bisection
+from .program.measures import (
+    Measure as Measure,
+    MomentProblem as MomentProblem,
+    MomentSolution as MomentSolution,
+)
+from .program.program import Program as Program
+from .program.solution import Solution as Solution
+from .proving.decompose import decompose as decompose
+from .proving.prove import prove as prove, prove_infeasible as prove_infeasible
+from .proving.results import Decomposition as Decomposition, Proof as Proof
+from .status import Status as Status
+
+__version__: str

@@ -1,0 +1,40 @@
+"""Signs that were declared for variables, as with sympy's positive=True, as constraints."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from sostools_py.algebra.names import DUMMY
+from sostools_py.errors import InputError
+from sostools_py.expressions.values import Constraint, MatrixConstraint, Polynomial, Relation
+
+RELATIONS: dict[str, tuple[int, Relation]] = {
+    ">=": (1, ">="),
+    "<=": (-1, ">="),
+    ">": (1, ">"),
+    "<": (-1, ">"),
+    "==": (1, "=="),
+    "!=": (1, "!="),
+}
+
+
+def assumed(
+    parts: Iterable[Polynomial | Constraint | MatrixConstraint], closed: bool = False
+) -> list[Constraint]:
+    """What is assumed of their variables. If `closed`, > becomes >= and != is left out."""
+    found: set[tuple[str, str]] = set()
+    for part in parts:
+        if isinstance(part, MatrixConstraint):
+            found.update(*(entry.assumed for entry in part.matrix.entries()))
+        else:
+            found |= (part.polynomial if isinstance(part, Constraint) else part).assumed
+    dummies = {(name, word) for name, word in found if word.startswith(DUMMY)}
+    for name, count in Counter(name for name, _ in dummies).most_common(1):
+        if count > 1:
+            raise InputError(f"two different sympy symbols are named {name}; rename one of them")
+    listed = []
+    for name, word in sorted(found - dummies):
+        sign, relation = RELATIONS[word]
+        if not (closed and relation == "!="):
+            relation = ">=" if closed and relation == ">" else relation
+            listed.append(Constraint(sign * Polynomial.variable(name), relation))
+    return listed

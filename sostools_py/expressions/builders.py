@@ -1,0 +1,92 @@
+"""The calls that users start from: variables, polynomials, monomials and derivatives."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.monomials import Monomials
+from sostools_py.algebra.terms import check_degree
+from sostools_py.errors import InputError
+from sostools_py.expressions import convert
+from sostools_py.expressions.values import (
+    Polynomial,
+    PolynomialArray,
+    PolynomialLike,
+    VariablesLike,
+    array_of,
+)
+from sostools_py.runtime.memory import require_memory
+
+Shape: TypeAlias = int | Sequence[int]
+BYTES_PER_VARIABLE = 1000  # a Polynomial with its small arrays
+
+
+def variables(names: VariablesLike, count: int | tuple[int, ...] | None = None) -> Any:
+    """Variables by name.
+
+    `variables("x")` is one variable, `variables("x y")` an array of two, `variables("z", 3)` the
+    array z1, z2, z3, and `variables("a", (2, 2))` the matrix a1_1, ..., a2_2.
+    """
+    listed = convert.as_names(names)
+    if not listed:
+        raise InputError("no variable name was given")
+    if count is None:
+        made = [Polynomial.variable(name) for name in listed]
+        return made[0] if len(made) == 1 and isinstance(names, str) else array_of(made)
+    if len(listed) > 1:
+        raise InputError('a count goes with one name, as in variables("z", 3)')
+    shape = as_shape(count)
+    size = int(np.prod(shape, dtype=object))
+    require_memory(size * BYTES_PER_VARIABLE, f"An array of {size:,} variables", "Ask for fewer.")
+    labels = ("_".join(str(k + 1) for k in index) for index in np.ndindex(shape))
+    return array_of([Polynomial.variable(listed[0] + label) for label in labels]).reshape(shape)
+
+
+def as_shape(shape: Shape) -> tuple[int, ...]:
+    sizes = shape if isinstance(shape, tuple | list) else (shape,)
+    return tuple(convert.as_count(size, "a size") for size in sizes)
+
+
+def polynomial(value: PolynomialLike) -> Any:
+    """A polynomial from text, a sympy expression or a number; an array from lists of those."""
+    expression = convert.as_expression(value)
+    if isinstance(expression, PolynomialArray):
+        return expression.map(convert.as_polynomial)
+    return convert.as_polynomial(expression)
+
+
+def monomials(variables: VariablesLike, degree: int, min_degree: int = 0) -> PolynomialArray:
+    """The vector of all monomials with a degree from `min_degree` to `degree`."""
+    return monomial_vector(monomial_range(variables, degree, min_degree))
+
+
+def monomial_range(variables: VariablesLike, degree: int | None, min_degree: int) -> Monomials:
+    high, low = convert.as_count(degree, "degree"), convert.as_count(min_degree, "min_degree")
+    if low > high:
+        raise InputError(f"min_degree {low} is above degree {high}")
+    check_degree(high)
+    return mono.graded(convert.as_names(variables), high, low)
+
+
+def monomial_vector(rows: Monomials) -> PolynomialArray:
+    one = np.array([1], dtype=object)
+    return array_of([Polynomial.from_monomials(row[None], one) for row in rows])
+
+
+def gradient(polynomial: PolynomialLike, variables: VariablesLike | None = None) -> PolynomialArray:
+    """The vector of partial derivatives."""
+    return convert.as_polynomial(polynomial).gradient(variables)
+
+
+def jacobian(
+    polynomials: PolynomialLike, variables: VariablesLike | None = None
+) -> PolynomialArray:
+    """The matrix whose row i is the gradient of polynomial i."""
+    return array_of(polynomials).jacobian(variables)
+
+
+def hessian(polynomial: PolynomialLike, variables: VariablesLike | None = None) -> PolynomialArray:
+    """The matrix of second derivatives."""
+    return convert.as_polynomial(polynomial).hessian(variables)

@@ -1,0 +1,101 @@
+"""A constraint of a program: a target that must equal a sum of unknown terms."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+from sostools_py.errors import InputError
+from sostools_py.expressions import convert
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import Polynomial, PolynomialArray
+
+# Finds rational points of an identity's set where its target vanishes. Called only when needed.
+Zeros: TypeAlias = Callable[[], Sequence[Mapping[str, Fraction]]]
+
+
+@dataclass(frozen=True)
+class Sparsity:
+    """Which sparse relaxation to use. Its bound is valid, but may be below the dense one.
+
+    `cliques` gives each clique of interacting variables its own squares; a constraint in more
+    than `widest` variables then gets only a number as its multiplier, and joins no clique.
+    `terms` is "block" or "chordal" for term sparsity with that closure, iterated `steps` times.
+    """
+
+    cliques: bool = False
+    terms: str | None = None
+    steps: int = 1
+    widest: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.terms not in (None, "block", "chordal"):
+            raise InputError(f"terms must be None, 'block' or 'chordal', not {self.terms!r}")
+        convert.as_count(self.steps, "steps", least=1)
+
+    @classmethod
+    def of(cls, value: "bool | str | Sparsity") -> "Sparsity":
+        if isinstance(value, Sparsity):
+            return value
+        named = {None: cls(), False: cls(), "correlative": cls(True), "term": cls(False, "block")}
+        named |= {"chordal": cls(False, "chordal"), "both": cls(True, "block")}
+        if not isinstance(value, Hashable) or value not in named:
+            raise InputError(
+                "sparsity must be False, 'correlative', 'term', 'chordal', 'both' or a "
+                f"sos.Sparsity, not {value!r}"
+            )
+        return named[value]
+
+    def __bool__(self) -> bool:
+        return self.cliques or self.terms is not None
+
+    def __str__(self) -> str:
+        terms = f"term sparsity ({self.terms}, step {self.steps})"
+        return " and ".join(["cliques"] * self.cliques + [terms] * bool(self.terms))
+
+
+@dataclass(frozen=True, eq=False)
+class SquareSlot:
+    """prod(factors) * (a sum of squares), or the inner product of `matrix` with an SOS matrix.
+
+    The squares have at most `half_degree` in `variables`; None asks for the Newton polytope.
+    """
+
+    factors: tuple[Polynomial, ...]
+    variables: tuple[str, ...]
+    half_degree: int | None
+    matrix: PolynomialArray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class IdealSlot:
+    """generator * (any polynomial of at most `degree` in `variables`)."""
+
+    generator: Polynomial
+    variables: tuple[str, ...]
+    degree: int
+    shrinks_bases: bool = True  # Gram bases may be taken modulo the generator
+
+
+@dataclass(frozen=True, eq=False)
+class Identity:
+    """target == the sum of the slots. With no slots, the target must vanish.
+
+    A matrix M is posed as v'Mv, where `vector` names the auxiliary variables v: squares are
+    linear in them, and the ideal's multipliers quadratic.
+    """
+
+    target: Polynomial
+    region: SemialgebraicSet
+    squares: tuple[SquareSlot, ...] = ()
+    ideal: tuple[IdealSlot, ...] = ()
+    vector: tuple[str, ...] = ()
+    sparsity: Sparsity = field(default_factory=Sparsity)
+    cone: str = "sos"  # or "sdsos" or "dsos"
+    template: Any = None  # a Template that has the bases and equations ready
+
+
+def checked_cone(name: str) -> str:
+    if name not in ("sos", "sdsos", "dsos"):
+        raise InputError(f"cone must be 'sos', 'sdsos' or 'dsos', not {name!r}")
+    return name

@@ -1,0 +1,1 @@
+"""Points: local descents, Newton's method, rational roundings and escaping curves."""

@@ -1,0 +1,279 @@
+"""One relaxation of a minimization problem, and the proved bound that it gives."""
+
+import math
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property, partial
+
+import numpy as np
+
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.numbers import as_fraction, rounded_down
+from sostools_py.certificates.certificate import Certificate
+from sostools_py.certificates.content import Statement
+from sostools_py.certificates.factors import Factors
+from sostools_py.certificates.gram_certificate import GramCertificate
+from sostools_py.certificates.gram_identity import GramIdentity, GramTerm, rank_one_term
+from sostools_py.expressions import ONE, Constraint, Polynomial
+from sostools_py.kernel.identities import Evidence
+from sostools_py.kernel.positivity import lower_bound, oriented
+from sostools_py.kernel.theorem import Holds, LowerBound, Refused, Theorem
+from sostools_py.moments.sequence import Moments
+from sostools_py.optimization.guessing import Guesser
+from sostools_py.optimization.incumbent import tolerance
+from sostools_py.optimization.proofs import Rule, check_of, proved
+from sostools_py.optimization.setting import Setting, new_decision
+from sostools_py.optimization.stages import Stage
+from sostools_py.optimization.thinning import needed_slots
+from sostools_py.program.attempt import Attempt, run
+from sostools_py.program.securing import Securer, effort
+from sostools_py.program.snapshot import Model
+from sostools_py.program.solving import CLOSE_UP_ENTRIES, round_close_up, round_model
+from sostools_py.runtime.budget import Budget, OutOfTime
+from sostools_py.sdp.problem import Accuracy
+from sostools_py.structure.frame import Frame
+
+SOLVER_GAP = 3e-8  # well inside the 1e-6 that "optimal" allows
+SPARE = 0.1  # of the tolerance, given to the Gram matrices' constant entries to make them definite
+SHORTFALL = 0.4  # of the tolerance: a proof this far below the solver's value may be improved
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    stage: Stage
+    frame: Frame
+    attempt: Attempt
+    offset: Fraction  # the relaxation's decision is the bound less this
+    theorem: LowerBound | None = None
+    certificate: Certificate | None = None
+    refusal: str = ""
+    identity: GramIdentity | None = None  # of the reduced set, for the numerator less a number
+
+    @property
+    def estimate(self) -> float:
+        """The solver's value, unproved; NaN if it has none."""
+        return float(self.offset) + self.attempt.value
+
+    @cached_property
+    def value(self) -> float:
+        return -math.inf if self.theorem is None else rounded_down(self.theorem.bound)
+
+    @property
+    def uncertainty(self) -> float:
+        """How much higher the relaxation's true value may be."""
+        return self.attempt.result.gap + max(0.0, self.estimate - self.value)
+
+    @property
+    def falls_short(self) -> bool:
+        return not self.value >= self.estimate - SHORTFALL * tolerance(self.estimate)
+
+    @property
+    def moments(self) -> Moments | None:
+        return self.attempt.moments(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Bounder:
+    """Bounds the objective p / q from below. `sign` is that of q on the set, if it is proved.
+
+    Where p is known only to rounding error, the theorem is about p less `leeway`.
+    """
+
+    setting: Setting
+    objective: tuple[Polynomial, Polynomial]
+    sign: Holds | None = None
+    wants_exact: bool = False
+    leeway: Polynomial | None = None
+
+    @cached_property
+    def _oriented(self) -> tuple[Polynomial, Polynomial]:
+        return oriented(self.objective, self.sign)
+
+    @property
+    def numerator(self) -> Polynomial:
+        return self._oriented[0]
+
+    @property
+    def denominator(self) -> Polynomial:
+        """It is >= 0 on the set."""
+        return self._oriented[1]
+
+    def solve(
+        self, stage: Stage, frame: Frame, level: float, budget: Budget, guess: Guesser | None = None
+    ) -> Bound:
+        """`level` estimates the optimum. The proof is sought without solving again."""
+        reduction, gamma, group = self.setting.reduction, new_decision(), self.setting.group
+        if group is not None and not stage.sparsity and not frame.chebyshev:
+            frame = group.symmetrized(frame)
+        offset, multiplier = as_fraction(level), self._multiplier(stage, frame)
+        target = reduction.reduce(self._target(offset)) - gamma * reduction.reduce(self.denominator)
+        identity = stage.identity(
+            target * multiplier if stage.power else target, reduction.region.relaxed()
+        )
+        model, solver = Model.of(identity, gamma, group), self.setting.solver
+        accuracy = Accuracy(gap=SOLVER_GAP, unit=max(1.0, abs(level)))
+        attempt = run(model, Factors(frame), solver, budget, accuracy, guess=guess)
+        securer = Securer(attempt, solver, effort(budget, attempt))
+        return self._best(Bound(stage, frame, attempt, offset), securer.quickly())
+
+    def thoroughly(self, bound: Bound, budget: Budget) -> Bound:
+        """The same relaxation on its face, or in high precision. Its value may turn out lower."""
+        securer = Securer(bound.attempt, self.setting.solver, budget)
+        return self._best(bound, securer.thoroughly())
+
+    def on_box(self) -> LowerBound | None:
+        """What the box that holds the set gives by itself."""
+        box = {v: [*map(Fraction, ends)] for v, ends in self.setting.scope.box.items()}
+        axes = {
+            v: ((low + high) / 2, (high - low) / 2 or Fraction(1)) for v, (low, high) in box.items()
+        }
+        with suppress(Refused):
+            return self._rule(Fraction(0), ONE)(
+                scope=self.setting.scope, axes=axes, evidence=Evidence()
+            )  # type: ignore[return-value]
+        return None
+
+    def exactly(self, bound: Bound, value: Fraction, budget: Budget) -> Bound | None:
+        """An exact certificate for a rational value below the bound, from the same relaxation."""
+        reduction, solver = self.setting.reduction, self.setting.solver
+        multiplier, target = self._multiplier(bound.stage, bound.frame), self._target(value)
+        identity = replace(bound.stage, template=None).identity(
+            reduction.reduce(target) * multiplier, reduction.region.relaxed()
+        )
+        # Products are chosen for a higher level, so that at `value` there is room to round.
+        higher = self._target(
+            max(value, (value + as_fraction(bound.value)) / 2) if bound.value > -math.inf else value
+        )
+        with suppress(OutOfTime, Refused):
+            tighter, rounded = replace(identity, target=reduction.reduce(higher) * multiplier), None
+            if slots := needed_slots(tighter, bound.frame, solver, budget):
+                thinned = Model.of(replace(identity, squares=slots))
+                rounded = round_model(thinned, bound.frame, solver, budget)
+            found = (
+                rounded.identities[0] if rounded else self._rounded_directly(bound, value, budget)
+            )
+            if found is None:
+                model = Model.of(identity, group=self.setting.group)
+                rounded = round_model(model, bound.frame, solver, budget)
+                rounded = rounded or round_close_up(model, bound.attempt, solver, budget)
+                found = rounded.identities[0] if rounded else self._precisely(bound, value, budget)
+            if found is not None:
+                statement = Statement(Constraint(target, ">="), reduction.original, multiplier)
+                rule = self._rule(value, multiplier)
+                proof = proved(self.setting, found, rule, statement, (target, multiplier))
+                assert isinstance(proof.theorem, LowerBound)
+                return replace(bound, theorem=proof.theorem, certificate=proof.certificate)
+        return None
+
+    def _best(self, bound: Bound, candidates: Iterable[Attempt]) -> Bound:
+        with suppress(OutOfTime):
+            for candidate in candidates:
+                is_better = candidate.result.gap < bound.attempt.result.gap or (
+                    candidate.result.solution.dual is not bound.attempt.result.solution.dual
+                )
+                for spare in self._spares(bound, candidate):
+                    try:
+                        found = self._proved(bound, candidate, spare)
+                    except Refused as refusal:
+                        bound = replace(bound, refusal=str(refusal))
+                        continue
+                    if is_better:  # its own solve says more of the relaxation than the first did
+                        bound = replace(bound, attempt=candidate.rounded())
+                    if found.value > bound.value:
+                        bound = replace(found, attempt=bound.attempt)
+                    if not bound.falls_short:
+                        return bound
+        return bound
+
+    def _spares(self, bound: Bound, candidate: Attempt) -> list[float]:
+        is_exact = candidate.values is not None and candidate.values.is_exact
+        if is_exact or bound.stage.power or self.denominator != 1:
+            return [0.0]
+        spare = SPARE * tolerance(bound.estimate)
+        return [0.0, spare] if self.setting.is_compact else [spare]
+
+    def _proved(self, bound: Bound, candidate: Attempt, spare: float) -> Bound:
+        assert candidate.values is not None
+        multiplier, decisions = (
+            self._multiplier(bound.stage, bound.frame),
+            candidate.values.decisions,
+        )
+        level = bound.offset + Fraction(decisions[1], decisions[0])
+        identity = _with_constant(candidate.identities[0], spare)
+        check = check_of(self.setting, identity, self._rule(level - Fraction(spare), multiplier))
+        theorem = check()
+        assert isinstance(theorem, LowerBound)
+        target = self.setting.reduction.reduce(self._target(level - Fraction(spare)))
+        found = replace(bound, theorem=theorem, identity=replace(identity, target=target))
+        if found.value == -math.inf:
+            return found
+        return replace(
+            found, certificate=self._shown(candidate, level, found.value, multiplier, check)
+        )
+
+    def _shown(
+        self,
+        candidate: Attempt,
+        level: Fraction,
+        value: float,
+        multiplier: Polynomial,
+        check: Callable[[], Theorem],
+    ) -> Certificate:
+        """The identity in floats, with what the bound gave up as one more square."""
+        identity, reduction = candidate.rounded().identities[0], self.setting.reduction
+        if multiplier == 1 and self.denominator == 1 and (rest := level - as_fraction(value)) > 0:
+            spare = GramTerm((), mono.ones(), np.array([[float(rest)]]))
+            identity, level = replace(identity, terms=(*identity.terms, spare)), level - rest
+        target = self._target(level)
+        statement = Statement(Constraint(target, ">="), reduction.original, multiplier)
+        return GramCertificate(statement, reduction.lift(identity, target, multiplier), check)
+
+    def _rounded_directly(
+        self, bound: Bound, value: Fraction, budget: Budget
+    ) -> GramIdentity | None:
+        """A large relaxation's own solution, rounded: its digits cost less than a second solve."""
+        if len(bound.attempt.translation.problem.cone.classes) <= CLOSE_UP_ENTRIES:
+            return None
+        return self._lowered(bound, Securer(bound.attempt, "auto", budget).corrected(True), value)
+
+    def _precisely(self, bound: Bound, value: Fraction, budget: Budget) -> GramIdentity | None:
+        return self._lowered(bound, Securer(bound.attempt, "auto", budget).precisely(), value)
+
+    def _lowered(self, bound: Bound, exact: Attempt | None, value: Fraction) -> GramIdentity | None:
+        if exact is None or bound.stage.power or self.denominator != 1:
+            return None
+        found, reduction = exact.identities[0], self.setting.reduction
+        spare = Fraction((reduction.reduce(self._target(value)) - found.target).constant_term)
+        terms = (*found.terms, rank_one_term((), ONE, spare))
+        return replace(found, target=found.target + spare, terms=terms) if spare >= 0 else None
+
+    def _rule(self, level: Fraction, multiplier: Polynomial) -> Rule:
+        top, bottom = self.objective
+        top = self.numerator if bottom == 1 else top
+        objective = (top if self.leeway is None else top - self.leeway, bottom)
+        return partial(
+            lower_bound, objective=objective, level=level, multiplier=multiplier, sign=self.sign
+        )
+
+    def _target(self, level: Fraction) -> Polynomial:
+        return self.numerator - self.denominator * level
+
+    def _multiplier(self, stage: Stage, frame: Frame) -> Polynomial:
+        return stage.denominator(self.setting.remaining, frame, at_origin=self.wants_exact)
+
+
+def _with_constant(identity: GramIdentity, amount: float) -> GramIdentity:
+    """The amount shared among the plain Gram matrices' entries for the monomial 1."""
+    terms = list(identity.terms)
+    places = [
+        k
+        for k, term in enumerate(terms if amount else ())
+        if not term.factors and term.matrix is None and not term.basis[0].any()
+    ]
+    for k in places:
+        gram = terms[k].gram.copy()
+        gram[0, 0] += amount / len(places)
+        terms[k] = replace(terms[k], gram=gram)
+    return replace(identity, terms=tuple(terms))

@@ -1,0 +1,195 @@
+"""What the tasks return. Every result has a `status`, a `message` and `blocks`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sostools_py.algebra.numbers import as_fraction
+from sostools_py.arrays import Array
+from sostools_py.certificates.certificate import Certificate
+from sostools_py.expressions import convert
+from sostools_py.expressions.printing import number_text
+from sostools_py.kernel.theorem import (
+    AllMinimizers,
+    AllSolutions,
+    Empty,
+    Inhabited,
+    LowerBound,
+    NoLowerBound,
+    OnlyMinimizer,
+    Theorem,
+)
+from sostools_py.local.curves import Witness
+from sostools_py.moments.sequence import Moments
+from sostools_py.program.claims import Claims, require_theorem
+from sostools_py.status import Status
+
+SHOWN_POINTS = 12  # so that a result fits on a screen
+SUCCESSES = (Status.OPTIMAL, Status.BOUND, Status.SOS, Status.SOLVED, Status.PROVED)
+
+
+class Point(tuple[Any, ...]):
+    """Coordinates in the order of `variables`; `point["x"]` and `dict(point)` work too.
+
+    If `is_exact`, they are Fractions. Otherwise a true point is proved to lie next to them.
+    """
+
+    variables: tuple[str, ...]
+
+    def __new__(cls, variables: tuple[str, ...], values: Iterable[float | Fraction]) -> Point:
+        point = super().__new__(cls, values)
+        point.variables = variables
+        return point
+
+    @classmethod
+    def of(cls, theorem: Inhabited, variables: tuple[str, ...]) -> Point:
+        values = (theorem.centre[name] for name in variables)
+        return cls(variables, map(float, values) if theorem.radii else values)
+
+    @property
+    def is_exact(self) -> bool:
+        return all(isinstance(value, Fraction) for value in self)
+
+    def keys(self) -> tuple[str, ...]:
+        return self.variables
+
+    def items(self) -> Iterator[tuple[str, Any]]:
+        return zip(self.variables, self, strict=True)
+
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, int | slice | np.integer):
+            key = self.variables.index(convert.as_name(key))
+        return super().__getitem__(key)
+
+    def __getnewargs__(self) -> Any:
+        return self.variables, tuple(self)
+
+    def __repr__(self) -> str:
+        return (
+            ", ".join(f"{name} = {number_text(v, 10)}" for name, v in self.items()) or "any point"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """It is true if it holds what was asked for. `theorem` is the kernel's, behind the status."""
+
+    claims: ClassVar[Claims] = {}
+
+    status: Status
+    message: str
+    theorem: Theorem | None = None
+    variables: tuple[str, ...] = ()
+    certificate: Certificate | None = None
+    blocks: list[int] = field(default_factory=list)  # the sizes of the PSD blocks solved
+    report: str = ""  # what each reduction did to them
+
+    def __post_init__(self) -> None:
+        require_theorem(self.status, self.theorem, self.claims)
+
+    def __bool__(self) -> bool:
+        return self.status in SUCCESSES
+
+    def _details(self) -> list[str]:
+        return []
+
+    def __repr__(self) -> str:
+        return "\n".join([f"{self.status}: {self.message}", *self._details()])
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SystemSolution(Result):
+    """From `solve_system`: solved, infeasible, approximate or unknown."""
+
+    claims: ClassVar[Claims] = {Status.SOLVED: Inhabited, Status.INFEASIBLE: Empty}
+
+    points: Array  # (k, n), with columns in the order of `variables`
+    order: int | None = None
+    moments: Moments | None = None
+    _complete: Theorem | Callable[[], Theorem | None] | None = None
+
+    @cached_property
+    def complete(self) -> bool:
+        """Whether it is proved that there is no other point. Asking may take a few seconds."""
+        theorem = self._complete() if callable(self._complete) else self._complete
+        if isinstance(theorem, AllSolutions | AllMinimizers):
+            return len(theorem.points) == len(self.points)
+        return isinstance(theorem, Empty) or (
+            isinstance(theorem, OnlyMinimizer) and len(self.points) == 1
+        )
+
+    def describe(self, most_points: int | None = SHOWN_POINTS) -> str:
+        """The status, the message and the points, as `print` shows them."""
+        lines = [f"  {Point(self.variables, row)}" for row in self.points[:most_points].tolist()]
+        more = len(self.points) - len(lines)
+        return "\n".join([super().__repr__(), *lines, *[f"  and {more} more"] * (more > 0)])
+
+    def __repr__(self) -> str:
+        return self.describe()
+
+
+@dataclass(frozen=True)
+class Step:
+    """One relaxation that was tried, and the bound that it gave."""
+
+    relaxation: str
+    order: int
+    bound: float
+    seconds: float
+    build_seconds: float  # the part spent on building the SDP
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Optimum(SystemSolution):
+    """From `minimize` and `maximize`: optimal, bound, infeasible, unbounded, approximate, unknown.
+
+    The optimum lies between `lower_bound` and `upper_bound`. One of them is the objective at
+    `points`, the best points found; `certificate` proves the other.
+    """
+
+    claims: ClassVar[Claims] = {
+        Status.OPTIMAL: LowerBound,
+        Status.BOUND: LowerBound,
+        Status.INFEASIBLE: Empty,
+        Status.UNBOUNDED: NoLowerBound,
+    }
+
+    lower_bound: float = -math.inf
+    upper_bound: float = math.inf
+    value: float = math.nan  # the objective at `points`
+    estimate: float = math.nan  # the solver's value of the best relaxation, which is not proved
+    relaxation: str = ""  # the one that gave the bound
+    history: tuple[Step, ...] = ()
+    witness: Witness | None = None
+    _multipliers: Callable[[], list[list[Any]]] = list
+    _is_maximum: bool = False  # the theorem is about the objective's negative
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.theorem, LowerBound):
+            shown = -self.upper_bound if self._is_maximum else self.lower_bound
+            if shown > -math.inf and as_fraction(shown) > self.theorem.bound:
+                raise TypeError("the bound is better than its theorem's")
+
+    @cached_property
+    def multipliers(self) -> list[list[Any]]:
+        """Per point, the KKT multiplier of each constraint; NaN where there are none."""
+        return self._multipliers()
+
+    def _details(self) -> list[str]:
+        if self.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            return []
+        return [
+            f"{self.lower_bound:.10g} <= optimum <= {self.upper_bound:.10g}",
+            *[f"estimate {self.estimate:.10g}"] * (self.status is Status.APPROXIMATE),
+        ]
+
+
+OUT_OF_TIME = "the time limit was reached before any relaxation could be solved"

@@ -1,0 +1,147 @@
+"""The ladder of relaxations that every task climbs, from cheap to strong."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any
+
+from sostools_py.algebra import monomials as mono
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.identity import Identity, Sparsity
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.optimization.sparse_stages import sparse_variants
+from sostools_py.program import multipliers
+from sostools_py.runtime.budget import Budget
+from sostools_py.structure.frame import UNCHANGED, Frame, power_of_two
+
+EXTRA_DEGREES = 10  # how far the degree rises above the problem's own
+DEFAULT_EFFORT = 60.0  # seconds spent on further relaxations when no time limit is given
+MOST_PRODUCTS = 8000  # of constraints; each is a block of the SDP
+WORTH_A_STAGE = 3.0  # a stage is skipped if the next, stronger one costs at most this much more
+NEGLIGIBLE_COST = 2e7  # nanoseconds
+
+
+@dataclass(frozen=True)
+class Stage:
+    degree: int  # of the identity
+    length: int = 1  # of the longest product of inequalities
+    power: int = 0  # of the denominator 1 + |x|^2
+    is_linear: bool = False  # numbers in place of sums of squares: Handelman's form
+    sparsity: Sparsity = field(default_factory=Sparsity)
+    cone: str = "sos"
+    template: Any = None  # the relaxation as a family compiled it
+
+    @property
+    def order(self) -> int:
+        return self.degree if self.is_linear else (self.degree + 1) // 2
+
+    def identity(self, target: Polynomial, region: SemialgebraicSet) -> Identity:
+        if self.template is not None:
+            return self.template.identity(target, region)
+        if self.is_linear:
+            return multipliers.handelman_identity(target, region, self.degree, region.inequalities)
+        identity = multipliers.sos_identity(
+            target, region, self.degree, self.length, (), self.sparsity
+        )
+        return replace(identity, cone=self.cone)
+
+    def denominator(
+        self, variables: Sequence[str], frame: Frame, at_origin: bool, is_form: bool = False
+    ) -> Polynomial:
+        """(1 + |z|^2)^power in the frame, or without the 1 for a form (Reznick).
+
+        It is centred `at_origin` for exact certificates, whose checker must see at a glance that
+        it is positive.
+        """
+        total = Polynomial.constant(0 if is_form else 1)
+        axes = {name: frame.axes.get(name, UNCHANGED) for name in (variables if self.power else ())}
+        at_origin |= all(abs(centre) <= 2 * scale for centre, scale in axes.values())
+        for name, (centre, scale) in axes.items():
+            if at_origin:
+                centre, scale = Fraction(0), power_of_two(float(scale + abs(centre)))
+            total += ((Polynomial.variable(name) - centre) / scale) ** 2
+        return total**self.power
+
+    def __str__(self) -> str:
+        if self.is_linear:
+            return f"the linear program of degree {self.degree}"
+        text = f"order {self.order}" + (f" (degree {self.degree})" if self.degree % 2 else "")
+        extras = [f"products of up to {self.length} constraints"] * (self.length > 1)
+        extras += [f"a denominator of degree {2 * self.power}"] * (self.power > 0)
+        extras += [str(self.sparsity)] * bool(self.sparsity)
+        extras += [f"the {self.cone} cone"] * (self.cone != "sos")
+        return f"{text} with {' and '.join(extras)}" if extras else text
+
+
+def ladder(
+    target: Polynomial,
+    region: SemialgebraicSet,
+    variables: tuple[str, ...],
+    is_compact: bool,
+    highest: int | None = None,
+    sparsity: Sparsity | None = None,
+) -> Iterator[Stage]:
+    """At each degree: sparse before dense, and products of constraints before the next degree.
+
+    Without constraints a higher degree gains nothing, and on an unbounded set it may not, so
+    there denominators are tried; `is_compact` turns them off. `target` shows the terms that the
+    identity's target has. `sparsity` fixes what is otherwise chosen.
+    """
+    lowest = max(target.degree, region.degree, 1)
+    highest = lowest + EXTRA_DEGREES if highest is None else highest
+    degrees = [g.degree for g in region.inequalities]
+    has_odd = any(d % 2 for d in (*degrees, *(m.degree for m in region.matrices)))
+    has_odd |= lowest == 1 and not region.is_everything
+    start, was_dense = min(lowest, highest), False
+    for degree in range(start, highest + 1):
+        if degree % 2 and not has_odd and degree < highest:
+            continue
+        lengths = _lengths(degrees, degree, len(variables))
+        if degree <= start + 1 or not region.is_everything:
+            variants = (
+                sparse_variants(target, region, variables, degree)
+                if sparsity is None
+                else [sparsity]
+            )
+            for variant in variants:
+                was_dense = not variant
+                own = (
+                    lengths
+                    if was_dense
+                    else [1 + (1 in degrees and variant.cliques and not variant.terms)]
+                )
+                yield from (
+                    Stage(degree, min(n, max(1, len(degrees))), sparsity=variant) for n in own
+                )
+        if was_dense and not is_compact and degree >= target.degree + 2:
+            yield Stage(degree, lengths[0], (degree - target.degree) // 2)
+
+
+def further(budget: Budget) -> Budget:
+    """The time for the stages after the first."""
+    return budget if budget.is_limited else budget.at_most(DEFAULT_EFFORT)
+
+
+def _lengths(degrees: list[int], degree: int, variable_count: int) -> list[int]:
+    """The lengths of products that deserve a stage of their own at this degree."""
+    rows = float(min(mono.count_up_to(variable_count, degree), 10**9))
+    if len(degrees) ** 2 > 2 * MOST_PRODUCTS:
+        return [1]
+    options: list[tuple[int, float]] = []
+    for length in range(1, min(len(degrees), degree) + 1):
+        counts = multipliers.count_products(degrees, degree, length)
+        if length > 1 and sum(counts.values()) > MOST_PRODUCTS:
+            break
+        cost = rows**3 / 10
+        for d, count in (counts | {0: 1}).items():
+            size = float(min(mono.count_up_to(variable_count, (degree - d) // 2), 10**6))
+            touched = min(rows, size**2 * (1 + d))
+            cost += count * (3e5 + 20 * (size**4 + touched**2))
+        if not options or cost > options[-1][1]:
+            options.append((length, cost))
+    chosen, ceiling = [], float("inf")
+    for length, cost in reversed(options):
+        if WORTH_A_STAGE * (cost + NEGLIGIBLE_COST) < ceiling:
+            chosen.append(length)
+            ceiling = cost
+    return chosen[::-1] or [1]

@@ -1,0 +1,136 @@
+"""What defines a family, and its file. The relaxation is rebuilt from that."""
+
+import json
+import math
+import os
+from abc import ABC, abstractmethod
+from functools import lru_cache
+from typing import Any, Self
+
+from sostools_py.certificates import checker, codec
+from sostools_py.errors import FormatError, InputError
+from sostools_py.expressions import ONE, Constraint, MatrixConstraint, Polynomial, convert
+from sostools_py.expressions.assumptions import assumed
+from sostools_py.expressions.builders import monomials
+from sostools_py.expressions.convert import as_constraints
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import (
+    ConstraintLike,
+    PolynomialLike,
+    VariablesLike,
+    variables_in,
+)
+from sostools_py.optimization.results import Optimum
+from sostools_py.parametric.coefficients import CoefficientMap
+from sostools_py.runtime.files import parse_json, read_text, write_atomically
+
+FORMAT, VERSION = "sostools_py family", 1
+NAME_LISTS = ("variables", "parameters", "residual_parameters")
+
+
+class Definition(ABC):
+    def __init__(
+        self,
+        residual: PolynomialLike | None = None,
+        subject_to: ConstraintLike = (),
+        parameters: VariablesLike = (),
+        residual_parameters: VariablesLike = (),
+        order: int | None = None,
+        variables: VariablesLike | None = None,
+    ) -> None:
+        self.residual = None if residual is None else convert.as_known(residual, "Family")
+        self.constraints = as_constraints(subject_to)
+        SemialgebraicSet.of(self.constraints).require_closed("Family")
+        self.parameters, self.residual_parameters = (
+            convert.as_names(() if p is None else p) for p in (parameters, residual_parameters)
+        )
+        signs = assumed([*self.constraints, self.residual or ONE], closed=True)
+        data = {*self.parameters, *self.residual_parameters}
+        self.constraints += [c for c in signs if data.isdisjoint(c.polynomial.variables)]
+        entries = [p for c in self.constraints for p in entries_of(c)]
+        if misplaced := set(variables_in(entries)) & set(self.residual_parameters):
+            raise InputError(f"the residual parameter {min(misplaced)} occurs in a constraint")
+        given = {*self.parameters, *self.residual_parameters}
+        objective = self.residual or Polynomial.constant(0)
+        unknown = [name for name in variables_in([objective, *entries]) if name not in given]
+        self.variables = convert.covering_names(variables, unknown)
+        convert.as_names([*self.variables, *self.parameters, *self.residual_parameters])
+        if not self.variables or (self.residual is None and self.residual_parameters):
+            raise InputError(
+                "a family needs variables, and a residual if it has residual parameters"
+            )
+
+        groups = (self.variables, self.parameters, self.residual_parameters)
+        self.coefficients = CoefficientMap([objective, *entries], *groups)
+        lowest = max(1, math.ceil(self.coefficients.places.shape[1] / 2))
+        self.is_order_fixed = order is not None
+        self.order = lowest if order is None else convert.as_count(order, "order", lowest)
+        if self.residual is None:
+            objective = (monomials(self.variables, self.order) ** 2).sum()
+            self.coefficients = CoefficientMap([objective, *entries], *groups)
+        self._compile(entries)
+
+    @abstractmethod
+    def _compile(self, entries: list[Polynomial]) -> None: ...
+
+    @abstractmethod
+    def solve(self, *args: Any, **options: Any) -> Optimum: ...
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the family as versioned JSON."""
+        write_atomically(path, encode(self))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """A saved family, compiled again."""
+        return cls(**decode(read_text(path), os.fspath(path)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return from_text, (type(self), encode(self))
+
+
+@lru_cache(maxsize=4)
+def from_text(kind: type[Definition], text: str) -> Definition:
+    """Cached, so that a worker compiles each family once."""
+    return kind(**decode(text, "the family"))
+
+
+def entries_of(constraint: Constraint | MatrixConstraint) -> list[Polynomial]:
+    return (
+        [constraint.polynomial]
+        if isinstance(constraint, Constraint)
+        else constraint.matrix.entries()
+    )
+
+
+def encode(family: Definition) -> str:
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        **{key: getattr(family, key) for key in NAME_LISTS},
+        "order": family.order if family.is_order_fixed else None,
+        "residual": None if family.residual is None else codec.encode_polynomial(family.residual),
+        "constraints": [codec.encode_condition(one) for one in family.constraints],
+    }
+    return json.dumps(document, indent=1, ensure_ascii=False) + "\n"
+
+
+def decode(text: str, name: str) -> dict[str, Any]:
+    """The arguments of `Family`."""
+    document = parse_json(text, name)
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise FormatError(f"{name} is not a family file")
+    if document.get("version") != VERSION:
+        raise FormatError(
+            f"{name} has format version {document.get('version')!r:.20}; it needs a newer release"
+        )
+    try:
+        residual = document["residual"]
+        return {
+            **{key: [str(entry) for entry in document[key]] for key in NAME_LISTS},
+            "order": document["order"],
+            "residual": None if residual is None else codec.decode_polynomial(residual),
+            "subject_to": [codec.decode_condition(entry) for entry in document["constraints"]],
+        }
+    except (KeyError, TypeError, AttributeError, checker.Rejected) as error:
+        raise FormatError(f"{name} is damaged: {error!r:.100}") from None

@@ -1,0 +1,1 @@
+"""`decompose`, `prove` and `prove_infeasible`: certificates, or points that refute a claim."""

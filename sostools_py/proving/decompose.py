@@ -1,0 +1,104 @@
+"""`decompose`: is a polynomial a sum of squares?"""
+
+from contextlib import suppress
+from functools import cache, partial
+
+from sostools_py.expressions import Polynomial, convert
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import PolynomialLike
+from sostools_py.kernel.positivity import sum_of_squares
+from sostools_py.kernel.programs import not_sum_of_squares
+from sostools_py.kernel.theorem import Infeasible, Inhabited
+from sostools_py.local.existence import rational_point
+from sostools_py.local.reduction import Reduction
+from sostools_py.optimization.nonnegativity import Relaxation
+from sostools_py.optimization.results import Point
+from sostools_py.optimization.setting import Setting
+from sostools_py.optimization.stages import Stage
+from sostools_py.program.claims import rounding_note
+from sostools_py.program.impossibility import infeasibility
+from sostools_py.program.multipliers import scalarized
+from sostools_py.program.options import Options
+from sostools_py.program.securing import effort
+from sostools_py.proving.results import Decomposition
+from sostools_py.proving.witnesses import Survey, survey
+from sostools_py.runtime.budget import Budget, OutOfTime
+from sostools_py.runtime.threads import one_thread
+from sostools_py.status import Status
+from sostools_py.structure.frame import Scaling
+from sostools_py.structure.groups import Symmetry
+
+
+def decompose(
+    p: PolynomialLike,
+    exact: bool = False,
+    *,
+    scaling: Scaling = True,
+    symmetry: Symmetry = True,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    verbose: bool | None = None,
+) -> Decomposition:
+    """Write a polynomial as a sum of squares, or show that it is none.
+
+    A symmetric matrix M is taken as the polynomial v'Mv in new variables v. `exact` asks for
+    rational squares; `result.certificate.is_exact` says whether they were found.
+    """
+    with Budget.start(time_limit, verbose) as budget, one_thread(), suppress(OutOfTime):
+        convert.require_rational([p] * bool(exact))
+        everywhere = SemialgebraicSet()
+        target = convert.as_known(scalarized(p, everywhere)[0], "decompose")
+        setting = Setting.of(everywhere, [target], None, Options(solver, scaling, symmetry), budget)
+        return _decide(setting, target, exact)
+    return Decomposition(status=Status.UNKNOWN, message="the time limit was reached")
+
+
+def _decide(setting: Setting, target: Polynomial, exact: bool) -> Decomposition:
+    result, budget = partial(Decomposition, variables=target.variables), setting.budget
+
+    def denied(reason: Inhabited | Infeasible | None, message: str) -> Decomposition:
+        return result(
+            status=Status.NOT_SOS,
+            message=message + rounding_note([target]),
+            theorem=not_sum_of_squares(target, reason),
+        )
+
+    if target.degree % 2:
+        return denied(None, f"its degree, {target.degree}, is odd")
+    seen = cache(lambda: survey(setting, target, budget))
+    relaxation = Relaxation(setting, target, Stage(target.degree), budget, exact)
+    relaxation.rule, attempt = partial(sum_of_squares, polynomial=target), relaxation.attempt
+    result = partial(result, blocks=attempt.blocks, report=attempt.report)
+    proof = relaxation.quickly(lambda: seen().zeros)
+    if proof is None and (point := _negative_point(setting, target, seen())):
+        return denied(point, f"it is negative at {Point.of(point, target.variables)}")
+    proof = proof or relaxation.thoroughly(lambda: seen().zeros)
+    for precisely in (False, True) if proof is None else ():
+        frame, further = attempt.translation.factors.frame, effort(budget, attempt)
+        if reason := infeasibility(relaxation.model, frame, further, precisely):
+            return denied(reason, "no Gram matrix exists: a separating functional was checked")
+    if proof is None and not attempt.has_converged:
+        proof = relaxation.first([relaxation.securer.precisely()])
+    if proof is not None:
+        certificate, message = proof.certificate, "the identity holds exactly"
+        if not certificate.is_exact:
+            message = "an exact identity is proved to lie within rounding of this one"
+            message += "; no exact certificate was found, so this one is numerical" * exact
+        return result(
+            status=Status.SOS, message=message, theorem=proof.theorem, certificate=certificate
+        )
+    if (finding := relaxation.finding(None)).plausible is not None:
+        message = finding.approximation(budget.is_spent)
+        return result(status=Status.APPROXIMATE, message=message, certificate=finding.plausible)
+    cause = (
+        "the time limit was reached"
+        if budget.is_spent
+        else "it is too close to the boundary of the cone"
+    )
+    message = f"neither squares nor a separating functional passed the check: {cause}"
+    return result(status=Status.UNKNOWN, message=message)
+
+
+def _negative_point(setting: Setting, target: Polynomial, seen: Survey) -> Inhabited | None:
+    below = Reduction(SemialgebraicSet(positive=(-target,)), setting.reduction.variables)
+    return next(filter(None, (rational_point(below, point) for point in seen.low_points[:4])), None)

@@ -1,1 +1,0 @@
-"""The questions users ask: each builds programs, raises the degree and judges the outcome."""

@@ -1,1 +1,0 @@
-"""Local numerical search. It proposes points; it never proves anything."""
