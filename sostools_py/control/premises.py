@@ -32,7 +32,7 @@ def with_assumptions(given: SemialgebraicSet, modes: Sequence[Dynamics]) -> Semi
     parts = [p for mode in modes for p in (mode.denominator, *mode.numerators.entries())]
     signs = assumed([*parts, *given.polynomials()])
     own = [c for c in signs if c.polynomial.variables[0] not in modes[0].states]
-    return SemialgebraicSet.of([*given.constraints(), *own]).map(Polynomial.to_exact)
+    return SemialgebraicSet.where([*given.constraints(), *own]).map(Polynomial.to_exact)
 
 
 def parameter_ranges(

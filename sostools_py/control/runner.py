@@ -48,7 +48,7 @@ class Runner:
     def solve(
         self, program: Program, exact: bool = False, needs: str = "solution", **settings: Any
     ) -> Solution:
-        options = Options(self.solver, origin=self.origin or None, **settings)
+        options = Options.of(self.solver, origin=self.origin or None, **settings)
         return solve_program(program, options, self.budget, exact, needs)
 
     def proof(

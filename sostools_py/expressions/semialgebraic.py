@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,12 +34,17 @@ class SemialgebraicSet:
     def of(
         cls, constraints: ConstraintLike | SemialgebraicSet, bare: Relation | None = None
     ) -> SemialgebraicSet:
-        """From anything that `as_constraints` takes. Repeated constraints count once."""
+        """From anything that `as_constraints` takes."""
         if isinstance(constraints, SemialgebraicSet):
             return constraints
+        return cls.where(as_constraints(constraints, bare))
+
+    @classmethod
+    def where(cls, constraints: Iterable[Constraint | MatrixConstraint]) -> SemialgebraicSet:
+        """Repeated constraints count once."""
         scalars: dict[str, dict[Any, Polynomial]] = {">=": {}, "==": {}, ">": {}, "!=": {}}
         matrices = []
-        for constraint in as_constraints(constraints, bare):
+        for constraint in constraints:
             if isinstance(constraint, MatrixConstraint) and len(constraint.matrix) == 1:
                 constraint = Constraint(constraint.matrix[0, 0], ">=")
             if isinstance(constraint, MatrixConstraint):
@@ -95,7 +100,7 @@ class SemialgebraicSet:
     def with_assumptions(self, *others: Polynomial, closed: bool = False) -> SemialgebraicSet:
         """With the signs that are declared for its variables, and for those of the others."""
         signs = assumed([*self.polynomials(), *others], closed)
-        return SemialgebraicSet.of([*self.constraints(), *signs]) if signs else self
+        return SemialgebraicSet.where([*self.constraints(), *signs]) if signs else self
 
     def relaxed(self) -> SemialgebraicSet:
         """A closed set that contains this one: > becomes >=, and != is dropped."""

@@ -103,7 +103,7 @@ def empty(
 
 
 def by_contradiction(theorem: Empty, region: SemialgebraicSet, claim: Constraint) -> Holds:
-    denied = SemialgebraicSet.of([*region.constraints(), claim.negated()])
+    denied = SemialgebraicSet.where([*region.constraints(), claim.negated()])
     require(is_within(denied, theorem.region), "the empty set is another one")
     return proved(Holds, region=region, claim=claim)
 

@@ -66,9 +66,9 @@ def minimize(
         convert.require_rational([f, subject_to] * bool(exact))
         numerator, denominator = (convert.as_known(p, "minimize") for p in as_pair(f))
         constraints = as_constraints(subject_to)
-        region = SemialgebraicSet.of(constraints).require_closed("minimize")
+        region = SemialgebraicSet.where(constraints).require_closed("minimize")
         if signs := assumed(given := [numerator, denominator, *constraints]):
-            region = SemialgebraicSet.of([*constraints, *signs])
+            region = SemialgebraicSet.where([*constraints, *signs])
             constraints += assumed(given, closed=True)
         if method not in METHODS:
             raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
@@ -77,7 +77,7 @@ def minimize(
         if method == "krivine":
             region = _with_proved_limits(region, numerator, solver, budget)
         guides = [numerator, denominator][: 1 + bool(denominator.degree)]
-        options = Options(
+        options = Options.of(
             solver, scaling if checked_cone(cone) == "sos" else False, symmetry, basis
         )
         setting = Setting.of(region, guides, variables, options, budget, len(guides) == 1)

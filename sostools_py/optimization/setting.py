@@ -70,7 +70,7 @@ class Setting:
                 centre=not as_given,
             )
         if not isinstance(options.scaling, bool):
-            given = Frame.from_user(options.scaling).axes
+            given = options.scaling.axes
             convert.covering_names(order, list(given))
             frame = Frame({name: given.get(name, axis) for name, axis in frame.axes.items()})
         zero, group = Polynomial.constant(0), None

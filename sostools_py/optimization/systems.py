@@ -72,7 +72,7 @@ def solve_system(
         region = SemialgebraicSet.of(constraints, bare="==").require_closed("solve_system")
         region = region.with_assumptions()
         return _System(
-            Setting.of(region, [], variables, Options(solver, scaling), budget),
+            Setting.of(region, [], variables, Options.of(solver, scaling), budget),
             all_solutions,
             exact,
         ).solve()

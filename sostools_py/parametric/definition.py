@@ -40,7 +40,7 @@ class Definition(ABC):
     ) -> None:
         self.residual = None if residual is None else convert.as_known(residual, "Family")
         self.constraints = as_constraints(subject_to)
-        SemialgebraicSet.of(self.constraints).require_closed("Family")
+        SemialgebraicSet.where(self.constraints).require_closed("Family")
         self.parameters, self.residual_parameters = (
             convert.as_names(() if p is None else p) for p in (parameters, residual_parameters)
         )

@@ -1,18 +1,17 @@
 """The frame in which a program is solved."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from sostools_py.algebra import calculus, monomials as mono, names
-from sostools_py.algebra.numbers import as_fraction, short_fraction
-from sostools_py.errors import InputError
-from sostools_py.expressions import Polynomial, convert
+from sostools_py.algebra.numbers import short_fraction
+from sostools_py.expressions import Polynomial
 from sostools_py.expressions.identity import Identity
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
-from sostools_py.expressions.values import PointLike, variables_in
+from sostools_py.expressions.values import variables_in
 from sostools_py.moments.sequence import Moments
 from sostools_py.program.options import Options
 from sostools_py.structure.frame import Frame, power_of_two
@@ -33,7 +32,7 @@ def program_frames(identities: Sequence[Identity], options: Options) -> list[Fra
     else:
         frame, hull = _automatic_frame(identities)
     if not isinstance(options.scaling, bool):
-        given = Frame.from_user(options.scaling).axes
+        given = options.scaling.axes
         frame = Frame({**frame.axes, **given})
         hull |= {name: (float(c - s), float(c + s)) for name, (c, s) in given.items()}
     degrees = [2 * (s.half_degree or 0) for one in identities for s in one.squares[:1]]
@@ -70,15 +69,12 @@ def further_frames(identities: Sequence[Identity]) -> Iterator[Frame]:
     yield Frame()
 
 
-def _frame_about(identities: Sequence[Identity], origin: PointLike) -> Frame:
-    if not isinstance(origin, Mapping):
-        raise InputError("origin must be a dictionary such as {x: 1, y: 0}")
-    centres = {convert.as_name(key): as_fraction(convert.as_scalar(c)) for key, c in origin.items()}
+def _frame_about(identities: Sequence[Identity], centres: dict[str, Fraction]) -> Frame:
     held = {name: Polynomial.constant(centre) for name, centre in centres.items()}
     limits = [g.subs(held) for one in identities for g in one.region.inequalities]
     # Constraints are then tight for all values of the other variables. That forces zeros in the
     # Gram matrices, which presolve finds only about a point strictly inside the set.
-    centres |= _inner_point([g for g in limits if g.degree])
+    centres = centres | _inner_point([g for g in limits if g.degree])
     shift = Frame({name: (centre, Fraction(1)) for name, centre in centres.items()}).inward
     moved = [
         replace(one, target=shift(one.target), region=one.region.map(shift)) for one in identities

@@ -247,7 +247,7 @@ class Program:
         """
         with Budget.start(time_limit, verbose) as budget:
             return solve_program(
-                self, Options(solver, scaling, symmetry, basis, origin), budget, exact
+                self, Options.of(solver, scaling, symmetry, basis, origin), budget, exact
             )
 
     def to_picos(self, side: str = "auto") -> Any:

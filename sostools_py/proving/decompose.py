@@ -48,7 +48,9 @@ def decompose(
         convert.require_rational([p] * bool(exact))
         everywhere = SemialgebraicSet()
         target = convert.as_known(scalarized(p, everywhere)[0], "decompose")
-        setting = Setting.of(everywhere, [target], None, Options(solver, scaling, symmetry), budget)
+        setting = Setting.of(
+            everywhere, [target], None, Options.of(solver, scaling, symmetry), budget
+        )
         return _decide(setting, target, exact)
     return Decomposition(status=Status.UNKNOWN, message="the time limit was reached")
 

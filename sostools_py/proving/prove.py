@@ -63,7 +63,7 @@ def prove(
         region = region.with_assumptions(statement.polynomial)
         p, negation = statement.polynomial, statement.negated()
         direct = Setting.of(region, [p], None, Options(solver), budget)
-        denied = SemialgebraicSet.of([*region.constraints(), negation])
+        denied = SemialgebraicSet.where([*region.constraints(), negation])
         contrary = Setting.of(denied, [], direct.reduction.variables, Options(solver), budget)
 
         def seek(count: int) -> Inhabited | None:

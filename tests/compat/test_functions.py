@@ -8,7 +8,7 @@ import sympy
 from truth import MOTZKIN
 
 import sostools_py as sos
-from sostools_py import compat, compat as st
+from sostools_py import compat as st
 
 x, y, a, b = sympy.symbols("x y a b", real=True)
 BASE = st.sosprogram([x, y], [a, b])
@@ -216,5 +216,5 @@ def test_bad_input_is_named(call, cause):
 @pytest.mark.parametrize("options", [(), ({"solver": "auto"},)])
 def test_findbound_without_equalities(options):
     u, v = sympy.symbols("u v")
-    bound, _, point = compat.findbound(u**3 + v, [1 - u**2, 1 - v**2], 4, *options)
+    bound, _, point = st.findbound(u**3 + v, [1 - u**2, 1 - v**2], 4, *options)
     assert (bound, *point) == pytest.approx((-2, -1, -1), abs=1e-5)
