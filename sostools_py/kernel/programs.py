@@ -140,11 +140,8 @@ class _Side:
 
     def apply(self, functional: Terms, total: dict[int, Fraction], shrinks: bool) -> None:
         require(not functional.decisions.any(), "a functional holds decisions")
-        moments, target, vector = (
-            np.append(functional.values, 0),
-            self.target,
-            self.condition.vector,
-        )
+        moments, target = np.append(functional.values, 0), self.target
+        vector = self.condition.vector
 
         def localized(rows: Monomials, factors: Sequence[Polynomial]) -> Array:
             """L(row * product), all times one positive number."""

@@ -196,10 +196,8 @@ class Bounder:
 
     def _proved(self, bound: Bound, candidate: Attempt, spare: float) -> Bound:
         assert candidate.values is not None
-        multiplier, decisions = (
-            self._multiplier(bound.stage, bound.frame),
-            candidate.values.decisions,
-        )
+        multiplier = self._multiplier(bound.stage, bound.frame)
+        decisions = candidate.values.decisions
         level = bound.offset + Fraction(decisions[1], decisions[0])
         identity = _with_constant(candidate.identities[0], spare)
         check = check_of(self.setting, identity, self._rule(level - Fraction(spare), multiplier))

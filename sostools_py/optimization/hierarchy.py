@@ -147,21 +147,16 @@ class Hierarchy:
         """Exactly for a tiny problem, and otherwise from the moments."""
         setting, incumbent, best = self.setting, self.incumbent, self.best
         assert best is not None
-        problem, variables = (
-            (setting.reduction.original, self.bounder.objective),
-            setting.reduction.variables,
-        )
+        problem = setting.reduction.original, self.bounder.objective
+        variables = setting.reduction.variables
         seconds = 1.0 + sum(step.seconds for step in self.history)
         is_tiny = minimizers.work(*problem, len(variables)) <= minimizers.AT_ONCE
         if is_tiny and self.bounder.leeway is None:
             found = minimizers.enumerated(*problem, variables, seconds)
             values = np.zeros(0) if found is None else incumbent.search.values(found.points)
             if found and len(values) and self._closes(best.value, values.max()):
-                incumbent.points, incumbent.values, self.minimizers = (
-                    found.points.copy(),
-                    values,
-                    found,
-                )
+                incumbent.points, incumbent.values = found.points.copy(), values
+                self.minimizers = found
                 return
         if not self._has_all_atoms and best.moments:
             incumbent.collect_others(

@@ -52,10 +52,8 @@ class Incumbent:
 
     def move_to(self, frame: Frame) -> None:
         if frame != self.search.frame:
-            old, self.search = (
-                self.search,
-                Search(self.search.reduction, self.search.objective, frame),
-            )
+            old = self.search
+            self.search = Search(old.reduction, old.objective, frame)
             self.search.escaped, self.search.original = old.escaped, old.original
 
     def descend_from(self, starts: Array, budget: Budget, enough: float = -math.inf) -> None:

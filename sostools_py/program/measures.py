@@ -239,10 +239,8 @@ class MomentSolution:
         elif dual.status is Status.APPROXIMATE:
             self.status, self.message = dual.status, f"at order {order} {dual.message}"
         else:
-            self.status, self.message = (
-                Status.UNKNOWN,
-                f"order {order} gave no bound: {dual.message}",
-            )
+            self.status = Status.UNKNOWN
+            self.message = f"order {order} gave no bound: {dual.message}"
         require_theorem(
             self.status, self.theorem, {Status.BOUND: Feasible, Status.INFEASIBLE: Improving}
         )
