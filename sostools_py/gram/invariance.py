@@ -44,12 +44,13 @@ def program_group(
     variables = variables_in(polynomials)
     if not 1 < len(variables) <= MOST_VARIABLES or len(polynomials) > MOST_POLYNOMIALS:
         return None
-    permutations = find_permutations(polynomials, kinds, variables)
-    group = Group(variables, tuple(np.eye(len(variables))[images] for images in permutations))
-    checked = tuple(
-        g for g in group.generators if not _what_it_changes(group, g, identities, objective, budget)
-    )
-    return Group(variables, checked) if checked else None
+    bare, eye = Group(variables, ()), np.eye(len(variables))
+
+    def verified(images: Array) -> bool:
+        return not _what_it_changes(bare, eye[images], identities, objective, budget)
+
+    found = find_permutations(polynomials, kinds, variables, verified)
+    return Group(variables, tuple(eye[images] for images in found)) if found else None
 
 
 def _coloured(identities: Sequence[Identity]) -> tuple[list[Polynomial], list[int]]:

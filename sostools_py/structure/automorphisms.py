@@ -4,7 +4,7 @@ They are the automorphisms of a coloured graph, which igraph finds with bliss (J
 Each term is joined to its polynomial, to its decision and to the powers of variables in it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -17,21 +17,28 @@ MOST_TERMS = 200_000  # bliss cannot be interrupted, and takes about a second on
 
 
 def find_permutations(
-    polynomials: Sequence[Polynomial], kinds: Sequence[int], variables: Sequence[str]
+    polynomials: Sequence[Polynomial],
+    kinds: Sequence[int],
+    variables: Sequence[str],
+    verified: Callable[[Array], bool],
 ) -> list[Array]:
     """Generators, as lists of images. Polynomials of one kind may be permuted among themselves.
 
-    Decisions may be permuted too, and a negative kind ignores signs, so the caller must verify.
+    Decisions may be permuted too, and a negative kind ignores signs, so each must be `verified`.
     """
     places = mono.positions(mono.stack([p.terms.monomials for p in polynomials]), variables)
     owner = np.arange(len(polynomials)).repeat([len(p.terms.values) for p in polynomials])
     values = np.concatenate([p.terms.floats() for p in polynomials])
     values = np.where(np.array(kinds)[owner] < 0, abs(values), values)
     shades = np.unique((values.view(np.uint64) + np.uint64(128)) >> 8, return_inverse=True)[1]
-    marks = np.random.default_rng(0).integers(2**30, size=len(shades))[shades]
-    uses = np.bincount(places.ravel(), marks.repeat(places.shape[1]))[1:]
-    if len(np.unique(uses)) == len(variables) or len(values) > MOST_TERMS:
-        return []  # as a rule the coefficients tell the variables apart, and igraph is not loaded
+    sorts = mono.unique(np.column_stack([shades, np.array(kinds)[owner], mono.degrees(places)]))[1]
+    marks = np.random.default_rng(0).integers(2**30, size=len(sorts))[sorts]
+    uses = np.bincount(places.ravel(), marks.repeat(places.shape[1]), len(variables) + 1)[1:]
+    # As a rule, variables that are used alike may be permuted freely, and igraph is not loaded.
+    if all(map(verified, found := _within(uses))):
+        return found
+    if len(values) > MOST_TERMS:
+        return []
     import igraph
 
     checkpoint(5e-6 * len(values))
@@ -52,7 +59,7 @@ def find_permutations(
     colours = np.concatenate([len(layers) * own + k for k, own in enumerate(layers)])
     graph = igraph.Graph(int(starts[-1]), np.hstack(edges).T.tolist())
     found = graph.automorphism_group(color=np.unique(colours, return_inverse=True)[1].tolist())
-    return _fewer([np.array(images[: len(variables)]) for images in found])
+    return [*filter(verified, _fewer([np.array(one[: len(variables)]) for one in found]))]
 
 
 def _fewer(generators: list[Array]) -> list[Array]:
@@ -66,7 +73,13 @@ def _fewer(generators: list[Array]) -> list[Array]:
             part[part == part[moved[0]]] = part[moved[1]]
         elif len(moved):
             result.append(images)
-    for members in (np.flatnonzero(part == label) for label in np.unique(part)):
+    return result + _within(part)
+
+
+def _within(labels: Array) -> list[Array]:
+    """Generators of all permutations that keep the labels."""
+    unmoved, result = np.arange(len(labels)), []
+    for members in (np.flatnonzero(labels == label) for label in np.unique(labels)):
         for cycle in [members[:2]] * (len(members) > 1) + [members] * (len(members) > 2):
             result.append(unmoved.copy())
             result[-1][cycle] = np.roll(cycle, 1)

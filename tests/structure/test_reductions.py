@@ -121,7 +121,10 @@ def test_automorphisms_of_graphs_against_enumeration(seed):
         {tuple(sorted((p[i], p[j]))) for i, j in edges} == edges
         for p in itertools.permutations(range(6))
     )
-    found = find_permutations([sum(v[i] * v[j] for i, j in edges)], [1], v.variables)
+    p = sum(v[i] * v[j] for i, j in edges)
+    found = find_permutations(
+        [p], [1], v.variables, lambda images: p.subs(dict(zip(v, v[images], strict=True))) == p
+    )
     assert len(elements([np.eye(6), *(np.eye(6)[images] for images in found)])) == count
 
 
