@@ -129,3 +129,9 @@ def test_a_point_just_outside_the_set_does_not_beat_the_bound(f, constraints, le
 def test_a_variable_that_plays_no_part_leaves_the_list_open():
     assert not sos.Family((x - y) ** 2, [], [], [y]).solve(None, []).complete
     assert not sos.minimize((x - 1) ** 2, variables=[x, y]).complete
+
+
+def test_a_long_chain_whose_centring_stalls():
+    v = sos.variables("v", 1000)
+    result = sos.minimize((100 * (v[1:] - v[:-1] ** 2) ** 2 + (1 - v[:-1]) ** 2).sum())
+    assert result.status == "optimal" and -1e-6 <= result.lower_bound <= 0

@@ -18,6 +18,7 @@ from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.polish import polish_at_rank
 from sostools_py.sdp.solve import SHARPEST, ConicResult, solve_conic
 
+NEARLY = 1e-9  # a solver stalls for want of an interior, and its last point still shows the face
 MAX_SOLVES = 40  # the tree of guessed faces can grow exponentially
 COARSE_GRIDS = (1, 2, 4, 12)  # tried first on small problems, where people read the result
 SMALL_PROBLEM = 600  # entries of X
@@ -40,9 +41,12 @@ class Rounder:
             return None
         self.solves, problem = self.solves + 1, reduced.problem
         self.budget.progress.step(f"rounding on a face of dimension {problem.cone.sizes.sum()}")
-        result = solve_conic(problem.to_floats(), self.solver, SHARPEST, self.budget)
+        result = solve_conic(rough := problem.to_floats(), self.solver, SHARPEST, self.budget)
         point, free = result.solution.point, result.solution.free
-        if point is None or free is None or not result.is_feasible:
+        if point is None or free is None:
+            return None
+        error = abs(rough.rhs - rough.apply(point) - rough.free_matrix @ free).max(initial=0.0)
+        if not (result.is_feasible or error <= NEARLY * abs(rough.rhs).max(initial=0.0)):
             return None
         exact = self.near(problem, point, free)
         for face in () if exact else self._faces(problem, result):
