@@ -136,8 +136,15 @@ def test_the_highest_power_rules_a_curve():
     with refused("leaves"):
         unbounded_along(region, (-x, ONE), curve, ("t", "u"))
     assert unbounded_along(region, (-x, ONE), curve | {"y": t - u}, ("t", "u"))
+    assert unbounded_along(region, (-y, ONE), curve | {"y": t - u}, ("t", "u"))
 
 
 def test_a_box_needs_every_coordinate():
     with refused("missing"):
         member_near(scope_of(x == y).region, {"x": Fraction(0)}, {"x": Fraction(1)}, [x - y])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_curvature_counts_whatever_the_slope(sign):
+    equation = sign * (2 * x**2 - x + ONE / 4)  # it has no real root
+    assert not is_near([equation == 0], [0], {"x": Fraction(1)}, equation)
