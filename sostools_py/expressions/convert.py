@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sostools_py.algebra import numbers
-from sostools_py.algebra.tables import as_count, as_points  # noqa: F401
+from sostools_py.algebra.tables import as_count  # noqa: F401
 from sostools_py.errors import InputError, TooLargeError, shortened
 from sostools_py.expressions.grammar import RELATIONS
 from sostools_py.expressions.values import (  # noqa: F401
@@ -19,11 +19,9 @@ from sostools_py.expressions.values import (  # noqa: F401
     PolynomialLike,
     Relation,
     array_of,
-    as_box,
     as_expression,
     as_name,
     as_names,
-    as_pair,
     as_polynomial,
     as_scalar,
     covering_names,

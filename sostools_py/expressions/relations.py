@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
 from flint import fmpq_mpoly_ctx
 
 from sostools_py.algebra import monomials as mono
@@ -59,11 +60,6 @@ def irreducible_factors(polynomial: Polynomial) -> list[Polynomial]:
     rows = map(tuple, mono.to_exponents(terms.monomials, variables).tolist())
     # Over the integers, python-flint 0.9 overflows in sorting factors with large coefficients.
     ring = fmpq_mpoly_ctx.get(("x", len(variables)), "lex")
-    return [
-        Polynomial.from_terms(
-            variables,
-            [[*map(int, m)] for m in factor.monoms()],
-            [Fraction(str(c)) for c in factor.coeffs()],
-        )
-        for factor, _ in ring.from_dict(dict(zip(rows, terms.values, strict=True))).factor()[1]
-    ]
+    found = ring.from_dict(dict(zip(rows, terms.values, strict=True))).factor()[1]
+    pairs = ((np.array(p.monoms(), int), [Fraction(str(c)) for c in p.coeffs()]) for p, _ in found)
+    return [Polynomial.from_terms(variables, *pair) for pair in pairs]

@@ -50,9 +50,8 @@ class Definition(ABC):
         entries = [p for c in self.constraints for p in entries_of(c)]
         if misplaced := set(variables_in(entries)) & set(self.residual_parameters):
             raise InputError(f"the residual parameter {min(misplaced)} occurs in a constraint")
-        given = {*self.parameters, *self.residual_parameters}
         objective = self.residual or Polynomial.constant(0)
-        unknown = [name for name in variables_in([objective, *entries]) if name not in given]
+        unknown = [name for name in variables_in([objective, *entries]) if name not in data]
         self.variables = convert.covering_names(variables, unknown)
         convert.as_names([*self.variables, *self.parameters, *self.residual_parameters])
         if not self.variables or (self.residual is None and self.residual_parameters):

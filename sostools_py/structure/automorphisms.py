@@ -59,21 +59,7 @@ def find_permutations(
     colours = np.concatenate([len(layers) * own + k for k, own in enumerate(layers)])
     graph = igraph.Graph(int(starts[-1]), np.hstack(edges).T.tolist())
     found = graph.automorphism_group(color=np.unique(colours, return_inverse=True)[1].tolist())
-    return [*filter(verified, _fewer([np.array(one[: len(variables)]) for one in found]))]
-
-
-def _fewer(generators: list[Array]) -> list[Array]:
-    """Transpositions that connect a set generate its symmetric group, as do two elements."""
-    if not generators:
-        return []
-    unmoved, result = np.arange(len(generators[0])), []
-    part = unmoved.copy()
-    for images in generators:
-        if len(moved := np.flatnonzero(images != unmoved)) == 2:
-            part[part == part[moved[0]]] = part[moved[1]]
-        elif len(moved):
-            result.append(images)
-    return result + _within(part)
+    return [*filter(verified, (np.array(one[: len(variables)]) for one in found))]
 
 
 def _within(labels: Array) -> list[Array]:

@@ -161,6 +161,8 @@ def test_the_premises_of_uniqueness():
     point = member_near(scope.region, at, {"y": Fraction(1, 25)}, scope.region.equalities)
     found = is_only(x**2 - y, 0, centre=at.values(), weights=(1,), scope=scope, point=point)
     assert (found.radii["x"], found.radii["y"]) == pytest.approx((0.2, 0.61))
+    found = is_only(x**2 - y**2, 0, centre=at.values(), weights=(1,), scope=scope, point=point)
+    assert found.radii["x"] ** 2 == pytest.approx(1.05**2 - 1.01**2)
 
 
 def test_quotients_are_compared_as_quotients():

@@ -222,4 +222,5 @@ def test_a_face_keeps_what_the_functional_does_not_see():
     """L(x^2) = 1 removes x from the basis, and leaves y, whose square is needed."""
     listed = sos_condition(lambda a: x**2 * y**2 + (y - 1) ** 2 + a)
     assert not is_infeasible(listed, [x**2], [y])
-    assert not is_infeasible(sos_condition(lambda a: y**2 + a * x * y), [x**2], [-(y**2)])
+    listed, _, _ = conditions(lambda prog, a, b: (prog.add_sos(a * x**2 + y**2), prog.add(a == 0)))
+    assert not is_infeasible(listed, [x**2, -1], [-(y**2), 0])
