@@ -59,7 +59,8 @@ def find_permutations(
     colours = np.concatenate([len(layers) * own + k for k, own in enumerate(layers)])
     graph = igraph.Graph(int(starts[-1]), np.hstack(edges).T.tolist())
     found = graph.automorphism_group(color=np.unique(colours, return_inverse=True)[1].tolist())
-    return [*filter(verified, (np.array(one[: len(variables)]) for one in found))]
+    moves = {tuple(one[: len(variables)]) for one in found} - {tuple(range(len(variables)))}
+    return [*filter(verified, map(np.array, sorted(moves)))]
 
 
 def _within(labels: Array) -> list[Array]:

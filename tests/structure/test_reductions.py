@@ -237,3 +237,15 @@ def test_both_bases_give_the_same_bound_and_moments():
     assert chebyshev.lower_bound == pytest.approx(powers.lower_bound, rel=1e-6)
     assert chebyshev.moments[x**2 * y] == pytest.approx(powers.moments[x**2 * y], abs=1e-3)
     assert_numerical(chebyshev.certificate, 1e-7)
+
+
+def test_exchanging_only_polynomials_is_no_permutation():
+    v = sos.variables("v", 3)
+    p = v[0] * v[1] ** 2 + v[1] * v[2] ** 2 + v[2] * v[0] ** 2
+    found = find_permutations(
+        [p, p],
+        [1, 1],
+        v.variables,
+        lambda images: p.subs(dict(zip(v, v[images], strict=True))) == p,
+    )
+    assert [images.tolist() for images in found] in ([[1, 2, 0]], [[2, 0, 1]])
