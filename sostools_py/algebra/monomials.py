@@ -20,6 +20,7 @@ from sostools_py.runtime.memory import require_memory
 Monomials: TypeAlias = Array  # (count, width) of int32
 
 KEY_BITS = 62  # of an int64, into which a row's factors are packed for sorting
+WIDE, TAGS = 12, 2  # columns: from which factors are packed together; that may hold tags instead
 SECONDS_PER_FACTOR = 3e-8  # of making and sorting rows, which cannot be interrupted
 
 
@@ -75,14 +76,30 @@ def keys(rows: Array) -> Array:
     if not rows.size:
         return result
     checkpoint(SECONDS_PER_FACTOR * (rows.size + 8 * len(rows)))
+    if is_wide := rows.shape[1] > WIDE:
+        rows = _narrowed(rows)
     bits, used = max(1, int(rows.max()).bit_length()), 0
     for column in rows.T[::-1]:
+        bits = max(1, int(column.max()).bit_length()) if is_wide else bits
         if used + bits > KEY_BITS:
             result = np.unique(result, return_inverse=True)[1]
             used = len(rows).bit_length()
         result = (result << bits) | column
         used += bits
     return result
+
+
+def _narrowed(rows: Array) -> Array:
+    """Fewer columns that sort alike. At a high degree, there are few variables to tell apart."""
+    factors = rows[:, TAGS:]
+    is_used = np.zeros(int(factors.max()) + 1, dtype=bool)
+    is_used[factors] = True
+    ranks = np.cumsum(is_used) - 1.0
+    bits = max(1, int(ranks[-1]).bit_length())
+    column, place = np.divmod(np.arange(factors.shape[1]), max(1, KEY_BITS // 2 // bits))
+    weights = np.zeros((len(column), column[-1] + 1))
+    weights[np.arange(len(column)), column] = 2.0 ** (bits * place)
+    return np.column_stack([rows[:, :TAGS], (ranks[factors] @ weights).astype(np.int64)])
 
 
 def unique(monomials: Monomials) -> tuple[Monomials, Array]:

@@ -45,7 +45,11 @@ def as_number(value: object) -> Number:
         return Fraction(value)
     if isinstance(value, np.longdouble) and value != real:
         return Fraction(*value.as_integer_ratio())
-    return as_fraction(real) if float(f"{real:.{TYPED_DIGITS}g}") == real else real
+    return as_fraction(real) if _is_typed(real) else real
+
+
+def _is_typed(value: float) -> bool:
+    return float(f"{value:.{TYPED_DIGITS}g}") == value
 
 
 def as_fraction(value: Number) -> Fraction:
@@ -74,7 +78,16 @@ def pack_array(values: Array) -> tuple[Array, int]:
     """`pack` for a user's one-dimensional array, which is validated."""
     if values.dtype.kind in "iub":
         return (values + 0).astype(object), 1
+    if values.dtype == float and np.isfinite(values).all() and not all(map(_is_typed, values)):
+        return values.copy(), 1
     return pack(as_number(value) for value in values.tolist())
+
+
+def pack_decimals(values: Array) -> tuple[Array, int]:
+    """`pack` for the exact values that floats stand for."""
+    ratios = [Decimal(repr(value)).as_integer_ratio() for value in values.tolist()]
+    denominator = math.lcm(*{bottom for _, bottom in ratios})
+    return np.array([top * (denominator // bottom) for top, bottom in ratios], object), denominator
 
 
 def short_fraction(one_end: float, other_end: float) -> Fraction:

@@ -59,8 +59,7 @@ class Terms(NamedTuple):
     def exact(self) -> "Terms":
         if self.is_exact:
             return self
-        fractions = map(numbers.as_fraction, self.values.tolist())
-        return Terms(self.monomials, self.decisions, *numbers.pack(fractions))
+        return Terms(self.monomials, self.decisions, *numbers.pack_decimals(self.values))
 
 
 def known(monomials: Monomials, values: Array, denominator: int = 1) -> Terms:
@@ -101,16 +100,32 @@ def collect(terms: Terms) -> Terms:
 
 
 def add(parts: Sequence[Terms]) -> Terms:
-    if not parts:
-        return constant(0)
+    return collect(_joined(parts)) if parts else constant(0)
+
+
+def combinations(parts: Sequence[Terms], table: Array) -> list[Terms]:
+    """For each row of a user's numbers, the sum of the parts with those weights."""
+    joined, result = _joined(parts), []
+    owner = np.arange(len(parts)).repeat([len(part.values) for part in parts])
+    for row in table:
+        weights, denominator = numbers.pack_array(row)
+        used = np.flatnonzero((weights != 0)[owner])
+        result.append(_product(joined.take(used), weights[owner[used]], denominator))
+    return result
+
+
+def _joined(parts: Sequence[Terms]) -> Terms:
     if all(part.is_exact for part in parts):
         denominator = math.lcm(*{part.denominator for part in parts})
-        values = [part.values * (denominator // part.denominator) for part in parts]
+        values = [
+            p.values if p.denominator == denominator else p.values * (denominator // p.denominator)
+            for p in parts
+        ]
     else:
         denominator, values = 1, [part.floats() for part in parts]
     monomials = mono.stack([part.monomials for part in parts])
     decisions = np.concatenate([part.decisions for part in parts])
-    return collect(Terms(monomials, decisions, np.concatenate(values), denominator))
+    return Terms(monomials, decisions, np.concatenate(values), denominator)
 
 
 def weigh(terms: Terms, weights: Array, denominator: int = 1) -> Terms:
@@ -142,7 +157,11 @@ def multiply(left: Terms, right: Terms) -> Terms:
         left.values[i],
         left.denominator,
     )
-    product = weigh(product, right.values[j], right.denominator)
+    return _product(product, right.values[j], right.denominator)
+
+
+def _product(terms: Terms, weights: Array, denominator: int) -> Terms:
+    product = weigh(terms, weights, denominator)
     if not product.is_exact and not product.values.all():
         raise TooLargeError(numbers.OUT_OF_RANGE)  # underflow would drop the term silently
     return collect(product)

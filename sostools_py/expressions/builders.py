@@ -7,7 +7,7 @@ import numpy as np
 
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.monomials import Monomials
-from sostools_py.algebra.terms import check_degree
+from sostools_py.algebra.terms import check_degree, constant
 from sostools_py.errors import InputError
 from sostools_py.expressions import convert
 from sostools_py.expressions.values import (
@@ -71,8 +71,10 @@ def monomial_range(variables: VariablesLike, degree: int | None, min_degree: int
 
 
 def monomial_vector(rows: Monomials) -> PolynomialArray:
-    one = np.array([1], dtype=object)
-    return array_of([Polynomial.from_monomials(row[None], one) for row in rows])
+    one, vector = constant(1), np.empty(len(rows), dtype=object)
+    for k, degree in enumerate(mono.degrees(rows).tolist()):
+        vector[k] = Polynomial(one._replace(monomials=rows[k : k + 1, :degree]))
+    return vector.view(PolynomialArray)
 
 
 def gradient(polynomial: PolynomialLike, variables: VariablesLike | None = None) -> PolynomialArray:

@@ -92,7 +92,7 @@ class Polynomial:
     constraints, and `bool(p == q)` says whether two polynomials are the same.
     """
 
-    __slots__ = ("_pending", "_summands", "_terms", "assumed", "space")
+    __slots__ = ("_exact", "_pending", "_summands", "_terms", "assumed", "space")
 
     def __init__(
         self, terms: Terms, space: DecisionSpace | None = None, assumed: names.Facts = frozenset()
@@ -101,6 +101,7 @@ class Polynomial:
         # A sum is kept as a chain until it is looked at, so a loop of n additions is linear.
         self._pending: Polynomial | None = None
         self._summands = 1
+        self._exact: Polynomial | None = None
         self.space = space
         self.assumed = assumed
 
@@ -194,7 +195,9 @@ class Polynomial:
 
     def to_exact(self) -> Polynomial:
         """The same polynomial with every float read as its shortest decimal."""
-        return self if self.is_exact else self._with(self.terms.exact())
+        if self._exact is None and not self.is_exact:
+            self._exact = self._with(self.terms.exact())
+        return self if self._exact is None else self._exact
 
     def to_float(self) -> Polynomial:
         return self._with(arithmetic.collect(self.terms.rounded())) if self.is_exact else self
@@ -783,10 +786,31 @@ def apply_ufunc(
         return inputs[0]
     if ufunc not in ARITHMETIC:
         raise NotPolynomialError(f"{ufunc.__name__} of a polynomial is not a polynomial")
+    if ufunc is np.matmul and not options and (product := _linear_map(*inputs)) is not None:
+        return product
     if "out" in options:
         options = options | {"out": tuple(np.asarray(out) for out in options["out"])}
     result = getattr(ufunc, method)(*map(_boxed, inputs), **options)
     return result.view(PolynomialArray) if isinstance(result, np.ndarray) else result
+
+
+def _linear_map(left: object, right: object) -> Any:
+    """A matrix or vector of numbers times a vector of polynomials, all terms at once; else None."""
+    is_flipped = isinstance(left, PolynomialArray)
+    table, vector = (right, left) if is_flipped else (left, right)
+    if not (type(table) is np.ndarray and table.dtype.kind in "iuf" and table.ndim in (1, 2)):
+        return None
+    table = table.T if is_flipped else table
+    if not isinstance(vector, PolynomialArray) or vector.shape != table.shape[-1:]:
+        return None
+    parts = vector.tolist()
+    if {type(p) for p in parts} != {Polynomial} or len({p.is_exact for p in parts}) > 1:
+        return None
+    if len(spaces := {p.space for p in parts} - {None}) > 1:
+        return None
+    model = Polynomial(ONE.terms, next(iter(spaces), None))._assuming(*parts)
+    sums = arithmetic.combinations([p.terms for p in parts], np.atleast_2d(table))
+    return array_of([*map(model._with, sums)]) if table.ndim == 2 else model._with(sums[0])
 
 
 def _boxed(value: object) -> Any:

@@ -3,6 +3,7 @@
 Its dual, maximize <F_0, Y> with <F_i, Y> = c_i and Y PSD, is our conic problem with the cost -F_0.
 """
 
+import io
 import math
 import re
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from sostools_py.arrays import Array
 from sostools_py.errors import FormatError
 from sostools_py.formats.semidefinite import SDP
 from sostools_py.sdp.problem import ConicProblem
@@ -21,38 +23,66 @@ HEADER = re.compile(
 )
 NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?")
 LARGEST_MULTIPLE = 1e3  # of an equation that is added to the cost, relative to that cost
+LARGEST = 1e150  # its square is still a float
+NOT_PLAIN = re.compile(r"[^-+.0-9eE \t\n]")
 BLANKED = str.maketrans("{}(),−", "     -")
 Lines = Iterator[tuple[int, list[str]]]
 
 
 def parse_sdpa(text: str) -> SDP:
-    lines = _lines(text)
+    source = io.StringIO(text, newline="\n")
+    lines = _lines(source)
     count = _take(lines, 1, "the number of variables", whole=True)[0]
     blocks = _take(lines, 1, "the number of blocks", whole=True)[0]
     sizes = [int(n) for n in _take(lines, int(blocks), "the block sizes", whole=True)]
-    cost, table = _take(lines, int(count), "the objective"), []
+    cost = _take(lines, int(count), "the objective")
     if 0 in sizes:
         raise FormatError("a block has the size 0")
+    table = _plain_table(text[source.tell() :])
+    if table is None or not _are_inside(table, count, sizes).all():
+        table = _table(lines, count, sizes)
+    return SDP.of(np.array(cost), sizes, table)
+
+
+def _plain_table(text: str) -> Array | None:
+    """The entries at numpy's speed, if they are five plain numbers to a line."""
+    if NOT_PLAIN.search(text) or not text.strip():
+        return None
+    try:
+        table = np.loadtxt(io.StringIO(text), ndmin=2)
+    except ValueError:
+        return None
+    is_plain = table.shape[1] == 5 and abs(table).max() < LARGEST and not (table[:, :4] % 1).any()
+    return table if is_plain else None
+
+
+def _table(lines: Lines, count: float, sizes: list[int]) -> Array:
+    entries = {}
     for number, words in lines:
-        entry = [_number(word, number) for word in words[:6]]
+        entries[number] = entry = [_number(word, number) for word in words[:6]]
         if len(entry) != 5 or not all(index.is_integer() for index in entry[:4]):
             raise FormatError(
                 f"line {number}: expected a matrix, a block, a row, a column and a value "
                 "(decimals are written with a point)"
             )
-        matrix, block, row, column = map(int, entry[:4])
-        size = sizes[block - 1] if 1 <= block <= len(sizes) else 0
-        is_inside = min(row, column) >= 1 and max(row, column) <= abs(size)
-        if not (0 <= matrix <= count and is_inside and (size > 0 or row == column)):
-            raise FormatError(f"line {number}: this entry lies outside the announced matrices")
-        table.append(entry)
-    if not table:
+    if not entries:
         raise FormatError("the file ends before the first matrix entry")
-    return SDP.of(np.array(cost), sizes, np.array(table))
+    table = np.array([*entries.values()])
+    if not (is_inside := _are_inside(table, count, sizes)).all():
+        number = [*entries][is_inside.argmin()]
+        raise FormatError(f"line {number}: this entry lies outside the announced matrices")
+    return table
 
 
-def _lines(text: str) -> Lines:
-    for number, line in enumerate(text.split("\n"), start=1):
+def _are_inside(table: Array, count: float, sizes: list[int]) -> Array:
+    matrix, block, row, column = table[:, :4].T
+    size = np.array([0, *sizes, 0], dtype=float)[block.clip(0, len(sizes) + 1).astype(int)]
+    is_inside = (np.minimum(row, column) >= 1) & (np.maximum(row, column) <= abs(size))
+    return is_inside & (matrix >= 0) & (matrix <= count) & ((size > 0) | (row == column))
+
+
+def _lines(source: io.StringIO) -> Lines:
+    for number, line in enumerate(source, start=1):
         words = line.translate(BLANKED).replace("=", " = ").split()
         if words and words[0][0] not in '"*':
             yield number, words
@@ -77,7 +107,7 @@ def _take(lines: Lines, count: int, what: str, whole: bool = False) -> list[floa
 
 def _number(word: str, line: int) -> float:
     value = float(word.lower().replace("d", "e")) if NUMBER.fullmatch(word) else math.nan
-    if not abs(value) < 1e150:
+    if not abs(value) < LARGEST:
         raise FormatError(f"line {line}: {word[:30]!r} is not a number below 1e150")
     return value
 

@@ -68,10 +68,12 @@ class _Columns:
         source, monomials, more = chebyshev.products(
             basis[i], polynomial.terms.monomials[j], self._chebyshev
         )
-        values = values[j[source]]
         if self._chebyshev:
-            divisors = 2 ** (more if halvings is None else more + halvings[i[source]])
-            values = values / divisors.astype(values.dtype)
+            more = more if halvings is None else more + halvings[i[source]]
+            divisors = 2 ** np.arange(more.max(initial=0) + 1)
+            values = (values[:, None] / divisors.astype(values.dtype))[j[source], more]
+        else:
+            values = values[j]
         self.monomials.append(monomials)
         self.columns.append(self.count + columns[i[source]])
         self.values.append(values)
@@ -150,8 +152,13 @@ class _Classes(NamedTuple):
     pairs: Array  # the entry (a, b) of a matrix constraint that each term multiplies
 
 
+NUMBER = _Classes(np.zeros((1, 1), int), mono.ones(), *np.zeros((2, 1), int), np.zeros((1, 2), int))
+
+
 def _classes(block: GramBlock, chebyshev_variables: tuple[str, ...]) -> _Classes:
     size = len(block.basis)
+    if size == 1 and not block.basis.size and block.parts is None:
+        return NUMBER
     i, j = _upper_triangle(size)
     source, products, halvings = chebyshev.products(
         block.basis[i], block.basis[j], chebyshev_variables

@@ -35,7 +35,14 @@ def rational_problem(translation: Translation, budget: Budget) -> RationalProble
     )
     cost, terms = zeros(1 + len(problem.free_cost)), translation.objective.terms.exact()
     cost[terms.decisions] = rationals(terms.numbers())
-    return RationalProblem(problem.cone, matrix, rationals(system.rhs), cost[1:], problem.offset)
+    return RationalProblem(
+        problem.cone,
+        matrix,
+        rationals(system.rhs),
+        cost[1:],
+        problem.offset,
+        samples=problem.samples,
+    )
 
 
 def functionals(translation: Translation, y: Array) -> list[Polynomial]:

@@ -44,6 +44,11 @@ def program_group(
     variables = variables_in(polynomials)
     if not 1 < len(variables) <= MOST_VARIABLES or len(polynomials) > MOST_POLYNOMIALS:
         return None
+    linear = [
+        one.target for one in identities if not one.target.degree
+    ]  # they tell decisions apart
+    first = max(map(abs, kinds)) + 1
+    polynomials, kinds = polynomials + linear, [*kinds, *range(first, first + len(linear))]
     bare, eye = Group(variables, ()), np.eye(len(variables))
 
     def verified(images: Array) -> bool:

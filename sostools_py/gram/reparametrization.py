@@ -18,8 +18,14 @@ import scipy.linalg
 from sostools_py.algebra import monomials as mono, terms
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
-from sostools_py.certificates.rounding.matrix import RationalMatrix, floats, rationals
-from sostools_py.certificates.rounding.problem import as_table, flint_matrix, over_one_denominator
+from sostools_py.certificates.rounding.matrix import (
+    RationalMatrix,
+    as_table,
+    flint_matrix,
+    floats,
+    rationals,
+)
+from sostools_py.certificates.rounding.problem import over_one_denominator
 from sostools_py.expressions import Polynomial
 from sostools_py.runtime.budget import checkpoint
 

@@ -15,6 +15,7 @@ from sostools_py.expressions.identity import Identity
 from sostools_py.gram.assembly import Entries, Equations, assemble
 from sostools_py.gram.bases import Bases, choose_bases, whole_bases
 from sostools_py.gram.reparametrization import Reparametrization, reparametrize
+from sostools_py.gram.sampling import samples_of
 from sostools_py.gram.units import identity_units
 from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.cone import Cone
@@ -100,6 +101,7 @@ def translate(
     cone = Cone.of([pattern for part in parts for pattern in part.equations.patterns])
     system = join(parts, [part.equations for part in parts], cone)
     cost = np.bincount(objective.terms.decisions, objective.terms.floats(), free + 1).astype(float)
+    samples = (samples_of(p.bases, p.equations, factors, p.first_row, p.first_block) for p in parts)
     problem = ConicProblem(
         cone=cone,
         cone_matrix=_matrix(system.cone, (rows, cone.class_count)),
@@ -108,6 +110,7 @@ def translate(
         cone_cost=np.zeros(cone.class_count),
         free_cost=cost[1:],
         offset=float(cost[0]),
+        samples=tuple(filter(None, samples)),
     )
     return Translation(problem, parts, factors, decision_count, objective, group, reparametrization)
 

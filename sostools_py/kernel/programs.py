@@ -72,7 +72,7 @@ def _require_satisfied(
 ) -> None:
     targets = []
     for k, one in enumerate(conditions):
-        terms = weigh(one.target.terms.exact(), values[one.target.terms.decisions], denominator)
+        terms = weigh(one.target.to_exact().terms, values[one.target.terms.decisions], denominator)
         targets.append(terms._replace(decisions=np.full(len(terms.values), k, dtype=np.int32)))
     scopes = [assume(one.region) for one in conditions]
     lowest, residual = floors(scopes, add(targets), axes, evidence)

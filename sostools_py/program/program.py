@@ -325,13 +325,16 @@ class Program:
             value, relation = self._own(constraint.polynomial), constraint.relation
         if relation == "==":
             return Identity(value, everywhere)
-        shown = shortened(repr(constraint))
         if relation != ">=":
-            raise InputError(f"{shown} is strict, which no solver can impose; use >= with a margin")
+            raise InputError(
+                f"{shortened(constraint)} is strict, which no solver can impose; "
+                "use >= with a margin"
+            )
         if value.degree:
             raise InputError(
-                f"{shown} depends on {', '.join(value.variables[:5])}, so it is not linear in the "
-                "decisions alone. To require it for all values of the variables, use add_sos"
+                f"{shortened(constraint)} depends on {', '.join(value.variables[:5])}, so it is "
+                "not linear in the decisions alone. To require it for all values of the variables, "
+                "use add_sos"
             )
         target, vector = multipliers.scalarized(value, everywhere)
         return multipliers.sos_identity(target, everywhere, 0, vector=vector)

@@ -2,8 +2,9 @@
 
 1. As they are: definite Gram matrices absorb the residual.
 2. Corrected exactly onto the equations, where some of those have no Gram entry to absorb it.
-3. On the face that holds all solutions: solved again there, and moved a little towards its centre.
-4. For a tiny problem, the same in high precision.
+3. The same for a point a little way back along the solver's path, which has more room.
+4. On the face that holds all solutions: solved again there, and moved a little towards its centre.
+5. For a tiny problem, the same in high precision.
 """
 
 from collections.abc import Iterator
@@ -45,9 +46,11 @@ class Securer:
         self._problem: RationalProblem | None = None
         self.looks_unbounded = False
 
-    def quickly(self) -> Iterator[Attempt]:
+    def quickly(self, on_box: bool = True) -> Iterator[Attempt]:
+        """In the Chebyshev basis nothing is absorbed, so only a box can bound the residual."""
         if self._attempt.result.is_feasible and self._attempt.values is not None:
-            yield self._attempt
+            if on_box or not self._attempt.translation.factors.frame.chebyshev:
+                yield self._attempt
             if corrected := self.corrected():
                 yield corrected
 
@@ -64,6 +67,17 @@ class Securer:
         with suppress(OutOfTime, TooLargeError), self._budget.enforced():
             rounder = Rounder(self._solver, self._budget, is_readable)
             return self._with(rounder.near(self.problem, solution.point, solution.free))
+        return None
+
+    def retreated(self) -> Attempt | None:
+        if (retreat := self._attempt.result.retreated) is None:
+            return None
+        with suppress(OutOfTime, TooLargeError), self._budget.enforced():
+            result = retreat(self._budget)
+            point, free = result.solution.point, result.solution.free
+            if result.gap <= self._attempt.tolerance and point is not None and free is not None:
+                exact = Rounder(self._solver, self._budget, False).near(self.problem, point, free)
+                return self._with(exact)
         return None
 
     def centred(self, zeros: Zeros = list, is_readable: bool = False) -> Attempt | None:
@@ -106,7 +120,9 @@ class Securer:
                 np.append(problem.matrix.values, problem.cost[used]),
                 (len(dual) + 1, problem.matrix.shape[1]),
             )
-            better = replace(problem, matrix=matrix, rhs=np.append(problem.rhs, rationals([level])))
+            better = replace(
+                problem, matrix=matrix, samples=(), rhs=np.append(problem.rhs, rationals([level]))
+            )
             return separating(better, np.append(-dual, 1.0)) is not None
         return False
 

@@ -112,7 +112,9 @@ class _Search:
         if not attempt.result.is_feasible:
             return
         securer = Securer(attempt, self._options.solver, budget)
-        for candidate in chain(securer.quickly(), self._on_faces(attempt, securer, budget)):
+        for candidate in chain(
+            securer.quickly(on_box=False), self._on_faces(attempt, securer, budget)
+        ):
             if verdict := self._accepted(candidate):
                 # Where that is cheap, the dual's word is not taken for optimality either.
                 is_due = securer.is_tiny and self._model.objective.has_decisions
@@ -131,6 +133,8 @@ class _Search:
 
     def _on_faces(self, attempt: Attempt, securer: Securer, budget: Budget) -> Iterator[Attempt]:
         if self._may_try(Outcome.OPTIMAL):
+            if found := securer.retreated():
+                yield found
             if found := securer.centred():
                 yield found
             keeps_frame = self._options.origin is not None

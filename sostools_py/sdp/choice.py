@@ -5,20 +5,17 @@ iterations or never finish, so it gets a bounded share of that time first. Where
 complement cannot be held or factored in time, splitting is all there is.
 """
 
-import numpy as np
-
 from sostools_py.runtime.budget import Budget
 from sostools_py.runtime.memory import fits
 from sostools_py.sdp.normal_equations import schur_cost
 from sostools_py.sdp.problem import Accuracy, ConicProblem
-from sostools_py.sdp.schur import Touched
+from sostools_py.sdp.schur import Touched, assembly_seconds
 from sostools_py.sdp.splitting.method import MAX_ITERATIONS, iteration_seconds
 
 INTERIOR_ITERATIONS = 15  # typical, for estimating its time
 SHARE = 0.25  # of that time may go to a guess that fails
 FEWEST_WORTHWHILE = 30  # iterations; splitting rarely ends in fewer
 SMALL = 150  # equations below which no estimate is worth its time
-PAIRING_SECONDS = 3e-10  # per fourth power of a block's size
 
 
 def splitting_iterations(
@@ -32,9 +29,12 @@ def splitting_iterations(
         or accuracy.gap < usual.gap
     ):
         return 0, False
-    cost, each = schur_cost(problem, Touched(problem)), iteration_seconds(problem)
-    interior = cost.seconds + PAIRING_SECONDS * float(np.sum(problem.cone.sizes**4.0)) + 3 * each
+    touched = Touched(problem)
+    cost, each = schur_cost(problem, touched), iteration_seconds(problem)
+    interior = cost.seconds + assembly_seconds(problem, touched) + 3 * each
     if not fits(cost.bytes) or INTERIOR_ITERATIONS / 2 * cost.seconds > budget.remaining:
         return MAX_ITERATIONS, True
+    if problem.samples:  # a high degree, at which splitting is far too slow
+        return 0, False
     count = min(MAX_ITERATIONS, int(SHARE * INTERIOR_ITERATIONS * interior / each))
     return count * (count >= FEWEST_WORTHWHILE), False

@@ -7,12 +7,14 @@ ends progress near 1e-9; working on J itself costs more, and reaches rounding er
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
+from scipy.linalg import blas, lapack
 
 from sostools_py.arrays import Array
+from sostools_py.sdp.cone import Cone
 from sostools_py.sdp.problem import ConicProblem
 
 AFFORDABLE_FLOPS = 6e9  # a fraction of a second for each QR factorization
+LOOPED_FROM, PANEL = 10, 32  # sizes: of a block worth a call of its own; of LAPACK's panels
 TINY_FLOPS = 2e6  # for J J'; below this, holding J is quicker than using the problem's structure
 
 
@@ -36,29 +38,39 @@ def scaled_columns(
     problem: ConicProblem, stacks: Sequence[Array], factors: Sequence[Array]
 ) -> Array:
     """J', whose column i is the flat R' A_i R."""
-    rows = problem.row_count
-    columns = np.empty((len(problem.cone.classes), rows))
-    for group, stack, r in zip(problem.cone.groups, stacks, factors, strict=True):
+    cone, rows = problem.cone, problem.row_count
+    lines = np.empty((rows, len(cone.classes)))
+    for group, stack, r in zip(cone.groups, stacks, factors, strict=True):
         blocks, size, _ = r.shape
         if size == 1:
-            columns[group.ravel()] = (r * r * stack)[..., 0]
-            continue
-        half = (stack @ r).reshape(blocks, rows, size, size).transpose(0, 2, 3, 1)
-        columns[group.ravel()] = (r.mT @ half.reshape(blocks, size, -1)).reshape(-1, rows)
-    return columns
+            lines[:, group.ravel()] = (r * r * stack)[..., 0].T
+        elif size < LOOPED_FROM:
+            half = (stack @ r).reshape(blocks, rows, size, size).transpose(0, 2, 3, 1)
+            lines[:, group.ravel()] = (r.mT @ half.reshape(blocks, size, -1)).reshape(-1, rows).T
+        else:
+            for start, matrices, own in zip(group[:, 0, 0], stack, r, strict=True):
+                target = lines[:, start : start + size**2].reshape(rows, size, size)
+                np.matmul(own.T, (matrices @ own).reshape(target.shape), target)
+    return lines.T
 
 
-def shortest_solver(columns: Array) -> Callable[[Array], tuple[Array, Array]]:
-    """Given J', the map from r to d = J'y and y."""
-    entries, rows = columns.shape
-    transposed = np.zeros((entries + rows, rows), order="F")
-    transposed[:entries] = columns
-    floor = np.finfo(float).eps * np.linalg.norm(transposed, axis=0)
-    transposed[entries:] = np.diag(floor + 1e-300)
-    q, r = qr(transposed, mode="economic", overwrite_a=True, check_finite=False)
+def shortest_solver(cone: Cone, columns: Array) -> Callable[[Array], tuple[Array, Array]]:
+    """Given J', the map from r to d = J'y and y. One triangle of each matrix is enough."""
+    rows, (row, column) = columns.shape[1], cone.coordinates
+    upper = np.flatnonzero(row <= column)
+    weights = np.where(row == column, 1.0, np.sqrt(2))[upper]
+    lines = np.empty((rows, len(upper) + rows))
+    own = np.multiply(columns.T.take(upper, axis=1), weights, lines[:, : len(upper)])
+    floor = np.finfo(float).eps * np.sqrt(np.einsum("ij,ij->i", own, own))
+    lines[:, len(upper) :] = np.diag(floor + 1e-300)
+    reflectors, blocks, _ = lapack.dgeqrt(min(rows, PANEL), lines.T, overwrite_a=True)
+    r = np.asfortranarray(reflectors[:rows])
 
     def solve(rhs: Array) -> tuple[Array, Array]:
-        half = solve_triangular(r, rhs, trans="T", check_finite=False)
-        return q[:entries] @ half, solve_triangular(r, half, check_finite=False)
+        half, change = np.zeros((len(reflectors), 1)), np.empty(len(row))
+        half[:rows, 0] = blas.dtrsv(r, rhs, trans=1)
+        packed = lapack.dgemqrt(reflectors, blocks, half)[0][: len(upper), 0] / weights
+        change[upper] = change[cone.mirror[upper]] = packed
+        return change, blas.dtrsv(r, half[:rows, 0])
 
     return solve

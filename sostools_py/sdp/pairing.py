@@ -4,6 +4,7 @@ A moment matrix has n^2 nonzeros in all its A_i together, so this costs O(n^4) w
 of equations. Each class here suits one shape of the A_i, and gives the same matrix.
 """
 
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -79,6 +80,41 @@ class MomentPairing:
     def suits(labels: Array) -> bool:
         ordered = np.sort(labels, axis=1)
         return not ((ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0)).any()
+
+
+class SupportPairing:
+    """A_i that each have few nonzero rows. The cost is the square of the number of those.
+
+    With l over the nonzero rows of A_i and k over those of A_j, the entry is the sum of
+    (A_i U)[l, k] (A_j V)[k, l].
+    """
+
+    def __init__(self, matrices: Sparse, size: int) -> None:
+        """`matrices` has one row per A_i, each flattened to size * size."""
+        self._count = count = matrices.shape[0]
+        row, column = np.divmod(matrices.indices, size)
+        owner = np.arange(count).repeat(np.diff(matrices.indptr))
+        lines, line = np.unique(owner * size + row, return_inverse=True)
+        self._lines = sparse.csr_array((matrices.data, (line, column)), (len(lines), size))
+        owners, self._support = np.divmod(lines, size)
+        starts = np.searchsorted(owners, np.arange(count + 1))
+        sums = sparse.csr_array((np.ones(len(lines)), np.arange(len(lines)), starts))
+        step = max(1, CHUNK_ENTRIES // len(lines))
+        cuts = [*np.unique(owners[::step]).tolist(), count]
+        self._chunks = [
+            (a, b, starts[a], starts[b], sums[a:b, starts[a] : starts[b]], sums[a:, starts[a] :])
+            for a, b in pairwise(cuts)
+        ]
+
+    def __call__(self, left: Array, right: Array, budget: Budget) -> Array:
+        result = np.zeros((self._count, self._count))
+        first, second = self._lines @ left, np.ascontiguousarray((self._lines @ right).T)
+        for a, b, start, end, own, later in self._chunks:
+            budget.check()
+            products = first[start:end].take(self._support[start:], axis=1)
+            products *= second[self._support[start:end], start:]
+            result[a:b, a:] = (later @ (own @ products).T).T
+        return result
 
 
 class SparsePairing:

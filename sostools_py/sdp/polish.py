@@ -32,6 +32,14 @@ def relative_residual(problem: ConicProblem, point: Array) -> float:
     return float(abs(problem.rhs - problem.apply(point)).max(initial=0.0) / size)
 
 
+def is_polished(problem: ConicProblem, point: Array) -> bool:
+    """Whether the residual is small beside X, or no more than the rounding of its own terms."""
+    if relative_residual(problem, point) <= WORTH_A_STEP:
+        return True
+    terms = abs(problem.cone_matrix) @ problem.cone.class_sums(abs(point))
+    return bool(abs(problem.rhs - problem.apply(point)).max() <= ROUNDING * terms.max())
+
+
 def polish(problem: ConicProblem, point: Array, budget: Budget) -> Array:
     # A factor reads one triangle, and single precision leaves the two slightly different.
     stacks = problem.cone.split(problem.cone.symmetrized(point))
@@ -47,7 +55,7 @@ def polish_at_rank(problem: ConicProblem, point: Array, cut: float, budget: Budg
 
 def _gauss_newton(problem: ConicProblem, factors: list[Array], budget: Budget) -> Array:
     state = _Factored(problem, factors)
-    if not WORTH_A_STEP < state.error < HOPELESS:
+    if not state.error < HOPELESS or is_polished(problem, state.point):
         return state.point
     try:
         for better in _improvements(state, budget):

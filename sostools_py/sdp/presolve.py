@@ -69,9 +69,13 @@ def presolve(original: ConicProblem, budget: Budget) -> Presolved:
     independent, contradictory = _independent_rows(matrix, rhs, rhs_size, budget)
     if not independent.all():
         matrix, rhs, rows = matrix[independent], rhs[independent], rows[independent]
+    own = np.split(kept, np.cumsum(original.cone.sizes)) if original.samples else []
+    samples = tuple(s.combined(rows).on_face(lambda k, p: p[:, own[k]]) for s in original.samples)
     return Presolved(
         original=original,
-        problem=ConicProblem.without_free(cone, matrix, rhs, cost, offset),
+        problem=replace(
+            ConicProblem.without_free(cone, matrix, rhs, cost, offset), samples=samples
+        ),
         kept=kept,
         entries=entries,
         rows=rows,

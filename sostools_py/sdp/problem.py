@@ -16,8 +16,11 @@ from scipy import sparse
 
 from sostools_py.arrays import Array, Sparse
 from sostools_py.sdp.cone import Cone
+from sostools_py.sdp.samples import Samples
 
 DENSE_ENTRIES = 20_000  # below, scipy's overhead for a sparse product dominates
+RETREAT = 25  # times the allowed gap: still optimal, and with that much more room in the cone
+DENSE_SPEEDUP = 3  # of a product with a vector, for each entry
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,7 @@ class ConicProblem:
     cone_cost: Array  # c
     free_cost: Array  # d
     offset: float = 0.0
+    samples: tuple[Samples, ...] = ()  # a quicker way to the Schur complement of some blocks
 
     @classmethod
     def without_free(
@@ -41,19 +45,20 @@ class ConicProblem:
         return len(self.rhs)
 
     @cached_property
-    def _operator(self) -> tuple[Sparse, Sparse]:
-        """C and C', dense if that is quicker than a sparse product's overhead."""
-        is_tiny = self.cone_matrix.shape[0] * self.cone_matrix.shape[1] <= DENSE_ENTRIES
-        matrix = self.cone_matrix.toarray() if is_tiny else self.cone_matrix
+    def operator(self) -> tuple[Sparse, Sparse]:
+        """C and C', dense where that is quicker."""
+        entries = self.cone_matrix.shape[0] * self.cone_matrix.shape[1]
+        is_dense = entries <= DENSE_ENTRIES + DENSE_SPEEDUP * self.cone_matrix.nnz
+        matrix = self.cone_matrix.toarray() if is_dense else self.cone_matrix
         return matrix, matrix.T
 
     def apply(self, point: Array) -> Array:
         """A(X) = C class_sums(X)."""
-        return self._operator[0] @ self.cone.class_sums(point)
+        return self.operator[0] @ self.cone.class_sums(point)
 
     def adjoint(self, dual: Array) -> Array:
         """A*(y), as a flat vector of matrices."""
-        return (self._operator[1] @ dual)[self.cone.classes]
+        return (self.operator[1] @ dual)[self.cone.classes]
 
     @cached_property
     def cost_matrix(self) -> Array:
@@ -80,6 +85,7 @@ class ConicSolution:
     note: str = ""
     resume: "Callable[[Accuracy], ConicSolution] | None" = None  # goes on to a higher accuracy
     ray: Array | None = None  # from `solve`: the solver's y for infeasibility, checked or not
+    inner: Array | None = None  # an earlier X, further from the boundary and from the optimum
 
 
 @dataclass(frozen=True)

@@ -80,6 +80,7 @@ class Restriction:
             free_matrix=clean_product(rows, problem.free_matrix),
             rhs=clean_dot(rows, problem.rhs),
             cone_cost=np.zeros(inner.class_count),
+            samples=(),
         )
         return smaller, lift, rows
 
@@ -108,7 +109,7 @@ def solve_restricted(
     used = abs(lift) @ np.ones(len(inner.classes))
     used = used if restriction.average is None else restriction.average(used * outer.identity())
     kept = (abs(lost[outer.diagonal]) < 1e-9) & (used[outer.diagonal] > 1e-9)
-    return replace(result, solution=solution, kept=kept)
+    return replace(result, solution=solution, kept=kept, retreated=None)
 
 
 def _joined_lift(outer: Cone, pieces: Sequence[Piece]) -> Sparse:

@@ -15,14 +15,22 @@ from sostools_py.arrays import Array, Sparse
 from sostools_py.runtime.budget import Budget
 from sostools_py.runtime.threads import threads_for
 from sostools_py.sdp.cone import Cone
-from sostools_py.sdp.pairing import EntryPairing, MomentPairing, Pairing, SparsePairing
+from sostools_py.sdp.pairing import (
+    EntryPairing,
+    MomentPairing,
+    Pairing,
+    SparsePairing,
+    SupportPairing,
+)
 from sostools_py.sdp.problem import ConicProblem
+from sostools_py.sdp.samples import sampled_pieces
 
 # Rough costs in nanoseconds. They only choose between routes that give the same matrix.
-CALL_COST, FLOP_COST = 100_000, 0.04  # a call includes its share of the set-up
+CALL_COST, FLOP_COST = 200_000, 0.04  # a call includes its share of the set-up
 DENSE_FROM = 0.04  # the share of nonzeros from which a dense product beats a sparse one
 BATCH_ENTRIES = 2**21  # 16 MB of intermediate products at a time
 WIDE = 0.3  # the share of the equations from which adding a whole matrix beats scattering a piece
+BATCHED, BY_NONZEROS, BY_CLASSES, BY_SUPPORT = range(4)
 ROWS_FROM = 30  # the block size from which pairing row by row repays its Python loop
 
 
@@ -64,17 +72,21 @@ class Batch:
 class LargeBlock:
     """A block paired directly in its equations."""
 
-    def __init__(self, cone: Cone, block: int, rows: Array, local: Sparse) -> None:
+    def __init__(
+        self, cone: Cone, block: int, rows: Array, local: Sparse, by_support: bool
+    ) -> None:
         self.rows, self._cone, self._block = rows[None], cone, block
         labels = np.full(local.shape[1], -1)
         labels[local.indices] = np.arange(len(rows)).repeat(np.diff(local.indptr))
         labels = labels[cone.pattern(block)]
         is_selection = local.nnz == len(rows) == len(np.unique(local.indices))
         self._pairing: Pairing
-        if is_selection and np.ptp(local.data) == 0 and MomentPairing.suits(labels):
+        is_long = cone.sizes[block] >= ROWS_FROM and not by_support
+        if is_long and is_selection and np.ptp(local.data) == 0 and MomentPairing.suits(labels):
             self._pairing = MomentPairing(labels, float(local.data[0]))
         else:
-            self._pairing = SparsePairing(local @ _summation(cone, block), cone.sizes[block])
+            pairing = SupportPairing if by_support else SparsePairing
+            self._pairing = pairing(local @ _summation(cone, block), cone.sizes[block])
 
     def values(self, left: Array, right: Array, budget: Budget) -> Array:
         return _paired(self._pairing, self._cone, self._block, left, right, budget)[None]
@@ -151,10 +163,13 @@ class Touched:
     def __init__(self, problem: ConicProblem) -> None:
         matrix, cone, height = problem.cone_matrix, problem.cone, max(problem.row_count, 1)
         self.values = matrix.data
-        self.block = np.searchsorted(cone.class_starts, matrix.indices, side="right") - 1
+        self.block = np.arange(len(cone.sizes)).repeat(np.diff(cone.class_starts))[matrix.indices]
         self.local_class = matrix.indices - cone.class_starts[self.block]
         row = np.arange(problem.row_count).repeat(np.diff(matrix.indptr))
-        pairs, pair = np.unique(self.block * height + row, return_inverse=True)
+        keys = self.block * height + row
+        is_new = np.diff(keys, prepend=-1) != 0
+        pairs, pair = np.unique(keys[is_new], return_inverse=True)
+        pair = pair[np.cumsum(is_new) - 1]
         self.rows = pairs % height
         self.counts = np.bincount(pairs // height, minlength=len(cone.sizes))
         self.starts = np.cumsum(self.counts) - self.counts
@@ -163,16 +178,19 @@ class Touched:
 
 def pieces_of(problem: ConicProblem, touched: Touched) -> Iterator[Piece]:
     cone = problem.cone
-    batch_cost, direct_cost, class_cost = _costs(problem, touched)
+    routes = np.argmin(_costs(problem, touched), axis=0)
     active = touched.counts > 0
+    if problem.samples:
+        active[[block for one in problem.samples for block in one.blocks]] = False
+        yield from sampled_pieces(cone, problem.samples)
     count = problem.row_count
     tall = active & (cone.sizes == 1) & (touched.counts > DENSE_FROM * count)
     if (touched.counts[tall] ** 2.0).sum() > float(count) ** 2:
         yield Numbers(problem, np.flatnonzero(tall))
         active &= ~tall
-    batched = active & ((cone.sizes == 1) | (batch_cost <= np.minimum(direct_cost, class_cost)))
+    batched = active & ((cone.sizes == 1) | (routes == BATCHED))
     if (large := active & ~batched).any():
-        yield from _large_pieces(problem, touched, large, class_cost < direct_cost)
+        yield from _large_pieces(problem, touched, large, routes)
     height_class = np.ceil(2 * np.log2(touched.counts.clip(min=16))).astype(int)
     kinds = np.where(batched, cone.sizes * 100 + height_class, 0)
     for kind in np.unique(kinds[batched]):
@@ -184,13 +202,14 @@ def pieces_of(problem: ConicProblem, touched: Touched) -> Iterator[Piece]:
 
 
 def _large_pieces(
-    problem: ConicProblem, touched: Touched, large: Array, by_classes: Array
+    problem: ConicProblem, touched: Touched, large: Array, routes: Array
 ) -> Iterator[Piece]:
     cone, columns, count = problem.cone, problem.cone_matrix.tocsc(), problem.row_count
 
     def part(block: int) -> Sparse:
         return columns[:, cone.class_starts[block] : cone.class_starts[block + 1]].tocsr()
 
+    by_classes = routes == BY_CLASSES
     is_wide = large & by_classes & (touched.counts > WIDE * count)
     narrow = np.flatnonzero(large & ~is_wide)
     for block in narrow[np.argsort(-touched.counts[narrow], kind="stable")].tolist():
@@ -199,7 +218,7 @@ def _large_pieces(
         yield (
             Localizing(cone, [block], rows, [local])
             if by_classes[block]
-            else LargeBlock(cone, block, rows, local)
+            else LargeBlock(cone, block, rows, local, routes[block] == BY_SUPPORT)
         )
     wide = np.flatnonzero(is_wide)
     shares = np.cumsum(np.diff(cone.class_starts)[wide]) // max(count, 8 * BATCH_ENTRIES // count)
@@ -208,13 +227,15 @@ def _large_pieces(
         yield Localizing(cone, blocks, np.arange(count), [part(block) for block in blocks])
 
 
-def _costs(problem: ConicProblem, touched: Touched) -> tuple[Array, Array, Array]:
-    """Per block, the cost of the batched, the direct and the class route."""
+def _costs(problem: ConicProblem, touched: Touched) -> tuple[Array, ...]:
+    """Per block, the cost of each route."""
     cone, count = problem.cone, len(problem.cone.sizes)
     n, r, t = cone.sizes.astype(float), touched.counts.astype(float), np.diff(cone.class_starts)
     class_sizes = np.bincount(cone.classes, minlength=cone.class_count)
     nonzeros = np.bincount(touched.block, class_sizes[problem.cone_matrix.indices], count)
     couplings = np.minimum(np.bincount(touched.block, minlength=count), DENSE_FROM * r * t)
+
+    supports = _supports(problem, touched)
 
     def pairing(rows: Array, entries: Array) -> Array:
         return CALL_COST + rows * (n**2 + entries / 3) + entries * (2 * FLOP_COST * n**2 + 2 * n)
@@ -225,7 +246,32 @@ def _costs(problem: ConicProblem, touched: Touched) -> tuple[Array, Array, Array
         batch,
         pairing(r, nonzeros) + 2 * r**2,
         pairing(t, n**2) + contraction + 2 * r**2 * (r <= WIDE * problem.row_count),
+        CALL_COST + 3 * supports**2 + nonzeros * n + 2 * r**2,
     )
+
+
+def _supports(problem: ConicProblem, touched: Touched) -> Array:
+    """Per block, the nonzero rows of all its A_i; infinite unless it is large and plain."""
+    cone, n = problem.cone, problem.cone.sizes
+    is_plain = (n >= ROWS_FROM // 2) & (2 * np.diff(cone.class_starts) == n * (n + 1))
+    if not is_plain.any():
+        return np.full(len(n), np.inf)
+    entry, own = np.empty(cone.class_count, dtype=int), is_plain[touched.block]
+    entry[cone.classes] = np.arange(len(cone.classes))
+    entries, block = entry[problem.cone_matrix.indices[own]], touched.block[own]
+    pair = (touched.starts[block] + touched.slot[own]) * n.max()
+    is_used = np.zeros((touched.counts.sum(), n.max()), dtype=bool)
+    for line in np.divmod(entries - cone.starts[block], n[block]):
+        is_used.ravel()[pair + line] = True
+    counts = np.bincount(np.arange(len(n)).repeat(touched.counts), is_used.sum(axis=1), len(n))
+    return np.where(is_plain, counts, np.inf)
+
+
+def assembly_seconds(problem: ConicProblem, touched: Touched) -> float:
+    costs = np.min(_costs(problem, touched), axis=0)
+    for one in problem.samples:
+        costs[[*one.blocks]] = 5.0 * one.transfer.shape[1] ** 2
+    return 1e-9 * float(costs.sum())
 
 
 def _compact(matrix: Sparse) -> Sparse:

@@ -15,9 +15,9 @@ from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.choice import splitting_iterations
 from sostools_py.sdp.evidence import duality_gap, is_infeasibility_ray
 from sostools_py.sdp.interior import solve_interior
-from sostools_py.sdp.polish import polish, relative_residual
+from sostools_py.sdp.polish import is_polished, polish, relative_residual
 from sostools_py.sdp.presolve import Presolved, presolve
-from sostools_py.sdp.problem import Accuracy, ConicProblem, ConicSolution, Outcome
+from sostools_py.sdp.problem import RETREAT, Accuracy, ConicProblem, ConicSolution, Outcome
 from sostools_py.sdp.splitting.guided import Guess, certify_guess
 from sostools_py.sdp.splitting.method import solve_splitting
 from sostools_py.sdp.splitting.projections import Equations
@@ -25,7 +25,6 @@ from sostools_py.sdp.splitting.projections import Equations
 Solver = Callable[[ConicProblem, Accuracy, Budget], ConicSolution]
 
 FEASIBLE = 1e-12  # the relative residual of a polished point that counts as a solution
-POLISHED = 2e-14  # ... and of one that further work would not improve
 SHARPEST = Accuracy(feasibility=1e-14)  # about all that doubles can give
 POLISH_OVERTIME = 0.3  # of what a call has past its limit, to turn the last iterate into a bound
 SECOND_OPINION_WORK = 1e7  # rows^2 * entries up to which CVXOPT is asked when we stall
@@ -40,6 +39,7 @@ class ConicResult:
     kept: Array  # the rows of X that were not forced to zero
     gap: float = np.inf  # bounds the distance of the value from the optimum
     is_feasible: bool = False
+    retreated: "Callable[[Budget], ConicResult] | None" = None  # to a less singular solution
 
 
 def solver_named(name: str) -> Solver:
@@ -77,6 +77,7 @@ def solve_conic(
     result = _attempt(presolved, solver, accuracy, budget)
     work = float(reduced.row_count) ** 2 * len(reduced.cone.classes)
     stalled = result.solution.outcome is Outcome.STALLED and not result.is_feasible
+    stalled &= accuracy is not SHARPEST  # CVXOPT is less precise than we are
     if solver == "auto" and stalled and work <= SECOND_OPINION_WORK and not budget.is_spent:
         second = _attempt(presolved, "cvxopt", accuracy, budget)
         if second.is_feasible or second.solution.outcome is not Outcome.STALLED:
@@ -176,7 +177,7 @@ def _judged(
 ) -> ConicResult:
     problem = units.problem
     solution, residual = _polished(problem, proposal, budget)
-    if residual > POLISHED and proposal.resume is not None:
+    if residual > 0 and proposal.resume is not None:
         # Without an interior, polishing gets nowhere, but further iterations do.
         further = proposal.resume(replace(units.inward(accuracy), feasibility=SHARPEST.feasibility))
         solution, residual = min(
@@ -186,7 +187,27 @@ def _judged(
     if solution.point is not None and solution.dual is not None:
         gap = duality_gap(problem, solution.point, solution.dual) * units.rhs * units.cost
     restored = presolved.restore(units.outward(solution))
-    return ConicResult(restored, presolved, presolved.kept, gap, residual <= FEASIBLE)
+    result = ConicResult(restored, presolved, presolved.kept, gap, residual <= FEASIBLE)
+    if proposal.inner is None or not np.isfinite(gap):
+        return result
+    return replace(
+        result,
+        retreated=partial(
+            _retreated, presolved, units, replace(solution, inner=proposal.inner), accuracy
+        ),
+    )
+
+
+def _retreated(
+    presolved: Presolved, units: "_Units", best: ConicSolution, accuracy: Accuracy, budget: Budget
+) -> ConicResult:
+    """Part of the way back along the solver's path."""
+    assert best.point is not None and best.inner is not None
+    problem, way = units.problem, best.inner - best.point
+    value = problem.cost_matrix @ best.point + problem.offset
+    room = RETREAT * units.inward(accuracy).allowed_gap(value)
+    point = best.point + way * room / max(abs(problem.cost_matrix @ way), room)
+    return _judged(presolved, units, replace(best, point=point, inner=None), accuracy, budget)
 
 
 def _without_solver(problem: ConicProblem) -> ConicSolution | None:
@@ -218,7 +239,7 @@ def _polished(
     if proposal.point is None or not np.isfinite(proposal.point).all():
         return ConicSolution(outcome, note=proposal.note), np.inf
     point = polish(problem, proposal.point, budget.with_overtime(POLISH_OVERTIME))
-    residual = relative_residual(problem, point)
+    residual = 0.0 if is_polished(problem, point) else relative_residual(problem, point)
     if residual <= FEASIBLE and proposal.outcome is Outcome.OPTIMAL:
         outcome = Outcome.OPTIMAL
     return replace(proposal, outcome=outcome, point=point, resume=None), residual

@@ -13,6 +13,7 @@ from sostools_py.arrays import Array
 from sostools_py.expressions import Polynomial
 from sostools_py.runtime.budget import checkpoint
 
+REFINEMENTS = 3  # rounds; they tell apart the vertices of almost every graph
 MOST_TERMS = 200_000  # bliss cannot be interrupted, and takes about a second on so many
 
 
@@ -32,8 +33,8 @@ def find_permutations(
     values = np.where(np.array(kinds)[owner] < 0, abs(values), values)
     shades = np.unique((values.view(np.uint64) + np.uint64(128)) >> 8, return_inverse=True)[1]
     sorts = mono.unique(np.column_stack([shades, np.array(kinds)[owner], mono.degrees(places)]))[1]
-    marks = np.random.default_rng(0).integers(2**30, size=len(sorts))[sorts]
-    uses = np.bincount(places.ravel(), marks.repeat(places.shape[1]), len(variables) + 1)[1:]
+    decisions = np.concatenate([p.terms.decisions for p in polynomials])
+    uses = _refined(sorts, places, decisions, owner, len(variables))
     # As a rule, variables that are used alike may be permuted freely, and igraph is not loaded.
     if all(map(verified, found := _within(uses))):
         return found
@@ -45,7 +46,6 @@ def find_permutations(
     term, column = np.nonzero(places)
     pairs, exponents = np.unique([term, places[term, column] - 1], axis=1, return_counts=True)
     powers, power = mono.unique(np.column_stack([pairs[1], exponents]))
-    decisions = np.concatenate([p.terms.decisions for p in polynomials])
     deciding, decision = np.unique(decisions, return_inverse=True)
     layers = [np.zeros(len(variables), int), powers[:, 1], shades, np.array(kinds), deciding > 0]
     starts = np.cumsum([0, *map(len, layers)])
@@ -61,6 +61,24 @@ def find_permutations(
     found = graph.automorphism_group(color=np.unique(colours, return_inverse=True)[1].tolist())
     moves = {tuple(one[: len(variables)]) for one in found} - {tuple(range(len(variables)))}
     return [*filter(verified, map(np.array, sorted(moves)))]
+
+
+def _refined(sorts: Array, places: Array, decisions: Array, owner: Array, count: int) -> Array:
+    """Labels of the variables that every automorphism keeps, by colour refinement."""
+    generator = np.random.default_rng(0)
+
+    def marked(labels: Array) -> Array:
+        distinct, inverse = np.unique(labels, return_inverse=True)
+        return generator.integers(2**30, size=len(distinct))[inverse]
+
+    marks = marked(sorts)
+    for _ in range(REFINEMENTS):
+        uses = np.bincount(places.ravel(), marks.repeat(places.shape[1]), count + 1)
+        if len(np.unique(uses[1:])) == count:
+            break
+        around = sum(marked(np.bincount(own, marks))[own] for own in (decisions, owner))
+        marks = marked(marks + around + marked(uses)[places].sum(axis=1))
+    return uses[1:]
 
 
 def _within(labels: Array) -> list[Array]:

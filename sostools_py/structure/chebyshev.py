@@ -4,14 +4,12 @@ They are stored like ordinary ones: for a Chebyshev variable, the exponent k sta
 Products follow from T_a T_b = (T_(a+b) + T_|a-b|) / 2.
 """
 
-import math
 from collections.abc import Callable, Sequence
-from fractions import Fraction
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
-from sostools_py.algebra import monomials as mono, names, numbers, terms
+from sostools_py.algebra import monomials as mono, names, terms
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
 from sostools_py.expressions import Polynomial
@@ -24,6 +22,8 @@ def products(
     """Row by row: the row that each resulting term comes from, its index, and its halvings."""
     source, result = np.arange(len(left)), mono.multiply(left, right)
     halvings = np.zeros(len(left), dtype=int)
+    if not (left.size and right.size):
+        return source, result, halvings
     for index in map(names.index_of, variables):
         shared = np.minimum((left == index).sum(axis=1), (right == index).sum(axis=1))[source]
         split = np.flatnonzero(shared)
@@ -72,17 +72,14 @@ def basis_in_powers(
 
 
 def _converted(
-    polynomial: Polynomial, variables: Sequence[str], row: Callable[[int], tuple[Fraction, ...]]
+    polynomial: Polynomial, variables: Sequence[str], conversion: Callable[[int], tuple[Array, int]]
 ) -> Polynomial:
     current = polynomial.terms.exact() if variables else polynomial.terms
     for index in names.indices_of(variables):
         powers = (current.monomials == index).sum(axis=1)
         size = int(powers.max(initial=0)) + 1
-        checkpoint(1e-5 * size**2 + mono.SECONDS_PER_FACTOR * powers.sum() * (size + 8))
-        table, denominator = numbers.pack(
-            c for k in range(size) for c in (*row(k), *[Fraction(0)] * (size - k - 1))
-        )
-        table = table.reshape(size, size)
+        checkpoint(1e-6 * size**2 + mono.SECONDS_PER_FACTOR * powers.sum() * (size + 8))
+        table, denominator = conversion(size)
         source, new_power = np.nonzero((table != 0)[powers])
         current = terms.weigh(current.take(source), table[powers[source], new_power], denominator)
         matches = current.monomials == index
@@ -93,20 +90,24 @@ def _converted(
     return Polynomial(current, polynomial.space)
 
 
-@cache
-def _power_in_chebyshev(k: int) -> tuple[Fraction, ...]:
-    """x^k = 2^-k sum_j C(k, j) T_|k - 2j|."""
-    row = [Fraction(0)] * (k + 1)
-    for j in range(k + 1):
-        row[abs(k - 2 * j)] += Fraction(math.comb(k, j), 2**k)
-    return tuple(row)
+@lru_cache(maxsize=16)
+def _power_in_chebyshev(size: int) -> tuple[Array, int]:
+    """Row k is x^k, over one denominator, from 2 x T_j = T_(j+1) + T_|j-1|."""
+    table = np.zeros((size, size + 1), dtype=object)
+    table[0, 0] = 2 ** (size - 1)
+    for k in range(1, size):
+        half = table[k - 1, :k] // 2
+        table[k, 1 : k + 1] = half
+        table[k, : k - 1] += half[1:]
+        table[k, 1] += half[0]
+    return table[:, :size], 2 ** (size - 1)
 
 
-@cache
-def _chebyshev_in_powers(k: int) -> tuple[Fraction, ...]:
-    row = [Fraction(int(k == 0))] + [Fraction(0)] * k
-    for j in range(k // 2 + 1 if k else 0):
-        row[k - 2 * j] = Fraction(
-            (-1) ** j * k * math.comb(k - j, j) * 2 ** (k - 2 * j), 2 * (k - j)
-        )
-    return tuple(row)
+@lru_cache(maxsize=16)
+def _chebyshev_in_powers(size: int) -> tuple[Array, int]:
+    """Row k is T_k = 2 x T_(k-1) - T_(k-2)."""
+    table = np.eye(size, dtype=int).astype(object)
+    for k in range(2, size):
+        table[k, 1:] = 2 * table[k - 1, :-1]
+        table[k] -= table[k - 2]
+    return table, 1

@@ -7,7 +7,7 @@ import sympy
 from truth import MOTZKIN, assert_exact, assert_numerical, coercive_polynomial
 
 import sostools_py as sos
-from sostools_py.sdp.interior import method
+from sostools_py.sdp.interior import direct
 
 x, y, z = sos.variables("x y z")
 
@@ -197,7 +197,9 @@ def test_interrupt_and_time_limit_leave_the_program_usable(monkeypatch):
     prog, _ = lower_bound(x**4 - 2 * x**2 + x)
     assert prog.solve(time_limit=0).status == "unknown"
     with monkeypatch.context() as patch:
-        patch.setattr(method, "_moved", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
+        patch.setattr(
+            direct._Method, "advance", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt)
+        )
         with pytest.raises(KeyboardInterrupt):
             prog.solve()
     assert prog.solve().status == "optimal"

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from flint import fmpq
+from flint import fmpq, fmpq_mat
 from scipy import sparse
 
 from sostools_py.arrays import Array, Sparse
@@ -32,6 +32,15 @@ def floats(values: Array) -> Array:
         return values.astype(float)
     except OverflowError:
         return np.array([float(max(-(10**300), min(value, 10**300))) for value in values])
+
+
+def flint_matrix(table: Array) -> Any:
+    return fmpq_mat(*table.shape, table.ravel().tolist())
+
+
+def as_table(matrix: fmpq_mat) -> Array:
+    count = matrix.nrows() * matrix.ncols()
+    return np.fromiter(matrix.entries(), object, count).reshape(matrix.nrows(), matrix.ncols())
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +103,13 @@ class RationalMatrix:
         return self.combination(used, vector[used])
 
     def times(self, other: "RationalMatrix") -> "RationalMatrix":
+        products = int(np.diff(self.starts)[other.rows].sum())
+        checkpoint(SECONDS_PER_ENTRY * products)
+        if products > sum(self.shape) * sum(other.shape):  # FLINT's dense product is quicker
+            return self.from_dense(
+                as_table(flint_matrix(self.dense()) * flint_matrix(other.dense()))
+            )
         entries, owner = self.entries_of(other.rows)
-        checkpoint(SECONDS_PER_ENTRY * len(entries))
         values, shape = self.values[entries] * other.values[owner], (self.shape[0], other.shape[1])
         return RationalMatrix.of(self.rows[entries], other.columns[owner], values, shape)
 

@@ -20,13 +20,18 @@ from sostools_py.certificates.rounding.functionals import (
     separating,
     without_forced_zeros,
 )
-from sostools_py.certificates.rounding.matrix import RationalMatrix, floats, rationals, zeros
+from sostools_py.certificates.rounding.matrix import (
+    RationalMatrix,
+    as_table,
+    flint_matrix,
+    floats,
+    rationals,
+    zeros,
+)
 from sostools_py.certificates.rounding.problem import (
     Exact,
     Face,
     RationalProblem,
-    as_table,
-    flint_matrix,
     over_one_denominator,
 )
 from sostools_py.kernel.definite import is_semidefinite

@@ -12,6 +12,7 @@ from sostools_py.certificates.rounding.matrix import RationalMatrix, floats
 from sostools_py.runtime.budget import checkpoint
 from sostools_py.sdp.cone import Cone, plain_pattern
 from sostools_py.sdp.problem import ConicProblem
+from sostools_py.sdp.samples import Samples
 
 # For some blocks, the matrix V in X = V Y V'. The other blocks are not restricted.
 Face: TypeAlias = dict[int, RationalMatrix]
@@ -43,12 +44,19 @@ class RationalProblem:
     offset: float = 0.0
     face: Face = field(default_factory=dict)  # of the first problem, to which this is restricted
     is_whole: bool = True  # that face is proved to hold every solution
+    samples: tuple[Samples, ...] = ()  # of the first problem
 
     def to_floats(self, with_cost: bool = False) -> ConicProblem:
         count, matrix = self.cone.class_count, self.matrix.rounded
         parts = (matrix[:, :count].tocsr(), matrix[:, count:].tocsr(), floats(self.rhs))
         cost = floats(self.cost) * with_cost
-        return ConicProblem(self.cone, *parts, np.zeros(count), cost, self.offset * with_cost)
+        samples = tuple(
+            one.on_face(lambda k, p: p @ self.face[k].rounded if k in self.face else p)
+            for one in self.samples
+        )
+        return ConicProblem(
+            self.cone, *parts, np.zeros(count), cost, self.offset * with_cost, samples
+        )
 
     @cached_property
     def homogeneous(self) -> RationalMatrix:
@@ -98,6 +106,7 @@ class RationalProblem:
             self.offset,
             self.face | inner,
             self.is_whole and is_whole,
+            self.samples,
         )
 
 
@@ -112,15 +121,6 @@ class Exact:
     @property
     def value(self) -> Any:
         return (self.problem.cost * self.free).sum() if len(self.free) else fmpq(0)
-
-
-def flint_matrix(table: Array) -> Any:
-    return fmpq_mat(*table.shape, table.ravel().tolist())
-
-
-def as_table(matrix: fmpq_mat) -> Array:
-    count = matrix.nrows() * matrix.ncols()
-    return np.fromiter(matrix.entries(), object, count).reshape(matrix.nrows(), matrix.ncols())
 
 
 def over_one_denominator(table: Array) -> tuple[Array, int]:

@@ -13,8 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from sostools_py.arrays import Array
-from sostools_py.certificates.rounding.matrix import RationalMatrix, zeros
-from sostools_py.certificates.rounding.problem import as_table, flint_matrix
+from sostools_py.certificates.rounding.matrix import RationalMatrix, as_table, flint_matrix, zeros
 from sostools_py.runtime.budget import checkpoint
 from sostools_py.runtime.memory import require_memory
 from sostools_py.runtime.speed import seconds_for

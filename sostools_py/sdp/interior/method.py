@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from sostools_py.runtime.budget import Budget, OutOfTime
+from sostools_py.sdp.interior.direct import Point, follow_path
 from sostools_py.sdp.interior.monitor import Monitor
 from sostools_py.sdp.interior.newton import Direction, Iterate, NewtonSystem
 from sostools_py.sdp.interior.projector import Projector
@@ -21,10 +22,61 @@ STEP_FRACTION = 0.98  # of the way to the boundary, after a full predictor step
 MOST_CORRECTIONS, CENTRAL = 3, 0.3  # Gondzio's; more gain little
 CORRECTION_COST = 200  # flops per cubed block size; they are made where a factorization costs more
 BLOCK_OVERHEAD = 2000  # numpy's time for a block, counted in operations
+# At a high degree the moments of a set inside the box have hardly an interior. The direct method
+# then fails, and is worth trying only while that costs little.
+SAFE_SAMPLES = 200
+CLOSE_ENOUGH = 10  # times the accuracy, which is a hundred times tighter than any claim
 SHORTEST_STEP = 1e-4  # a shorter one means that the method has stalled
 
 
-def solve_interior(
+def solve_interior(problem: ConicProblem, accuracy: Accuracy, budget: Budget) -> ConicSolution:
+    """By the direct method if it gets there, and else by the homogeneous one."""
+    if not _suits_direct(problem, accuracy):
+        return solve_homogeneous(problem, accuracy, budget)
+    best, inner, iterations, is_on_course = follow_path(problem, accuracy, budget)
+    resume = partial(_resumed, problem, best, budget)
+    if best.error <= CLOSE_ENOUGH:
+        return ConicSolution(
+            Outcome.OPTIMAL, *best[:2], iterations=iterations, resume=resume, inner=inner
+        )
+    if budget.is_spent:
+        return ConicSolution(Outcome.OUT_OF_TIME, *best[:2], iterations=iterations)
+    if is_on_course and (found := resume(accuracy)).outcome is not Outcome.STALLED:
+        return replace(
+            found,
+            iterations=iterations + found.iterations,
+            inner=inner if found.inner is None else found.inner,
+        )
+    return solve_homogeneous(problem, accuracy, budget)
+
+
+def _suits_direct(problem: ConicProblem, accuracy: Accuracy) -> bool:
+    """Without a cost, a central solution is wanted, which the homogeneous method gives."""
+    is_usual = accuracy.feasibility >= Accuracy().feasibility
+    if not (is_usual and problem.cone_cost.any() and problem.rhs.any()):
+        return False
+    if any(len(one.transfer.T) > SAFE_SAMPLES for one in problem.samples):
+        return False
+    is_independent = np.diff(problem.cone_matrix.indptr).all()
+    return is_independent and not _is_schur_dominated(problem, problem.row_count**3 / 3)
+
+
+def _is_schur_dominated(problem: ConicProblem, flops: float) -> bool:
+    return flops > CORRECTION_COST * float((problem.cone.sizes**3.0 + BLOCK_OVERHEAD).sum()) + 1e8
+
+
+def _resumed(
+    problem: ConicProblem, point: Point, budget: Budget, accuracy: Accuracy
+) -> ConicSolution:
+    try:
+        scaling = Scaling.identity(problem.cone).at(point.primal, point.slack)
+    except np.linalg.LinAlgError:
+        return ConicSolution(Outcome.STALLED)
+    mu = float(point.primal @ point.slack) / len(problem.cone.diagonal)
+    return solve_homogeneous(problem, accuracy, budget, Iterate(scaling, *point[:3], 1, mu))
+
+
+def solve_homogeneous(
     problem: ConicProblem, accuracy: Accuracy, budget: Budget, start: Iterate | None = None
 ) -> ConicSolution:
     if start is None:
@@ -44,13 +96,12 @@ def solve_interior(
     if solution.outcome is not Outcome.OPTIMAL:
         return solution
     last = monitor.best[Outcome.OPTIMAL][1]
-    return replace(solution, resume=partial(solve_interior, problem, budget=budget, start=last))
+    return replace(solution, resume=partial(solve_homogeneous, problem, budget=budget, start=last))
 
 
 def _iterate(problem: ConicProblem, iterate: Iterate, monitor: Monitor, budget: Budget) -> None:
     projector = Projector(problem, budget, FEWEST_ITERATIONS if iterate.mu == 1 else 1)
-    cubes = float((problem.cone.sizes**3.0 + BLOCK_OVERHEAD).sum())
-    corrections = MOST_CORRECTIONS * (projector.flops > CORRECTION_COST * cubes + 1e8)
+    corrections = MOST_CORRECTIONS * _is_schur_dominated(problem, projector.flops)
     while monitor.wants_more(iterate):
         budget.progress.step(monitor.summary)
         budget.check()

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from sostools_py.arrays import Array
 from sostools_py.sdp.interior.newton import Iterate
-from sostools_py.sdp.problem import Accuracy, ConicProblem, ConicSolution, Outcome
+from sostools_py.sdp.polish import HOPELESS
+from sostools_py.sdp.problem import RETREAT, Accuracy, ConicProblem, ConicSolution, Outcome
 
 MAX_ITERATIONS = 150  # a solve that converges takes a third of that or less
 PATIENCE = 6  # iterations without progress towards a solution or a ray
@@ -20,6 +22,7 @@ class Monitor:
         self._count = self._idle = 0
         self._mu = np.inf
         self.summary = ""
+        self._inner: Array | None = None
 
     def wants_more(self, it: Iterate) -> bool:
         problem, accuracy = self._problem, self._accuracy
@@ -29,6 +32,8 @@ class Monitor:
         dual_error = abs(slack_sum / it.tau - problem.cost_matrix).max(initial=0.0)
         gap = max(abs(primal_value - dual_value), it.scaling.point @ it.scaling.point / it.tau)
         gap /= it.tau * accuracy.allowed_gap(primal_value / it.tau + problem.offset)
+        if gap > RETREAT and primal_error < HOPELESS:
+            self._inner = it.primal / it.tau
         errors = {Outcome.OPTIMAL: max(max(primal_error, dual_error) / accuracy.feasibility, gap)}
         if it.kappa > it.tau and dual_value > 0:
             errors[Outcome.INFEASIBLE] = abs(slack_sum).max() / dual_value / RAY_TOLERANCE
@@ -60,4 +65,6 @@ class Monitor:
             return ConicSolution(outcome, dual=ray, iterations=iterations)
         error, it = self.best[Outcome.OPTIMAL]
         outcome = Outcome.OPTIMAL if error <= 1 else stopped
-        return ConicSolution(outcome, it.primal / it.tau, it.dual / it.tau, iterations=iterations)
+        return ConicSolution(
+            outcome, it.primal / it.tau, it.dual / it.tau, iterations=iterations, inner=self._inner
+        )

@@ -39,7 +39,7 @@ class Projector:
             if not self._needs_qr:
                 self._solve = cholesky_solver(self._columns.T @ self._columns)
             if self._solve is None:
-                self._shortest = orthogonal.shortest_solver(self._columns)
+                self._shortest = orthogonal.shortest_solver(scaling.cone, self._columns)
         elif self._equations is not None:
             metric = scaling.metric()
             self._solve = self._equations.rough_factor(metric) if self._is_rough else None
@@ -51,7 +51,7 @@ class Projector:
         residual = rhs - self._apply(start)
         if self._solve is None:
             change, dual = self._shortest(residual)
-            return start + self._scaling.cone.symmetrized(change), dual
+            return start + change, dual
         dual = self._solve(residual)
         primal = start + self._adjoint(dual)
         residual = rhs - self._apply(primal)

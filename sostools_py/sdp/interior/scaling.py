@@ -81,8 +81,11 @@ class Scaling:
 
     def moved(self, primal: Array, dual: Array) -> "Scaling":
         """The scaling of the point (L + primal, L + dual)."""
+        return self.at(self.point + primal, self.point + dual)
+
+    def at(self, new_primal: Array, new_dual: Array) -> "Scaling":
+        """The scaling of a point that is given in this one's scaled space."""
         factors, diagonals = [], []
-        new_primal, new_dual = self.point + primal, self.point + dual
         for group, r in zip(self.cone.groups, self.factors, strict=True):
             x, s = new_primal[group], new_dual[group]
             if group.shape[1] == 1:

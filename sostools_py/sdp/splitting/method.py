@@ -27,6 +27,7 @@ ROUGH = 1e-4  # the relative residual down to which single precision serves
 CHECK_EVERY, REVIEW_EVERY = 3, 12  # iterations: residuals cost a product, a new step a restart
 STAGNATION = 0.6  # a residual that falls less than this between reviews shows the floor too high
 MAX_ITERATIONS = 5000  # convergence is sublinear, so more gain little
+NEEDED_RESIDUAL = 1e-7  # about where the gap closes
 LOWEST_FLOOR = 1e-10  # of eigenvalues, beside the residual; a lower one leaves no margin
 GAP_ALLOWANCE = 20.0  # each digit costs as much as the first, so it stops just inside "optimal"
 CALL_SECONDS, ENTRY_SECONDS = 1.5e-4, 4e-8  # numpy's overhead, for estimating time
@@ -119,8 +120,16 @@ def solve_splitting(
                 method.set_floor(method.floor * max(0.03, 0.2 * allowed / cost_of_floor))
                 reviewed = np.inf
         elif count % REVIEW_EVERY == 0:
+            if iterations < MAX_ITERATIONS and _is_too_slow(method, count, iterations):
+                break
             method.rebalance()
             if best.point is None and method.residual > STAGNATION * reviewed:
                 method.set_floor(max(method.floor / 4, min(method.residual, 1) * LOWEST_FLOOR))
             reviewed = method.residual
     return best
+
+
+def _is_too_slow(method: Splitting, count: int, iterations: int) -> bool:
+    """Whether the rate so far, which rarely improves, falls short in so many iterations."""
+    is_due = count > REVIEW_EVERY and bool(method.problem.cone_cost.any())
+    return is_due and method.residual > NEEDED_RESIDUAL ** (count / iterations)

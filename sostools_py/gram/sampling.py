@@ -1,0 +1,77 @@
+"""Sample points for an identity in the Chebyshev basis, whose equations are dense.
+
+The points are discrete Leja points (Bos, De Marchi, Sommariva and Vianello 2010): the pivots of an
+LU factorization choose them among candidates with the arcsine distribution.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sostools_py.algebra import monomials as mono
+from sostools_py.arrays import Array
+from sostools_py.certificates.factors import Factors
+from sostools_py.gram.assembly import Equations
+from sostools_py.gram.bases import Bases
+from sostools_py.runtime.budget import checkpoint
+from sostools_py.runtime.speed import seconds_for
+from sostools_py.sdp.samples import Samples
+
+FEWEST_ROWS, MOST_ROWS = 40, 4000  # below, any route is quick; above, T takes too much memory
+CANDIDATES = 3  # for each point; more hardly improve the condition number
+LARGEST_TRANSFER = 100  # T's entries are near 1 at good points, and amplify rounding when squared
+
+
+def samples_of(
+    bases: Bases, equations: Equations, factors: Factors, first_row: int, first_block: int
+) -> Samples | None:
+    """None where other routes are as quick, or where no good points were found."""
+    count, sizes = len(equations.monomials), [len(block.basis) for block in bases.grams]
+    is_scalar = all(block.slot.matrix is None for block in bases.grams)
+    is_dense = sum(n * n for n in sizes) > count * len(sizes)
+    if not (
+        factors.frame.chebyshev and is_scalar and is_dense and FEWEST_ROWS <= count <= MOST_ROWS
+    ):
+        return None
+    variables = mono.variables_of(
+        mono.stack([equations.monomials, *(b.basis for b in bases.grams)])
+    )
+    kinds = tuple(name in factors.frame.chebyshev for name in variables)
+    exponents = mono.to_exponents(equations.monomials, variables)
+    checkpoint(seconds_for(3.0 * CANDIDATES * count**3))
+    angles, transfer = _points(exponents.astype(np.int64).tobytes(), kinds)
+    if not abs(transfer).max() <= LARGEST_TRANSFER:
+        return None
+
+    def at_points(monomials: Array) -> Array:
+        return _values(angles, mono.to_exponents(monomials, variables), kinds)
+
+    blocks = {}
+    for k, (block, unit) in enumerate(zip(bases.grams, equations.gram_units, strict=True)):
+        weight = factors.product(block.slot.factors).terms
+        weights = at_points(weight.monomials) @ weight.floats() / float(unit)
+        blocks[first_block + k] = (at_points(block.basis), weights)
+    return Samples(first_row + np.arange(count), transfer, blocks)
+
+
+@lru_cache(maxsize=2)  # identities often have the same rows
+def _points(packed: bytes, kinds: tuple[bool, ...]) -> tuple[Array, Array]:
+    """The points' arccosines, and the matrix that turns values there into coefficients."""
+    exponents = np.frombuffer(packed, dtype=np.int64).reshape(-1, len(kinds))
+    count = len(exponents)
+    angles = np.random.default_rng(0).uniform(0, np.pi, (CANDIDATES * count, len(kinds)))
+    factor, swaps, _ = lapack.dgetrf(_values(angles, exponents, kinds))
+    order = np.arange(len(angles))
+    for k, other in enumerate(swaps.tolist()):
+        order[k], order[other] = order[other], order[k]
+    inverse, failed = lapack.dgetri(factor[:count], np.arange(count), lwork=64 * count)
+    return angles[order[:count]], np.full((1, 1), np.nan) if failed else inverse
+
+
+def _values(angles: Array, exponents: Array, kinds: tuple[bool, ...]) -> Array:
+    values = np.ones((len(exponents), len(angles)))
+    for angle, powers, is_chebyshev in zip(angles.T, exponents.T, kinds, strict=True):
+        orders = np.arange(powers.max(initial=0) + 1)[:, None]
+        values *= (np.cos(orders * angle) if is_chebyshev else np.cos(angle) ** orders)[powers]
+    return values.T

@@ -1,0 +1,150 @@
+"""Block-diagonal matrices, laid out so that an operation on all blocks takes few calls.
+
+A point is one flat vector, of which the blocks of each size are a contiguous stack. The blocks of
+a tiny problem are merged into one matrix, since there a call costs more than its arithmetic.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sostools_py.arrays import Array
+from sostools_py.runtime.budget import Budget
+from sostools_py.sdp.normal_equations import NormalEquations, Solve, cholesky_solver
+from sostools_py.sdp.problem import ConicProblem
+
+MERGED_SIZE, MERGED_FLOPS = 32, 1e7  # the rows of X, and the work of a dense Schur complement
+LOOPED_FROM = 24  # the block size from which LAPACK's own routines beat numpy's stacked ones
+
+
+class Stacked:
+    def __init__(self, problem: ConicProblem, budget: Budget) -> None:
+        self._problem, self._budget, cone = problem, budget, problem.cone
+        self._order = np.concatenate([group.ravel() for group in cone.groups])
+        self._back, self._classes = np.argsort(self._order), cone.classes[self._order]
+        ends = np.cumsum([group.size for group in cone.groups]).tolist()
+        self._stacks = [
+            (slice(end - group.size, end), group.shape)
+            for group, end in zip(cone.groups, ends, strict=True)
+        ]
+
+    @cached_property
+    def _equations(self) -> NormalEquations:
+        return NormalEquations(self._problem, self._budget)
+
+    def inward(self, point: Array) -> Array:
+        return point[self._order]
+
+    def outward(self, point: Array) -> Array:
+        return point[self._back]
+
+    def apply(self, point: Array) -> Array:
+        sums = np.bincount(self._classes, point, self._problem.cone.class_count)
+        return self._problem.operator[0] @ sums
+
+    def adjoint(self, dual: Array) -> Array:
+        return (self._problem.operator[1] @ dual)[self._classes]
+
+    def product(self, left: Array, right: Array) -> Array:
+        result = np.empty(len(left))
+        for part, shape in self._stacks:
+            multiply = np.multiply if shape[1] == 1 else np.matmul
+            multiply(*(a[part].reshape(shape) for a in (left, right, result)))
+        return result
+
+    def symmetrized(self, point: Array) -> Array:
+        result = np.empty(len(point))
+        for part, shape in self._stacks:
+            stack = point[part].reshape(shape)
+            np.add(stack, stack.mT, result[part].reshape(shape))
+        result *= 0.5
+        return result
+
+    def inverse(self, point: Array) -> Array:
+        result = np.empty(len(point))
+        for part, shape in self._stacks:
+            stack, inverses = point[part].reshape(shape), result[part].reshape(shape)
+            if shape[1] == 1:
+                inverses[:] = 1 / stack
+            elif shape[1] >= LOOPED_FROM or len(stack) == 1:
+                for matrix, inverse in zip(stack, inverses, strict=True):
+                    inverse[:] = _inverse(matrix)
+            else:
+                factors = np.linalg.inv(np.linalg.cholesky(stack))
+                np.matmul(factors.mT, factors, inverses)
+        return result
+
+    def is_definite(self, point: Array) -> bool:
+        """Overwrites the point."""
+        for part, shape in self._stacks:
+            stack = point[part].reshape(shape)
+            if shape[1] == 1:
+                if not stack.min() > 0:
+                    return False
+            elif shape[1] >= LOOPED_FROM or len(stack) == 1:
+                if any(lapack.dpotrf(matrix.T, 1, 0, 1)[1] for matrix in stack):
+                    return False
+            else:
+                try:
+                    np.linalg.cholesky(stack)
+                except np.linalg.LinAlgError:
+                    return False
+        return True
+
+    def factor(self, left: Array, right: Array) -> Solve:
+        return self._equations.factor(self.outward(left), self.outward(right))
+
+
+class Merged:
+    def __init__(self, problem: ConicProblem) -> None:
+        cone = problem.cone
+        self._size = size = len(cone.diagonal)
+        self._places = cone.coordinates[0] * size + cone.coordinates[1]
+        self._matrices = np.zeros((problem.row_count, size * size))
+        self._matrices[:, self._places] = problem.cone_matrix.toarray()[:, cone.classes]
+        self._mirror = np.arange(size * size).reshape(size, size).T.ravel()
+        self.apply, self.adjoint = self._matrices.dot, self._matrices.T.dot
+
+    def inward(self, point: Array) -> Array:
+        return np.bincount(self._places, point, self._size**2)
+
+    def outward(self, point: Array) -> Array:
+        return point[self._places]
+
+    def product(self, left: Array, right: Array) -> Array:
+        return left.reshape(self._size, -1).dot(right.reshape(self._size, -1)).ravel()
+
+    def symmetrized(self, point: Array) -> Array:
+        return (point + point[self._mirror]) * 0.5
+
+    def inverse(self, point: Array) -> Array:
+        return _inverse(point.reshape(self._size, -1)).ravel()
+
+    def is_definite(self, point: Array) -> bool:
+        return not lapack.dpotrf(point.reshape(self._size, -1).T, 1, 0, 1)[1]
+
+    def factor(self, left: Array, right: Array) -> Solve:
+        n = self._size
+        halves = self._matrices.reshape(-1, n).dot(right.reshape(n, n)).reshape(-1, n, n)
+        products = (left.reshape(n, n) @ halves).reshape(-1, n * n)
+        if (solve := cholesky_solver(products.dot(self._matrices.T))) is None:
+            raise np.linalg.LinAlgError("the Schur complement is not positive definite")
+        return solve
+
+
+Layout = Stacked | Merged
+
+
+def layout_of(problem: ConicProblem, budget: Budget) -> Layout:
+    size, rows = len(problem.cone.diagonal), problem.row_count
+    is_tiny = size <= MERGED_SIZE and rows * size**2 * (rows + 2 * size) <= MERGED_FLOPS
+    return Merged(problem) if is_tiny else Stacked(problem, budget)
+
+
+def _inverse(matrix: Array) -> Array:
+    lower, failed = lapack.dpotrf(matrix.T, 1)
+    if failed:
+        raise np.linalg.LinAlgError("the step left the cone")
+    factor = lapack.dtrtri(lower, 1, 0, 1)[0]
+    return factor.T.dot(factor)

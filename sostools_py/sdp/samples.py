@@ -1,0 +1,79 @@
+"""Equations as combinations of values at sample points, where each has rank one.
+
+If a block's equations match the coefficients of g * b'Xb, then A_i is the sum over points p of
+T[i, p] g(p) b(p) b(p)', with T the inverse of a Vandermonde matrix. The Schur complement is then
+T H T', where H is g g' * (P U P') * (P V P') entry by entry and P holds the b(p) as rows
+(Loefberg and Parrilo 2004; Papp and Yildiz 2019).
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sostools_py.arrays import Array, Sparse
+from sostools_py.runtime.budget import Budget
+from sostools_py.runtime.threads import threads_for
+from sostools_py.sdp.cone import Cone
+
+STRIP = 96  # rows of H that are formed at a time, in the cache
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """For blocks that share their points."""
+
+    rows: Array  # the equations that they touch
+    transfer: Array  # T, on those rows
+    blocks: dict[int, tuple[Array, Array]]  # P and g
+
+    def combined(self, combinations: Sparse) -> "Samples":
+        """For the equations that are these combinations of the old ones."""
+        own = combinations[:, self.rows]
+        rows = np.flatnonzero(np.diff(own.indptr))
+        return Samples(rows, own[rows] @ self.transfer, self.blocks)
+
+    def on_face(self, narrowed: Callable[[int, Array], Array]) -> "Samples":
+        """For X = V Y V', given the map from a block and its P to P V."""
+        return replace(self, blocks={k: (narrowed(k, p), g) for k, (p, g) in self.blocks.items()})
+
+
+class SampledPiece:
+    """The blocks of several `Samples` that have the same T up to its sign."""
+
+    def __init__(self, cone: Cone, first: Samples) -> None:
+        self.rows, self._cone, self._transfer = first.rows[None], cone, first.transfer
+        self._blocks = dict(first.blocks)
+
+    def takes(self, other: Samples) -> bool:
+        is_same = np.array_equal(self.rows[0], other.rows) and any(
+            np.array_equal(self._transfer, sign * other.transfer) for sign in (1, -1)
+        )
+        self._blocks |= other.blocks if is_same else {}
+        return is_same
+
+    def values(self, left: Array, right: Array, budget: Budget) -> Array:
+        transfer, halves = self._transfer, []
+        rows, count = transfer.shape
+        for block, (basis, weights) in self._blocks.items():
+            u, v = (basis @ self._cone.block(side, block) for side in (left, right))
+            halves.append((u * weights[:, None], v, basis * weights[:, None], basis))
+        paired = np.zeros((count, count))
+        for start in range(0, count, STRIP):
+            budget.check()
+            strip, end = slice(start, start + STRIP), start + STRIP
+            for u, v, weighted, basis in halves:
+                product = u[strip] @ weighted[start:].T
+                product *= v[strip] @ basis[start:].T
+                paired[strip, start:] += product
+            paired[end:, strip] = paired[strip, end:].T
+        with threads_for(2.0 * rows * count**2):
+            return (transfer @ paired @ transfer.T)[None]
+
+
+def sampled_pieces(cone: Cone, samples: Sequence[Samples]) -> list[SampledPiece]:
+    pieces: list[SampledPiece] = []
+    for one in samples:
+        if len(one.rows) and not any(piece.takes(one) for piece in pieces):
+            pieces.append(SampledPiece(cone, one))
+    return pieces
