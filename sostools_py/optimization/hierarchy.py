@@ -10,6 +10,7 @@ from itertools import product
 
 import numpy as np
 
+from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.numbers import short_fraction
 from sostools_py.errors import TooLargeError
 from sostools_py.kernel.points import contains
@@ -38,6 +39,7 @@ FRUITLESS_STAGES = 5  # in a row that the solver cannot finish
 SMALL = 10_000  # Gram entries up to which a rational bound is sought unasked
 BOX_AFTER = 2  # further stages, after which a bound without a certificate will do
 UNPROVED_STAGES = 3  # that close the gap without a theorem, after which no other is likely to
+CLEARLY_POSITIVE = 1e-3  # an eigenvalue beside the largest, far above what a solver leaves
 MOST_CORNERS = 6  # variables up to which the corners of the box are tried as points
 EXTRACTION_OVERTIME = 0.9  # of what a call has past its limit, to turn moments into points
 NEARLY_CLOSED = 100.0  # tolerances between the solver's unchecked value and the best point
@@ -151,7 +153,7 @@ class Hierarchy:
         variables = setting.reduction.variables
         seconds = 1.0 + sum(step.seconds for step in self.history)
         is_tiny = minimizers.work(*problem, len(variables)) <= minimizers.AT_ONCE
-        if is_tiny and self.bounder.leeway is None:
+        if is_tiny and self.bounder.leeway is None and not self._is_clearly_alone(best):
             found = minimizers.enumerated(*problem, variables, seconds)
             values = np.zeros(0) if found is None else incumbent.search.values(found.points)
             if found and len(values) and self._closes(best.value, values.max()):
@@ -162,6 +164,18 @@ class Hierarchy:
             incumbent.collect_others(
                 best.moments, setting.group, setting.budget.at_most(2 * seconds)
             )
+
+    def _is_clearly_alone(self, best: Bound) -> bool:
+        """Without constraints, a second minimizer anywhere would be a second null vector."""
+        identity, variables = best.identity, self.setting.remaining
+        if identity is None or len(identity.terms) != 1 or len(self.incumbent.points) != 1:
+            return False
+        term = identity.terms[0]
+        is_whole = len(term.basis) == mono.count_up_to(len(variables), term.basis.shape[1]) > 1
+        if self.incumbent.search.model.is_constrained or not is_whole or identity.is_exact:
+            return False
+        values = np.linalg.eigvalsh(term.gram)
+        return bool(values[1] > CLEARLY_POSITIVE * values[-1])
 
     def _round(self) -> None:
         """A rational bound that gives up part of the tolerance."""

@@ -7,6 +7,7 @@ complement cannot be held or factored in time, splitting is all there is.
 
 from sostools_py.runtime.budget import Budget
 from sostools_py.runtime.memory import fits
+from sostools_py.sdp.duality import is_larger_side
 from sostools_py.sdp.normal_equations import schur_cost
 from sostools_py.sdp.problem import Accuracy, ConicProblem
 from sostools_py.sdp.schur import Touched, assembly_seconds
@@ -27,6 +28,7 @@ def splitting_iterations(
         problem.row_count < SMALL
         or accuracy.feasibility < usual.feasibility
         or accuracy.gap < usual.gap
+        or (is_larger_side(problem))
     ):
         return 0, False
     touched = Touched(problem)

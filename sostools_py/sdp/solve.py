@@ -13,6 +13,7 @@ from sostools_py.arrays import Array
 from sostools_py.errors import SolverError
 from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.choice import splitting_iterations
+from sostools_py.sdp.duality import solve_smaller_side
 from sostools_py.sdp.evidence import duality_gap, is_infeasibility_ray
 from sostools_py.sdp.interior import solve_interior
 from sostools_py.sdp.polish import is_polished, polish, relative_residual
@@ -46,7 +47,7 @@ def solver_named(name: str) -> Solver:
     if not isinstance(name, str):
         raise SolverError(f"solver must be a name such as 'auto' or 'cvxopt', not {name!r}")
     if name in ("auto", "interior"):
-        return solve_interior
+        return solve_smaller_side
     if name == "splitting":
         return solve_splitting
     from sostools_py.sdp.picos_solver import require_solver, solve_picos

@@ -7,7 +7,7 @@ import sympy
 from truth import MOTZKIN, assert_exact, assert_numerical, coercive_polynomial
 
 import sostools_py as sos
-from sostools_py.sdp.interior import direct
+from sostools_py.sdp.interior import direct, method
 
 x, y, z = sos.variables("x y z")
 
