@@ -41,21 +41,31 @@ def bound_sdp(f: sos.Polynomial) -> ConicProblem:
     return presolve(translated(prog._model(), Factors(Frame()), budget).problem, budget).problem
 
 
-def _run_file(problem: ConicProblem, command: list[str], pattern: str, limit: float) -> Timed:
+def _run(command: list[str], folder: str, pattern: str, limit: float) -> Timed:
     if shutil.which(command[0]) is None:
         return MISSING
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "p.dat-s").write_text(to_sdpa(problem, "benchmark"))
-        try:
-            seconds, done = timed(
-                lambda: subprocess.run(
-                    command, cwd=folder, capture_output=True, text=True, timeout=limit
-                )
+    try:
+        seconds, done = timed(
+            lambda: subprocess.run(
+                command, cwd=folder, capture_output=True, text=True, timeout=limit
             )
-        except subprocess.TimeoutExpired:
-            return limit, np.nan
+        )
+    except subprocess.TimeoutExpired:
+        return limit, np.nan
     found = re.search(pattern, done.stdout)
     return seconds, float(found[1]) if found else np.nan
+
+
+def _run_file(problem: ConicProblem, command: list[str], pattern: str, limit: float) -> Timed:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "p.dat-s").write_text(to_sdpa(problem, "benchmark"))
+        return _run(command, folder, pattern, limit)
+
+
+def csdp_on(path: Path, limit: float) -> Timed:
+    """With no value unless CSDP reports full success."""
+    pattern = r"(?m)^Success: SDP solved\s+Primal objective value: (\S+)"
+    return _run(["csdp", path.name], str(path.parent), pattern, limit)
 
 
 def csdp(problem: ConicProblem, limit: float = 600) -> Timed:

@@ -1,15 +1,60 @@
-"""General programs against SumOfSquares.py, and the price of exactness."""
+"""General programs against CSDP and SumOfSquares.py, SDPLIB, and the price of exactness."""
 
 import math
+import tempfile
 from argparse import Namespace
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
+import peers
 from families import parrilo_sturmfels, polynomial_matrix, stable_network
-from harness import header, isolated, row, timed
+from harness import geometric_mean, header, isolated, row, timed
+from typical import PROGRAMS
 
 import sostools_py as sos
 from sostools_py.control import lyapunov
+
+
+def _typical(name: str, size: int, seed: int) -> tuple[float, str, int]:
+    build = PROGRAMS[name][0]
+    build(np.random.default_rng(seed), PROGRAMS[name][1]).solve()  # loads the lazy imports
+    seconds, solution = timed(lambda: build(np.random.default_rng(seed), size).solve())
+    return seconds, solution.status, sum(n * n for n in solution.blocks)
+
+
+def typical(options: Namespace) -> None:
+    header("program", "status", "ours", "CSDP", "ratio", "GB", "size growth", "time growth")
+    ratios = []
+    for name, (build, small, usual) in PROGRAMS.items():
+        before = isolated(_typical, name, small, options.seed)[0]
+        (seconds, status, entries), memory = isolated(_typical, name, usual, options.seed)
+        with tempfile.TemporaryDirectory() as folder:
+            program = build(np.random.default_rng(options.seed), usual)
+            sos.write_sdpa(program, path := Path(folder, "p.dat-s"), compact=True)
+            theirs, value = peers.csdp_on(path, options.patience)
+        ratios += [theirs / seconds] * (not math.isnan(value))
+        shown = f"fails at {theirs:.3g}" if math.isnan(value) else theirs
+        growth = entries / before[2], seconds / before[0]
+        row(name, status, seconds, shown, theirs / seconds, memory, *growth)
+    print(f"\nCSDP / ours, where CSDP succeeds: {geometric_mean(ratios):.3g}")
+
+
+def sdplib(options: Namespace) -> None:
+    """The least of five runs, reading the file included."""
+    if options.sdplib is None:
+        print("Skipped: pass --sdplib FOLDER.")
+        return
+    header("problem", "ours", "CSDP", "ratio")
+    ratios = []
+    for path in sorted(Path(options.sdplib).resolve().glob("*.dat-s")):
+        theirs, value = min(peers.csdp_on(path, options.patience) for _ in range(5))
+        if not math.isnan(value):
+            runs = [timed(lambda p=path: sos.read_problem(p).solve()) for _ in range(5)]
+            ours, status = min(seconds for seconds, _ in runs), runs[0][1].status
+            ratios += [theirs / ours] * (status == "optimal")
+            row(path.stem, ours if status == "optimal" else status, theirs, theirs / ours)
+    print(f"\nCSDP / ours: {geometric_mean(ratios):.3g}")
 
 
 def _our_lyapunov(n: int, seed: int) -> float:

@@ -1,6 +1,6 @@
 """Speed and memory, as ratios to a peer in the same run. Prints Markdown tables.
 
-    python benchmarks/run.py [SECTION ...] [--seed N] [--handbook FOLDER]
+    python benchmarks/run.py [SECTION ...] [--seed N] [--handbook FOLDER] [--sdplib FOLDER]
 
 The peers are Debian's coinor-csdp, sdpa and libopenblas0-pthread, and the `benchmark` extra. One
 that is missing gives empty cells. Nothing else should run meanwhile.
@@ -22,6 +22,8 @@ SECTIONS = {
     "large": dense.large,
     "handbook": dense.handbook,
     "small": dense.small,
+    "typical": programs.typical,
+    "sdplib": programs.sdplib,
     "programs": programs.general,
     "exact": programs.exact,
     "symmetry": structured.symmetry,
@@ -39,6 +41,7 @@ def main() -> None:
         "--seed", type=int, default=secrets.randbelow(10**6), help="fresh by default"
     )
     parser.add_argument("--handbook", help="a folder of the Handbook's problems as JSON")
+    parser.add_argument("--sdplib", help="a folder of SDPLIB's .dat-s files")
     parser.add_argument("--patience", type=float, default=120, help="seconds allowed to a peer")
     parser.add_argument("--sizes", type=int, nargs="*", default=[30], help="variables, for large")
     options = parser.parse_args()

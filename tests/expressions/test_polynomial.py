@@ -145,3 +145,14 @@ def test_bad_input_names_its_cause(make, cause):
 
 def test_variables_as_a_sympy_matrix():
     assert len(sos.monomials(sympy.Matrix(sympy.symbols("x y")), 1)) == 3
+
+
+@pytest.mark.parametrize("kind", ["whole", "typed", "rounded"])
+def test_a_table_times_a_vector_is_the_sum_of_its_products(kind):
+    random, prog = np.random.default_rng(0), sos.Program()
+    vector = sos.monomials("a b", 2) * prog.scalar() + sos.variables("a") / 3
+    table = random.integers(-2, 3, (4, 6)) * {"whole": 1, "typed": 0.25, "rounded": np.pi}[kind]
+    for row, left, right in zip(table, table @ vector, vector @ table.T, strict=True):
+        expected = sum(p * float(w) for w, p in zip(row, vector, strict=True))
+        assert left.is_exact == expected.is_exact == (kind != "rounded") and left == right
+        assert (left - expected).largest_coefficient() <= 1e-14 * (kind == "rounded")

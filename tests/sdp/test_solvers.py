@@ -115,9 +115,7 @@ def hankel_problem(random, sizes, rows, density):
     return ConicProblem.without_free(cone, matrix, np.zeros(rows), np.zeros(cone.class_count))
 
 
-@pytest.mark.parametrize(
-    "costs", [(0, 1, 1), (1, 0, 1), (1, 1, 0)], ids=["batch", "direct", "classes"]
-)
+@pytest.mark.parametrize("costs", 1 - np.eye(4), ids=["batch", "nonzeros", "classes", "support"])
 @pytest.mark.parametrize("is_sparse", [False, True])
 def test_every_schur_route_matches_the_definition(monkeypatch, costs, is_sparse):
     random = np.random.default_rng(1)

@@ -1,0 +1,95 @@
+"""The routes through the interior-point methods, each against another or against a known value."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import sostools_py as sos
+from sostools_py.certificates.factors import Factors
+from sostools_py.program.attempt import translated
+from sostools_py.runtime.budget import Budget
+from sostools_py.sdp import duality
+from sostools_py.sdp.cone import Cone, plain_pattern
+from sostools_py.sdp.evidence import duality_gap
+from sostools_py.sdp.interior.direct import follow_path
+from sostools_py.sdp.interior.method import solve_homogeneous
+from sostools_py.sdp.normal_equations import NormalEquations
+from sostools_py.sdp.presolve import presolve
+from sostools_py.sdp.problem import Accuracy, ConicProblem, Outcome
+from sostools_py.sdp.solve import solve_conic
+from sostools_py.structure.frame import Frame
+
+
+def planted(seed, sizes, rows):
+    """A problem and its value, from a complementary pair that is chosen first."""
+    random, cone = np.random.default_rng(seed), Cone.of([plain_pattern(n) for n in sizes])
+    sides = []
+    for k, n in enumerate(sizes):
+        q = np.linalg.qr(random.normal(size=(n, n)))[0]
+        is_primal = (np.arange(n) + k) % 2 == 0
+        sides.append([(q * own @ q.T).ravel() for own in (is_primal, ~is_primal)])
+    x, s = map(np.concatenate, zip(*sides, strict=True))
+    matrix = random.normal(size=(rows, cone.class_count))
+    matrix[0] = cone.class_sums(cone.identity())
+    cost = cone.class_sums(s) / np.bincount(cone.classes) + matrix.T @ random.normal(size=rows)
+    rhs = matrix @ cone.class_sums(x)
+    problem = ConicProblem.without_free(cone, sparse.csr_array(matrix), rhs, cost)
+    return problem, problem.cost_matrix @ x
+
+
+@pytest.mark.parametrize("sizes", [[4, 3, 1], [1, 1, 5, 5, 5, 30], [25, 25]], ids=str)
+def test_both_methods_reach_a_planted_optimum(sizes):
+    problem, value = planted(0, sizes, 9)
+    best = follow_path(problem, Accuracy(), Budget.start()).best
+    other = solve_homogeneous(problem, Accuracy(), Budget.start())
+    assert best.error <= 1 and other.outcome is Outcome.OPTIMAL
+    for point in (best.primal, other.point):
+        assert problem.cost_matrix @ point == pytest.approx(value, rel=1e-7, abs=1e-7)
+
+
+def test_the_direct_method_gives_up_early_without_a_solution():
+    problem = planted(1, [6], 5)[0]
+    path = follow_path(replace(problem, rhs=-problem.rhs), Accuracy(), Budget.start())
+    assert path.best.error > 1 and path.iterations < 20 and not path.is_on_course
+
+
+def test_the_smaller_side_gives_both_solutions():
+    problem, value = planted(2, [16], 110)
+    assert duality.is_larger_side(problem)
+    found = duality.solve_smaller_side(problem, Accuracy(), Budget.start())
+    assert problem.cost_matrix @ found.point == pytest.approx(value, rel=1e-6)
+    assert np.allclose(problem.apply(found.point), problem.rhs)
+    assert duality_gap(problem, found.point, found.dual) < 1e-5
+    impossible = replace(problem, rhs=-problem.rhs)  # the trace is then negative
+    result = solve_conic(impossible, "auto", Accuracy(), Budget.start())
+    assert result.solution.outcome is Outcome.INFEASIBLE
+
+
+def test_max_cut_of_an_odd_cycle_has_the_known_bound():
+    x = sos.variables("x", 25)
+    result = sos.maximize(sum(1 - x * np.roll(x, 1)) / 2, x**2 == 1, order=1)
+    assert result.upper_bound == pytest.approx(12.5 * (1 + np.cos(np.pi / 25)), rel=1e-6)
+
+
+def test_sampled_equations_give_the_same_schur_complement():
+    prog, (x, y) = sos.Program(), sos.variables("x y")
+    w = prog.polynomial([x, y], 10)
+    prog.add_sos(w, on=[x**2 <= 1, y**2 <= 1])
+    prog.add_sos(w - 1, on=[x**2 + x * y + y**2 + x / 3 <= 0.8])
+    prog.minimize(w.integrate({x: (-1, 1), y: (-1, 1)}))
+    budget, random = Budget.start(), np.random.default_rng(0)
+    whole = translated(prog._model(), Factors(Frame({}, ("x", "y"))), budget).problem
+    problem = presolve(whole, budget).problem
+    assert len(problem.samples) == 2
+    cone, rhs = problem.cone, random.normal(size=problem.row_count)
+    u, v = (
+        cone.join([m @ m.mT for m in cone.split(random.normal(size=len(cone.classes)))])
+        for _ in "uv"
+    )
+    first, second = (
+        NormalEquations(own, budget).factor(u, v)(rhs)
+        for own in (problem, replace(problem, samples=()))
+    )
+    assert np.allclose(first, second, rtol=1e-6, atol=1e-9 * abs(second).max())
