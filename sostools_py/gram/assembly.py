@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
+from scipy import sparse
 
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.monomials import Monomials
@@ -51,36 +52,56 @@ class _Columns:
     def __init__(self, exact: bool, chebyshev_variables: tuple[str, ...]) -> None:
         self.exact, self.count, self._chebyshev = exact, 0, chebyshev_variables
         self.monomials: list[Monomials] = []
+        self._listed, self._places = 0, [np.zeros(0, dtype=int)]  # each entry's monomial
         self.columns: list[Array] = [np.zeros(0, dtype=int)]
         self.values: list[Array] = [np.zeros(0, dtype=object if exact else float)]
 
-    def add(
+    def add(self, basis: Monomials, columns: Array, polynomial: Polynomial, unit: Fraction) -> None:
+        """Column columns[k] gains basis[k] * polynomial / unit."""
+        if self._chebyshev:
+            self.add_halved(basis, np.arange(len(basis)), columns, 0 * columns, polynomial, unit)
+            return
+        values = coefficients(polynomial, unit, self.exact)
+        i, j = np.divmod(np.arange(len(basis) * len(values)), max(len(values), 1))
+        monomials = mono.multiply(basis[i], polynomial.terms.monomials[j])
+        self._append(monomials, np.arange(len(i)), columns[i], values[j])
+
+    def add_halved(
         self,
         basis: Monomials,
+        which: Array,
         columns: Array,
+        halvings: Array,
         polynomial: Polynomial,
         unit: Fraction,
-        halvings: Array | None = None,
     ) -> None:
-        """Column columns[k] gains basis[k] * polynomial / (unit * 2^halvings[k])."""
+        """Column columns[k] gains T(basis[which[k]]) * polynomial / (unit * 2^halvings[k])."""
         values = coefficients(polynomial, unit, self.exact)
         i, j = np.divmod(np.arange(len(basis) * len(values)), max(len(values), 1))
         source, monomials, more = chebyshev.products(
             basis[i], polynomial.terms.monomials[j], self._chebyshev
         )
-        if self._chebyshev:
-            more = more if halvings is None else more + halvings[i[source]]
-            divisors = 2 ** np.arange(more.max(initial=0) + 1)
-            values = (values[:, None] / divisors.astype(values.dtype))[j[source], more]
-        else:
-            values = values[j]
+        ones, shape = np.ones(len(source), dtype=bool), (len(basis), len(source))
+        k, term = sparse.csr_array((ones, (i[source], np.arange(len(source)))), shape)[
+            which
+        ].nonzero()
+        more = more[term] + halvings[k]
+        divisors = (2 ** np.arange(more.max(initial=0) + 1)).astype(values.dtype)
+        self._append(
+            monomials, term, columns[k], (values[:, None] / divisors)[j[source[term]], more]
+        )
+
+    def _append(self, monomials: Monomials, places: Array, columns: Array, values: Array) -> None:
+        self._places.append(self._listed + places)
+        self._listed += len(monomials)
         self.monomials.append(monomials)
-        self.columns.append(self.count + columns[i[source]])
+        self.columns.append(self.count + columns)
         self.values.append(values)
 
     def entries(self, rows: Array) -> Entries:
         """A term without a row cancelled in floating point. The kernel will see what it misses."""
         columns, values = np.concatenate(self.columns), np.concatenate(self.values)
+        rows = rows[np.concatenate(self._places)]
         return Entries(*(part[rows >= 0] for part in (rows, columns, values)))
 
 
@@ -147,12 +168,14 @@ class _Classes(NamedTuple):
 
     pattern: Array
     products: Monomials
+    which: Array  # each term's place among the products
     columns: Array  # each term's class
     halvings: Array
     pairs: Array  # the entry (a, b) of a matrix constraint that each term multiplies
 
 
-NUMBER = _Classes(np.zeros((1, 1), int), mono.ones(), *np.zeros((2, 1), int), np.zeros((1, 2), int))
+_FIRST = np.zeros(1, dtype=int)
+NUMBER = _Classes(_FIRST[None], mono.ones(), _FIRST, _FIRST, _FIRST, np.zeros((1, 2), int))
 
 
 def _classes(block: GramBlock, chebyshev_variables: tuple[str, ...]) -> _Classes:
@@ -168,11 +191,12 @@ def _classes(block: GramBlock, chebyshev_variables: tuple[str, ...]) -> _Classes
     pattern = np.empty((size, size), dtype=int)
     if chebyshev_variables:  # no two entries have the same product
         pattern[i, j] = pattern[j, i] = np.arange(len(i))
-        return _Classes(pattern, products, source, halvings, pairs)
+        return _Classes(pattern, *mono.unique(products), source, halvings, pairs)
     keys = mono.keys(products if block.parts is None else np.column_stack([pairs, products]))
     _, first, classes = np.unique(keys, return_index=True, return_inverse=True)
     pattern[i, j] = pattern[j, i] = classes
-    return _Classes(pattern, products[first], np.arange(len(first)), halvings[first], pairs[first])
+    every = np.arange(len(first))
+    return _Classes(pattern, products[first], every, every, halvings[first], pairs[first])
 
 
 @lru_cache(maxsize=32)
@@ -181,15 +205,19 @@ def _upper_triangle(size: int) -> tuple[Array, Array]:
 
 
 def _add_gram(cone: _Columns, block: GramBlock, classes: _Classes, factors: Factors) -> Fraction:
+    def add(own: Array | slice, weight: Polynomial) -> None:
+        which, columns = classes.which[own], classes.columns[own]
+        if factors.frame.chebyshev:
+            cone.add_halved(classes.products, which, columns, classes.halvings[own], weight, unit)
+        else:
+            cone.add(classes.products[own], columns, weight, unit)
+
     matrix = block.slot.matrix
     if matrix is None:
         unit = power_of_two(factors.product(block.slot.factors).largest_coefficient())
-        product = factors.product(block.slot.factors, cone.exact)
-        cone.add(classes.products, classes.columns, product, unit, classes.halvings)
+        add(slice(None), factors.product(block.slot.factors, cone.exact))
         return unit
     unit = power_of_two(max(factors.one(entry).largest_coefficient() for entry in matrix.flat))
     for a, b in np.unique(classes.pairs, axis=0):
-        own = (classes.pairs == (a, b)).all(axis=1)
-        entry = factors.one(matrix[a, b], cone.exact)
-        cone.add(classes.products[own], classes.columns[own], entry, unit, classes.halvings[own])
+        add((classes.pairs == (a, b)).all(axis=1), factors.one(matrix[a, b], cone.exact))
     return unit

@@ -16,6 +16,7 @@ from sostools_py.sdp.splitting.method import MAX_ITERATIONS, iteration_seconds
 INTERIOR_ITERATIONS = 15  # typical, for estimating its time
 SHARE = 0.25  # of that time may go to a guess that fails
 FEWEST_WORTHWHILE = 30  # iterations; splitting rarely ends in fewer
+DENSE = 0.1  # the share of nonzeros from which the equations are coupled
 SMALL = 150  # equations below which no estimate is worth its time
 
 
@@ -36,7 +37,8 @@ def splitting_iterations(
     interior = cost.seconds + assembly_seconds(problem, touched) + 3 * each
     if not fits(cost.bytes) or INTERIOR_ITERATIONS / 2 * cost.seconds > budget.remaining:
         return MAX_ITERATIONS, True
-    if problem.samples:  # a high degree, at which splitting is far too slow
+    is_dense = problem.cone_matrix.nnz > DENSE * problem.row_count * problem.cone.class_count
+    if problem.samples or is_dense:  # a high degree or coupled equations: splitting is far too slow
         return 0, False
     count = min(MAX_ITERATIONS, int(SHARE * INTERIOR_ITERATIONS * interior / each))
     return count * (count >= FEWEST_WORTHWHILE), False

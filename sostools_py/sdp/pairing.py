@@ -14,6 +14,7 @@ from sostools_py.arrays import Array, Sparse
 from sostools_py.runtime.budget import Budget
 
 CHUNK_ENTRIES = 2**16  # products are formed a cache-full at a time
+SHARED = 0.1  # classes for each equation, above which correcting for them costs too much
 
 
 class Pairing(Protocol):
@@ -46,8 +47,8 @@ class MomentPairing:
     rows labels[i, :] of the result. Labels grow along a row, which lets half the work be skipped.
     """
 
-    def __init__(self, labels: Array, weight: float) -> None:
-        size, self._count, self._weight = len(labels), int(labels.max()) + 1, weight
+    def __init__(self, labels: Array, count: int, weight: float = 1.0) -> None:
+        size, self._count, self._weight = len(labels), count, weight
         entries = np.flatnonzero(labels >= 0)
         entries = entries[np.argsort(labels.ravel()[entries], kind="stable")]
         self._row, self._column = (part.astype(np.int32) for part in np.divmod(entries, size))
@@ -80,6 +81,47 @@ class MomentPairing:
     def suits(labels: Array) -> bool:
         ordered = np.sort(labels, axis=1)
         return not ((ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0)).any()
+
+
+class NearlyMomentPairing:
+    """A_i is a moment class of its own, plus a combination E of a few shared classes.
+
+    Eliminating a decision leaves such equations. With H for all classes, own ones first, the
+    result is [I E] H [I E]'.
+    """
+
+    def __init__(self, labels: Array, weight: float, shared: Sparse) -> None:
+        self._count = count = shared.shape[0]
+        self._pairing = MomentPairing(labels, count + shared.shape[1], weight)
+        self._rows = np.flatnonzero(np.diff(shared.indptr))
+        self._shared = shared[self._rows].toarray() / weight
+
+    @classmethod
+    def of(cls, pattern: Array, local: Sparse) -> "NearlyMomentPairing | None":
+        """None unless the equations, whose columns are the pattern's classes, have that form."""
+        count, heights = local.shape[0], np.bincount(local.indices, minlength=local.shape[1])
+        weight = float(np.sort(local.data)[local.nnz // 2])
+        own = np.flatnonzero((heights[local.indices] == 1) & (local.data == weight))
+        rows, first = np.unique(np.searchsorted(local.indptr, own, "right") - 1, return_index=True)
+        labels = np.full(local.shape[1], -1)
+        labels[local.indices[own[first]]] = rows
+        rest = np.flatnonzero((labels < 0) & (heights > 0))
+        labels[rest] = count + np.arange(len(rest))
+        if len(rest) > SHARED * count or not MomentPairing.suits(labels[pattern]):
+            return None
+        return cls(labels[pattern], weight, local[:, rest])
+
+    def __call__(self, left: Array, right: Array, budget: Budget) -> Array:
+        whole, count, shared = self._pairing(left, right, budget), self._count, self._shared
+        if not shared.size:
+            return whole
+        corner, result = np.triu(whole[count:, count:]), whole[:count, :count]
+        half = whole[:count, count:].astype(float)
+        half[self._rows] += shared @ (corner + corner.T - np.diag(corner.diagonal())) / 2
+        change = shared @ half.T
+        result[self._rows] += change
+        result[:, self._rows] += change.T
+        return result
 
 
 class SupportPairing:

@@ -1,8 +1,9 @@
 """The Schur complement M[i, j] = sum over blocks of <A_i, U A_j V>.
 
-Each block adds a dense piece on the equations that touch it, by the cheapest of three routes:
-many small blocks as one batch of dense arrays; a large block from the nonzeros of its A_i; or a
-localizing block as C H C', where H pairs the block's moment classes with each other.
+Each block adds a dense piece on the equations that touch it, by the cheapest of four routes:
+many small blocks as one batch of dense arrays; a large block from the nonzeros of its A_i, or from
+their nonzero rows; or a localizing block as C H C', where H pairs the block's moment classes with
+each other. Blocks that come with sample points take those instead.
 """
 
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ from sostools_py.sdp.cone import Cone
 from sostools_py.sdp.pairing import (
     EntryPairing,
     MomentPairing,
+    NearlyMomentPairing,
     Pairing,
     SparsePairing,
     SupportPairing,
@@ -29,6 +31,7 @@ from sostools_py.sdp.samples import sampled_pieces
 CALL_COST, FLOP_COST = 200_000, 0.04  # a call includes its share of the set-up
 DENSE_FROM = 0.04  # the share of nonzeros from which a dense product beats a sparse one
 BATCH_ENTRIES = 2**21  # 16 MB of intermediate products at a time
+STRIP = 256  # rows of a product that are formed at a time, from the diagonal on
 WIDE = 0.3  # the share of the equations from which adding a whole matrix beats scattering a piece
 BATCHED, BY_NONZEROS, BY_CLASSES, BY_SUPPORT = range(4)
 ROWS_FROM = 30  # the block size from which pairing row by row repays its Python loop
@@ -75,18 +78,11 @@ class LargeBlock:
     def __init__(
         self, cone: Cone, block: int, rows: Array, local: Sparse, by_support: bool
     ) -> None:
-        self.rows, self._cone, self._block = rows[None], cone, block
-        labels = np.full(local.shape[1], -1)
-        labels[local.indices] = np.arange(len(rows)).repeat(np.diff(local.indptr))
-        labels = labels[cone.pattern(block)]
-        is_selection = local.nnz == len(rows) == len(np.unique(local.indices))
-        self._pairing: Pairing
-        is_long = cone.sizes[block] >= ROWS_FROM and not by_support
-        if is_long and is_selection and np.ptp(local.data) == 0 and MomentPairing.suits(labels):
-            self._pairing = MomentPairing(labels, float(local.data[0]))
-        else:
-            pairing = SupportPairing if by_support else SparsePairing
-            self._pairing = pairing(local @ _summation(cone, block), cone.sizes[block])
+        self.rows, self._cone, self._block, size = rows[None], cone, block, cone.sizes[block]
+        is_long = size >= ROWS_FROM and not by_support
+        nearly = NearlyMomentPairing.of(cone.pattern(block), local) if is_long else None
+        general = SupportPairing if by_support else SparsePairing
+        self._pairing: Pairing = nearly or general(local @ _summation(cone, block), size)
 
     def values(self, left: Array, right: Array, budget: Budget) -> Array:
         return _paired(self._pairing, self._cone, self._block, left, right, budget)[None]
@@ -112,10 +108,21 @@ class Localizing:
             paired = _paired(pairing, self._cone, block, left, right, budget)
             if isinstance(pairing, MomentPairing):
                 paired = np.where(np.tri(len(paired), dtype=bool), paired.T, paired)
-            halves[start : start + len(paired)] = (part @ paired).T
+            if sparse.issparse(part):
+                halves[start : start + len(paired)] = (part @ paired).T
+            else:
+                with threads_for(2.0 * part.size * len(paired)):
+                    own = halves[start : start + len(paired)]
+                    np.matmul(paired, part.T.astype(left.dtype, copy=False), own)
             start += len(paired)
-        with threads_for(float(self.rows.size) * halves.size):
-            return (self._whole.astype(left.dtype, copy=False) @ halves)[None]
+        whole, count = self._whole.astype(left.dtype, copy=False), self.rows.size
+        if sparse.issparse(whole):
+            return (whole @ halves)[None]
+        result = np.zeros((count, count), dtype=left.dtype)
+        with threads_for(float(count) * halves.size):
+            for a in range(0, count, STRIP):
+                np.matmul(whole[a : a + STRIP], halves[:, a:], result[a : a + STRIP, a:])
+        return result[None]
 
 
 def _class_pairing(cone: Cone, block: int, pattern: Array) -> Pairing:
@@ -123,7 +130,7 @@ def _class_pairing(cone: Cone, block: int, pattern: Array) -> Pairing:
     if pattern.max() + 1 == size * (size + 1) // 2:
         return EntryPairing(pattern)
     if size >= ROWS_FROM and MomentPairing.suits(pattern):
-        return MomentPairing(pattern, 1.0)
+        return MomentPairing(pattern, int(pattern.max()) + 1)
     return SparsePairing(_summation(cone, block), size)
 
 

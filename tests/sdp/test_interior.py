@@ -16,6 +16,7 @@ from sostools_py.sdp.evidence import duality_gap
 from sostools_py.sdp.interior.direct import follow_path
 from sostools_py.sdp.interior.method import solve_homogeneous
 from sostools_py.sdp.normal_equations import NormalEquations
+from sostools_py.sdp.pairing import NearlyMomentPairing
 from sostools_py.sdp.presolve import presolve
 from sostools_py.sdp.problem import Accuracy, ConicProblem, Outcome
 from sostools_py.sdp.solve import solve_conic
@@ -93,3 +94,15 @@ def test_sampled_equations_give_the_same_schur_complement():
         for own in (problem, replace(problem, samples=()))
     )
     assert np.allclose(first, second, rtol=1e-6, atol=1e-9 * abs(second).max())
+
+
+def test_classes_that_equations_share_are_corrected_for():
+    random, pattern = np.random.default_rng(0), np.add.outer(np.arange(12), np.arange(12))
+    local = 2 * np.eye(21, 23, 2)
+    local[[0, 4, 9], :2] = random.normal(size=(3, 2))
+    pairing = NearlyMomentPairing.of(pattern, sparse.csr_array(local))
+    u, v = (m @ m.T for m in random.normal(size=(2, 12, 12)))
+    expected = np.einsum(
+        "iab,bc,jcd,da->ij", local[:, pattern], u, local[:, pattern], v, optimize=True
+    )
+    assert np.allclose(np.triu(pairing(u, v, Budget.start())), np.triu(expected))

@@ -94,7 +94,7 @@ class _Method:
         self.gap, value = float(x @ s), float(self._cost @ x)
         gap = max(self.gap, abs(value - problem.rhs @ y))
         previous, self._primal_error = self._primal_error, abs(self._primal_residual).max()
-        residual = max(self._primal_error, abs(self._dual_residual).max())
+        residual = max(self._primal_error, float(abs(self._dual_residual).max()))
         self.lacks_precision = self._primal_error > max(2 * previous, accuracy.feasibility)
         allowed = accuracy.allowed_gap(value + problem.offset)
         return Point(x, y, s, max(residual / accuracy.feasibility, gap / allowed))
@@ -112,7 +112,7 @@ class _Method:
         layout, x, s = self.layout, self._x, self._s
         inverse = layout.inverse(s)
         solve = layout.factor(x, inverse)
-        known = layout.product(x, self._dual_residual) if self._left[1] else 0.0
+        known = layout.product(x, self._dual_residual) if self._left[1] else 0 * x
         target = -x - layout.product(known, inverse) if self._left[1] else -x
         dx, dy, ds = self._direction(solve, inverse, target, 0)
         reach = min(1.0, self._limit(x, dx)), min(1.0, self._limit(s, ds))
@@ -130,7 +130,7 @@ class _Method:
         self, solve: Solve, inverse: Array, target: Array, refinements: int
     ) -> tuple[Array, Array, Array]:
         """dX = sym(target + X A*(dy) / S), with A(dX) the primal residual."""
-        layout, dx, dy, image = self.layout, target, 0.0, 0.0
+        layout, dx, dy, image = self.layout, target, 0 * self._y, 0 * target
         error = self._primal_residual - layout.apply(dx)
         size, enough = math.inf, max(ROUNDING, 1e-3 * self._primal_error)
         for count in range(refinements + 1):
