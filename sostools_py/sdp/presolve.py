@@ -12,11 +12,13 @@ from scipy import sparse
 from sostools_py.arrays import Array, Sparse
 from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.elimination import Elimination, clean_dot, clean_product, eliminated
+from sostools_py.sdp.normal_equations import cholesky_solver
 from sostools_py.sdp.problem import ConicProblem, ConicSolution
 
 # Equations that combine to 0 = b contradict each other if b is this large beside its terms.
 # Below it the conflict may be rounding, and the check of the final identity decides.
 SECONDS_PER_ENTRY = 5e-7  # of the equations, from here to the solver's first look at the clock
+QUICK_FLOPS, CLEARLY = 1e8, 1e-9  # milliseconds; a squared singular value far above rounding
 CONTRADICTION = 1e-8  # beside its terms, a right side that rounding error cannot explain
 
 
@@ -145,7 +147,7 @@ def _independent_rows(
             break
         doubtful[settled] = False
     core = np.flatnonzero(doubtful)
-    if len(core):
+    if len(core) and not _are_clearly_independent(matrix[core]):
         # Equations are the columns here: those without a pivot depend on the others.
         columns = sparse.csr_array(matrix[core].T)
         elimination = Elimination(columns, rhs[core], budget, rank_only=True)
@@ -153,3 +155,14 @@ def _independent_rows(
         size = abs(rhs_size[core] / largest[core]).max()
         contradictory |= bool((abs(elimination.leftover) > CONTRADICTION * size).any())
     return independent, contradictory
+
+
+def _are_clearly_independent(rows: Sparse) -> bool:
+    """A quick test for few equations, which spares most problems the elimination."""
+    if rows.shape[0] ** 2 * rows.shape[1] > QUICK_FLOPS:
+        return False
+    dense = rows.toarray()
+    dense /= abs(dense).max(axis=1, keepdims=True).clip(min=1e-300)
+    products = dense @ dense.T
+    products.flat[:: len(dense) + 1] *= 1 - CLEARLY
+    return cholesky_solver(products) is not None

@@ -63,13 +63,13 @@ class Batch:
         classes = cone.classes[self._entries] - cone.class_starts[blocks, None, None]
         matrices = np.take_along_axis(local, classes.reshape(len(blocks), 1, -1), axis=2)
         self._matrices = matrices.reshape(len(blocks), -1, size)
+        self._turned = np.ascontiguousarray(matrices.mT).reshape(len(blocks), size, -1)
 
     def values(self, left: Array, right: Array, budget: Budget) -> Array:
-        size = self._matrices.shape[2]
-        first = self._matrices @ left[self._entries]
-        second = first if left is right else self._matrices @ right[self._entries]
-        turned = second.reshape(*self.rows.shape, size, size).transpose(0, 3, 2, 1)
-        return first.reshape(*self.rows.shape, -1) @ turned.reshape(len(first), size**2, -1)
+        first, second = self._matrices @ left[self._entries], right[self._entries] @ self._turned
+        return first.reshape(*self.rows.shape, -1) @ second.reshape(
+            len(first), -1, self.rows.shape[1]
+        )
 
 
 class LargeBlock:
@@ -247,7 +247,7 @@ def _costs(problem: ConicProblem, touched: Touched) -> tuple[Array, ...]:
     def pairing(rows: Array, entries: Array) -> Array:
         return CALL_COST + rows * (n**2 + entries / 3) + entries * (2 * FLOP_COST * n**2 + 2 * n)
 
-    batch = r * n**2 * (1.5 + 2 * FLOP_COST * (n + r)) + 2 * r**2
+    batch = r * n**2 * (1 + 2 * FLOP_COST * (2 * n + r)) + 2 * r**2
     contraction = couplings * (t + r) / 2 + r * t + CALL_COST
     return (
         batch,

@@ -23,7 +23,7 @@ from sostools_py.sdp.problem import RETREAT, Accuracy, ConicProblem
 LADDER = (0, 0.01, 0.04, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.78, 0.85, 0.91, 0.96, 0.99, 1.011)
 START = 5.0  # times the size that the data suggest: too large costs a step, too small many
 MAX_ITERATIONS = 60  # it needs half as many where it suits the problem
-PATIENCE, PROGRESS = 4, 0.5  # so many iterations must together shrink mu or a residual this much
+PATIENCE, PROGRESS = 6, 0.5  # so many iterations must together shrink mu or a residual this much
 REFINEMENTS = 3  # of a step's error in A(X) = b, while that is above rounding and shrinks
 ROUNDING = 1e-15  # of A(X), beside b
 NEARLY_FEASIBLE = 1e-6  # the share of the first residuals that shows both sides to have solutions

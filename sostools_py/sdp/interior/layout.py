@@ -14,7 +14,7 @@ from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.normal_equations import NormalEquations, Solve, cholesky_solver
 from sostools_py.sdp.problem import ConicProblem
 
-MERGED_SIZE, MERGED_FLOPS = 32, 1e7  # the rows of X, and the work of a dense Schur complement
+MERGED_SIZE, MERGED_FLOPS = 32, 3e7  # the rows of X, and the work of a dense Schur complement
 LOOPED_FROM = 24  # the block size from which LAPACK's own routines beat numpy's stacked ones
 
 
