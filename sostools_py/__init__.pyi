@@ -6,6 +6,7 @@ from .errors import (
     InputError as InputError,
     NoSolutionError as NoSolutionError,
     NotAffineError as NotAffineError,
+    NotConvexError as NotConvexError,
     NotPolynomialError as NotPolynomialError,
     ParseError as ParseError,
     SolverError as SolverError,
@@ -28,9 +29,23 @@ from .expressions.builders import (
     variables as variables,
 )
 from .expressions.convert import psd as psd
+from .expressions.functions import (
+    cos as cos,
+    exp as exp,
+    log as log,
+    maximum as maximum,
+    minimum as minimum,
+    pi as pi,
+    sin as sin,
+    sqrt as sqrt,
+    tan as tan,
+    tanh as tanh,
+)
 from .expressions.identity import Sparsity as Sparsity
 from .expressions.values import (
     ConstraintLike as ConstraintLike,
+    Either as Either,
+    Formula as Formula,
     PolynomialLike as PolynomialLike,
     VariablesLike as VariablesLike,
 )
@@ -44,12 +59,19 @@ from .formats.files import (
 from .formats.problem import Problem as Problem
 from .formats.semidefinite import SDP as SDP, SDPSolution as SDPSolution
 from .moments.sequence import Moments as Moments
+from .optimization.equations import solve_system as solve_system
 from .optimization.optimize import maximize as maximize, minimize as minimize
 from .optimization.relaxation import relaxation as relaxation
 from .optimization.results import Optimum as Optimum, SystemSolution as SystemSolution
-from .optimization.systems import solve_system as solve_system
 from .parametric.family import Family as Family
 from .program.bilinear import alternation as alternation, bisection as bisection
+from .program.convex import (
+    Convex as Convex,
+    geo_mean as geo_mean,
+    log_det as log_det,
+    norm as norm,
+    sum_squares as sum_squares,
+)
 from .program.measures import (
     Measure as Measure,
     MomentProblem as MomentProblem,

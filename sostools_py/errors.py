@@ -1,5 +1,10 @@
 """The exceptions raised for bad input. An unsolvable problem is a status, never one of these."""
 
+import re
+from decimal import Decimal
+
+LONG_FRACTION = re.compile(r"(?<![\w.])(?=[0-9/]{20})([0-9]++)/([1-9][0-9]*+)")
+
 
 class SOSError(Exception):
     """Base class of every error that sostools_py raises on purpose."""
@@ -28,6 +33,10 @@ class NotAffineError(InputError):
     """Decision variables were multiplied or divided."""
 
 
+class NotConvexError(NotAffineError):
+    """A convex function of decisions was maximized or bounded below, or the reverse."""
+
+
 class ForeignDecisionError(InputError):
     """A decision variable was used outside the program that created it."""
 
@@ -54,5 +63,9 @@ class FormatError(InputError):
 
 def shortened(thing: object, length: int = 80) -> str:
     """Its text, cut to fit in a message."""
-    text = str(thing)
+    text = LONG_FRACTION.sub(_as_decimal, str(thing)[: 100 * length])
     return text if len(text) <= length else text[: length - 4] + " ..."
+
+
+def _as_decimal(fraction: re.Match[str]) -> str:
+    return f"{Decimal(fraction[1]) / Decimal(fraction[2]):.12g}"

@@ -11,18 +11,25 @@ A proof is the polynomial identity
 On the set, the constraints g are >= 0, G are PSD and h are 0, so with weights w >= 0 the right
 side is >= 0. The denominator and the monoid are positive there, and so the target is >= 0. The
 target is the claim's polynomial, or -1, in which case no point satisfies the constraints.
+
+A document of version 2 is about formulas. It names each function by a new variable, and leads by
+small steps to such identities; `Context` says what each step does.
 """
 
+import copy
+import decimal
 import json
+import math
 import re
 import sys
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 Monomial = tuple[tuple[str, int], ...]
 Poly = dict[Monomial, Fraction]
 
-FORMAT, VERSION = "sostools_py certificate", 1
+FORMAT, VERSION, FORMULA_VERSION = "sostools_py certificate", 1, 2
 MAX_EXPONENT, MAX_DIGITS = 10_000, 200_000  # so a hostile file cannot take all memory
 BASE_WORK, WORK_PER_CHARACTER = 2_000_000, 1_000  # what a file may ask of us, by its size
 ONE: Poly = {(): Fraction(1)}
@@ -110,7 +117,9 @@ def size(p: Poly) -> int:
 
 
 def condition(entry: dict[str, Any]) -> tuple[str, Any]:
-    """A relation and its polynomial, or "psd" and a symmetric matrix."""
+    """A relation and its polynomial, "psd" and a symmetric matrix, or "or" and its cases."""
+    if entry["relation"] == "or":
+        return "or", [[condition(one) for one in case] for case in entry["cases"]]
     if entry["relation"] != "psd":
         require(entry["relation"] in NEGATION, "a relation is unknown", Malformed)
         return entry["relation"], polynomial(entry["polynomial"])
@@ -124,13 +133,22 @@ def check(document: Any) -> str:
     try:
         require(document["format"] == FORMAT, "this is not a certificate file", Malformed)
         version = document["version"]
+        if version == FORMULA_VERSION:
+            return check_formulas(document)
         require(version == VERSION, f"format version {version!r:.20} is not supported", Malformed)
         constraints = [condition(entry) for entry in document["constraints"]]
         claim = None if document["claim"] is None else condition(document["claim"])
         allowance = BASE_WORK + WORK_PER_CHARACTER * len(json.dumps(document["proof"]))
         check_proof(document["proof"], claim, constraints, Arithmetic(allowance))
         return statement(claim, constraints)
-    except (KeyError, TypeError, AttributeError, ValueError, RecursionError) as error:
+    except (
+        LookupError,
+        TypeError,
+        AttributeError,
+        ValueError,
+        ArithmeticError,
+        RecursionError,
+    ) as error:
         raise Malformed(f"a field is missing or has the wrong form ({error!r:.80})") from None
 
 
@@ -198,7 +216,542 @@ def check_proof(
     require(follows.get(relation), f"the identity does not give the claim's {relation}")
 
 
+# Intervals. An end is a Fraction or an infinite float.
+
+Span = tuple[Any, Any]
+LINE: Span = (-math.inf, math.inf)
+DIGITS = decimal.Context(prec=70)  # its exp and ln are correctly rounded
+TINY = Fraction(1, 10**55)  # well above the error of any function's value below
+EXACT_AT = {"sin": (0, 0), "cos": (0, 1), "exp": (0, 1), "log": (1, 0), "tanh": (0, 0)}
+
+
+def span_sum(a: Span, b: Span) -> Span:
+    pairs = zip(a, b, strict=True)
+    low, high = (x if type(x) is float else y if type(y) is float else x + y for x, y in pairs)
+    return low, high
+
+
+def span_product(a: Span, b: Span) -> Span:
+    def one(x: Any, y: Any) -> Any:
+        if x and y and float in (type(x), type(y)):
+            return math.inf if (x > 0) == (y > 0) else -math.inf
+        return x * y if x and y else Fraction(0)
+
+    ends = [one(x, y) for x in a for y in b]
+    return min(ends), max(ends)
+
+
+def span_power(a: Span, k: int) -> Span:
+    ends = [end**k for end in a] + [Fraction(0)] * (a[0] < 0 < a[1] and k > 0)
+    return min(ends), max(ends)
+
+
+@cache
+def pi() -> Fraction:
+    """Machin's formula, to 1e-90."""
+    terms = ((w, n, k) for w, n in ((16, 5), (-4, 239)) for k in range(70))
+    total = sum(Fraction(w * (-1) ** k, (2 * k + 1) * n ** (2 * k + 1)) for w, n, k in terms)
+    return Fraction(round(total * 10**95), 10**95)
+
+
+def by_decimals(function: str, x: Fraction) -> Fraction:
+    return Fraction(getattr(DIGITS, function)(DIGITS.divide(x.numerator, x.denominator)))
+
+
+class Definition:
+    """A new variable. It is 0 where its function is undefined."""
+
+    def __init__(self, entry: dict[str, Any]) -> None:
+        self.name, self.kind, self.exponent = (
+            entry["name"],
+            entry["function"],
+            number(entry["exponent"]),
+        )
+        self.arguments = [polynomial(terms) for terms in entry["arguments"]]
+        counts = {
+            "pi": [0],
+            "max": range(2, 10**4),
+            "min": range(2, 10**4),
+            "abs": [1],
+            "power": [1],
+        }
+        is_power = self.exponent == -1 or (0 < self.exponent < 1000 and self.exponent % 1)
+        require(self.name.isidentifier(), "a name is none", Malformed)
+        require(
+            len(self.arguments) in (counts | dict.fromkeys(EXACT_AT, (1,)))[self.kind],
+            "the arguments do not fit",
+            Malformed,
+        )
+        require(
+            is_power if self.kind == "power" else self.exponent == 1,
+            "the exponent does not fit",
+            Malformed,
+        )
+        inner = ", ".join(map(text, self.arguments))
+        self.text = (
+            f"({inner})^({self.exponent})"
+            if self.kind == "power"
+            else self.kind + f"({inner})" * bool(inner)
+        )
+
+    def domain(self) -> list[tuple[str, Poly]]:
+        relation = ">" if self.kind == "log" else "!=" if self.exponent == -1 else ">="
+        return [(relation, self.arguments[0])] if self.kind in ("log", "power") else []
+
+    def value(self, kind: str, x: Any) -> Span:
+        """An increasing function beyond its domain has its limit there."""
+        if kind in EXACT_AT and x == EXACT_AT[kind][0]:
+            return Fraction(EXACT_AT[kind][1]), Fraction(EXACT_AT[kind][1])
+        if kind in ("log", "power") and (x <= 0 or x == math.inf):
+            end = math.inf if x > 0 else -math.inf if kind == "log" else Fraction(0)
+            return end, end
+        if kind in ("exp", "tanh") and abs(x) > 700:
+            low, high = self.value(kind, Fraction(700 if x > 0 else -700))
+            least, most = (Fraction(0), math.inf) if kind == "exp" else (Fraction(-1), Fraction(1))
+            return (low, most) if x > 0 else (least, high)
+        if kind in ("exp", "power"):
+            y = by_decimals("exp", x if kind == "exp" else self.exponent * by_decimals("ln", x))
+            return y * (1 - TINY), y * (1 + TINY)
+        if kind in ("log", "tanh"):
+            y = by_decimals("ln", x) if kind == "log" else 1 - 2 / (by_decimals("exp", 2 * x) + 1)
+        else:
+            x = Fraction(round((x - round(x / (2 * pi())) * 2 * pi()) * 10**70), 10**70)
+            odd = int(kind == "sin")
+            y = sum(
+                Fraction((-1) ** k * x ** (2 * k + odd), math.factorial(2 * k + odd))
+                for k in range(40)
+            )
+        return y - TINY, y + TINY
+
+    def image(self, spans: list[Span], kind: str = "") -> Span:
+        kind = kind or self.kind
+        if kind == "pi":
+            return pi() - TINY, pi() + TINY
+        if kind in ("max", "min"):
+            low, high = map(max if kind == "max" else min, zip(*spans, strict=True))
+            return low, high
+        low, high = spans[0]
+        if kind == "abs":
+            return max(low, -high, Fraction(0)), max(-low, high)
+        if self.exponent == -1:
+            if low < 0 < high or low == high == 0:
+                return LINE
+            ends = ((high, -math.inf), (low, math.inf))
+            low, high = (
+                pole if not x else Fraction(0) if type(x) is float else 1 / x for x, pole in ends
+            )
+            return low, high
+        if kind not in ("sin", "cos"):
+            return self.value(kind, low)[0], self.value(kind, high)[1]
+        if max(abs(low), abs(high)) > 10**9:
+            return Fraction(-1), Fraction(1)
+        near = span_sum(self.value(kind, (low + high) / 2), ((low - high) / 2, (high - low) / 2))
+        return max(near[0], Fraction(-1)), min(near[1], Fraction(1))
+
+    def coefficient(self, order: int, span: Span) -> Span:
+        """The derivative of this order over its factorial, on a finite span."""
+        share = Fraction(1, math.factorial(order))
+        if self.kind in ("sin", "cos"):
+            turns = order + (self.kind == "cos")
+            values = self.image([span], ("sin", "cos")[turns % 2])
+            return span_product(values, (share * (-1) ** (turns // 2),) * 2)
+        if self.kind == "exp" or not order:
+            return span_product(self.image([span]), (share, share))
+        if self.kind == "tanh":  # the derivative of t^k is k t^(k-1) (1 - t^2)
+            slope, total = [0, 1], (Fraction(0), Fraction(0))
+            for _ in range(order):
+                own = [0, 0, *(k * c for k, c in enumerate(slope) if k), 0, 0]
+                slope = [a - b for a, b in zip(own[2:], own, strict=False)]
+            for k, c in enumerate(slope):
+                total = span_sum(
+                    total, span_product(span_power(self.image([span]), k), (share * c,) * 2)
+                )
+            return total
+        require(
+            self.kind in ("log", "power")
+            and (span[0] > 0 or (self.exponent == -1 and span[1] < 0)),
+            "a function is not smooth",
+        )
+        if self.kind == "log":
+            ends = [Fraction((-1) ** (order - 1), order) / x**order for x in span]
+        else:
+            share *= math.prod(self.exponent - k for k in range(order))
+            ends = [share * y / x**order for x in span for y in self.image([(x, x)])]
+        return min(ends), max(ends)
+
+
+def combination(*pairs: tuple[Any, Poly]) -> Poly:
+    total: Poly = {}
+    for weight, p in pairs:
+        add(total, {m: weight * c for m, c in p.items()})
+    return total
+
+
+def variable(name: str) -> Poly:
+    return {((name, 1),): Fraction(1)}
+
+
+def multiple_of(p: Poly) -> tuple[Any, Fraction]:
+    """What all multiples of a polynomial share, and the multiple that it is."""
+    scale = p[max(p)] if p else Fraction(1)
+    return frozenset((m, c / scale) for m, c in p.items()), scale
+
+
+def negation(one: tuple[str, Any]) -> list[tuple[str, Any]]:
+    if one[0] != "or":
+        sign, relation = NEGATION[one[0]]
+        return [(relation, combination((sign, one[1])))]
+    parts = [either([negation(c) for c in case]) for case in one[1]]
+    return [c for part in parts for c in (part[1][0] if len(part[1]) == 1 else [part])]
+
+
+def either(cases: list[list[tuple[str, Any]]]) -> tuple[str, Any]:
+    return "or", [
+        c
+        for case in cases
+        for c in (case[0][1] if len(case) == 1 and case[0][0] == "or" else [case])
+    ]
+
+
+class Context:
+    """What is known of the points in one case, and the goal. No step loses a point."""
+
+    def __init__(
+        self, definitions: dict[str, Definition], goal: tuple[str, Any], work: Arithmetic
+    ) -> None:
+        self.definitions, self.goal, self.work = definitions, goal, work
+        self.known: list[tuple[str, Any]] = []
+        self.limits: dict[Any, Span] = {}
+        self.nonzero: set[Any] = set()
+        self.is_empty = False
+
+    def fork(self, conditions: list[tuple[str, Any]]) -> "Context":
+        other = copy.copy(self)
+        other.known, other.limits, other.nonzero = (
+            [*self.known],
+            dict(self.limits),
+            set(self.nonzero),
+        )
+        self.work.product(*[ONE] * (2 + len(self.known) // 8))
+        other.learn(*conditions)
+        return other
+
+    def learn(self, *conditions: tuple[str, Any]) -> None:
+        self.known += conditions
+        for relation, p in conditions:
+            if relation in (">", "!="):
+                self.nonzero.add(multiple_of(p)[0])
+            if relation in (">=", ">", "==") and any(p):
+                key, scale = multiple_of({m: c for m, c in p.items() if m})
+                low = -p.get((), Fraction(0))
+                new = span_product((low, low if relation == "==" else math.inf), (1 / scale,) * 2)
+                old = self.limits.get(key, LINE)
+                self.limits[key] = max(old[0], new[0]), min(old[1], new[1])
+                self.is_empty |= old[0] > new[1] or new[0] > old[1]
+
+    def term_span(self, monomial: Monomial, c: Fraction) -> Span:
+        span = (c, c)
+        for name, k in monomial:
+            own = self.limits.get(multiple_of(variable(name))[0], LINE)
+            self.work.allowance -= k * sum(size({(): e}) for e in own if type(e) is not float) ** 2
+            require(self.work.allowance >= 0, "bounding a term takes too long", Malformed)
+            span = span_product(span, span_power(own, k))
+        return span
+
+    def span(self, p: Poly) -> Span:
+        key, scale = multiple_of({m: c for m, c in p.items() if m})
+        own = span_sum(
+            span_product(self.limits.get(key, LINE), (scale, scale)), (p.get((), Fraction(0)),) * 2
+        )
+        total = (Fraction(0), Fraction(0))
+        for term in p.items():
+            total = span_sum(total, self.term_span(*term))
+        return max(own[0], total[0]), min(own[1], total[1])
+
+    def shows(self, one: tuple[str, Any]) -> bool:
+        relation, p = one
+        if self.is_empty:
+            return True
+        if relation in ("or", "psd"):
+            return (
+                one in self.known if relation == "psd" else any(all(map(self.shows, c)) for c in p)
+            )
+        low, high = self.span(p)
+        if relation in (">=", "=="):
+            return bool(low >= 0 and (relation == ">=" or high <= 0))
+        spans = [self.term_span(*term) for term in p.items()]
+        has_sign = len(p) == 1 or all(a >= 0 for a, _ in spans) or all(b <= 0 for _, b in spans)
+        has_term = any(all(multiple_of(variable(v))[0] in self.nonzero for v, _ in m) for m in p)
+        is_apart = (
+            low > 0 or high < 0 or multiple_of(p)[0] in self.nonzero or (has_sign and has_term)
+        )
+        return bool(is_apart and (relation == "!=" or low >= 0))
+
+    def need(self, *conditions: tuple[str, Any]) -> None:
+        require(all(map(self.shows, conditions)), "a premise is not evident")
+
+    def follow(self, proof: list[dict[str, Any]]) -> None:
+        for step in proof:
+            if step["step"] == "cases":
+                return self.divide(step)
+            if step["step"] in ("cite", "sum", "deny"):
+                getattr(self, step["step"])(step)
+                continue
+            require(step["step"] in STEPS_ON_A_NAME, "a step is unknown", Malformed)
+            definition = self.definitions[step["name"]]
+            self.need(*definition.domain())
+            getattr(self, step["step"])(step, definition, variable(definition.name))
+        scalars = (one for one in self.known if one[0] in NEGATION)
+        return require(
+            self.shows(self.goal) or any(self.shows(negation(one)[0]) for one in scalars),
+            "the goal is not evident",
+        )
+
+    def divide(self, step: dict[str, Any]) -> None:
+        if step["polynomial"] is None:
+            cases = self.known.pop([one[0] for one in self.known].index("or"))[1]
+        else:
+            cases = [[(">=", combination((s, polynomial(step["polynomial"]))))] for s in (1, -1)]
+        require(len(cases) == len(step["proofs"]), "a case is missing")
+        for case, proof in zip(cases, step["proofs"], strict=True):
+            self.fork(case).follow(proof)
+
+    def cite(self, step: dict[str, Any]) -> None:
+        part = step["certificate"]
+        require(part["version"] == VERSION, "a part is not one identity", Malformed)
+        check(part)
+        self.need(*map(condition, part["constraints"]))
+        self.learn(FALSE if part["claim"] is None else condition(part["claim"]))
+
+    def sum(self, step: dict[str, Any]) -> None:
+        first, second = polynomial(step["first"]), polynomial(step["second"])
+        self.need((">=", first), (">=", second))
+        self.learn((">=", combination((1, first), (1, second))))
+
+    def deny(self, _: dict[str, Any]) -> None:
+        self.learn(*negation(self.goal))
+        self.goal = FALSE
+
+    def unfold(self, _: dict[str, Any], own: Definition, t: Poly) -> None:
+        """The function's equations, and bounds that hold wherever it is defined."""
+        p, product, kind = [*own.arguments, ONE][0], self.work.product, own.kind
+
+        def at_least(*pairs: tuple[Any, Poly]) -> None:
+            self.learn((">=", combination(*pairs)))
+
+        if own.exponent == -1:
+            self.learn(("==", combination((1, product(t, p)), (-1, ONE))))
+        elif kind == "power":
+            at_least((1, t))
+            if own.exponent.numerator == 1 and own.exponent.denominator <= 12:
+                self.learn(
+                    ("==", combination((1, product(*[t] * own.exponent.denominator)), (-1, p)))
+                )
+        elif kind in ("abs", "max", "min"):
+            choices, s = (
+                own.arguments + [combination((-1, p))] * (kind == "abs"),
+                1 - 2 * (kind == "min"),
+            )
+            gaps = [combination((s, t), (-s, q)) for q in choices]
+            cases = [
+                [
+                    ("==", gaps[k]),
+                    *(
+                        (">" if j < k else ">=", combination((s, a), (-s, b)))
+                        for j, b in enumerate(choices)
+                        if j != k
+                    ),
+                ]
+                for k, a in enumerate(choices)
+            ]
+            self.learn(
+                *((">=", gap) for gap in gaps),
+                ("or", cases),
+                *[("==", product(*gaps[:4]))] * (len(gaps) <= 4),
+            )
+        elif kind in ("sin", "cos", "tanh"):
+            self.learn(
+                *((">" if kind == "tanh" else ">=", combination((s, t), (1, ONE))) for s in (1, -1))
+            )
+        if kind == "sin":
+            at_least((1, product(p, p)), (-1, product(t, t)))
+            for other in self.definitions.values():
+                if other.kind == "cos" and other.arguments == own.arguments:
+                    c = variable(other.name)
+                    self.learn(
+                        ("==", combination((1, product(t, t)), (1, product(c, c)), (-1, ONE)))
+                    )
+        elif kind == "cos":
+            at_least((2, t), (-2, ONE), (1, product(p, p)))
+        elif kind == "exp":
+            self.learn((">", t), (">=", combination((1, t), (-1, ONE), (-1, p))))
+        elif kind == "log":
+            at_least((1, p), (-1, ONE), (-1, t))
+            at_least((1, product(p, t)), (-1, p), (1, ONE))
+        elif kind == "tanh":
+            at_least((1, product(t, p)), (-1, product(t, t)))
+
+    def limit(self, step: dict[str, Any], own: Definition, t: Poly) -> None:
+        low, high = enclosing(step["span"], own.image([*map(self.span, own.arguments)]))
+        ends = [(s, end) for s, end in ((1, low), (-1, high)) if type(end) is not float]
+        self.learn(*((">=", combination((s, t), (-s * end, ONE))) for s, end in ends))
+
+    def taylor(self, step: dict[str, Any], own: Definition, t: Poly) -> None:
+        """Lagrange's remainder, of an even order."""
+        centre, values = number(step["centre"]), [*map(number, step["coefficients"])]
+        low, high = self.span(own.arguments[0])
+        low, high, order, error = (
+            min(low, centre),
+            max(high, centre),
+            len(values),
+            number(step["error"]),
+        )
+        require(
+            0 < order <= 40 and order % 2 == 0 and float not in (type(low), type(high)),
+            "a series has no finite order",
+        )
+        rest = enclosing(step["rest"], own.coefficient(order, (low, high)))
+        require(float not in map(type, rest), "a remainder is infinite")
+        shift, power, left = combination((1, own.arguments[0]), (-centre, ONE)), ONE, t
+        for k, value in enumerate(values):
+            least, most = own.coefficient(k, (centre, centre))
+            error -= max(most - value, value - least) * max(centre - low, high - centre) ** k
+            left, power = combination((1, left), (-value, power)), self.work.product(power, shift)
+        require(error >= 0, "the coefficients of a series are further off")
+        for s, end in zip((1, -1), rest, strict=True):
+            self.learn(
+                (">=", combination((s, left), (number(step["error"]), ONE), (-s * end, power)))
+            )
+
+    def tangent(self, step: dict[str, Any], own: Definition, t: Poly) -> None:
+        centre, p = number(step["centre"]), own.arguments[0]
+        require(own.kind == "log" and centre > 0, "this is no logarithm")
+        enclosing(step["span"], own.value("log", centre))
+        low, high = map(number, step["span"])
+        self.learn((">=", combination((high - 1, ONE), (1 / centre, p), (-1, t))))
+        self.learn((">=", combination((1, self.work.product(p, t)), (-low - 1, p), (centre, ONE))))
+
+    def expand(self, step: dict[str, Any], own: Definition, t: Poly) -> None:
+        """De Moivre's formula."""
+        real, imaginary, total, product = ONE, {}, {}, self.work.product
+        for part in step["parts"]:
+            sine, cosine, count = (
+                self.definitions[part["sine"]],
+                self.definitions[part["cosine"]],
+                part["times"],
+            )
+            require(
+                (sine.kind, cosine.kind, sine.arguments) == ("sin", "cos", cosine.arguments),
+                "an angle is not one",
+            )
+            s, c = combination((1 if count > 0 else -1, variable(sine.name))), variable(cosine.name)
+            for _ in range(abs(count)):
+                real, imaginary = (
+                    combination((1, product(real, c)), (-1, product(imaginary, s))),
+                    combination((1, product(real, s)), (1, product(imaginary, c))),
+                )
+            total = combination((1, total), (count, sine.arguments[0]))
+        require(
+            own.kind in ("sin", "cos") and total == own.arguments[0], "the angles do not add up"
+        )
+        self.replace(own.name, imaginary if own.kind == "sin" else real)
+
+    def rewrite(self, step: dict[str, Any], own: Definition, t: Poly) -> None:
+        self.need(("==", combination((1, t), (-1, value := polynomial(step["value"])))))
+        self.replace(own.name, value)
+
+    def clear(self, step: dict[str, Any], own: Definition, t: Poly) -> None:
+        sign, p = step["sign"], own.arguments[0]
+        require(
+            own.exponent == -1 and type(sign) is int and abs(sign) <= 1, "this is no denominator"
+        )
+        self.need(*[(">", combination((sign, p)))] * abs(sign))
+
+        def cleared(relation: str, q: Poly) -> Poly:
+            top = max((dict(m).get(own.name, 0) for m in q), default=0)
+            top += top % 2 * (not sign and relation in (">=", ">"))
+            return combination(
+                ((sign or 1) ** top, self.substituted(q, own.name, lambda k: [p] * (top - k)))
+            )
+
+        self.restate(cleared)
+
+    def replace(self, name: str, value: Poly) -> None:
+        self.restate(lambda _, q: self.substituted(q, name, lambda k: [value] * k))
+        self.definitions = {key: copy.copy(one) for key, one in self.definitions.items()}
+        for one in self.definitions.values():
+            one.arguments = [
+                self.substituted(q, name, lambda k: [value] * k) for q in one.arguments
+            ]
+
+    def substituted(self, p: Poly, name: str, factors: Any) -> Poly:
+        """With name^k replaced by the product of factors(k)."""
+        total: Poly = {}
+        for m, c in p.items():
+            rest = {tuple(pair for pair in m if pair[0] != name): c}
+            add(total, self.work.product(rest, *factors(dict(m).get(name, 0))))
+        return total
+
+    def restate(self, change: Any) -> None:
+        def new(one: tuple[str, Any]) -> tuple[str, Any]:
+            if one[0] == "or":
+                return "or", [[*map(new, case)] for case in one[1]]
+            return one if one[0] == "psd" else (one[0], change(*one))
+
+        known, self.known, self.goal = self.known, [], new(self.goal)
+        self.learn(*map(new, known))
+
+
+STEPS_ON_A_NAME = ("unfold", "limit", "taylor", "tangent", "expand", "rewrite", "clear")
+FALSE = (">=", {(): Fraction(-1)})
+
+
+def enclosing(ends: list[str | None], inner: Span) -> Span:
+    low, high = (
+        limit if end is None else number(end) for end, limit in zip(ends, LINE, strict=True)
+    )
+    require(low <= inner[0] and inner[1] <= high, "an enclosure is too narrow")
+    return low, high
+
+
+def names_in(one: tuple[str, Any]) -> set[str]:
+    if one[0] == "or":
+        return {name for case in one[1] for c in case for name in names_in(c)}
+    listed = [p for row in one[1] for p in row] if one[0] == "psd" else [one[1]]
+    return {name for p in listed for m in p for name, _ in m}
+
+
+def check_formulas(document: dict[str, Any]) -> str:
+    listed = [Definition(entry) for entry in document["definitions"]]
+    definitions = {one.name: one for one in listed}
+    inner = {one.name: names_in(("psd", [one.arguments])) for one in listed}
+    require(len(definitions) == len(listed), "a name is defined twice")
+    later = set(definitions)
+    for one in listed:
+        require(later.isdisjoint(inner[one.name]), "a definition is circular")
+        later.remove(one.name)
+    given, claims = ([*map(condition, document[key])] for key in ("constraints", "claims"))
+    require(len(claims) == len(document["proofs"]) > 0, "a claim has no proof")
+    work = Arithmetic(BASE_WORK + WORK_PER_CHARACTER * len(json.dumps(document["proofs"])))
+    for k, proof in enumerate(document["proofs"]):
+        context, used = (
+            Context(definitions, claims[k], work).fork(given + claims[:k]),
+            names_in(claims[k]),
+        )
+        for one in reversed(listed):
+            if one.name in used:
+                require(all(map(context.shows, one.domain())), "the claim may be undefined")
+                used |= inner[one.name]
+        context.follow(proof)
+    named = "".join(f"\n    {one.name} = {one.text}" for one in listed)
+    return statement(None if claims[-1] == FALSE else claims[-1], given) + f"\nwith{named}" * bool(
+        named
+    )
+
+
 def show(relation: str, value: Any) -> str:
+    if relation == "or":
+        return "(" + " or ".join(" and ".join(show(*one) for one in case) for case in value) + ")"
     if relation == "psd":
         rows = ("[" + ", ".join(map(text, row)) + "]" for row in value)
         return f"[{', '.join(rows)}] is positive semidefinite"

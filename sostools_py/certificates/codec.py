@@ -9,8 +9,9 @@ from sostools_py.algebra import monomials as mono, names, numbers
 from sostools_py.algebra.numbers import Number, as_fraction
 from sostools_py.algebra.terms import check_degree
 from sostools_py.certificates import checker
-from sostools_py.expressions import Constraint, MatrixConstraint, Polynomial, printing
+from sostools_py.expressions import Constraint, Polynomial, printing
 from sostools_py.expressions.convert import psd
+from sostools_py.expressions.values import Condition, Either
 
 
 def encode_number(value: Number) -> str:
@@ -28,7 +29,12 @@ def encode_polynomial(polynomial: Polynomial) -> dict[str, str]:
     }
 
 
-def encode_condition(constraint: Constraint | MatrixConstraint) -> dict[str, Any]:
+def encode_condition(constraint: Condition) -> dict[str, Any]:
+    if isinstance(constraint, Either):
+        return {
+            "cases": [[*map(encode_condition, case)] for case in constraint.cases],
+            "relation": "or",
+        }
     if isinstance(constraint, Constraint):
         return {
             "polynomial": encode_polynomial(constraint.polynomial),

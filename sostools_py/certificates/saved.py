@@ -1,5 +1,7 @@
 """A certificate read back from its document."""
 
+import copy
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -8,6 +10,7 @@ from sostools_py.certificates import checker
 from sostools_py.certificates.certificate import Certificate
 from sostools_py.certificates.codec import decode_condition, decode_polynomial
 from sostools_py.certificates.content import ConeTerm, MatrixTerm, Statement
+from sostools_py.certificates.derived import Composite
 from sostools_py.expressions import Polynomial, array_of
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 
@@ -93,3 +96,32 @@ class SavedCertificate(Certificate):
 
 def _weight(square: dict[str, Any]) -> numbers.Number:
     return Fraction(checker.number(square["weight"]))
+
+
+class SavedComposite(Composite):
+    """The same for a document about formulas."""
+
+    is_exact = True
+
+    def __init__(self, document: dict[str, Any]) -> None:
+        self._document = document
+        self.headline = checker.check(document).partition("\nwith")[0]
+        self.definitions = {d["name"]: checker.Definition(d).text for d in document["definitions"]}
+        self.parts = [SavedCertificate(part) for own in document["proofs"] for part in _cited(own)]
+        self._take_last(decode_polynomial(document["claims"][-1].get("polynomial", {"1": "-1"})))
+
+    def to_document(self) -> dict[str, Any]:
+        return copy.deepcopy(self._document)
+
+
+def _cited(proof: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    for step in proof:
+        if step["step"] == "cite":
+            yield step["certificate"]
+        elif step["step"] == "cases":
+            yield from (part for own in step["proofs"] for part in _cited(own))
+
+
+def saved_certificate(document: Any) -> Certificate:
+    has_formulas = isinstance(document, dict) and document.get("version") == checker.FORMULA_VERSION
+    return SavedComposite(document) if has_formulas else SavedCertificate(document)

@@ -16,6 +16,8 @@ from sostools_py.expressions.values import (
     PolynomialLike,
     VariablesLike,
     array_of,
+    formula,
+    parts_of,
 )
 from sostools_py.runtime.memory import require_memory
 
@@ -52,6 +54,8 @@ def as_shape(shape: Shape) -> tuple[int, ...]:
 def polynomial(value: PolynomialLike) -> Any:
     """A polynomial from text, a sympy expression or a number; an array from lists of those."""
     expression = convert.as_expression(value)
+    if isinstance(value, str) and not isinstance(expression, PolynomialArray | Polynomial):
+        return convert.as_polynomial(value)  # raises, with the place in the text
     if isinstance(expression, PolynomialArray):
         return expression.map(convert.as_polynomial)
     return convert.as_polynomial(expression)
@@ -79,7 +83,7 @@ def monomial_vector(rows: Monomials) -> PolynomialArray:
 
 def gradient(polynomial: PolynomialLike, variables: VariablesLike | None = None) -> PolynomialArray:
     """The vector of partial derivatives."""
-    return convert.as_polynomial(polynomial).gradient(variables)
+    return jacobian([formula(*parts_of(polynomial))], variables)[0]
 
 
 def jacobian(
@@ -91,4 +95,5 @@ def jacobian(
 
 def hessian(polynomial: PolynomialLike, variables: VariablesLike | None = None) -> PolynomialArray:
     """The matrix of second derivatives."""
-    return convert.as_polynomial(polynomial).hessian(variables)
+    order = convert.as_expression(polynomial).variables if variables is None else variables
+    return gradient(polynomial, order).jacobian(order)

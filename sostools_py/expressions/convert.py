@@ -1,17 +1,19 @@
 """The door of every public call: what users pass becomes polynomials, names and constraints."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sostools_py.algebra import numbers
 from sostools_py.algebra.tables import as_count  # noqa: F401
-from sostools_py.errors import InputError, TooLargeError, shortened
-from sostools_py.expressions.grammar import RELATIONS
+from sostools_py.errors import InputError, NotPolynomialError, TooLargeError, shortened
 from sostools_py.expressions.values import (  # noqa: F401
+    Condition,
     Constraint,
     ConstraintLike,
+    Either,
     MatrixConstraint,
     Parser,
     Polynomial,
@@ -25,7 +27,9 @@ from sostools_py.expressions.values import (  # noqa: F401
     as_polynomial,
     as_scalar,
     covering_names,
+    formula,
     is_sympy,
+    parts_of,
 )
 
 SYMMETRY_TOLERANCE = 1e-12  # floating-point products such as A'PA are symmetric only to rounding
@@ -40,21 +44,6 @@ def as_known(value: PolynomialLike, caller: str) -> Polynomial:
             "decision variables; those belong in their Program"
         )
     return polynomial
-
-
-def require_rational(value: object) -> None:
-    """An exact claim must not rest on a rounded pi or sqrt(2)."""
-    if is_sympy(value):
-        from sostools_py.expressions.sympy_bridge import irrational_constant
-
-        if (constant := irrational_constant(value)) is not None:
-            raise InputError(
-                f"an exact proof needs rational coefficients, and {constant} is not one. Use "
-                "a variable with constraints, such as s^2 == 2 and s >= 0, or exact=False"
-            )
-    elif isinstance(value, list | tuple):
-        for item in value:
-            require_rational(item)
 
 
 def require_in_range(polynomial: Polynomial) -> Polynomial:
@@ -92,23 +81,41 @@ def symmetric_matrix(value: PolynomialLike) -> PolynomialArray:
 def as_constraints(
     value: ConstraintLike | None, bare: Relation | None = None
 ) -> list[Constraint | MatrixConstraint]:
+    """Like `as_conditions`, for a place that takes polynomial constraints only."""
+    return [*map(require_polynomial, as_conditions(value, bare))]
+
+
+def require_polynomial(condition: Condition) -> Constraint | MatrixConstraint:
+    if isinstance(condition, Either):
+        raise NotPolynomialError(f"{shortened(condition)} has cases, which cannot be taken here")
+    if isinstance(condition, Constraint) and condition.atoms:
+        raise formula(condition.polynomial, condition.atoms).refusal()
+    return condition
+
+
+def as_conditions(
+    value: ConstraintLike | None, bare: Relation | None = None, keeps_constants: bool = False
+) -> list[Condition]:
     """Flatten constraints, text, sympy relations and lists of them.
 
-    A polynomial with no relation is refused, unless `bare` says what it means.
+    An expression with no relation is refused, unless `bare` says what it means.
     """
-    return [] if value is None else list(_flatten(value, bare))
+    read = partial(as_expression, keeps_constants=keeps_constants)
+    return [] if value is None else list(_flatten(value, bare, read))
 
 
 def _flatten(
-    value: ConstraintLike, bare: Relation | None
-) -> Iterator[Constraint | MatrixConstraint]:
+    value: ConstraintLike, bare: Relation | None, read: Callable[..., Any]
+) -> Iterator[Condition]:
     if isinstance(value, str):
         value = parse_statement(value)
     elif is_sympy(value):
         from sostools_py.expressions.sympy_bridge import statement_from_sympy
 
-        value = statement_from_sympy(value, _compare, as_expression)
-    if isinstance(value, Constraint | MatrixConstraint):
+        value = statement_from_sympy(value, read, Either.of)
+    if isinstance(value, Either) and len(value.cases) == 1:
+        value = value.cases[0]
+    if isinstance(value, Constraint | MatrixConstraint | Either):
         yield value
     elif isinstance(value, bool | np.bool_):
         raise InputError(
@@ -117,18 +124,15 @@ def _flatten(
         )
     elif isinstance(value, Iterable) and not isinstance(value, bytes | dict):
         for item in value:
-            yield from _flatten(item, bare)
+            yield from _flatten(item, bare, read)
     elif bare is not None:
-        yield Constraint(as_polynomial(value), bare)
+        polynomial, atoms = parts_of(value)
+        yield Constraint(polynomial, bare, atoms)
     else:
-        text = shortened(as_polynomial(value))
+        text = shortened(formula(*parts_of(value)))
         raise InputError(f"{text} is not a constraint: write {text} >= 0 or {text} == 0")
 
 
 def parse_statement(text: str, first_line: int = 1) -> Any:
     """The constraints of a chain such as 0 <= x <= 1, or the expression if it has no relation."""
-    return Parser(text, first_line).statement(_compare, psd)
-
-
-def _compare(relation: str, left: PolynomialLike, right: PolynomialLike) -> Constraint:
-    return RELATIONS[relation](as_polynomial(left), as_polynomial(right))
+    return Parser(text, first_line).statement(psd)

@@ -1,10 +1,12 @@
-"""Our parser for polynomials and constraints. Text is never evaluated.
+"""Our parser for polynomials, formulas and constraints. Text is never evaluated.
 
-statement := sum (relation sum)*  |  "psd" "(" array ")"
+statement := both ("or" both)*  |  "psd" "(" array ")"  |  sum
+both      := chain ("and" chain)*
+chain     := sum (relation sum)+  |  "(" statement ")"
 sum       := product (("+" | "-") product)*
 product   := power (("*" | "/" | nothing) power)*
 power     := ("+" | "-")* atom ("^" power)?
-atom      := number | name | "(" sum ")" | array
+atom      := number | name | name "(" sum ("," sum)* ")" | "(" sum ")" | array
 array     := "[" sum ("," sum)* "]"
 """
 
@@ -23,6 +25,7 @@ import numpy as np
 from sostools_py.algebra import monomials as mono, names, numbers
 from sostools_py.algebra.terms import Terms, check_degree, collect, known
 from sostools_py.errors import InputError, NotPolynomialError, ParseError, TooLargeError
+from sostools_py.expressions.atoms import NAMES
 from sostools_py.expressions.tokens import Token, error_at, tokenize
 
 MAX_NESTING = 100  # well inside Python's recursion limit
@@ -54,8 +57,9 @@ class Term(NamedTuple):
 class Grammar(ABC):
     """Sums of terms are read directly. The rest is left to the operators of what `make` gives."""
 
-    def __init__(self, text: str, first_line: int = 1) -> None:
-        self.text, self.first_line = text, first_line
+    def __init__(self, text: str, first_line: int = 1, has_functions: bool = True) -> None:
+        self.text, self.first_line, self.has_functions = text, first_line, has_functions
+        self.is_statement = False
         self.tokens = tokenize(text, first_line)
         self.token = self.previous = next(self.tokens)
         self.depth = 0
@@ -68,8 +72,13 @@ class Grammar(ABC):
     def make_array(self, entries: list[Any]) -> object: ...
 
     @abstractmethod
-    def parts(self, value: Any) -> list[Terms]:
-        """A polynomial's terms, or those of a quotient's numerator and denominator."""
+    def terms_of(self, value: Any) -> Terms: ...
+
+    @abstractmethod
+    def apply(self, name: str, *arguments: Any) -> object: ...
+
+    @abstractmethod
+    def either(self, *cases: list[Any]) -> object: ...
 
     def general(self, value: object) -> Any:
         return self.make(summed([value])) if isinstance(value, Term) else value
@@ -118,18 +127,43 @@ class Grammar(ABC):
     def variable(self, name: str) -> Term:
         return Term(1, (names.index_of(name),))
 
-    def statement(self, compare: Callable[..., object], psd: Callable[..., object]) -> Any:
+    def statement(self, psd: Callable[..., object]) -> Any:
+        """A list of constraints, or an expression that has no relation."""
         if self.token.text.lower() == "psd" and re.match(r"\s*\w+\s*\(", self.text):
             result = self.located(self.advance(), psd, self.atom())
         else:
-            sides, signs = [self.general(self.sum())], []
-            while self.token.kind in RELATIONS:
-                signs.append(self.advance())
-                sides.append(self.general(self.sum()))
-            pairs = zip(signs, pairwise(sides), strict=True)
-            result = [self.located(s, compare, s.kind, *pair) for s, pair in pairs] or sides[0]
+            self.is_statement = True
+            result = self.general(self.logic(self.sum()))
         self.finish()
         return result
+
+    @property
+    def connective(self) -> str | None:
+        word = self.token.text.lower()
+        return word if self.is_statement and word in ("or", "and") else None
+
+    def logic(self, first: object) -> Any:
+        """What begins with this sum."""
+        if self.token.kind not in RELATIONS and not self.connective:
+            return first
+        cases = [self.chain(first)]
+        while word := self.connective:
+            self.advance()
+            cases += [[]] * (word == "or")
+            cases[-1] = cases[-1] + self.chain(self.sum())
+        return cases[0] if len(cases) == 1 else [self.either(*cases)]
+
+    def chain(self, first: object) -> list[Any]:
+        if isinstance(first, list):
+            return first
+        if self.token.kind not in RELATIONS:
+            raise self.unexpected("a relation such as >=")
+        sides, signs = [self.general(first)], []
+        while self.token.kind in RELATIONS:
+            signs.append(self.advance())
+            sides.append(self.general(self.sum()))
+        pairs = zip(signs, pairwise(sides), strict=True)
+        return [self.located(sign, _compared, sign.kind, *pair) for sign, pair in pairs]
 
     def sum(self) -> Any:
         start, parts = self.token, [self.product()]
@@ -145,7 +179,7 @@ class Grammar(ABC):
 
     def product(self) -> Any:
         result, divided = self.power(), False
-        while self.token.kind in ("*", "/", "name", "("):
+        while self.token.kind in ("*", "/", "name", "(") and not self.connective:
             token = self.token
             if token.kind in "*/":
                 divided = self.advance().kind == "/"
@@ -164,9 +198,11 @@ class Grammar(ABC):
             cause = f"{left.text}{right.text} is a complex coefficient; for a product write a *"
             raise self.error(cause, left, NotPolynomialText)
         if left.kind == "name" and right.kind == "(" and not right.after_space:
-            cause = f"the function {left.text}(...) is not a polynomial; for a product write a *"
+            cause = f"the function {left.text}(...) is not a polynomial or one that we know; "
+            cause += "for a product write a *"
             raise self.error(cause, left, NotPolynomialText)
         words = [token.text for token in (left, right) if token.kind == "name"]
+        words = [word for word in words if not FUNCTIONS.fullmatch(word)]
         if right.after_space and not all(LETTER.fullmatch(word) for word in words):
             raise self.unexpected("an operator such as *")
 
@@ -183,6 +219,8 @@ class Grammar(ABC):
             token = self.advance()
             result = self.located(token, self.combine, pow, result, self.power())
         self.depth -= 1
+        if negative and isinstance(result, list):
+            raise self.error("a constraint has no negative", self.previous)
         if negative:
             return Term(-result.value, result.factors) if isinstance(result, Term) else neg(result)
         return result
@@ -194,13 +232,15 @@ class Grammar(ABC):
         if token.kind == "number":
             return Term(self.located(token, read_number, token.text))
         if token.kind == "name":
-            if FUNCTIONS.fullmatch(token.text):
-                cause = f"the function {token.text} is not a polynomial"
-                raise self.error(cause, token, NotPolynomialText)
+            is_choice = token.text.lower() in ("min", "max") and self.token.kind == "("
+            if is_choice or FUNCTIONS.fullmatch(token.text):
+                return self.call(token)
             if word := NOT_FINITE.get(token.text.lower()):
                 raise self.error(f"a coefficient is {word}", token, NotPolynomialText)
             return self.variable(token.text)
         entries = [self.sum()]
+        if token.kind == "(" and self.is_statement:
+            entries = [self.logic(entries[0])]
         while token.kind == "[" and self.token.kind == ",":
             self.advance()
             entries.append(self.sum())
@@ -211,18 +251,63 @@ class Grammar(ABC):
             raise self.error("[...] makes a vector or a matrix; group with (...)", token)
         return self.located(token, self.make_array, [self.general(entry) for entry in entries])
 
+    def call(self, token: Token) -> Any:
+        name = token.text.lower().replace("ln", "log")
+        if not self.has_functions:
+            raise self.error(
+                f"the function {token.text} is not a polynomial", token, NotPolynomialText
+            )
+        if name not in NAMES:
+            cause = f"the function {token.text[:40]} is not one of {', '.join(NAMES)}"
+            raise self.error(cause, token, NotPolynomialText)
+        arguments = self.arguments()
+        if (len(arguments) > 1) != (name in ("min", "max")):
+            wanted = "one argument" if len(arguments) > 1 else "two or more arguments"
+            raise self.error(f"{token.text} takes {wanted}", token)
+        return self.located(token, self.apply, name, *map(self.general, arguments))
+
+    def arguments(self) -> list[Any]:
+        self.expect("(")
+        listed = [self.sum()]
+        while self.token.kind == ",":
+            self.advance()
+            listed.append(self.sum())
+        self.expect(")")
+        return listed
+
     def combine(self, operation: Callable[[Any, Any], Any], left: object, right: object) -> Any:
         if isinstance(left, Term) and isinstance(right, Term):
             term = _combine_terms(operation, left, right)
             if term is not None:
                 return term
         left, right = self.general(left), self.general(right)
-        if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
-            raise InputError("[...] makes a vector or a matrix; group with (...)")
-        self.allowance -= _work(operation, self.parts(left), self.parts(right))
+        _require_scalars(left, right)
+        base, other = self.terms_of(left), self.terms_of(right)
+        if operation is pow and not self.has_functions and not _is_whole_power(base, other):
+            raise NotPolynomialError(
+                "this is not a polynomial: an exponent must be a whole number >= 0"
+            )
+        self.allowance -= _work(operation, base, other)
         if self.allowance < 0:
             raise TooLargeError("expanding this expression would give too many terms")
         return operation(left, right)
+
+
+def _require_scalars(*values: object) -> None:
+    if any(isinstance(value, np.ndarray) for value in values):
+        raise InputError("[...] makes a vector or a matrix; group with (...)")
+    if any(isinstance(value, list) for value in values):
+        raise InputError("a constraint stands where a number is expected")
+
+
+def _compared(relation: str, left: object, right: object) -> object:
+    _require_scalars(left, right)
+    return RELATIONS[relation](left, right)
+
+
+def _is_whole_power(base: Terms, exponent: Terms) -> bool:
+    is_negative = any(value < 0 for value in exponent.values) and base.monomials.size
+    return exponent.denominator == 1 and not exponent.monomials.size and not is_negative
 
 
 def read_number(text: str) -> int | Fraction:
@@ -261,29 +346,28 @@ def _combine_terms(operation: Callable[[Any, Any], Any], left: Term, right: Term
     return None
 
 
-def _work(operation: Callable[[Any, Any], Any], left: list[Terms], right: list[Terms]) -> int:
+def _work(operation: Callable[[Any, Any], Any], left: Terms, right: Terms) -> int:
     """An upper estimate of the factors and digits that the operation will handle."""
-    if operation is add and len(left) == len(right) == 1:
+    if operation is add:
         return 0
     (count, degree, bits), (other_count, other_degree, other_bits) = _size(left), _size(right)
     if operation is not pow:
         _check_bits(bits + other_bits)
         return count * other_count * (4 + degree + other_degree + (bits + other_bits) // 64)
-    exponent = 0 if other_degree or not other_count else abs(int(right[0].numbers()[0]))
+    exponent = 0 if other_degree or not other_count else abs(int(right.numbers()[0]))
     _check_bits(exponent * (bits + count.bit_length()) if degree else exponent * bits)
     check_degree(exponent * degree)
-    variables = len(mono.variables_of(left[0].monomials)) if len(left) == 1 else count
+    variables = len(mono.variables_of(left.monomials))
     terms = min(
         math.comb(count + exponent, exponent), mono.count_up_to(variables, degree * exponent)
     )
     return terms * count * (4 + exponent * (degree + bits // 64)) * (1 + exponent // 8)
 
 
-def _size(parts: list[Terms]) -> tuple[int, int, int]:
+def _size(terms: Terms) -> tuple[int, int, int]:
     """Terms, degree and coefficient bits."""
-    largest = max(max([part.denominator, *map(abs, part.values)]) for part in parts)
-    degree = max(part.monomials.shape[1] for part in parts)
-    return sum(len(part.values) for part in parts), degree, largest.bit_length()
+    largest = max([terms.denominator, *map(abs, terms.values)])
+    return len(terms.values), terms.monomials.shape[1], largest.bit_length()
 
 
 def summed(terms: list[Term]) -> Terms:

@@ -1,11 +1,11 @@
 """Polynomials as text that the parser reads back, and as LaTeX."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,18 @@ GREEK = re.compile(
     "alpha|beta|[gG]amma|[dD]elta|epsilon|zeta|eta|[tT]heta|iota|kappa|[lL]ambda|mu|nu|[xX]i|"
     "[pP]i|rho|[sS]igma|tau|[pP]hi|chi|[pP]si|[oO]mega"
 )
+LEADING_ZEROS = 12  # after the point, beyond which an exponent is easier to read
 Powers = list[tuple[str, int]]
+
+
+class Label(NamedTuple):
+    """What is printed for a name that stands for a function, or for 1 over the text."""
+
+    text: str
+    is_divisor: bool = False
+
+
+Labels = Mapping[str, Label]
 
 
 def integer_text(value: int) -> str:
@@ -27,21 +38,22 @@ def integer_text(value: int) -> str:
 
 
 def number_text(value: Number, digits: int | None = None) -> str:
-    """Exact numbers as a fraction or, if no longer, a decimal; floats to `digits` digits."""
+    """Exact numbers as a fraction or, if shorter, a decimal; floats to `digits` digits."""
     if isinstance(value, float):
         return f"{value:.{digits}g}" if digits else repr(value)
     value = Fraction(value)
     if value.denominator == 1:
         return integer_text(value.numerator)
     text = f"{integer_text(value.numerator)}/{integer_text(value.denominator)}"
-    places = next((k for k in range(1, 25) if 10**k % value.denominator == 0), None)
-    if places is not None:
-        whole = integer_text(abs(value.numerator) * 10**places // value.denominator)
-        whole = whole.rjust(places + 1, "0")
-        decimal = f"{'-' if value < 0 else ''}{whole[:-places]}.{whole[-places:]}"
-        if len(decimal) < len(text):
-            return decimal
-    return text
+    places = value.denominator.bit_length()
+    if pow(10, places, value.denominator):
+        return text
+    whole = integer_text(abs(value.numerator) * 10**places // value.denominator)
+    places, whole = places - len(whole) + len(whole.rstrip("0")), whole.rstrip("0")
+    padded = whole.rjust(places + 1, "0")
+    is_tiny = places - len(whole) > LEADING_ZEROS
+    decimal = f"{whole}e-{places}" if is_tiny else f"{padded[:-places]}.{padded[-places:]}"
+    return min(text, "-" * (value < 0) + decimal, key=len)
 
 
 def number_latex(value: Number, digits: int | None = 6) -> str:
@@ -75,20 +87,35 @@ def listed(terms: Terms, space: DecisionSpace | None) -> Iterator[tuple[Any, Pow
         yield value, powers
 
 
-def to_text(terms: Terms, space: DecisionSpace | None, digits: int | None = None) -> str:
+def to_text(
+    terms: Terms,
+    space: DecisionSpace | None,
+    digits: int | None = None,
+    labels: Labels | None = None,
+) -> str:
     pieces = []
     for value, powers in listed(terms, space):
-        factors = [name if power == 1 else f"{name}^{power}" for name, power in powers]
-        pieces.append((value < 0, _product(number_text(abs(value), digits), factors, "*")))
+        own = [((labels or {}).get(name) or Label(name), k) for name, k in powers]
+        above, below = _sides([(one, f"^{k}" * (k > 1)) for one, k in own])
+        pieces.append(
+            (value < 0, "/".join([_product(number_text(abs(value), digits), above, "*"), *below]))
+        )
     return _signed_sum(pieces)
 
 
-def to_latex(terms: Terms, space: DecisionSpace | None) -> str:
+def to_latex(terms: Terms, space: DecisionSpace | None, labels: Labels | None = None) -> str:
     pieces = []
     for value, powers in listed(terms, space):
-        factors = [name_latex(name) + (f"^{{{k}}}" if k > 1 else "") for name, k in powers]
-        pieces.append((value < 0, _product(number_latex(abs(value)), factors, " ")))
+        own = [((labels or {}).get(name) or Label(name_latex(name)), k) for name, k in powers]
+        above, below = _sides([(one, f"^{{{k}}}" * (k > 1)) for one, k in own])
+        top = _product(number_latex(abs(value)), above, " ")
+        pieces.append((value < 0, rf"\frac{{{top}}}{{{' '.join(below)}}}" if below else top))
     return _signed_sum(pieces)
+
+
+def _sides(factors: list[tuple[Label, str]]) -> tuple[list[str], list[str]]:
+    above = [one.text + power for one, power in factors if not one.is_divisor]
+    return above, [one.text + power for one, power in factors if one.is_divisor]
 
 
 def _product(coefficient: str, factors: list[str], separator: str) -> str:

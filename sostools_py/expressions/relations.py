@@ -5,10 +5,8 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-import numpy as np
-from flint import fmpq_mpoly_ctx
-
 from sostools_py.algebra import monomials as mono
+from sostools_py.expressions.atoms import factors_of
 from sostools_py.expressions.values import Polynomial, PolynomialArray
 
 
@@ -56,10 +54,4 @@ def laurent_terms(polynomial: Polynomial, parameters: tuple[str, str]) -> dict[i
 
 def irreducible_factors(polynomial: Polynomial) -> list[Polynomial]:
     """Over the rationals, each once."""
-    variables, terms = polynomial.variables, polynomial.terms.exact()
-    rows = map(tuple, mono.to_exponents(terms.monomials, variables).tolist())
-    # Over the integers, python-flint 0.9 overflows in sorting factors with large coefficients.
-    ring = fmpq_mpoly_ctx.get(("x", len(variables)), "lex")
-    found = ring.from_dict(dict(zip(rows, terms.values, strict=True))).factor()[1]
-    pairs = ((np.array(p.monoms(), int), [Fraction(str(c)) for c in p.coeffs()]) for p, _ in found)
-    return [Polynomial.from_terms(variables, *pair) for pair in pairs]
+    return [Polynomial(terms) for terms, _ in factors_of(polynomial.terms.exact())]

@@ -8,8 +8,9 @@ from typing import Any
 
 from sostools_py.errors import InputError, NotAffineError, shortened
 from sostools_py.expressions.assumptions import assumed
-from sostools_py.expressions.convert import as_constraints
+from sostools_py.expressions.convert import as_constraints, require_polynomial
 from sostools_py.expressions.values import (
+    Condition,
     Constraint,
     ConstraintLike,
     MatrixConstraint,
@@ -40,11 +41,11 @@ class SemialgebraicSet:
         return cls.where(as_constraints(constraints, bare))
 
     @classmethod
-    def where(cls, constraints: Iterable[Constraint | MatrixConstraint]) -> SemialgebraicSet:
+    def where(cls, constraints: Iterable[Condition]) -> SemialgebraicSet:
         """Repeated constraints count once."""
         scalars: dict[str, dict[Any, Polynomial]] = {">=": {}, "==": {}, ">": {}, "!=": {}}
         matrices = []
-        for constraint in constraints:
+        for constraint in map(require_polynomial, constraints):
             if isinstance(constraint, MatrixConstraint) and len(constraint.matrix) == 1:
                 constraint = Constraint(constraint.matrix[0, 0], ">=")
             if isinstance(constraint, MatrixConstraint):

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import sympy
 from sympy.core.relational import Relational
@@ -16,6 +17,8 @@ from sostools_py.algebra.numbers import OUT_OF_RANGE
 from sostools_py.algebra.terms import Terms, constant, variable
 from sostools_py.errors import InputError, NotPolynomialError, TooLargeError, shortened
 from sostools_py.expressions import printing
+from sostools_py.expressions.atoms import CHOICES, NAMES
+from sostools_py.expressions.grammar import RELATIONS
 
 SIGNS = {
     "zero": "==",
@@ -25,6 +28,7 @@ SIGNS = {
     "nonpositive": "<=",
     "nonzero": "!=",
 }
+FUNCTIONS = {getattr(sympy, n.title() if n in CHOICES else n): n for n in NAMES if n != "sqrt"}
 UNSUPPORTED = (
     "integer",
     "rational",
@@ -53,37 +57,61 @@ def to_sympy(own: Terms, space: DecisionSpace | None, assumed: names.Facts) -> A
     return sympy.Add(*terms)
 
 
-def from_sympy(expression: sympy.Basic, make: Callable[..., Any]) -> Any:
-    """What the operators of make(terms, None, facts) give. Irrational constants become floats."""
-    _require_distinct(getattr(expression, "free_symbols", ()))
-    if isinstance(expression, sympy.MatrixBase | sympy.NDimArray):
-        return expression.tolist()
-    return _converted(
-        expression.as_expr() if isinstance(expression, sympy.Poly) else expression, make
-    )
-
-
 def _require_distinct(symbols: Iterable[Any]) -> None:
     for name, count in Counter(getattr(s, "name", s) for s in symbols).most_common(1):
         if count > 1:
             raise InputError(f"two different sympy symbols are named {name}; rename one of them")
 
 
-def _converted(expression: sympy.Basic, make: Callable[..., Any]) -> Any:
-    if not isinstance(expression, sympy.Expr):
-        raise NotPolynomialError(f"{shortened(expression)} is not a polynomial")
-    if expression.is_Symbol:
-        return make(variable(names.index_of(expression.name)), None, _facts(expression))
-    if expression.is_number:
-        return make(constant(numbers.as_number(_constant(expression))))
-    if expression.is_Add:
-        return sum(_converted(part, make) for part in expression.args)
-    if expression.is_Mul:
-        return math.prod(_converted(part, make) for part in expression.args)
-    if expression.is_Pow and expression.exp.is_Number and float(expression.exp).is_integer():
-        power = _converted(expression.base, make) ** abs(int(expression.exp))
-        return power if expression.exp >= 0 else 1 / power
-    raise NotPolynomialError(f"the term {shortened(expression)} is not a polynomial")
+class Reader(NamedTuple):
+    """Builds values by the operators of make(terms, None, facts), and by apply(name, ...)."""
+
+    make: Callable[..., Any]
+    apply: Callable[..., Any]
+    keeps_constants: bool  # or else irrational ones become floats
+
+    def read(self, expression: sympy.Basic) -> Any:
+        _require_distinct(getattr(expression, "free_symbols", ()))
+        if isinstance(expression, sympy.MatrixBase | sympy.NDimArray):
+            return expression.tolist()
+        return self._value(
+            expression.as_expr() if isinstance(expression, sympy.Poly) else expression
+        )
+
+    def _value(self, expression: sympy.Basic) -> Any:
+        if not isinstance(expression, sympy.Expr):
+            raise NotPolynomialError(f"{shortened(expression)} is not a polynomial")
+        if expression.is_Symbol:
+            return self.make(variable(names.index_of(expression.name)), None, _facts(expression))
+        is_kept = self.keeps_constants and not expression.is_Number and expression.is_real
+        if expression.is_number and not is_kept:
+            return self.make(constant(numbers.as_number(_constant(expression))))
+        if expression is sympy.pi or expression is sympy.E:
+            return self.apply("pi") if expression is sympy.pi else self.apply("exp", 1)
+        parts = map(self._value, expression.args)
+        if expression.is_Add or expression.is_Mul:
+            return sum(parts) if expression.is_Add else math.prod(parts)
+        if expression.is_Pow:
+            return next(parts) ** next(parts)
+        if expression.func in FUNCTIONS:
+            return self.apply(FUNCTIONS[expression.func], *parts)
+        raise NotPolynomialError(
+            f"the term {shortened(expression)} is not a polynomial, or one of {', '.join(NAMES)}"
+        )
+
+
+def with_atoms(
+    expression: sympy.Expr, atoms: Iterable[tuple[str, str, Fraction, list[sympy.Expr]]]
+) -> Any:
+    """With the atoms, given as name, kind, exponent and arguments, written out."""
+    values: dict[sympy.Symbol, sympy.Expr] = {}
+    for name, kind, exponent, arguments in atoms:
+        own = [argument.xreplace(values) for argument in arguments]
+        if kind in ("pi", "power"):
+            values[sympy.Symbol(name)] = own[0] ** sympy.Rational(exponent) if own else sympy.pi
+        else:
+            values[sympy.Symbol(name)] = next(f for f, k in FUNCTIONS.items() if k == kind)(*own)
+    return expression.xreplace(values)
 
 
 def _facts(symbol: sympy.Symbol) -> names.Facts:
@@ -124,21 +152,17 @@ def _constant(expression: sympy.Expr) -> object:
 
 
 def statement_from_sympy(
-    statement: sympy.Basic, compare: Callable[..., object], otherwise: Callable[..., object]
+    statement: sympy.Basic, read: Callable[..., Any], either: Callable[..., object]
 ) -> Any:
-    """A constraint or a list of them, from compare(relation, left, right)."""
-    if isinstance(statement, sympy.And):
-        return [statement_from_sympy(part, compare, otherwise) for part in statement.args]
+    """A list of constraints between the values that `read` gives, or one such value."""
+    if isinstance(statement, sympy.And | sympy.Or):
+        parts = [statement_from_sympy(part, read, either) for part in statement.args]
+        if not all(isinstance(part, list) for part in parts):
+            raise InputError(f"{shortened(statement)} joins something that is not a relation")
+        return [either(*parts)] if isinstance(statement, sympy.Or) else [*chain(*parts)]
     if statement is sympy.true or statement is sympy.false:
-        return compare(">=", 1 if statement else -1, 0)
+        return [read(1 if statement else -1) >= 0]
     if isinstance(statement, Relational):
         _require_distinct(statement.free_symbols)
-        return compare(statement.rel_op, statement.lhs, statement.rhs)
-    return otherwise(statement)
-
-
-def irrational_constant(expression: sympy.Basic) -> Any:
-    """Some constant in it that is neither rational nor a float; None if there is none."""
-    entries = list(expression) if isinstance(expression, sympy.MatrixBase) else [expression]
-    parts = (part for entry in entries for part in sympy.preorder_traversal(entry))
-    return next((part for part in parts if part.is_number and not part.is_Number), None)
+        return [RELATIONS[statement.rel_op](read(statement.lhs), read(statement.rhs))]
+    return read(statement)

@@ -1,4 +1,4 @@
-"""What users compute with: polynomials, their quotients and arrays, and constraints.
+"""What users compute with: polynomials, formulas and arrays of them, and constraints.
 
 The operators of each return the others and take text and sympy, so they are all in this one place.
 The arithmetic is in `algebra`, which knows none of them.
@@ -6,13 +6,15 @@ The arithmetic is in `algebra`, which knows none of them.
 
 from __future__ import annotations
 
+import hashlib
 import operator
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, Union
 
 import numpy as np
@@ -20,6 +22,7 @@ from numpy.typing import ArrayLike
 
 from sostools_py.algebra import (
     calculus,
+    intervals,
     monomials as mono,
     names,
     numbers,
@@ -39,14 +42,15 @@ from sostools_py.errors import (
     TooLargeError,
     shortened,
 )
-from sostools_py.expressions import printing
-from sostools_py.expressions.grammar import Grammar
+from sostools_py.expressions import atoms as functions, printing
+from sostools_py.expressions.grammar import RELATIONS, Grammar
 
 if TYPE_CHECKING:
     import sympy
 
 Relation = Literal[">=", ">", "==", "!="]
 Pair: TypeAlias = tuple["Polynomial", "Polynomial"]
+Atoms: TypeAlias = Mapping[str, "Atom"]  # each comes after those that its arguments hold
 
 MAX_COEFFICIENT_BITS = 1_000_000  # of a power; 9^9^9 is refused before it is computed
 RELATION_LATEX = {">=": r"\ge", ">": ">", "==": "=", "!=": r"\ne"}
@@ -58,6 +62,8 @@ NEGATION: dict[str, tuple[int, Relation]] = {
 }
 ARITHMETIC: set[Any] = {np.add, np.subtract, np.multiply, np.divide, np.power, np.negative}
 ARITHMETIC |= {np.positive, np.square, np.matmul}
+FUNCTIONS = {getattr(np, name): name for name in functions.NAMES if name not in ("max", "min")}
+FUNCTIONS |= {np.maximum: "max", np.minimum: "min"}
 COMPARISONS: dict[Any, Callable[[Any, Any], Any]] = {
     np.greater_equal: operator.ge,
     np.less_equal: operator.le,
@@ -327,14 +333,11 @@ class Polynomial:
             return RationalFunction(self, other)
         return self._times(Polynomial(arithmetic.constant(Fraction(1) / other.constant_term)))
 
-    def _power(self, other: Polynomial) -> Polynomial:
+    def _power(self, other: Polynomial) -> Any:
         exponent = other.constant_term
         whole = not other.degree and not other.has_decisions and exponent == int(exponent)
         if not whole or (exponent < 0 and self.degree):
-            raise NotPolynomialError(
-                f"({shortened(self)})^({shortened(other)}) is not a "
-                "polynomial: an exponent must be a whole number >= 0"
-            )
+            return _raised(self, other)
         base = self if exponent >= 0 else Polynomial.constant(1)._over(self)
         count, terms = abs(int(exponent)), base.terms
         largest = max([terms.denominator, *map(abs, terms.values)]) if terms.is_exact else 2
@@ -375,8 +378,8 @@ class Polynomial:
     def __xor__(self, other: PolynomialLike) -> Any:
         raise InputError("in Python code a power is written x**2; ^ works only inside text")
 
-    def __abs__(self) -> float:
-        return abs(float(self))
+    def __abs__(self) -> Any:
+        return applied("abs", self) if self.degree or self.has_decisions else abs(float(self))
 
     def __bool__(self) -> bool:
         return not self.is_zero
@@ -385,7 +388,7 @@ class Polynomial:
         if self.degree or self.has_decisions:
             raise NotPolynomialError(
                 f"{shortened(self)} is not a number; "
-                "functions such as sin, sqrt and abs do not give polynomials"
+                "for functions of it use sos.sin, sos.sqrt and the like"
             )
         return numbers.as_float(self.constant_term)
 
@@ -421,70 +424,386 @@ class Polynomial:
         return self.to_sympy()
 
 
-def _on_pairs(combine: Callable[[Pair, Pair], Any]) -> Callable[[RationalFunction, Any], Any]:
-    def method(self: RationalFunction, other: PolynomialLike) -> Any:
+@dataclass(frozen=True, eq=False)
+class Atom:
+    """A function of exact polynomials; see `atoms`."""
+
+    kind: str
+    arguments: tuple[Polynomial, ...] = ()
+    exponent: Fraction = Fraction(1)
+    depth: int = 1
+    length: int = 1  # of its text, roughly
+
+    @property
+    def is_inverse(self) -> bool:
+        return self.exponent == -1
+
+    @property
+    def is_root(self) -> bool:
+        return (
+            self.exponent.numerator == 1 and 1 < self.exponent.denominator <= intervals.HIGHEST_ROOT
+        )
+
+    @property
+    def is_algebraic(self) -> bool:
+        return self.is_inverse or self.is_root or self.kind in functions.CHOICES
+
+    @property
+    def domain(self) -> list[Constraint]:
+        """Where it is defined."""
+        if self.kind not in ("power", "log"):
+            return []
+        relation: Relation = ">" if self.kind == "log" else "!=" if self.is_inverse else ">="
+        return [Constraint(self.arguments[0], relation)]
+
+    def of(self, *arguments: PolynomialLike) -> Any:
+        """The same function of other arguments."""
+        if self.kind == "power":
+            return _raised(as_expression(arguments[0]), Polynomial.constant(self.exponent))
+        return applied(self.kind, *arguments)
+
+
+def _on_parts(combine: Callable[[Polynomial, Polynomial], Any]) -> Callable[[Formula, Any], Any]:
+    def method(self: Formula, other: PolynomialLike) -> Any:
         if isinstance(other, np.ndarray):
             return spread(lambda entry: method(self, entry), other)
-        return combine(as_pair(self), as_pair(other))
+        polynomial, atoms = parts_of(other)
+        result, atoms = combine(self.polynomial, polynomial), {**self.atoms, **atoms}
+        if isinstance(result, Constraint):
+            return Constraint(result.polynomial, result.relation, atoms)
+        return formula(result, atoms)
 
     return method
 
 
-def _add(left: Pair, right: Pair) -> Any:
-    (a, b), (c, d) = left, right
-    return (a + c) / b if b == d else (a * d + c * b) / (b * d)
+class Formula:
+    """An expression with quotients, roots or other functions, such as `x * sos.sin(x)`.
 
+    It is defined where all its parts are, even those that cancel. Comparisons make constraints.
+    """
 
-@dataclass(frozen=True, eq=False)
-class RationalFunction:
-    """numerator / denominator, made by dividing polynomials. Common factors are not cancelled."""
+    def __init__(self, polynomial: Polynomial, atoms: Atoms) -> None:
+        self.polynomial, self.atoms = polynomial, atoms
 
-    numerator: Polynomial
-    denominator: Polynomial
+    __add__ = __radd__ = _on_parts(operator.add)
+    __sub__, __rsub__ = _on_parts(operator.sub), _on_parts(lambda p, q: q - p)
+    __mul__ = __rmul__ = _on_parts(operator.mul)
+    __ge__, __le__, __eq__ = _on_parts(operator.ge), _on_parts(operator.le), _on_parts(operator.eq)
+    __gt__, __lt__, __ne__ = _on_parts(operator.gt), _on_parts(operator.lt), _on_parts(operator.ne)
 
-    __add__ = __radd__ = _on_pairs(_add)
-    __sub__ = _on_pairs(lambda p, q: _add(p, (-q[0], q[1])))
-    __rsub__ = _on_pairs(lambda p, q: _add(q, (-p[0], p[1])))
-    __mul__ = __rmul__ = _on_pairs(lambda p, q: (p[0] * q[0]) / (p[1] * q[1]))
-    __truediv__ = _on_pairs(lambda p, q: (p[0] * q[1]) / (p[1] * q[0]))
-    __rtruediv__ = _on_pairs(lambda p, q: (p[1] * q[0]) / (p[0] * q[1]))
+    def __truediv__(self, other: PolynomialLike) -> Any:
+        return spread(lambda entry: self * _inverse(entry), other)
 
-    def __neg__(self) -> RationalFunction:
-        return RationalFunction(-self.numerator, self.denominator)
+    def __rtruediv__(self, other: PolynomialLike) -> Any:
+        return _inverse(self) * other
 
-    def __pow__(self, exponent: PolynomialLike) -> Any:
-        return self.numerator**exponent / self.denominator**exponent
+    def __pow__(self, other: PolynomialLike) -> Any:
+        return spread(lambda entry: _raised(self, as_expression(entry)), other)
 
-    def __ge__(self, other: PolynomialLike) -> Any:
-        raise self.refusal()
+    def __rpow__(self, other: PolynomialLike) -> Any:
+        return spread(lambda entry: _raised(as_expression(entry), self), other)
 
-    __le__ = __gt__ = __lt__ = __eq__ = __ne__ = __ge__
+    def __neg__(self) -> Any:
+        return formula(-self.polynomial, self.atoms)
+
+    def __pos__(self) -> Formula:
+        return self
+
+    def __abs__(self) -> Any:
+        return applied("abs", self)
+
+    def __float__(self) -> float:
+        if self.variables:
+            raise NotPolynomialError(f"{shortened(self)} is not a number")
+        return float(self.evaluate([], ()))
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: Any) -> Any:
+        return apply_ufunc(ufunc, method, inputs, options)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The names of the variables that occur, in natural order."""
+        inner = (p for atom in self.atoms.values() for p in atom.arguments)
+        return tuple(v for v in variables_in([self.polynomial, *inner]) if v not in self.atoms)
 
     def refusal(self) -> NotPolynomialError:
         """The error for a place that needs a polynomial."""
+        first = labels_of(self.atoms)[next(iter(self.atoms))]
+        cause = "it divides by" if first.is_divisor else "it holds"
         return NotPolynomialError(
-            f"{shortened(repr(self))} is not a polynomial: it divides by "
-            f"{shortened(repr(self.denominator))}. Multiply the denominator out"
+            f"{shortened(self)} is not a polynomial: {cause} {shortened(first.text)}"
         )
 
     def subs(self, replacements: Mapping[Any, PolynomialLike]) -> Any:
-        return self.numerator.subs(replacements) / self.denominator.subs(replacements)
+        """Replace variables by numbers or expressions, all at once."""
+        new = {as_name(key): parts_of(value) for key, value in replacements.items()}
+        values = {name: polynomial for name, (polynomial, _) in new.items()}
+        atoms = {name: atom for _, own in new.values() for name, atom in own.items()}
+        for name, atom in self.atoms.items():
+            arguments = (_within(_replaced(p, values), atoms) for p in atom.arguments)
+            values[name], own = parts_of(atom.of(*arguments))
+            atoms |= own
+        return formula(_replaced(self.polynomial, values), atoms)
 
     def diff(self, variable: VariablesLike) -> Any:
-        top, bottom = self.numerator, self.denominator
-        return (top.diff(variable) * bottom - top * bottom.diff(variable)) / bottom**2
+        """The partial derivative, which is undefined at a corner."""
+        slopes: dict[str, Any] = {as_name(variable): ONE}
+
+        def total(p: Polynomial) -> Any:
+            own = (_within(p.diff(v), self.atoms) * slopes[v] for v in p.variables if v in slopes)
+            return sum(own, Polynomial.constant(0))
+
+        for name, atom in self.atoms.items():
+            if any(v in slopes for v in variables_in(atom.arguments)):
+                arguments = [_within(p, self.atoms) for p in atom.arguments]
+                value = _within(Polynomial.variable(name), self.atoms)
+                slopes[name] = _chained(atom, value, arguments, [*map(total, atom.arguments)])
+        polynomial, atoms = parts_of(total(self.polynomial))
+        return formula(polynomial, {**self.atoms, **atoms})
+
+    def evaluate(
+        self, points: ArrayLike | Mapping[Any, ArrayLike], variables: VariablesLike | None = None
+    ) -> Any:
+        """Floating-point values at points of shape (..., n); NaN where it is undefined."""
+        order = covering_names(variables, self.variables)
+        values = {name: Polynomial.variable(name).evaluate(points, order) for name in order}
+        undefined: Any = 0 * sum(values.values())
+        with np.errstate(all="ignore"):
+            for name, atom in self.atoms.items():
+                arguments = [p.evaluate(values) for p in atom.arguments]
+                values[name] = functions.in_floats(atom.kind, atom.exponent, arguments)
+                undefined = undefined + 0 * values[name]
+            return self.polynomial.evaluate(values) + undefined
+
+    def __call__(self, *values: ArrayLike, **named: ArrayLike) -> Any:
+        """f(1, 2) or f(x=1, y=2), broadcast over arrays."""
+        return self.evaluate(dict(zip(self.variables, values, strict=False)) | named)
 
     def to_sympy(self) -> Any:
-        return self.numerator.to_sympy() / self.denominator.to_sympy()
+        from sostools_py.expressions.sympy_bridge import with_atoms
+
+        listed = (
+            (name, atom.kind, atom.exponent, [p.to_sympy() for p in atom.arguments])
+            for name, atom in self.atoms.items()
+        )
+        return with_atoms(self.polynomial.to_sympy(), listed)
 
     def to_latex(self) -> str:
-        return rf"\frac{{{self.numerator.to_latex()}}}{{{self.denominator.to_latex()}}}"
+        own = self.polynomial
+        return printing.to_latex(own.terms, own.space, labels_of(self.atoms, is_latex=True))
 
     def __repr__(self) -> str:
-        return f"({self.numerator})/({self.denominator})"
+        own = self.polynomial
+        return printing.to_text(own.terms, own.space, labels=labels_of(self.atoms))
 
     def _repr_latex_(self) -> str:
         return f"${self.to_latex()}$"
+
+
+class RationalFunction(Formula):
+    """A formula whose only function is division. Common factors are not cancelled."""
+
+    def __init__(self, numerator: Polynomial, denominator: Polynomial) -> None:
+        super().__init__(*parts_of(numerator * _inverse(denominator)))
+        self._pair = numerator, denominator
+
+    @cached_property
+    def _pair(self) -> Pair:
+        top, bottom = self.polynomial, ONE
+        for name, atom in reversed([*self.atoms.items()]):
+            power = max(degree_in(top, name), degree_in(bottom, name))
+            top, bottom = (cleared(p, name, atom.arguments[0], power) for p in (top, bottom))
+        return top, bottom
+
+    @property
+    def numerator(self) -> Polynomial:
+        """Over the common denominator."""
+        return self._pair[0]
+
+    @property
+    def denominator(self) -> Polynomial:
+        return self._pair[1]
+
+
+def formula(polynomial: Polynomial, atoms: Atoms) -> Any:
+    """The polynomial with some of its variables standing for atoms."""
+    if not atoms:
+        return polynomial
+    if len(atoms) > functions.MAX_ATOMS:
+        raise TooLargeError(f"an expression has more than {functions.MAX_ATOMS:,} functions")
+    is_rational = all(atom.is_inverse for atom in atoms.values())
+    result = object.__new__(RationalFunction if is_rational else Formula)
+    Formula.__init__(result, polynomial, atoms)
+    return result
+
+
+def parts_of(value: PolynomialLike) -> tuple[Polynomial, Atoms]:
+    expression = as_expression(value)
+    if isinstance(expression, PolynomialArray) and expression.size == 1:
+        expression = as_expression(expression.item())
+    if isinstance(expression, Formula):
+        return expression.polynomial, expression.atoms
+    return as_polynomial(expression), {}
+
+
+def labels_of(atoms: Atoms, is_latex: bool = False) -> printing.Labels:
+    labels: dict[str, printing.Label] = {}
+    show = printing.to_latex if is_latex else printing.to_text
+    for name, atom in atoms.items():
+        texts = [show(p.terms, None, labels=labels) for p in atom.arguments]
+        labels[name] = functions.label(atom.kind, atom.exponent, texts, is_latex)
+    return labels
+
+
+def needed(polynomials: Iterable[Polynomial], atoms: Atoms) -> Atoms:
+    """The atoms that the polynomials hold, however deeply."""
+    used = set(variables_in(polynomials))
+    for name in reversed([*atoms]):
+        if name in used:
+            used.update(variables_in(atoms[name].arguments))
+    return {name: atom for name, atom in atoms.items() if name in used}
+
+
+def _within(polynomial: Polynomial, atoms: Atoms) -> Any:
+    return formula(polynomial, needed([polynomial], atoms))
+
+
+def _replaced(polynomial: Polynomial, values: Mapping[str, Polynomial]) -> Polynomial:
+    return polynomial.subs({v: values[v] for v in polynomial.variables if v in values})
+
+
+def degree_in(polynomial: Polynomial, name: str) -> int:
+    return int((polynomial.terms.monomials == names.index_of(name)).sum(axis=1).max(initial=0))
+
+
+def cleared(polynomial: Polynomial, name: str, denominator: Polynomial, power: int) -> Polynomial:
+    """denominator^power * polynomial, where the name stands for 1 / denominator."""
+    terms = polynomial.terms
+    counts = (terms.monomials == names.index_of(name)).sum(axis=1)
+    parts = ((k, polynomial._with(terms.take(counts == k))) for k in np.unique(counts).tolist())
+    return Polynomial.sum(p.subs({name: 1}) * denominator ** (power - k) for k, p in parts)
+
+
+def applied(kind: str, *values: PolynomialLike) -> Any:
+    """One of the functions that `atoms.NAMES` lists, or "pi", of single values."""
+    if kind == "sqrt":
+        return _raised(as_expression(values[0]), Polynomial.constant(Fraction(1, 2)))
+    if kind == "tan":
+        return applied("sin", *values) / applied("cos", *values)
+    pairs = [*map(parts_of, values)]
+    arguments = tuple(p for p, _ in pairs)
+    atoms = {name: atom for _, own in pairs for name, atom in own.items()}
+    if kind in functions.ANGULAR and (turned := _turned(kind, arguments[0], atoms)) is not None:
+        return turned
+    if arguments and not any(p.degree or p.has_decisions for p in arguments):
+        first, *rest = (p.to_exact().constant_term for p in arguments)
+        if kind in functions.CHOICES:
+            chosen = (min if kind == "min" else max)(first, *rest or [-first])
+            return formula(Polynomial.constant(chosen), atoms)
+        if first == intervals.EXACT_AT[kind][0]:
+            return formula(Polynomial.constant(intervals.EXACT_AT[kind][1]), atoms)
+    return _new_atom(Atom(kind, arguments), atoms)
+
+
+def _turned(kind: str, angle: Polynomial, atoms: Atoms) -> Any:
+    """A sine or cosine without whole quarter turns, or at 30, 45 or 60 degrees; else None."""
+    name = next((v for v in angle.variables if v in atoms and atoms[v].kind == "pi"), None)
+    if name is None or angle.has_decisions:
+        return None
+    pi = Polynomial.variable(name)
+    turns = 2 * Fraction(angle.to_exact().coefficient(pi))
+    rest = angle - pi * Fraction(turns // 1, 2)
+    if rest == pi * (turns % 1) / 2 and (quarters := functions.SQUARED_SINES.get(turns % 1)):
+        step = turns // 1 + (kind == "cos")
+        size = applied("sqrt", 4 - quarters if step % 2 else quarters) / 2
+        return size * (-1) ** (step // 2 % 2)
+    if not turns // 1 or turns % 1:
+        return None
+    step, others = turns // 1 + (kind == "cos"), {k: a for k, a in atoms.items() if k != name}
+    kept = atoms if name in needed([rest, *map(Polynomial.variable, others)], atoms) else others
+    return applied(functions.ANGULAR[step % 2], formula(rest, kept)) * (-1) ** (step // 2 % 2)
+
+
+def _new_atom(atom: Atom, atoms: Atoms) -> Any:
+    """Its name is made from its content, so equal subexpressions are one."""
+    if deciding := [p for p in atom.arguments if p.has_decisions]:
+        raise NotAffineError(
+            f"a function of {shortened(deciding[0])} is not affine in the decisions. "
+            "For convex ones use sos.norm, sos.sum_squares, sos.geo_mean or sos.log_det"
+        )
+    arguments = tuple(Polynomial(p.terms.exact(), None, p.assumed) for p in atom.arguments)
+    if any(not c.polynomial.degree and not c.is_true for c in atom.domain):
+        what = "the logarithm" if atom.kind == "log" else "a root"
+        raise NotPolynomialError(f"{what} of {shortened(arguments[0])} is not a real number")
+    inner = [v for v in variables_in(arguments) if v in atoms]
+    text = f"{atom.kind} {atom.exponent} {arguments}"
+    depth = 1 + max((atoms[v].depth for v in inner), default=0)
+    length = len(text) + sum(atoms[v].length * text.count(v) for v in inner)
+    if depth > functions.MAX_DEPTH:
+        raise TooLargeError(f"functions are nested more than {functions.MAX_DEPTH} deep")
+    if length > functions.MAX_LENGTH:
+        raise TooLargeError(f"a function is longer than {functions.MAX_LENGTH:,} characters")
+    name = "_" + hashlib.blake2b(text.encode(), digest_size=12).hexdigest()
+    new = Atom(atom.kind, arguments, atom.exponent, depth, length)
+    return formula(Polynomial.variable(name)._assuming(*arguments), {**atoms, name: new})
+
+
+def _inverse(value: PolynomialLike) -> Any:
+    """A product of inverses of factors, so that sums have their least common denominator."""
+    polynomial, atoms = parts_of(value)
+    if not polynomial.degree or polynomial.has_decisions:
+        return formula(ONE / polynomial, atoms)
+    exact, result = polynomial.to_exact(), formula(ONE, atoms)
+    unit = exact.terms.numbers()[-1]
+    for terms, power in functions.factored(exact.terms):
+        factor, unit = exact._with(terms), Fraction(unit) / Fraction(terms.numbers()[-1]) ** power
+        inner = atoms.get(factor.variables[0]) if len(terms.values) == 1 else None
+        if inner is not None and inner.is_inverse:
+            result *= formula(inner.arguments[0], atoms) ** power
+        else:
+            result *= _new_atom(Atom("power", (factor,), Fraction(-1)), atoms) ** power
+    return result * (1 / unit)
+
+
+def _raised(base: Polynomial | Formula, exponent: Polynomial | Formula) -> Any:
+    """A power that is not whole needs a base >= 0, and one that varies a base > 0."""
+    if isinstance(exponent, Formula) or exponent.degree or exponent.has_decisions:
+        return applied("exp", exponent * applied("log", base))
+    (polynomial, atoms), power = parts_of(base), numbers.as_fraction(exponent.constant_term)
+    if float(short := power.limit_denominator(intervals.HIGHEST_ROOT)) == exponent.constant_term:
+        power = short  # as from x ** (1 / 3)
+    if power < 0:
+        return _inverse(base**-power) if power % 1 else _inverse(base) ** -power
+    if not power % 1:
+        return formula(polynomial**power, atoms)
+    if not (polynomial.degree or polynomial.has_decisions) and polynomial.constant_term >= 0:
+        root = intervals.exact_power(numbers.as_fraction(polynomial.constant_term), power % 1)
+        if root is not None:
+            return formula(polynomial ** (power // 1) * root, atoms)
+    if power.denominator > intervals.HIGHEST_ROOT:
+        return _new_atom(Atom("power", (polynomial,), power), atoms)
+    root = _new_atom(Atom("power", (polynomial,), Fraction(1, power.denominator)), atoms)
+    return root ** (power.numerator % power.denominator) * polynomial ** (power // 1)
+
+
+def _chained(atom: Atom, value: Formula, arguments: list[Any], slopes: list[Any]) -> Any:
+    first = arguments[0]
+    if atom.kind in ("max", "min"):
+        best, slope, sign = first, slopes[0], 1 if atom.kind == "max" else -1
+        for other, own in zip(arguments[1:], slopes[1:], strict=True):
+            side = sign * (best - other) / applied("abs", best - other)
+            best, slope = applied(atom.kind, best, other), (slope + own + side * (slope - own)) / 2
+        return slope
+    outer: dict[str, Callable[[], Any]] = {
+        "power": lambda: -(value**2) if atom.is_inverse else atom.exponent * value / first,
+        "abs": lambda: first / value,
+        "sin": lambda: applied("cos", first),
+        "cos": lambda: -applied("sin", first),
+        "exp": lambda: value,
+        "log": lambda: 1 / first,
+        "tanh": lambda: 1 - value**2,
+    }
+    return outer[atom.kind]() * slopes[0]
 
 
 class PolynomialArray(np.ndarray):
@@ -509,7 +828,7 @@ class PolynomialArray(np.ndarray):
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return variables_in(self.entries())
+        return names.natural_order(v for entry in self.flat for v in as_expression(entry).variables)
 
     @property
     def degree(self) -> int:
@@ -541,7 +860,7 @@ class PolynomialArray(np.ndarray):
     ) -> Any:
         """Values at points of shape (..., n), with shape (..., *self.shape)."""
         order = self.variables if variables is None else variables
-        values = np.stack([entry.evaluate(points, order) for entry in self.entries()], axis=-1)
+        values = np.stack([as_expression(p).evaluate(points, order) for p in self.flat], axis=-1)
         return values.reshape(values.shape[:-1] + self.shape)
 
     def to_sympy(self) -> Any:
@@ -564,10 +883,11 @@ class PolynomialArray(np.ndarray):
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """`polynomial relation 0`."""
+    """`polynomial relation 0`. In Python, `a | b` is "a or b", and `a & b` is both."""
 
     polynomial: Polynomial
     relation: Relation
+    atoms: Atoms = field(default_factory=dict, repr=False)  # if the left side is a `Formula`
 
     def __bool__(self) -> bool:
         if self.relation in ("==", "!="):
@@ -575,22 +895,69 @@ class Constraint:
         raise AmbiguousTruthError(
             f"the inequality {shortened(repr(self))} is a constraint, not a truth value. "
             "Python reads 0 <= x <= 1 as (0 <= x) and (x <= 1), which would lose half of it: "
-            'write the two constraints [0 <= x, x <= 1], or the text "0 <= x <= 1"'
+            'write the two constraints [0 <= x, x <= 1], or the text "0 <= x <= 1". '
+            'For "a or b" write (a) | (b)'
         )
 
+    def __or__(self, other: Condition) -> Either:
+        return Either.of([self], [other])
+
+    def __and__(self, other: Condition) -> Either:
+        return Either.of([self, other])
+
+    @property
+    def is_true(self) -> bool:
+        """For a constant left side."""
+        return bool(RELATIONS[self.relation](self.polynomial.constant_term, 0))
+
     def negated(self) -> Constraint:
-        """The constraint that holds exactly where this one fails."""
+        """The constraint that holds exactly where this one is defined and fails."""
         sign, relation = NEGATION[self.relation]
-        return Constraint(sign * self.polynomial, relation)
+        return Constraint(sign * self.polynomial, relation, self.atoms)
 
     def to_latex(self) -> str:
-        return f"{self.polynomial.to_latex()} {RELATION_LATEX[self.relation]} 0"
+        return (
+            f"{formula(self.polynomial, self.atoms).to_latex()} {RELATION_LATEX[self.relation]} 0"
+        )
 
     def __repr__(self) -> str:
-        return f"{self.polynomial} {self.relation} 0"
+        return f"{formula(self.polynomial, self.atoms)} {self.relation} 0"
 
     def _repr_latex_(self) -> str:
         return f"${self.to_latex()}$"
+
+
+@dataclass(frozen=True, eq=False)
+class Either:
+    """All the constraints of at least one case hold."""
+
+    cases: tuple[tuple[Condition, ...], ...]
+
+    @classmethod
+    def of(cls, *cases: Iterable[Condition]) -> Either:
+        listed: list[tuple[Condition, ...]] = []
+        for case in map(tuple, cases):
+            if not all(isinstance(one, Constraint | Either) for one in case):
+                raise InputError(
+                    "'or' and 'and' join scalar constraints, such as (x >= 1) | (y == 0)"
+                )
+            listed += case[0].cases if len(case) == 1 and isinstance(case[0], Either) else [case]
+        return cls(tuple(listed))
+
+    def __or__(self, other: Condition) -> Either:
+        return Either.of([self], [other])
+
+    def __and__(self, other: Condition) -> Either:
+        return Either.of([self, other])
+
+    def __bool__(self) -> bool:
+        raise AmbiguousTruthError(f"{shortened(self)} is a constraint, not a truth value")
+
+    def __repr__(self) -> str:
+        def shown(one: Condition) -> str:
+            return f"({one})" if isinstance(one, Either) else repr(one)
+
+        return " or ".join(" and ".join(map(shown, case)) for case in self.cases)
 
 
 class Constraints(list[Constraint]):
@@ -621,15 +988,14 @@ class MatrixConstraint:
 
 
 # What public calls take. Lists of PolynomialLike stand for vectors and matrices.
-Expression: TypeAlias = Polynomial | RationalFunction | PolynomialArray
+Expression: TypeAlias = Polynomial | Formula | PolynomialArray
+Condition: TypeAlias = Constraint | MatrixConstraint | Either
 PolynomialLike: TypeAlias = Union[
     Expression, str, Number, Decimal, "sympy.Basic", np.number, Array, Sequence["PolynomialLike"]
 ]
 PointLike: TypeAlias = PolynomialLike | Mapping[Any, PolynomialLike]  # numbers, in order or by name
 VariablesLike: TypeAlias = Union[Polynomial, str, "sympy.Basic", Iterable["VariablesLike"]]
-ConstraintLike: TypeAlias = Union[
-    Constraint, MatrixConstraint, str, "sympy.Basic", Iterable["ConstraintLike"]
-]
+ConstraintLike: TypeAlias = Union[Condition, str, "sympy.Basic", Iterable["ConstraintLike"]]
 
 ONE = Polynomial.constant(1)
 
@@ -643,8 +1009,14 @@ class Parser(Grammar):
     def make_array(self, entries: list[Any]) -> PolynomialArray:
         return array_of(entries)
 
-    def parts(self, value: PolynomialLike) -> list[Terms]:
-        return [p.terms for p in as_pair(value)[: 1 + isinstance(value, RationalFunction)]]
+    def terms_of(self, value: PolynomialLike) -> Terms:
+        return parts_of(value)[0].terms
+
+    def apply(self, name: str, *arguments: PolynomialLike) -> Any:
+        return applied(name, *arguments)
+
+    def either(self, *cases: list[Any]) -> Either:
+        return Either.of(*cases)
 
 
 def is_sympy(value: object) -> bool:
@@ -652,9 +1024,9 @@ def is_sympy(value: object) -> bool:
     return any(kind.__module__.startswith("sympy.") for kind in type(value).__mro__)
 
 
-def as_expression(value: PolynomialLike) -> Any:
-    """A polynomial, a rational function, or an array of them."""
-    if isinstance(value, Polynomial | RationalFunction):
+def as_expression(value: PolynomialLike, keeps_constants: bool = False) -> Any:
+    """A polynomial, a formula, or an array of them. sympy's pi and the like are kept or rounded."""
+    if isinstance(value, Polynomial | Formula):
         return value
     if isinstance(value, str):
         return Parser(value).expression()
@@ -663,9 +1035,9 @@ def as_expression(value: PolynomialLike) -> Any:
     if isinstance(value, list | tuple | np.ndarray):
         return array_of(value)
     if is_sympy(value):
-        from sostools_py.expressions.sympy_bridge import from_sympy
+        from sostools_py.expressions.sympy_bridge import Reader
 
-        return as_expression(from_sympy(value, Polynomial))
+        return as_expression(Reader(Polynomial, applied, keeps_constants).read(value))
     if numbers.is_number(value):
         return Polynomial.constant(value)
     raise InputError(
@@ -676,10 +1048,12 @@ def as_expression(value: PolynomialLike) -> Any:
 
 def as_polynomial(value: PolynomialLike) -> Polynomial:
     """A polynomial from text such as "x^2 - 2*x*y", a sympy expression or a number."""
+    if isinstance(value, str):
+        value = Parser(value, has_functions=False).expression()
     expression = as_expression(value)
     if isinstance(expression, Polynomial):
         return expression
-    if isinstance(expression, RationalFunction):
+    if isinstance(expression, Formula):
         raise expression.refusal()
     if expression.size == 1:
         return as_polynomial(expression.item())
@@ -733,6 +1107,8 @@ def covering_names(variables: VariablesLike | None, needed: Sequence[str]) -> tu
 
 
 def as_scalar(value: PolynomialLike) -> Number:
+    if isinstance(value, Formula) and not value.variables:
+        return float(value)
     polynomial = as_polynomial(value)
     if polynomial.degree or polynomial.has_decisions:
         raise InputError(f"expected a number, not {shortened(polynomial)}")
@@ -779,11 +1155,13 @@ def spread(function: Callable[..., Any], *arrays: object) -> Any:
 def apply_ufunc(
     ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]
 ) -> Any:
-    """numpy's arithmetic on polynomials; its other functions are refused by name."""
+    """numpy's arithmetic and the functions of formulas; its others are refused by name."""
     if ufunc in COMPARISONS:
         return spread(lambda a, b: COMPARISONS[ufunc](as_expression(a), b), *inputs)
     if ufunc is np.conjugate:
         return inputs[0]
+    if ufunc in FUNCTIONS and method == "__call__" and not options:
+        return spread(partial(applied, FUNCTIONS[ufunc]), *inputs)
     if ufunc not in ARITHMETIC:
         raise NotPolynomialError(f"{ufunc.__name__} of a polynomial is not a polynomial")
     if ufunc is np.matmul and not options and (product := _linear_map(*inputs)) is not None:
@@ -826,7 +1204,8 @@ def _restore(variables: tuple[str, ...], terms: Terms, *rest: Any) -> Polynomial
 def _not_affine(what: str) -> NotAffineError:
     return NotAffineError(
         f"{what} multiplies decision variables, so it is not affine in them. Fix one factor and "
-        "search over it by bisection, or solve for the two in turn (alternation)"
+        "search over it by bisection, or solve for the two in turn (alternation). For a sum of "
+        "squares of decisions, use sos.sum_squares"
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from sostools_py.certificates import checker
 from sostools_py.certificates.certificate import Certificate
-from sostools_py.certificates.saved import SavedCertificate
+from sostools_py.certificates.saved import saved_certificate
 from sostools_py.errors import FormatError, InputError
 from sostools_py.formats import gams, phcpack, poema, sdpa
 from sostools_py.formats.problem import Problem
@@ -72,7 +72,7 @@ def write_sedumi(program: Program, path: Source) -> None:
 def load_certificate(path: Source) -> Certificate:
     """A saved certificate. It is checked exactly, and refused unless it proves its statement."""
     try:
-        return SavedCertificate(read_json(path))
+        return saved_certificate(read_json(path))
     except checker.Rejected as error:
         raise FormatError(f"{describe(path)} is not a valid certificate: {error}") from None
 

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterator
-from operator import pow
+from operator import pow, truediv
 from typing import Any
 
 from sostools_py.errors import FormatError
 from sostools_py.expressions import Polynomial, convert
 from sostools_py.expressions.grammar import NotPolynomialText
-from sostools_py.expressions.values import Parser
+from sostools_py.expressions.tokens import Token
+from sostools_py.expressions.values import Formula, Parser, parts_of, variables_in
 from sostools_py.formats.problem import Problem
 from sostools_py.formats.statements import Statement, statements
 
@@ -26,6 +27,7 @@ FORMS = {
     "solve": rf"solve\s+({NAME})\s(.*)",
     "skip": r"(?:equations?|options?|display)\s.*",
 }
+OPERATORS = {"sqr": pow, "power": pow, "div": truediv}
 DEFAULT_BOUNDS = {"positive": {"lo": 0}, "nonnegative": {"lo": 0}, "negative": {"up": 0}}
 
 
@@ -55,7 +57,7 @@ def _code_lines(text: str) -> Iterator[str]:
 
 
 class _Expression(Parser):
-    """Our grammar with sqr and power, and declared names in any letter case."""
+    """Our grammar with GAMS's functions, and declared names in any letter case."""
 
     def __init__(self, text: str, first_line: int, declared: dict[str, str]) -> None:
         super().__init__(text, first_line)
@@ -71,25 +73,21 @@ class _Expression(Parser):
         elif token.text.lower() in self.declared:
             result = self.variable(self.declared[self.advance().text.lower()])
         else:
-            result = self.call()
+            result = self.call(self.advance())
         if is_exponent and self.token.kind == "^":
             raise self.error("a**b**c is ambiguous: add brackets", self.token)
         return result
 
-    def call(self) -> Any:
-        name = self.advance()
+    def call(self, token: Token) -> Any:
+        name = token.text.lower()
         if self.token.kind != "(":
-            raise self.error(f"{name.text[:40]} is not a declared variable", name)
-        if name.text.lower() not in ("sqr", "power"):
-            cause = f"the function {name.text[:40]} is not a polynomial"
-            raise self.error(cause, name, NotPolynomialText)
-        self.advance()
-        base, exponent = self.sum(), Polynomial.constant(2)
-        if name.text.lower() == "power":
-            self.expect(",")
-            exponent = self.sum()
-        self.expect(")")
-        return self.located(name, self.combine, pow, base, exponent)
+            raise self.error(f"{token.text[:40]} is not a declared variable", token)
+        if name not in OPERATORS:
+            return super().call(token)
+        arguments = [*self.arguments(), *[Polynomial.constant(2)] * (name == "sqr")]
+        if len(arguments) != 2:
+            raise self.error(f"{token.text} has the wrong number of arguments", token)
+        return self.located(token, self.combine, OPERATORS[name], *arguments)
 
 
 class _Model:
@@ -99,7 +97,7 @@ class _Model:
         self.names: dict[str, str] = {}
         self.kinds: dict[str, str] = {}
         self.bounds: dict[str, dict[str, Any]] = {}
-        self.equations: dict[str, tuple[Polynomial, str]] = {}
+        self.equations: dict[str, tuple[Any, str]] = {}
         self.models: dict[str, list[str]] = {}
         self.goal: tuple[str, str, list[str]] | None = None
 
@@ -120,8 +118,8 @@ class _Model:
             raise statement.error("an equation needs exactly one of =E=, =G= and =L=")
         if match[1].lower() in self.equations:
             raise statement.error(f"the equation {match[1][:40]} is defined twice")
-        left = self._polynomial(statement.part(match.start(2), signs[0].start()))
-        right = self._polynomial(statement.part(signs[0].end()))
+        left = self._expression(statement.part(match.start(2), signs[0].start()))
+        right = self._expression(statement.part(signs[0].end()))
         self.equations[match[1].lower()] = left - right, signs[0][1].lower()
 
     def assign(self, statement: Statement, match: re.Match[str]) -> None:
@@ -136,8 +134,8 @@ class _Model:
             ("lo", "-inf"),
             ("up", "inf"),
         ):
-            value = self._polynomial(statement.part(match.start(3)))
-            if value.degree:
+            value = self._expression(statement.part(match.start(3)))
+            if value.variables:
                 raise statement.error("a bound must be a number")
         ends = ("lo", "up") if field == "fx" else (field,)
         self.bounds.setdefault(name, {}).update(dict.fromkeys(ends, value))
@@ -167,8 +165,8 @@ class _Model:
         objective, variables = Polynomial.variable(goal), list(self.names.values())
         holding = [k for k, (p, _) in enumerate(rows) if goal in p.variables]
         for k in holding:
-            slope = rows[k][0].diff(goal)
-            if rows[k][1] == "e" and not slope.degree:
+            slope = parts_of(rows[k][0])[0].diff(goal)
+            if rows[k][1] == "e" and not slope.degree and goal not in _inside(rows[k][0]):
                 objective -= rows[k][0] / slope.constant_term
                 for other in holding:
                     rows[other] = rows[other][0].subs({goal: objective}), rows[other][1]
@@ -187,10 +185,17 @@ class _Model:
             low, high = bounds.get("lo"), bounds.get("up")
             if kind == "binary":
                 yield x * x - x, "e"
-            if low is not None and high is not None and (x - low - (x - high)).is_zero:
+            if low is not None and high is not None and bool(low == high):
                 yield x - low, "e"
             else:
                 yield from ((x - end, s) for end, s in ((low, "g"), (high, "l")) if end is not None)
 
-    def _polynomial(self, part: Statement) -> Polynomial:
-        return part.polynomial(_Expression(part.text, part.line, self.names))
+    def _expression(self, part: Statement) -> Any:
+        result = _Expression(part.text, part.line, self.names).expression()
+        if not isinstance(result, Polynomial | Formula):
+            raise part.error("an array is not a scalar expression", NotPolynomialText)
+        return result
+
+
+def _inside(value: Polynomial | Formula) -> tuple[str, ...]:
+    return variables_in(p for atom in parts_of(value)[1].values() for p in atom.arguments)

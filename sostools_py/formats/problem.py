@@ -3,15 +3,19 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from sostools_py.algebra.names import natural_order
 from sostools_py.errors import InputError
-from sostools_py.expressions import Constraint, MatrixConstraint, convert
+from sostools_py.expressions import convert
 from sostools_py.expressions.assumptions import assumed
-from sostools_py.expressions.convert import as_constraints
-from sostools_py.expressions.semialgebraic import SemialgebraicSet
-from sostools_py.expressions.values import PolynomialLike, as_pair, variables_in
+from sostools_py.expressions.tasks import Task
+from sostools_py.expressions.values import (
+    Condition,
+    PolynomialLike,
+    parts_of,
+)
+from sostools_py.optimization.equations import solve_system
 from sostools_py.optimization.optimize import maximize, minimize
 from sostools_py.optimization.results import Result
-from sostools_py.optimization.systems import solve_system
 from sostools_py.proving.prove import prove, prove_infeasible
 
 
@@ -20,10 +24,10 @@ class Problem:
     """Constraints, with an objective, a claim or neither. `sense` is "minimize" or "maximize"."""
 
     objective: PolynomialLike | None = None
-    constraints: list[Constraint | MatrixConstraint] = field(default_factory=list)
+    constraints: list[Condition] = field(default_factory=list)
     variables: tuple[str, ...] | None = None  # None leaves them in natural order
     sense: str = "minimize"
-    claim: Constraint | MatrixConstraint | None = None
+    claim: Condition | None = None
 
     def solve(self, **options: Any) -> Result:
         """Optimize, prove the claim, or solve the constraints, whichever the problem asks."""
@@ -44,22 +48,21 @@ class Problem:
 
     def tidied(self) -> "Problem":
         """With text and sympy expressions turned into our own objects."""
-        objective = self.objective
-        if objective is not None:
-            top, bottom = (convert.as_known(p, "a problem") for p in as_pair(objective))
-            objective = top / bottom
-        claims = [] if self.claim is None else as_constraints(self.claim)
-        if self.sense not in ("minimize", "maximize") or len(claims) + (objective is not None) > 1:
+        task, has_objective = self._task(), self.objective is not None
+        if self.sense not in ("minimize", "maximize") or len(task.claims) + has_objective > 1:
             raise InputError("a problem minimizes or maximizes one objective, or has one claim")
-        claim = claims[0] if claims else None
-        constraints = as_constraints(self.constraints)
-        parts = [*constraints, *claims, *(() if objective is None else as_pair(objective))]
-        constraints += assumed(parts, closed=claim is None)
-        return replace(self, objective=objective, constraints=constraints, claim=claim)
+        parts = [convert.as_known(parts_of(one)[0], "a problem") for one in task.expressions]
+        return replace(
+            self,
+            objective=task.objective if has_objective else None,
+            constraints=task.conditions + assumed(parts, closed=not task.claims),
+            claim=next(iter(task.claims), None),
+        )
+
+    def _task(self) -> Task:
+        objective = 0 if self.objective is None else self.objective
+        return Task.read(self.constraints, objective, self.claim, variables=self.variables)
 
     def variable_order(self) -> tuple[str, ...]:
         """All its variables, in the order of the coordinates."""
-        listed = [*as_constraints(self.constraints), *[self.claim] * (self.claim is not None)]
-        parts = () if self.objective is None else as_pair(self.objective)
-        needed = variables_in([*parts, *SemialgebraicSet.of(listed).polynomials()])
-        return convert.covering_names(self.variables, needed)
+        return convert.covering_names(self.variables, natural_order(self._task().variables))

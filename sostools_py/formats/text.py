@@ -11,10 +11,11 @@ import re
 from typing import Any
 
 from sostools_py.errors import FormatError, InputError, ParseError
-from sostools_py.expressions import Constraint, MatrixConstraint, Polynomial, convert, printing
-from sostools_py.expressions.convert import as_constraints, parse_statement
+from sostools_py.expressions import MatrixConstraint, Polynomial, convert
+from sostools_py.expressions.convert import as_conditions, parse_statement
+from sostools_py.expressions.tasks import Task
 from sostools_py.expressions.tokens import error_at
-from sostools_py.expressions.values import Parser, as_pair
+from sostools_py.expressions.values import Condition, Formula, Parser
 from sostools_py.formats.problem import Problem
 
 KEYWORD = re.compile(
@@ -24,6 +25,7 @@ KEYWORD = re.compile(
     )(?!\w)\s*:?""",
     re.VERBOSE | re.IGNORECASE,
 )
+FUNCTION = re.compile(r"\s*(min|max)\(.*[<>=≤≥]", re.IGNORECASE)  # begins a constraint
 
 
 def parse_problem(text: str) -> Problem:
@@ -37,6 +39,8 @@ def parse_problem(text: str) -> Problem:
             and re.match(r"\s*[<>=!≤≥*/^]", line[keyword.end() :])
         ):
             keyword = None  # a variable that happens to have a keyword's name
+        if keyword and FUNCTION.match(line):
+            keyword = None
         kind = keyword.lastgroup if keyword else "filler"
         body = " " * keyword.end() + line[keyword.end() :] if keyword else line
         if kind == "filler" and not body.strip():
@@ -49,7 +53,18 @@ def parse_problem(text: str) -> Problem:
             raise error_at(line, len(line) - len(line.lstrip()), str(error), number) from None
     if not fields["constraints"] and fields.keys().isdisjoint(("objective", "claim")):
         raise FormatError("the file holds no objective, claim or constraint")
-    return Problem(**fields)
+    goal = fields.get("objective", 0)
+    task = Task.read(
+        fields["constraints"],
+        goal,
+        fields.get("claim"),
+        variables=fields.get("variables"),
+        is_text=True,
+    )
+    fields |= {"objective": task.objective} if "objective" in fields else {}
+    return Problem(
+        **fields | {"constraints": task.conditions, "claim": next(iter(task.claims), None)}
+    )
 
 
 def _add(fields: dict[str, Any], kind: str, body: str, number: int) -> None:
@@ -62,13 +77,13 @@ def _add(fields: dict[str, Any], kind: str, body: str, number: int) -> None:
         fields.update(objective=Parser(body, number).expression(), sense=kind)
         return
     statement = parse_statement(body, number)
-    if isinstance(statement, Polynomial):
+    if isinstance(statement, Polynomial | Formula):
         raise InputError(
             "this line is no constraint: it needs >=, <= or ==, or minimize in front. "
             "A statement cannot continue on a second line"
         )
     constraints = (
-        [statement] if isinstance(statement, MatrixConstraint) else as_constraints(statement)
+        [statement] if isinstance(statement, MatrixConstraint) else as_conditions(statement)
     )
     if kind == "filler":
         fields["constraints"] += constraints
@@ -89,8 +104,7 @@ def to_text(problem: Problem) -> str:
             raise FormatError(f"the name {name!r} would not read back as a variable; rename it")
     lines = ["variables " + " ".join(variables)] * bool(variables)
     if problem.objective is not None:
-        top, bottom = map(_text, as_pair(problem.objective))
-        lines.append(f"{problem.sense} " + (top if bottom == "1" else f"({top})/({bottom})"))
+        lines.append(f"{problem.sense} {problem.objective}")
     if problem.claim is not None:
         lines.append(f"prove {_constraint_text(problem.claim)}")
     lines += ["subject to"] * bool(problem.constraints)
@@ -99,12 +113,8 @@ def to_text(problem: Problem) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _text(polynomial: Polynomial) -> str:
-    return printing.to_text(polynomial.terms, None)
-
-
-def _constraint_text(constraint: Constraint | MatrixConstraint) -> str:
-    if isinstance(constraint, Constraint):
-        return f"{_text(constraint.polynomial)} {constraint.relation} 0"
-    rows = ("[" + ", ".join(map(_text, row)) + "]" for row in constraint.matrix)
+def _constraint_text(constraint: Condition) -> str:
+    if not isinstance(constraint, MatrixConstraint):
+        return repr(constraint)
+    rows = ("[" + ", ".join(map(repr, row)) + "]" for row in constraint.matrix)
     return f"psd([{', '.join(rows)}])"

@@ -11,7 +11,10 @@ statement stands for its shortest decimal. docs/kernel.md explains each rule.
     points      member, member_near, unbounded_along: points and curves in a set
     counting    all_solutions, counted, all_minimizers: these are all there are
     uniqueness  only_minimizer: there is exactly one
+    contexts    claims_hold, bounded, has_no_point, listed: the same for formulas, step by step
+    formula_points  member_of, projected: points and curves of a set with formulas
     loops       stable_loops: a polytope of closed loops is stable, with bounded gains
 
-`theorem` lists the statements. `identities` and `definite` hold the checks that the rules share.
+`theorem` lists the statements. `identities`, `definite` and `definitions` hold the checks that the
+rules share.
 """

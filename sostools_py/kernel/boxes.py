@@ -17,6 +17,7 @@ import numpy as np
 from flint import arb, arb_mat, ctx, fmpq, fmpq_poly
 
 from sostools_py.algebra import monomials as mono, names
+from sostools_py.algebra.intervals import term_span
 from sostools_py.algebra.roots import outward, rational, real_roots
 from sostools_py.expressions import Constraint, Polynomial
 from sostools_py.kernel.definite import is_semidefinite
@@ -130,21 +131,8 @@ def _where_nonnegative(coefficients: tuple[Any, ...], interval: Interval) -> Int
 
 
 def _term_maximum(value: int, powers: list[tuple[str, int]], box: dict[str, Interval]) -> Any:
-    ends: list[Any] = [Fraction(value)]  # with infinite floats among them
-    for name, power in powers:
-        own = [(Fraction(end) if math.isfinite(end) else end) ** power for end in box[name]]
-        own += [Fraction(0)] * (box[name][0] < 0 < box[name][1])
-        products = [_times(a, b) for a in ends for b in own]
-        ends = [min(products), max(products)]
-    return None if ends[1] == math.inf else fmpq(*ends[1].as_integer_ratio())
-
-
-def _times(a: Fraction | float, b: Fraction | float) -> Any:
-    if not (a and b):
-        return Fraction(0)
-    if isinstance(a, float) or isinstance(b, float):
-        return math.inf if (a > 0) == (b > 0) else -math.inf
-    return a * b
+    highest = term_span(Fraction(value), powers, box)[1]
+    return None if highest == math.inf else fmpq(*highest.as_integer_ratio())
 
 
 def _ellipsoid(g: Polynomial) -> dict[str, Interval]:

@@ -1,4 +1,7 @@
-"""Theorems: statements that only the rules of this package can make, and nobody can change."""
+"""Theorems: statements that only the rules of this package can make, and nobody can change.
+
+In a theorem about formulas, `region` is the `Lifted` statement that gives the set.
+"""
 
 from collections.abc import Mapping
 from fractions import Fraction
@@ -108,6 +111,13 @@ class AllSolutions(Theorem):
 
     region: SemialgebraicSet
     variables: tuple[str, ...]
+    points: Array
+
+
+class Among(Theorem):
+    """Each point of `region` is, to 15 digits, a row of `points`."""
+
+    region: SemialgebraicSet
     points: Array
 
 

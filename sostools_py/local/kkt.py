@@ -1,6 +1,6 @@
 """Karush-Kuhn-Tucker multipliers at a minimizer, in the user's units."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -20,6 +20,7 @@ def kkt_multipliers(
     variables: Sequence[str],
     points: Array,
     scales: Array,
+    evaluator: Callable[[list[Polynomial], Sequence[str]], Any] = Functions,
 ) -> list[list[Any]]:
     """Per point, the l with grad f = sum(l * grad g): numbers, and PSD matrices for matrices.
 
@@ -30,7 +31,7 @@ def kkt_multipliers(
     groups = [
         [c.polynomial] if isinstance(c, Constraint) else c.matrix.entries() for c in constraints
     ]
-    functions = Functions([*objective, *(p for group in groups for p in group)], variables)
+    functions = evaluator([*objective, *(p for group in groups for p in group)], variables)
     starts = np.cumsum([2, *map(len, groups)])
     spans = [slice(*pair) for pair in pairwise(starts)]
     with np.errstate(all="ignore"):  # next to a pole

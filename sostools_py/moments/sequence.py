@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import monomials as mono
+from sostools_py.algebra import monomials as mono, names
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
 from sostools_py.expressions import Polynomial, PolynomialArray, convert
@@ -98,6 +98,11 @@ class Moments:
 
     def scaled_atoms(self) -> Atoms | None:
         return flat_atoms(self.scaled_matrices(), self.variables, self.step)
+
+    def mean(self, variables: Sequence[str]) -> Array:
+        """The first moments of the normalized measure."""
+        firsts = self.scaled(names.indices_of(variables)[:, None]) / self.scaled(mono.ones())[0]
+        return self.frame.points_outward(np.nan_to_num(firsts), variables)
 
     def samples(self, variables: Sequence[str], count: int, random: np.random.Generator) -> Array:
         """Points drawn to agree with the moments; the first is the most typical."""

@@ -59,6 +59,7 @@ class Hierarchy:
         self.blocks: list[int] = []
         self.exact: Bound | None = None  # with a rational certificate, if that was asked for
         self.minimizers: AllMinimizers | None = None
+        self.ceiling = math.inf  # a bound that is high enough, though no point attains it
         self.obstacle = ""  # why the climb ended early
         self._good_frame: Frame | None = None
         self._sought_witness_from = -1
@@ -93,7 +94,10 @@ class Hierarchy:
 
     @property
     def is_settled(self) -> bool:
-        return self.is_closed or self.witness is not None or self.refutation is not None
+        is_enough = (best := self.best) is not None and best.value >= self.ceiling
+        return (
+            is_enough or self.is_closed or self.witness is not None or self.refutation is not None
+        )
 
     def run(self, stages: Iterable[Stage], explores: bool) -> None:
         """`explores` begins with a local search from random starts, which guides the scaling."""

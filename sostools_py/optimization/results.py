@@ -19,6 +19,7 @@ from sostools_py.expressions.printing import number_text
 from sostools_py.kernel.theorem import (
     AllMinimizers,
     AllSolutions,
+    Among,
     Empty,
     Inhabited,
     LowerBound,
@@ -119,7 +120,7 @@ class SystemSolution(Result):
     def complete(self) -> bool:
         """Whether it is proved that there is no other point. Asking may take a few seconds."""
         theorem = self._complete() if callable(self._complete) else self._complete
-        if isinstance(theorem, AllSolutions | AllMinimizers):
+        if isinstance(theorem, AllSolutions | AllMinimizers | Among):
             return len(theorem.points) == len(self.points)
         return isinstance(theorem, Empty) or (
             isinstance(theorem, OnlyMinimizer) and len(self.points) == 1

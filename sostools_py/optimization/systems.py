@@ -1,4 +1,4 @@
-"""`solve_system`: real solutions of polynomial equations and inequalities.
+"""Real solutions of polynomial equations and inequalities.
 
 Newton's method from random starts finds most solutions. If the complex ones are few, the kernel
 lists them all. Otherwise moments lead to more: those of least trace concentrate on solutions near
@@ -18,14 +18,14 @@ from sostools_py.certificates.factors import Factors
 from sostools_py.errors import TooLargeError
 from sostools_py.expressions import Polynomial
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
-from sostools_py.expressions.values import ConstraintLike, VariablesLike
+from sostools_py.expressions.values import VariablesLike
 from sostools_py.kernel.counting import all_solutions as listed_exactly, counted
 from sostools_py.kernel.theorem import AllSolutions, Empty, Inhabited, Refused
 from sostools_py.local.existence import enclosed_point, rational_point
 from sostools_py.optimization.incumbent import matches, sorted_points
 from sostools_py.optimization.proofs import Proved
 from sostools_py.optimization.refutation import refute
-from sostools_py.optimization.results import OUT_OF_TIME, SystemSolution
+from sostools_py.optimization.results import SystemSolution
 from sostools_py.optimization.setting import Setting, new_decision
 from sostools_py.optimization.stages import EXTRA_DEGREES, Stage, further
 from sostools_py.program.attempt import Attempt, run
@@ -33,10 +33,9 @@ from sostools_py.program.claims import rounding_note
 from sostools_py.program.options import Options
 from sostools_py.program.snapshot import Model
 from sostools_py.runtime.budget import Budget, OutOfTime, cutoff_at
-from sostools_py.runtime.threads import one_thread
 from sostools_py.sdp.problem import Accuracy
 from sostools_py.status import Status
-from sostools_py.structure.frame import Frame, Scaling
+from sostools_py.structure.frame import Frame
 
 FIRST_STARTS = 64  # before any relaxation: they often find a solution at once
 ROUND_OF_STARTS = 400  # one batch, between two looks at the clock
@@ -52,31 +51,15 @@ TRIED_POINTS = 20  # as the one that is proved to exist
 RANK_ACCURACY = Accuracy(feasibility=1e-11, gap=1e-11)  # ranks show only then
 
 
-def solve_system(
-    constraints: ConstraintLike,
-    variables: VariablesLike | None = None,
-    all_solutions: bool = False,
-    *,
-    exact: bool = False,
-    scaling: Scaling = True,
-    solver: str = "auto",
-    time_limit: float | None = None,
-    verbose: bool | None = None,
+def polynomial_solutions(
+    region: SemialgebraicSet,
+    variables: VariablesLike | None,
+    options: Options,
+    wants_all: bool,
+    exact: bool,
+    budget: Budget,
 ) -> SystemSolution:
-    """Real solutions of a system. A polynomial given without a relation means "== 0".
-
-    With `all_solutions` every one is sought, and `result.complete` says whether the list is proved
-    to be whole. `exact` asks that a certificate of infeasibility be rational.
-    """
-    with Budget.start(time_limit, verbose) as budget, one_thread(), suppress(OutOfTime):
-        region = SemialgebraicSet.of(constraints, bare="==").require_closed("solve_system")
-        region = region.with_assumptions()
-        return _System(
-            Setting.of(region, [], variables, Options.of(solver, scaling), budget),
-            all_solutions,
-            exact,
-        ).solve()
-    return SystemSolution(status=Status.UNKNOWN, message=OUT_OF_TIME, points=np.zeros((0, 0)))
+    return _System(Setting.of(region, [], variables, options, budget), wants_all, exact).solve()
 
 
 class _System:

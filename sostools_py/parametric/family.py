@@ -15,7 +15,7 @@ from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.gram.template import Template
 from sostools_py.kernel.scope import assume
 from sostools_py.optimization.bounds import Bounder
-from sostools_py.optimization.optimize import climb
+from sostools_py.optimization.climbing import climb
 from sostools_py.optimization.results import OUT_OF_TIME, Optimum
 from sostools_py.optimization.setting import Setting, new_decision
 from sostools_py.optimization.stages import Stage, ladder

@@ -1,7 +1,8 @@
-"""The `Program`: decisions, constraints on them and a linear objective."""
+"""The `Program`: decisions, constraints on them and an objective."""
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from sostools_py.algebra import monomials as mono
@@ -19,10 +20,23 @@ from sostools_py.expressions.assumptions import assumed
 from sostools_py.expressions.builders import Shape, monomial_range
 from sostools_py.expressions.convert import as_constraints
 from sostools_py.expressions.identity import Identity, Sparsity, checked_cone
+from sostools_py.expressions.lifting import polynomials_of
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
-from sostools_py.expressions.values import ConstraintLike, PointLike, PolynomialLike, VariablesLike
+from sostools_py.expressions.tasks import Task, pieces_of
+from sostools_py.expressions.values import (
+    ONE,
+    ConstraintLike,
+    Formula,
+    PointLike,
+    PolynomialLike,
+    VariablesLike,
+    formula,
+    parts_of,
+)
 from sostools_py.program import multipliers, unknowns
+from sostools_py.program.convex import Convex, ConvexConstraint
 from sostools_py.program.export import to_picos
+from sostools_py.program.formulas import polynomial_cases
 from sostools_py.program.options import Options
 from sostools_py.program.snapshot import Model, ProgramConstraint
 from sostools_py.program.solution import Solution
@@ -40,6 +54,8 @@ class Program:
         self._space = DecisionSpace()
         self._constraints: list[ProgramConstraint] = []
         self._objective, self._sign = Polynomial.constant(0), 1
+        self._convex: Convex | None = None  # the objective, if `_cost_rows` represent it
+        self._cost_rows: list[ProgramConstraint] = []
         self._named: dict[str, Polynomial] = {}
         self._unnamed = 0
         self._signs: set[str] = set()  # declared for sympy symbols that name decisions
@@ -187,43 +203,101 @@ class Program:
         products: int = 1,
         cone: str = "sos",
         sparsity: bool | str | Sparsity = False,
-    ) -> ProgramConstraint:
+    ) -> Any:
         """Require a polynomial, or a symmetric matrix of them, to be a sum of squares.
 
         With `on`, it need be nonnegative only on that set, as shown by multipliers. `degree`
         limits every term of that identity, and `products` is the longest product of inequalities
         that gets a multiplier: 1 is Putinar's form, more is Schmuedgen's. `cone` "sdsos" or
         "dsos", and `sparsity` (see `Sparsity`), ask for more than a sum of squares, at less cost.
+
+        Returns the constraint's handle, or a list of them if formulas divide it into cases.
         """
-        region = SemialgebraicSet.of(on).relaxed()
-        region.map(self._known)
         if isinstance(expression, Constraint) and expression.relation == ">=":
-            expression = expression.polynomial
+            expression = formula(expression.polynomial, expression.atoms)
         elif isinstance(expression, MatrixConstraint):
             expression = expression.matrix
-        target, vector = multipliers.scalarized(self._own(expression), region)
-        if not region.is_everything:
-            region = region.with_assumptions(target, closed=True)
-        identity = _sos(target, region, degree, products, vector, Sparsity.of(sparsity))
-        return self._append(replace(identity, cone=checked_cone(cone)))
+        on = [*pieces_of(on)]
+        value, conditions = convert.as_expression(expression), convert.as_conditions(on)
+        task = Task(value if isinstance(value, Formula) else ONE, conditions, [])
+        shape = partial(
+            self._squares, degree=degree, products=products, cone=cone, sparsity=sparsity
+        )
+        if task.has_plain_conditions and not isinstance(value, Formula):
+            region = SemialgebraicSet.where(conditions).relaxed()
+            region.map(self._known)
+            target, vector = multipliers.scalarized(self._own(value), region)
+            if not region.is_everything:
+                region = region.with_assumptions(target, closed=True)
+            return self._append(shape(target, region, vector))
+        inner = [
+            p for one in task.expressions for a in parts_of(one)[1].values() for p in a.arguments
+        ]
+        for p in (*inner, *polynomials_of(conditions)):
+            self._known(p)
+        polynomial, atoms = parts_of(value) if isinstance(value, Formula) else (value, {})
+        others = SemialgebraicSet(tuple(map(Polynomial.variable, task.variables)))
+        target, vector = multipliers.scalarized(self._own(polynomial), others)
+        is_text = any(isinstance(part, str) for part in (expression, *on))
+        cases = polynomial_cases(
+            Task.read(conditions, formula(target, atoms), is_text=is_text), degree
+        )
+        handles = [*map(self._append, [shape(*case, vector) for case in cases])]
+        return handles[0] if len(handles) == 1 else handles
 
-    def add(self, constraint: ConstraintLike) -> Any:
-        """Add linear inequalities, LMIs made by `psd`, or equalities between polynomials.
+    @staticmethod
+    def _squares(
+        target: Polynomial,
+        region: SemialgebraicSet,
+        vector: tuple[str, ...],
+        *,
+        degree: int | None,
+        products: int,
+        cone: str,
+        sparsity: bool | str | Sparsity,
+    ) -> Identity:
+        identity = _sos(target, region, degree, products, vector, Sparsity.of(sparsity))
+        return replace(identity, cone=checked_cone(cone))
+
+    def add(self, constraint: ConstraintLike | ConvexConstraint) -> Any:
+        """Add linear or convex inequalities, LMIs made by `psd`, or equalities of polynomials.
 
         Returns the constraint's handle, or a list of handles for several constraints.
         """
-        identities = [self._linear(one) for one in as_constraints(constraint)]
-        handles = [self._append(identity) for identity in identities]
-        is_single = isinstance(constraint, Constraint | MatrixConstraint | str)
+        groups: list[list[Identity]] = []
+        for piece in pieces_of(constraint):
+            if isinstance(piece, ConvexConstraint):
+                bound, rows = self._epigraph(piece.function)
+                groups.append([self._linear(bound <= 0), *rows])
+            else:
+                groups += [[self._linear(one)] for one in as_constraints(piece)]
+        handles = [[*map(self._append, group)][0] for group in groups]
+        is_single = isinstance(constraint, Constraint | MatrixConstraint | ConvexConstraint | str)
         return handles[0] if is_single and len(handles) == 1 else handles
 
-    def minimize(self, objective: PolynomialLike) -> None:
-        """Set the objective, an affine function of the decisions."""
-        self._objective, self._sign = self._scalar_objective(objective), 1
+    def minimize(self, objective: PolynomialLike | Convex) -> None:
+        """Set the objective: affine in the decisions, or convex like `norm` and `sum_squares`."""
+        self._aim(objective, 1)
 
-    def maximize(self, objective: PolynomialLike) -> None:
-        """Set the objective, an affine function of the decisions."""
-        self._objective, self._sign = self._scalar_objective(objective), -1
+    def maximize(self, objective: PolynomialLike | Convex) -> None:
+        """Set the objective: affine in the decisions, or concave like `log_det` and `geo_mean`."""
+        self._aim(objective, -1)
+
+    def _aim(self, objective: PolynomialLike | Convex, sign: int) -> None:
+        rows: list[Identity] = []
+        convex = objective if isinstance(objective, Convex) else None
+        if isinstance(objective, Convex):
+            use = f"{'minimizing' if sign > 0 else 'maximizing'} {shortened(objective)}"
+            bound, rows = self._epigraph((sign * objective).require_convex(use))
+            objective = sign * bound
+        self._objective, self._sign = self._scalar_objective(objective), sign
+        self._convex, self._cost_rows = convex, [*map(ProgramConstraint, rows)]
+
+    def _epigraph(self, function: Convex) -> tuple[Polynomial, list[Identity]]:
+        for term in function.terms:
+            self._own(term.argument)
+        bound, rows = function.epigraph(self.scalar)
+        return bound, [*map(self._linear, rows)]
 
     def solve(
         self,
@@ -261,9 +335,15 @@ class Program:
             return to_picos(self._model(), side)
 
     def _model(self) -> Model:
-        constraints, named = tuple(self._constraints), dict(self._named)
+        constraints, named = (*self._constraints, *self._cost_rows), dict(self._named)
         return Model(
-            self._space, self._space.count, constraints, self._objective, self._sign, named
+            self._space,
+            self._space.count,
+            constraints,
+            self._objective,
+            self._sign,
+            named,
+            convex=self._convex,
         )
 
     def __repr__(self) -> str:

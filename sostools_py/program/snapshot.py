@@ -6,6 +6,7 @@ from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.errors import shortened
 from sostools_py.expressions import Polynomial, PolynomialArray
 from sostools_py.expressions.identity import Identity
+from sostools_py.program.convex import Convex
 from sostools_py.structure.groups import Group
 
 
@@ -33,6 +34,7 @@ class Model:
     sign: int  # 1 to minimize, -1 to maximize
     named: dict[str, Polynomial] = field(default_factory=dict)
     group: Group | None = None  # a symmetry of the whole program
+    convex: Convex | None = None  # the user's objective, which `objective` bounds
 
     @classmethod
     def of(

@@ -11,12 +11,13 @@ from sostools_py.certificates.gram_certificate import Gram, GramCertificate
 from sostools_py.certificates.rounding.problem import is_coordinate
 from sostools_py.errors import ForeignDecisionError, InputError, NoSolutionError
 from sostools_py.expressions import Constraint, Polynomial, PolynomialArray
-from sostools_py.expressions.values import PolynomialLike
+from sostools_py.expressions.values import Formula, PolynomialLike, as_polynomial, formula
 from sostools_py.kernel.programs import feasible
 from sostools_py.kernel.theorem import Feasible, Infeasible, Unbounded
 from sostools_py.moments.sequence import Moments
 from sostools_py.program.attempt import Attempt
 from sostools_py.program.claims import approximation, require_theorem
+from sostools_py.program.convex import Convex
 from sostools_py.program.snapshot import Model, ProgramConstraint
 from sostools_py.program.unknowns import resolved
 from sostools_py.program.verdict import Verdict
@@ -55,7 +56,7 @@ class Solution:
         infinite = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}
         self.value: Any = model.sign * infinite.get(self.status, math.nan)
         if self._has_values:
-            self.value = self[model.objective]
+            self.value = self[model.objective if self.is_exact else model.convex or model.objective]
 
     @cached_property
     def message(self) -> str:
@@ -71,11 +72,11 @@ class Solution:
     def __bool__(self) -> bool:
         return self.is_feasible
 
-    def __getitem__(self, expression: PolynomialLike) -> Any:
+    def __getitem__(self, expression: PolynomialLike | Convex) -> Any:
         """A number if the expression has no variables, else a polynomial; arrays likewise."""
         return self._evaluated(self._checked(), expression)
 
-    def estimate(self, expression: PolynomialLike) -> Any:
+    def estimate(self, expression: PolynomialLike | Convex) -> Any:
         """The solver's value even if nothing was proved, for steps needing no proof; or None."""
         attempt = self._attempt
         return (
@@ -84,9 +85,15 @@ class Solution:
             else self._evaluated(attempt, expression)
         )
 
-    def _evaluated(self, attempt: Attempt, expression: PolynomialLike) -> Any:
+    def _evaluated(self, attempt: Attempt, expression: PolynomialLike | Convex) -> Any:
         values = attempt.values
         assert values is not None
+        if isinstance(expression, Convex):
+            return expression.value(partial(self._evaluated, attempt))
+        if isinstance(expression, Formula):
+            return formula(
+                as_polynomial(self._evaluated(attempt, expression.polynomial)), expression.atoms
+            )
         value = resolved(expression, self._model.space, self._model.named)
 
         def assigned(p: Polynomial) -> Any:

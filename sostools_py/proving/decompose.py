@@ -5,7 +5,7 @@ from functools import cache, partial
 
 from sostools_py.expressions import Polynomial, convert
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
-from sostools_py.expressions.values import PolynomialLike
+from sostools_py.expressions.values import PolynomialLike, is_sympy
 from sostools_py.kernel.positivity import sum_of_squares
 from sostools_py.kernel.programs import not_sum_of_squares
 from sostools_py.kernel.theorem import Infeasible, Inhabited
@@ -45,7 +45,7 @@ def decompose(
     rational squares; `result.certificate.is_exact` says whether they were found.
     """
     with Budget.start(time_limit, verbose) as budget, one_thread(), suppress(OutOfTime):
-        convert.require_rational([p] * bool(exact))
+        p = convert.as_expression(p, keeps_constants=True) if exact and is_sympy(p) else p
         everywhere = SemialgebraicSet()
         target = convert.as_known(scalarized(p, everywhere)[0], "decompose")
         setting = Setting.of(

@@ -1,0 +1,152 @@
+"""A certificate about formulas: what each new variable stands for, and steps between identities."""
+
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from sostools_py.certificates import checker
+from sostools_py.certificates.certificate import Certificate
+from sostools_py.certificates.codec import encode_condition, encode_number, encode_polynomial
+from sostools_py.certificates.content import ConeTerm, MatrixTerm, Statement
+from sostools_py.errors import InputError, shortened
+from sostools_py.expressions import ONE, Constraint, Polynomial, derivation as steps
+from sostools_py.expressions.derivation import Derivation, Step
+from sostools_py.expressions.lifting import FALSE, Lifted, Multiple
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.kernel.theorem import Refused, Theorem
+
+
+class Composite(Certificate):
+    """`definitions` says what each new variable stands for, and `parts` are the identities.
+
+    `target`, `cone` and the like are those of the last part.
+    """
+
+    definitions: dict[str, str]
+    parts: list[Certificate]
+    headline: str
+
+    def _take_last(self, claim: Polynomial) -> None:
+        last = self.parts[-1] if self.parts else None
+        self.statement = last.statement if last else Statement(claim >= 0, SemialgebraicSet())
+        self.target, self.multiplier = (last.target, last.multiplier) if last else (claim, ONE)
+
+    @property
+    def cone(self) -> list[ConeTerm]:
+        return self.parts[-1].cone if self.parts else []
+
+    @property
+    def matrix_cone(self) -> list[MatrixTerm]:
+        return self.parts[-1].matrix_cone if self.parts else []
+
+    @property
+    def ideal(self) -> list[tuple[Polynomial, Polynomial]]:
+        return self.parts[-1].ideal if self.parts else []
+
+    @property
+    def degree(self) -> int:
+        return max((part.degree for part in self.parts), default=0)
+
+    @property
+    def error(self) -> float:
+        return max((part.error for part in self.parts), default=0.0)
+
+    def to_latex(self) -> str:
+        return r" \\ ".join(part.to_latex() for part in self.parts)
+
+    def __str__(self) -> str:
+        named = ", ".join(f"{name} = {text}" for name, text in self.definitions.items())
+        reasons = "\n".join(map(str, self.parts)) or "interval arithmetic shows it"
+        return f"{self.headline},\n" + f"for with {named}:\n" * bool(named) + reasons
+
+    def __repr__(self) -> str:
+        kind = "exact" if self.is_exact else "numerical"
+        return f"<Certificate, {kind}: {shortened(self.headline, 130)}>"
+
+    def _repr_latex_(self) -> str | None:
+        return None
+
+
+class DerivedCertificate(Composite):
+    """`check` has the kernel follow the derivations again."""
+
+    def __init__(
+        self, statement: Lifted, proofs: Sequence[Derivation], check: Callable[[], Theorem]
+    ) -> None:
+        self._lifted, self._proofs, self._check = statement, proofs, check
+        cited: list[Any] = [cite.certificate for proof in proofs for cite in _citations(proof)]
+        self.parts = [part for part in cited if part is not None]
+        self.is_exact = all(part is not None and part.is_exact for part in cited)
+        claim = statement.claims[-1]
+        self._take_last(claim.polynomial if isinstance(claim, Constraint) else FALSE.polynomial)
+
+    @cached_property
+    def definitions(self) -> dict[str, str]:  # type: ignore[override]
+        return {v: self._lifted.shown(Polynomial.variable(v)) for v in self._lifted.definitions}
+
+    @cached_property
+    def headline(self) -> str:  # type: ignore[override]
+        own = self._lifted
+        region = ", ".join(map(own.shown, own.stated))
+        if own.claims[-1] is FALSE:
+            return f"no real point satisfies {region}"
+        return own.shown(own.claims[-1]) + (f" wherever {region}" if region else " everywhere")
+
+    def verify(self) -> bool:
+        if self.is_exact:
+            return super().verify()
+        try:
+            return all(part.verify() for part in self.parts) and bool(self._check())
+        except Refused:
+            return False
+
+    def to_document(self) -> dict[str, Any]:
+        if not self.is_exact:
+            raise InputError(
+                "this certificate is numerical, and only exact ones can be saved: ask for exact=True"
+            )
+        definitions = [
+            {
+                "name": name,
+                "function": atom.kind,
+                "exponent": _encoded(atom.exponent),
+                "arguments": _encoded(atom.arguments),
+            }
+            for name, atom in self._lifted.definitions.items()
+        ]
+        return {
+            "format": checker.FORMAT,
+            "version": checker.FORMULA_VERSION,
+            "definitions": definitions,
+            "constraints": [*map(encode_condition, self._lifted.given)],
+            "claims": [*map(encode_condition, self._lifted.claims)],
+            "proofs": _encoded(self._proofs),
+        }
+
+
+def _citations(proof: Derivation) -> Iterator[steps.Cite]:
+    for step in proof:
+        if isinstance(step, steps.Cite):
+            yield step
+        elif isinstance(step, steps.Cases):
+            yield from (cite for own in step.proofs for cite in _citations(own))
+
+
+def _encoded(value: Any) -> Any:
+    if isinstance(value, steps.Cite):
+        assert isinstance(value.certificate, Certificate)
+        return {"step": "cite", "certificate": value.certificate.to_document()}
+    if isinstance(value, Step):
+        return {"step": type(value).__name__.lower()} | {
+            k: _encoded(v) for k, v in vars(value).items()
+        }
+    if isinstance(value, Multiple):
+        return value._asdict()
+    if isinstance(value, list | tuple):
+        return [*map(_encoded, value)]
+    if isinstance(value, Polynomial):
+        return encode_polynomial(value)
+    if isinstance(value, Fraction):
+        return encode_number(value)
+    return None if isinstance(value, float) else value  # an infinite end

@@ -1,0 +1,64 @@
+"""Functions of polynomials and of formulas. Each works entry by entry on an array."""
+
+from functools import partial
+from typing import Any
+
+from sostools_py.errors import InputError
+from sostools_py.expressions.values import Formula, PolynomialLike, applied, as_expression, spread
+
+pi: Formula = applied("pi")
+
+
+def _each(kind: str, *values: PolynomialLike) -> Any:
+    return spread(partial(applied, kind), *(as_expression(v, keeps_constants=True) for v in values))
+
+
+def sqrt(value: PolynomialLike) -> Any:
+    """The root >= 0, defined where the value is >= 0. So is `value ** Fraction(1, 3)`."""
+    return _each("sqrt", value)
+
+
+def sin(angle: PolynomialLike) -> Any:
+    """The sine, of an angle in radians."""
+    return _each("sin", angle)
+
+
+def cos(angle: PolynomialLike) -> Any:
+    """The cosine, of an angle in radians."""
+    return _each("cos", angle)
+
+
+def tan(angle: PolynomialLike) -> Any:
+    """sin / cos, defined where the cosine is not zero."""
+    return _each("tan", angle)
+
+
+def exp(value: PolynomialLike) -> Any:
+    """The exponential function."""
+    return _each("exp", value)
+
+
+def log(value: PolynomialLike) -> Any:
+    """The natural logarithm, defined where the value is > 0."""
+    return _each("log", value)
+
+
+def tanh(value: PolynomialLike) -> Any:
+    """The hyperbolic tangent."""
+    return _each("tanh", value)
+
+
+def minimum(*values: PolynomialLike) -> Any:
+    """The least of two or more values."""
+    return _each("min", *_several(values))
+
+
+def maximum(*values: PolynomialLike) -> Any:
+    """The largest of two or more values."""
+    return _each("max", *_several(values))
+
+
+def _several(values: tuple[PolynomialLike, ...]) -> tuple[PolynomialLike, ...]:
+    if len(values) < 2:
+        raise InputError("minimum and maximum take two or more values; unpack a list with *")
+    return values

@@ -1,0 +1,275 @@
+"""Formulas in floating point: their values and slopes, and points of a set that they describe."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from fractions import Fraction
+
+import numpy as np
+import scipy.linalg
+
+from sostools_py.arrays import Array
+from sostools_py.expressions import MatrixConstraint, Polynomial
+from sostools_py.expressions.atoms import in_floats
+from sostools_py.expressions.lifting import Lifted, polynomials_of
+from sostools_py.expressions.relations import direction
+from sostools_py.expressions.values import Atom, Condition, Either
+from sostools_py.kernel.formula_points import member_of
+from sostools_py.kernel.theorem import Inhabited, Refused
+from sostools_py.local.exact_points import DENOMINATORS
+from sostools_py.local.existence import RADII
+from sostools_py.local.functions import Functions
+from sostools_py.runtime.budget import Budget
+from sostools_py.structure.frame import power_of_two
+
+BACKWARD_ERROR = 1e-11  # of coordinates and coefficients; a lifted point has been rounded twice
+CLEAR_OF_POLE = 1e-7  # a strict constraint beside its terms: then rounding changes no sign or size
+NEWTON_STEPS, DESCENT_STEPS = 30, 60  # enough, if either converges at all
+MOST_VARIABLES = 100  # of a dense descent
+ACTIVE = 1e-9  # beside its terms and slopes, an inequality this small is made an equation
+
+
+class Composed:
+    """Polynomials in the user's and the new variables, as `Functions` of the user's alone."""
+
+    def __init__(self, statement: Lifted, polynomials: Sequence[Polynomial]) -> None:
+        self._atoms, self._count = statement.definitions, len(statement.variables)
+        order = (*statement.variables, *self._atoms)
+        self._outer = Functions(polynomials, order)
+        self._inner = [
+            Functions(a.arguments, order) if a.arguments else None for a in self._atoms.values()
+        ]
+
+    def values(self, points: Array, absolute: bool = False) -> Array:
+        return self._outer.values(self._extended(points, False)[0], absolute)
+
+    def jacobian(self, points: Array) -> Array:
+        full, slopes = self._extended(points, True)
+        return np.nan_to_num(self._outer.jacobian(full) @ slopes, posinf=1e150, neginf=-1e150)
+
+    def _extended(self, points: Array, with_slopes: bool) -> tuple[Array, Array]:
+        """A root or logarithm beyond its domain gets its value at the edge."""
+        count = self._count
+        full = np.hstack([points, np.zeros((len(points), len(self._atoms)))])
+        slopes = np.tile(np.eye(full.shape[1], count), (len(points) * with_slopes, 1, 1))
+        for k, (atom, inner) in enumerate(
+            zip(self._atoms.values(), self._inner, strict=True), count
+        ):
+            arguments = inner.values(full) if inner else points[:, :0]
+            if atom.domain and not atom.is_inverse:
+                arguments = arguments.clip(min=1e-300 * (atom.kind == "log"))
+            value = in_floats(atom.kind, atom.exponent, [*arguments.T])
+            if inner and with_slopes:
+                floor = 1e-12 * inner.values(full, True) + 1e-24
+                outer = _slope(atom, arguments, value, floor)
+                slopes[:, k] = np.nan_to_num(outer[:, None] @ inner.jacobian(full) @ slopes)[:, 0]
+            full[:, k] = np.nan_to_num(value, nan=1e100).clip(-1e100, 1e100)
+        return full, slopes
+
+
+def _slope(atom: Atom, arguments: Array, value: Array, floor: Array) -> Array:
+    value = value[:, None]
+    if atom.kind in ("max", "min"):
+        return np.eye(arguments.shape[1])[(arguments == value).argmax(axis=1)]
+    if atom.kind == "power":
+        base = arguments if atom.is_inverse else np.maximum(arguments, floor)
+        return float(atom.exponent) * base ** float(atom.exponent - 1)
+    slopes = {
+        "abs": np.sign,
+        "sin": np.cos,
+        "cos": lambda x: -np.sin(x),
+        "exp": lambda _: value,
+        "log": np.reciprocal,
+        "tanh": lambda _: 1 - value**2,
+    }
+    return slopes[atom.kind](arguments)
+
+
+class Graph:
+    """Function 0 is the objective. The others are the sides of the given conditions, in order."""
+
+    def __init__(self, statement: Lifted) -> None:
+        self.statement = statement
+        self._polynomials = [statement.objective, *polynomials_of(statement.given)]
+        self.functions = Composed(statement, self._polynomials)
+        self.random = np.random.default_rng(0)
+
+    def points_from(self, variables: Sequence[str], points: Array) -> Array:
+        """From points in other variables. An angle is the least in size that its range holds."""
+        columns = dict(zip(variables, points.T, strict=True))
+        for name, circle in self.statement.circles.items():
+            sine, cosine = (columns.get(v, np.zeros(len(points))) for v in circle[:2])
+            angle, period = np.arctan2(sine, cosine) / circle.rate, 2 * math.pi / abs(circle.rate)
+            if name in columns and not columns.keys() & set(circle[:2]):
+                angle = columns[name] - period * np.rint(columns[name] / period)
+            slack = 1e-9 * period
+            turns = np.clip(
+                0,
+                np.ceil((circle.low - slack - angle) / period),
+                np.floor((circle.high + slack - angle) / period),
+            )
+            columns[name] = np.clip(angle + turns * period, circle.low, circle.high)
+        listed = [columns.get(v, np.zeros(len(points))) for v in self.statement.variables]
+        return np.array(listed).T.reshape(len(points), len(listed))
+
+    def starts(self, count: int, box: Array) -> Array:
+        """In a (variables, 2) box, and at many scales where that is open."""
+        low, high = box.T
+        shares = self.random.uniform(size=(count, len(box)))
+        steps = 10 ** self.random.uniform(-1, 1.5, (count, 1)) * self.random.normal(
+            size=shares.shape
+        )
+        with np.errstate(invalid="ignore"):
+            inside, half = (
+                low + shares * (high - low),
+                np.where(low > -np.inf, low + abs(steps), high - abs(steps)),
+            )
+        return np.where(np.isfinite(inside), inside, np.where(np.isfinite(half), half, steps))
+
+    def checked(self, points: Array) -> tuple[Array, Array]:
+        """Those that are feasible to rounding error, and the objective there."""
+        points = self.points_from(self.statement.variables, points[np.isfinite(points).all(axis=1)])
+        with np.errstate(all="ignore"):
+            is_good = self._misses(points)[0] <= 1
+            values = self.functions.values(points)[:, 0]
+        is_good &= abs(values) < 1e99
+        return points[is_good], values[is_good]
+
+    def _misses(self, points: Array) -> tuple[Array, Array]:
+        """Per point, the worst violation over what is allowed, and each side's relation there."""
+        values, terms = (self.functions.values(points, absolute) for absolute in (False, True))
+        swings = (abs(self.functions.jacobian(points)) * abs(points)[:, None]).sum(axis=2)
+        allowed, places = (
+            BACKWARD_ERROR * (terms + swings) + 1e-300,
+            iter(range(1, values.shape[1])),
+        )
+
+        def together(conditions: Sequence[Condition]) -> tuple[Array, Array]:
+            miss, relations = np.zeros(len(points)), np.zeros(values.shape, dtype=int)
+            for one in conditions:
+                if isinstance(one, Either):
+                    misses, own = map(np.array, zip(*map(together, one.cases), strict=True))
+                    best = np.nan_to_num(misses, nan=np.inf).argmin(axis=0), np.arange(len(points))
+                    miss, relations = np.maximum(miss, misses[best]), relations + own[best]
+                elif isinstance(one, MatrixConstraint):
+                    k = np.array([next(places) for _ in one.matrix.flat]).reshape(one.matrix.shape)
+                    least = np.linalg.eigvalsh(np.nan_to_num(values[:, k]))[:, 0]
+                    miss = np.maximum(miss, -least / allowed[:, k].sum(axis=(1, 2)))
+                else:
+                    k, relation = next(places), one.relation
+                    value = abs(values[:, k]) if relation in ("==", "!=") else values[:, k]
+                    relations[:, k] = {">=": 1, ">": 1, "==": 2, "!=": 0}[relation]
+                    own = (value if relation == "==" else -value) / allowed[:, k]
+                    if relation in (">", "!="):
+                        own = np.where(value > CLEAR_OF_POLE * terms[:, k], 0, 2 + abs(own))
+                    miss = np.maximum(miss, own)
+            return miss, relations
+
+        return together(self.statement.given)
+
+    def projected(self, starts: Array, budget: Budget) -> Array:
+        """Newton's method on the equations and violated inequalities of the nearest case."""
+        points = starts[np.isfinite(starts).all(axis=1)].copy()
+        with np.errstate(all="ignore"):
+            for _ in range(NEWTON_STEPS):
+                misses, relations = self._misses(points)
+                active = np.flatnonzero(misses > 1e-3)
+                if not len(active) or not points.size or budget.is_spent:
+                    break
+                now, relations = points[active], relations[active]
+                values, sizes = (
+                    np.nan_to_num(self.functions.values(now)),
+                    np.maximum(abs(now), 1e-2),
+                )
+                rows = self.functions.jacobian(now) * sizes[:, None]
+                norms = abs(rows).max(axis=2) + 1e-300
+                binds = (relations == 2) | ((relations == 1) & (values < 1e-13 * norms))
+                rows, values = (
+                    np.nan_to_num(a).clip(-1e6, 1e6)
+                    for a in (rows * (binds / norms)[..., None], values * binds / norms)
+                )
+                step = (np.linalg.pinv(rows, rtol=1e-10) @ values[..., None])[..., 0] * sizes
+                step /= np.maximum(1, (abs(step) / (1 + abs(now))).max(axis=1, keepdims=True))
+                points[active] = now - step
+        is_tiny = abs(points) < 1e-12
+        return np.vstack([np.where(is_tiny, 0.0, points)[is_tiny.any(axis=1)], points])
+
+    def descended(self, start: Array, budget: Budget) -> Array:
+        """By SLSQP, within the case that is nearest to the start. The end is not checked."""
+        from scipy.optimize import minimize
+
+        if not 0 < len(start) <= MOST_VARIABLES or not np.isfinite(start).all():
+            return start
+        sizes, latest = np.maximum(abs(start), 1.0), {}
+        with np.errstate(all="ignore"):
+            relations = self._misses(start[None])[1][0]
+            norms = (
+                abs(self.functions.jacobian(start[None])[0] * sizes).max(axis=1).clip(1e-3, 1e12)
+            )
+
+            def at(z: Array, order: int) -> Array:
+                budget.check()
+                if latest.get(order, (None,))[0] != z.tobytes():
+                    own = self.functions.jacobian if order else self.functions.values
+                    found = np.nan_to_num(own((z * sizes)[None])[0]).clip(-1e50, 1e50)
+                    latest[order] = (
+                        z.tobytes(),
+                        found * sizes / norms[:, None] if order else found / norms,
+                    )
+                return latest[order][1]
+
+            constraints = [
+                {"type": word, "fun": lambda z, k=k: at(z, 0)[k], "jac": lambda z, k=k: at(z, 1)[k]}
+                for word, k in (("ineq", relations == 1), ("eq", relations == 2))
+                if k.any()
+            ]
+            options = {"maxiter": DESCENT_STEPS, "ftol": 1e-15}
+            found = minimize(
+                lambda z: at(z, 0)[0],
+                start / sizes,
+                method="SLSQP",
+                jac=lambda z: at(z, 1)[0].copy(),
+                constraints=constraints,
+                options=options,
+            )
+        return found.x * sizes
+
+    def member(self, point: Array) -> Inhabited | None:
+        """The theorem that the set has a point there: a short rational one if possible."""
+        for centre, radii, equations in self._evidence(point) if np.isfinite(point).all() else ():
+            with suppress(Refused):
+                return member_of(self.statement, centre, radii, equations)
+        return None
+
+    def _evidence(
+        self, point: Array
+    ) -> Iterator[tuple[dict[str, Fraction], dict[str, Fraction], list[Polynomial]]]:
+        variables, sizes = self.statement.variables, abs(point) + 1e-3
+        for limit in DENOMINATORS:
+            values = (Fraction(repr(v)).limit_denominator(limit) for v in point.tolist())
+            yield (centre := dict(zip(variables, values, strict=True))), {}, []
+        with np.errstate(all="ignore"):
+            relations, rows = (
+                self._misses(point[None])[1][0],
+                self.functions.jacobian(point[None])[0] * sizes,
+            )
+            noise = self.functions.values(point[None], True)[0] + abs(rows).sum(axis=1)
+            is_tight = self.functions.values(point[None])[0] <= ACTIVE * noise
+        places = np.flatnonzero((relations == 2) | ((relations == 1) & is_tight))
+        active = [*{direction(self._polynomials[k])[0]: k for k in places}.values()]
+        if 0 < len(active) <= len(variables):
+            rows = rows[active] / abs(rows[active]).max(axis=1, keepdims=True).clip(min=1e-300)
+            moving = scipy.linalg.qr(np.nan_to_num(rows), mode="r", pivoting=True)[1][: len(active)]
+            for share in RADII:
+                radii = {variables[k]: power_of_two(share * sizes[k]) for k in moving}
+                yield centre, radii, [self._polynomials[k] for k in active]
+
+
+def distinct(points: Array, values: Array, most: int = 5000) -> tuple[Array, Array]:
+    """The best of each cluster. A descent ends within about the root of rounding error."""
+    kept: list[int] = []
+    for k in np.argsort(values, kind="stable")[:most].tolist():
+        gaps = abs(points[kept] - points[k]) / (1e-1 + abs(points[k]))
+        if not (gaps.max(axis=1, initial=0.0) < 1e-5).any():
+            kept.append(k)
+    return points[kept], values[kept]

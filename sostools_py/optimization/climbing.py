@@ -1,0 +1,142 @@
+"""The minimum of a polynomial, or of one ratio, on a polynomial set."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from sostools_py.algebra.numbers import short_fraction
+from sostools_py.errors import InputError
+from sostools_py.expressions import ONE, Polynomial, convert
+from sostools_py.expressions.identity import Sparsity
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import VariablesLike
+from sostools_py.kernel.theorem import Holds
+from sostools_py.local.kkt import kkt_multipliers
+from sostools_py.optimization.bounds import Bounder
+from sostools_py.optimization.conclusion import conclusion
+from sostools_py.optimization.hierarchy import Hierarchy
+from sostools_py.optimization.incumbent import Incumbent
+from sostools_py.optimization.nonnegativity import nonnegativity
+from sostools_py.optimization.results import Optimum
+from sostools_py.optimization.setting import Setting, new_decision
+from sostools_py.optimization.stages import EXTRA_DEGREES, Stage, ladder
+from sostools_py.program.options import Options
+from sostools_py.runtime.budget import Budget, cutoff_at
+
+
+@dataclass(frozen=True)
+class Approach:
+    """What the user chose; see `minimize`."""
+
+    options: Options
+    exact: bool = False
+    order: int | None = None
+    method: str = "sos"
+    sparsity: Sparsity | None = None
+    cone: str = "sos"
+
+
+def polynomial_minimum(
+    objective: tuple[Polynomial, Polynomial],
+    region: SemialgebraicSet,
+    variables: VariablesLike | None,
+    how: Approach,
+    budget: Budget,
+    constraints: Sequence[Any] = (),
+    ceiling: float = math.inf,
+) -> Optimum:
+    """`constraints` are those that get multipliers. A bound that reaches `ceiling` is enough."""
+    if how.method != "sos" and region.matrices:
+        raise InputError(f"method={how.method!r} takes scalar constraints only")
+    if how.method == "krivine":
+        region = _with_proved_limits(region, objective[0], how.options.solver, budget)
+    guides = objective[: 1 + bool(objective[1].degree)]
+    setting = Setting.of(region, guides, variables, how.options, budget, len(guides) == 1)
+    bounder = Bounder(setting, objective, _sign(setting, objective[1]), how.exact)
+    stages = _stages(bounder, how.order, how.method, how.sparsity)
+    coned = (replace(stage, cone=how.cone) for stage in stages)
+    return climb(bounder, constraints, coned, how.order, ceiling=ceiling)
+
+
+def climb(
+    bounder: Bounder,
+    constraints: Sequence[Any],
+    stages: Iterable[Stage],
+    order: int | None,
+    explores: bool = True,
+    ceiling: float = math.inf,
+) -> Optimum:
+    """Run the stages until the gap closes, and report. `order` is the user's, if it was fixed."""
+    objective = bounder.objective
+    hierarchy = Hierarchy(bounder, Incumbent(bounder.setting.search(*objective)), order is None)
+    hierarchy.ceiling = ceiling
+    hierarchy.run(stages, explores)
+    with cutoff_at(math.inf):
+        result, scales = conclusion(hierarchy, order), hierarchy.incumbent.search.scales
+    multipliers = partial(
+        kkt_multipliers, objective, constraints, result.variables, result.points, scales
+    )
+    return replace(result, _multipliers=multipliers)
+
+
+def _sign(setting: Setting, denominator: Polynomial) -> Holds | None:
+    """p / q >= c follows from p - c q >= 0 only if q >= 0. Failing a proof, p q / q^2 is used."""
+    for sign in (1, -1) if denominator.degree else ():
+        if theorem := nonnegativity(setting, sign * denominator):
+            return theorem
+    return None
+
+
+def _with_proved_limits(
+    region: SemialgebraicSet, objective: Polynomial, solver: str, budget: Budget
+) -> SemialgebraicSet:
+    """Krivine's factors u - g, and limits on the variables, where a relaxation proves them.
+
+    On a polytope they follow from the linear constraints, and add nothing.
+    """
+    nonlinear = [g for g in region.inequalities if g.degree > 1]
+    if not nonlinear and all(h.degree <= 1 for h in region.equalities):
+        return region
+    names = convert.covering_names(None, sorted({*region.variables, *objective.variables}))
+    limits = []
+    for p in (*nonlinear, *(sign * Polynomial.variable(v) for v in names for sign in (1, -1))):
+        found = polynomial_minimum(
+            (-p, ONE), region.relaxed(), None, Approach(Options(solver)), budget
+        )
+        if math.isfinite(top := -found.lower_bound):
+            above = math.nextafter(top, math.inf)
+            limits.append(short_fraction(above, top + 1e-5 * max(1.0, abs(top))) - p.to_exact())
+    return replace(region, inequalities=(*region.inequalities, *limits))
+
+
+def _stages(
+    bounder: Bounder, order: int | None, method: str, sparsity: Sparsity | None
+) -> Iterable[Stage]:
+    setting, reduction = bounder.setting, bounder.setting.reduction
+    objective = (bounder.numerator, bounder.denominator)
+    degree = max(reduction.reduce(p).degree for p in objective)
+    if order is not None:
+        order = convert.as_count(order, "order", least=1)
+        needed = max(reduction.original.degree, *(p.degree for p in objective))
+        least = (needed + 1) // 2 if method == "sos" else max(p.degree for p in objective)
+        if order < least:
+            raise InputError(
+                f"order={order} is too low: with polynomials of degree {needed} the smallest "
+                f"order is {least}"
+            )
+        return [
+            Stage(2 * order, sparsity=sparsity or Sparsity())
+            if method == "sos"
+            else Stage(order, is_linear=True)
+        ]
+    if method != "sos":
+        lowest = max(degree, reduction.region.degree, 1)
+        return (Stage(d, is_linear=True) for d in range(lowest, lowest + EXTRA_DEGREES))
+    target = reduction.reduce(bounder.numerator) - new_decision() * reduction.reduce(
+        bounder.denominator
+    )
+    return ladder(
+        target, reduction.region.relaxed(), setting.remaining, setting.is_compact, None, sparsity
+    )

@@ -1,0 +1,70 @@
+"""Ranges and signs for a lifting, each from a small minimization of its own."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+from sostools_py.errors import TooLargeError
+from sostools_py.expressions import ONE, Constraint, Polynomial
+from sostools_py.expressions.derivation import Cite
+from sostools_py.expressions.lifting import polynomials_of
+from sostools_py.expressions.relations import direction
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import needed, variables_in
+from sostools_py.kernel.definitions import facts
+from sostools_py.kernel.theorem import Empty, LowerBound
+from sostools_py.optimization.climbing import Approach, polynomial_minimum
+from sostools_py.program.options import Options
+from sostools_py.runtime.budget import Budget, OutOfTime
+from sostools_py.structure.unfolding import Branch, Unfolder
+
+SECONDS, SHARE = 2.0, 0.1  # for one lemma, and at most this much of the time that is left
+FEW = 4  # further variables whose constraints a lemma may use
+
+
+@dataclass(kw_only=True)
+class Prover(Unfolder):
+    solver: str
+    exact: bool
+    budget: Budget
+
+    @property
+    def lemma_budget(self) -> Budget:
+        self.budget.check()
+        return self.budget.at_most(min(SECONDS, SHARE * self.budget.remaining))
+
+    def floor(self, branch: Branch, p: Polynomial) -> None:
+        is_variable = p.terms.monomials.shape == (1, 1)
+        if is_variable and not self.exact and branch.context.known.span(p)[0] == -math.inf:
+            super().floor(branch, p)
+            if branch.context.known.span(p)[0] > -math.inf:
+                return
+        how, budget = Approach(Options(self.solver), self.exact), self.lemma_budget
+        with suppress(OutOfTime, TooLargeError):
+            found = polynomial_minimum((p, ONE), around(branch, p), None, how, budget)
+            if isinstance(found.theorem, LowerBound | Empty):
+                branch.take(Cite(found.theorem, found.certificate))
+
+
+def around(branch: Branch, p: Polynomial) -> SemialgebraicSet:
+    """The constraints that bear on p. Definitions of functions that it lacks are of no use."""
+    definitions = branch.context.definitions
+    inner = needed([p], definitions)
+    idle = {
+        direction(c.polynomial)[0]
+        for name, atom in branch.atoms.items()
+        if name not in inner and atom.is_inverse
+        for c in facts(name, definitions)
+        if isinstance(c, Constraint)
+    }
+    listed = [
+        (c, set(variables_in(polynomials_of([c]))))
+        for c in branch.region().constraints()
+        if not (isinstance(c, Constraint) and direction(c.polynomial)[0] in idle)
+    ]
+    wanted = set(variables_in([p, *(q for atom in inner.values() for q in atom.arguments)]))
+    most = len(wanted) + FEW
+    for _ in range(FEW):
+        for _, names in sorted(listed, key=lambda pair: len(pair[1])):
+            wanted |= names if names & wanted and len(names | wanted) <= most else set()
+    return SemialgebraicSet.where(c for c, names in listed if names <= wanted)

@@ -1,0 +1,294 @@
+"""Convex and concave functions of decisions, and their semidefinite representations.
+
+Norms are Schur complements. A geometric mean is a tower of 2 x 2 blocks, and det(P)^(1/n) is that
+of the diagonal of a triangular Z with [[P, Z], [Z', diag Z]] PSD (Ben-Tal and Nemirovski). The
+logarithm is bounded below by square roots and a Gauss-Radau rule (Fawzi, Saunderson and Parrilo).
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sostools_py.algebra.numbers import Number, as_fraction
+from sostools_py.arrays import Array
+from sostools_py.errors import AmbiguousTruthError, InputError, NotConvexError, shortened
+from sostools_py.expressions import (
+    Constraint,
+    MatrixConstraint,
+    Polynomial,
+    PolynomialArray,
+    convert,
+)
+from sostools_py.expressions.functions import maximum, sqrt
+from sostools_py.expressions.values import ONE, PolynomialLike, array_of
+
+CURVATURES = {"sum_squares": 1, "norm": 1, "norm1": 1, "norm_inf": 1, "geo_mean": -1, "log_det": -1}
+LONGEST_ARROW = 24  # entries of one Schur complement; longer vectors are taken in parts
+ROOTS, NODES = 4, 7  # for the logarithm: to 1e-9 where it is within 15 of 0
+RULE_DIGITS, RULE_MARGIN = 12, Fraction(1, 10**10)  # the margin covers the rounding of the rule
+
+Row = Constraint | MatrixConstraint
+
+
+class Term(NamedTuple):
+    weight: Number
+    kind: str
+    argument: PolynomialArray
+
+
+@dataclass(frozen=True, eq=False)
+class Convex:
+    """An affine function of decisions, plus multiples of `norm`, `log_det` and the like."""
+
+    affine: Polynomial
+    terms: tuple[Term, ...]
+
+    __array_ufunc__ = None  # so that numpy's numbers leave the arithmetic to us
+
+    def __add__(self, other: "Convex | PolynomialLike") -> "Convex":
+        own = other if isinstance(other, Convex) else Convex(convert.as_polynomial(other), ())
+        return Convex(self.affine + own.affine, self.terms + own.terms)
+
+    def __mul__(self, other: PolynomialLike) -> "Convex":
+        factor = None if isinstance(other, Convex) else convert.as_polynomial(other)
+        if factor is None or factor.degree or factor.has_decisions:
+            raise NotConvexError(
+                f"{shortened(self)} times {shortened(other)} is not convex: only numbers may multiply it"
+            )
+        number = as_fraction(factor.constant_term)
+        terms = (term._replace(weight=term.weight * number) for term in self.terms if number)
+        return Convex(self.affine * factor, tuple(terms))
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Convex":
+        return self * -1
+
+    def __sub__(self, other: "Convex | PolynomialLike") -> "Convex":
+        return -(-self + other)
+
+    def __rsub__(self, other: PolynomialLike) -> "Convex":
+        return -self + other
+
+    def __truediv__(self, other: PolynomialLike) -> "Convex":
+        return self * (1 / as_fraction(convert.as_scalar(other)))
+
+    def __pow__(self, exponent: PolynomialLike) -> "Convex":
+        if [term.kind for term in self.terms] != ["norm"] or self.affine or exponent != 2:
+            raise NotConvexError(f"a power of {shortened(self)} is not known to be convex")
+        return sum_squares(self.terms[0].argument) * self.terms[0].weight ** 2
+
+    def __le__(self, other: "Convex | PolynomialLike") -> "ConvexConstraint":
+        return ConvexConstraint(
+            (self - other).require_convex(f"{shortened(self)} <= {shortened(other)}")
+        )
+
+    def __ge__(self, other: "Convex | PolynomialLike") -> "ConvexConstraint":
+        return ConvexConstraint(
+            (-self + other).require_convex(f"{shortened(self)} >= {shortened(other)}")
+        )
+
+    def __eq__(self, other: object) -> Any:
+        raise NotConvexError(f"an equation for {shortened(self)} is not convex; use <= or >=")
+
+    def __lt__(self, other: object) -> Any:
+        raise InputError(
+            "a strict inequality is one that no solver can impose; use <= with a margin"
+        )
+
+    __gt__ = __lt__
+
+    def __repr__(self) -> str:
+        parts = (
+            f"{term.weight}*" * (term.weight != 1) + f"{term.kind}({term.argument})"
+            for term in self.terms
+        )
+        return " + ".join([*parts, *[repr(self.affine)] * bool(self.affine)])
+
+    def require_convex(self, use: str) -> "Convex":
+        for term in self.terms:
+            if term.weight * CURVATURES[term.kind] < 0:
+                shape, rule = (
+                    ("convex", "minimized or bounded above")
+                    if CURVATURES[term.kind] > 0
+                    else ("concave", "maximized or bounded below")
+                )
+                raise NotConvexError(
+                    f"{use} is not convex: {term.kind} is {shape}, so it can only be {rule}"
+                )
+        return self
+
+    def value(self, evaluated: Callable[[Any], Any]) -> float:
+        """Given the values of affine expressions."""
+        own = (
+            float(t.weight) * _value(t.kind, np.array(evaluated(t.argument), float))
+            for t in self.terms
+        )
+        return float(evaluated(self.affine)) + math.fsum(own)
+
+    def epigraph(self, new: Callable[[], Polynomial]) -> tuple[Polynomial, list[Row]]:
+        """An affine function that the constraints keep above this convex one, and let reach it."""
+        total, rows = self.affine, list[Row]()
+        for term in self.terms:
+            total += term.weight * (bound := new())
+            rows += REPRESENTATIONS[term.kind](term.argument, bound, new)
+        return total, rows
+
+
+@dataclass(frozen=True, eq=False)
+class ConvexConstraint:
+    """`function` <= 0."""
+
+    function: Convex
+
+    def __bool__(self) -> bool:
+        raise AmbiguousTruthError(
+            f"{shortened(self.function)} <= 0 is a constraint, not a truth value"
+        )
+
+
+def sum_squares(v: PolynomialLike) -> Any:
+    """The sum of the squared entries: convex in the decisions."""
+    entries = _entries(v)
+    return _term("sum_squares", entries) or entries @ entries
+
+
+def norm(v: PolynomialLike, p: float | str = 2) -> Any:
+    """The 1-, 2- or "inf"-norm of a vector, or the "fro" norm of a matrix: convex."""
+    kind = {1: "norm1", 2: "norm", "fro": "norm", math.inf: "norm_inf", "inf": "norm_inf"}.get(p)
+    if kind is None:
+        raise InputError(f'the norm must be 1, 2, "inf" or "fro", not {shortened(repr(p))}')
+    if p != "fro" and sum(n > 1 for n in np.shape(convert.as_expression(v))) > 1:
+        raise InputError('of a matrix there is only norm(M, "fro"); for other norms pass M.ravel()')
+    entries = _entries(v)
+    if term := _term(kind, entries):
+        return term
+    if kind == "norm":
+        return sqrt(entries @ entries)
+    return sum(map(abs, entries), 0 * ONE) if kind == "norm1" else maximum(*entries, *-entries)
+
+
+def geo_mean(v: PolynomialLike) -> Any:
+    """The geometric mean of entries that it keeps >= 0: concave in the decisions."""
+    entries = _entries(v)
+    return _term("geo_mean", entries) or math.prod(entries) ** Fraction(1, len(entries))
+
+
+def log_det(matrix: PolynomialLike) -> Any:
+    """log det of a symmetric matrix that it keeps positive definite: concave in the decisions."""
+    own = convert.symmetric_matrix(matrix)
+    if own.degree:
+        raise InputError(f"log_det takes decisions and numbers, not {', '.join(own.variables[:5])}")
+    return _term("log_det", own) or _value("log_det", np.array(own, dtype=float))
+
+
+def _entries(value: PolynomialLike) -> PolynomialArray:
+    entries = array_of(np.ravel(convert.as_expression(value)))
+    if not entries.size:
+        raise InputError("the vector is empty")
+    return entries
+
+
+def _term(kind: str, argument: PolynomialArray) -> Convex | None:
+    """None if it holds no decision, and so is an ordinary formula."""
+    if not any(isinstance(p, Polynomial) and p.has_decisions for p in argument.flat):
+        return None
+    if variables := argument.variables:
+        raise InputError(
+            f"{kind} takes affine functions of decisions, but these depend on {', '.join(variables[:5])}"
+        )
+    return Convex(0 * ONE, (Term(1, kind, argument.map(convert.as_polynomial)),))
+
+
+def _value(kind: str, v: Array) -> float:
+    if kind == "log_det":
+        values = np.linalg.eigvalsh(v)
+        return float(np.log(values).sum()) if values[0] > 0 else -math.inf
+    if kind == "geo_mean":
+        return float(np.exp(np.log(v).mean())) if v.min() > 0 else 0.0
+    return float(
+        v @ v
+        if kind == "sum_squares"
+        else np.linalg.norm(v, {"norm1": 1, "norm": 2}.get(kind, np.inf))
+    )
+
+
+New = Callable[[], Polynomial]
+
+
+def _arrow(corner: Polynomial, v: Sequence[Polynomial], diagonal: Polynomial) -> MatrixConstraint:
+    """v'v <= corner * diagonal, with both >= 0."""
+    matrix = np.full((len(v) + 1,) * 2, 0 * ONE)
+    np.fill_diagonal(matrix, [corner, *[diagonal] * len(v)])
+    matrix[0, 1:] = matrix[1:, 0] = [*v]
+    return MatrixConstraint(array_of(matrix))
+
+
+def _squares(v: PolynomialArray, t: Polynomial, new: New, scale: Polynomial = ONE) -> Iterator[Row]:
+    if len(v) <= LONGEST_ARROW:
+        yield _arrow(t, [*v], scale)
+        return
+    shares = [new() for _ in v]
+    yield from (_arrow(share, [entry], scale) for share, entry in zip(shares, v, strict=True))
+    yield Polynomial.sum(shares) <= t
+
+
+def _absolute(v: PolynomialArray, t: Polynomial, new: New) -> Iterator[Row]:
+    sizes = [new() for _ in v]
+    yield from (s * p <= size for p, size in zip(v, sizes, strict=True) for s in (1, -1))
+    yield Polynomial.sum(sizes) <= t
+
+
+def _mean(v: Sequence[Polynomial], t: Polynomial, new: New) -> Iterator[Row]:
+    """The list is filled up to a power of two with the mean itself."""
+    level = [*v, *[t] * (2 ** (len(v) - 1).bit_length() - len(v))]
+    if len(level) == 1:
+        yield from (t <= level[0], level[0] >= 0)
+    while len(level) > 1:
+        pairs = [*zip(level[::2], level[1::2], strict=True)]
+        level = [t if len(pairs) == 1 or a is b is t else new() for a, b in pairs]
+        yield from (_arrow(a, [c], b) for (a, b), c in zip(pairs, level, strict=True) if a is not t)
+
+
+def _log_det(matrix: PolynomialArray, t: Polynomial, new: New) -> Iterator[Row]:
+    n, root = len(matrix), new()
+    lower = np.array([[new() if j <= i else 0 * ONE for j in range(n)] for i in range(n)])
+    yield MatrixConstraint(
+        array_of(np.block([[matrix, lower], [lower.T, lower * np.eye(n, dtype=int)]]))
+    )
+    yield from _mean([*lower.diagonal()], root, new)
+    for _ in range(ROOTS):
+        square, root = root, new()
+        yield _arrow(square, [root], ONE)
+    total = -RULE_MARGIN * ONE
+    for node, weight in _radau():  # below (y - 1) / (node (y - 1) + 1) = (1 - 1 / that) / node
+        yield _arrow(node * (root - 1) + 1, [ONE], inverse := new())
+        total += weight / node * (1 - inverse)
+    yield t <= n * 2**ROOTS * total
+
+
+@cache
+def _radau() -> list[tuple[Fraction, Fraction]]:
+    """The rule on [0, 1] with a node at 1. It stays below the integral that is the logarithm."""
+    legendre = np.polynomial.Legendre
+    nodes = (legendre.basis(NODES) - legendre.basis(NODES - 1)).roots().real
+    weights = (1 + nodes) / (NODES * legendre.basis(NODES - 1)(nodes)) ** 2 / 2
+    return [
+        (round(Fraction(a), RULE_DIGITS), round(Fraction(b), RULE_DIGITS))
+        for a, b in zip((1 + nodes) / 2, weights, strict=True)
+    ]
+
+
+REPRESENTATIONS: dict[str, Callable[[Any, Polynomial, New], Iterator[Row]]] = {
+    "sum_squares": _squares,
+    "norm": lambda v, t, new: _squares(v, t, new, t),
+    "norm1": _absolute,
+    "norm_inf": lambda v, t, _: (s * p <= t for p in v for s in (1, -1)),
+    "geo_mean": _mean,
+    "log_det": _log_det,
+}

@@ -1,0 +1,92 @@
+"""Polynomial enclosures of functions, as steps that the kernel will accept."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+from sostools_py.algebra import intervals
+from sostools_py.algebra.intervals import EXACT_AT, Span
+from sostools_py.expressions.derivation import Limit, Step, Tangent, Taylor
+from sostools_py.kernel.contexts import Context
+
+DIGITS = 15  # of the ends and coefficients: as many as a float can tell apart
+WIDTH_DIGITS = 9  # of a span's width, below which its ends are rounded off
+PADDING = Fraction(1, 10**25)  # lets a checker with other arithmetic agree
+WIDEST_RATIO = 4  # of the ends of a span, above which a series of log or of a power is useless
+
+
+def rounded(value: Fraction, step: Fraction, up: bool) -> Fraction:
+    return -(-value // step) * step if up else value // step * step
+
+
+def _step(size: Fraction, digits: int) -> Fraction:
+    bits = size.numerator.bit_length() - size.denominator.bit_length()
+    return Fraction(10) ** (math.floor(bits * math.log10(2)) - digits)
+
+
+def outward(span: Span, is_exact: bool = False) -> Span:
+    """Short decimals. An end that `is_exact` and already short stays as it is."""
+    width = span[1] - span[0] if intervals.is_finite(span) else Fraction(0)
+    ends = []
+    for end, sign in zip(span, (-1, 1), strict=True):
+        if isinstance(end, Fraction) and not (is_exact and end.denominator < 10**6):
+            size = abs(end) if is_exact else max(abs(end), PADDING)
+            step = min(
+                max(_step(size, DIGITS), _step(width, WIDTH_DIGITS) * bool(width)), _step(size, 3)
+            )
+            end = rounded(end + sign * PADDING * size * (not is_exact), step, sign > 0)
+        ends.append(end)
+    return ends[0], ends[1]
+
+
+def middle(span: Span) -> Fraction:
+    step = _step(span[1] - span[0], 2)
+    return rounded((span[0] + span[1] + step) / 2, step, False)
+
+
+def limit(context: Context, name: str) -> Limit:
+    atom = context.definitions[name]
+    span = intervals.image(atom.kind, atom.exponent, [*map(context.known.span, atom.arguments)])
+    low, high = outward(span, atom.is_algebraic and not atom.is_root)
+    return Limit(
+        name, (max(low, Fraction(0)) if span[0] >= 0 and atom.kind == "power" else low, high)
+    )
+
+
+def exact_centre(context: Context, name: str) -> Fraction | None:
+    """The place where the function's series is rational, if its argument can be there."""
+    atom = context.definitions[name]
+    if not atom.arguments or atom.kind not in EXACT_AT:
+        return None
+    centre, (low, high) = Fraction(EXACT_AT[atom.kind][0]), context.known.span(atom.arguments[0])
+    return centre if low <= centre <= high else None
+
+
+def series(
+    context: Context, name: str, order: int, centre: Fraction | None = None
+) -> Iterator[Step]:
+    """About the middle of the argument's span by default. Nothing where a pole is near."""
+    atom = context.definitions[name]
+    span = low, high = context.known.span(atom.arguments[0])
+    if not (intervals.is_finite(span) and low < high):
+        return
+    is_chosen = centre is not None
+    if centre is None:
+        centre = middle(span)
+    if atom.kind in ("log", "power") and high > WIDEST_RATIO * low:
+        for place in (centre, high) if atom.kind == "log" else ():
+            value = intervals.image("log", atom.exponent, [(place, place)])
+            yield Tangent(name, place, outward(value, place == 1))
+        if not is_chosen:
+            return
+    rest = intervals.coefficient(atom.kind, atom.exponent, order, span)
+    radius, coefficients, error = max(centre - low, high - centre), [], Fraction(0)
+    is_exact = atom.kind in EXACT_AT and centre == EXACT_AT[atom.kind][0]
+    for k in range(order if intervals.is_finite(rest) else 0):
+        own = intervals.coefficient(atom.kind, atom.exponent, k, (centre, centre))
+        short = own if is_exact else outward(own)
+        coefficients.append(short[0])
+        error += (short[1] - short[0]) * radius**k
+    if coefficients:
+        error = rounded(error, _step(error, 1), True) if error else error
+        yield Taylor(name, centre, tuple(coefficients), outward(rest), error)

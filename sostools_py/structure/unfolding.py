@@ -1,0 +1,380 @@
+"""From a statement with formulas to polynomial problems, by steps that the kernel will follow.
+
+Alternatives become cases, and so do a few `abs`, `min` and `max`. Angles go to the circle, and
+denominators of known sign are cleared where that is cheaper than a new variable.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+
+import numpy as np
+
+from sostools_py.algebra import intervals, monomials as mono
+from sostools_py.arrays import Array
+from sostools_py.errors import InputError, TooLargeError, shortened
+from sostools_py.expressions import ONE, Constraint, Polynomial, derivation as steps
+from sostools_py.expressions.atoms import CHOICES
+from sostools_py.expressions.derivation import Derivation, Step
+from sostools_py.expressions.knowledge import shape
+from sostools_py.expressions.lifting import Lifted, polynomials_of
+from sostools_py.expressions.relations import direction
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import Atoms, Condition, Either, needed, variables_in
+from sostools_py.kernel.contexts import Context
+from sostools_py.kernel.definitions import choices_of
+from sostools_py.kernel.identities import Evidence
+from sostools_py.kernel.positivity import lower_bound
+from sostools_py.kernel.scope import assume
+from sostools_py.kernel.theorem import Refused
+from sostools_py.structure import enclosures
+from sostools_py.structure.ranges import with_box
+
+MOST_CASES = 256  # of the user's alternatives together
+LONGEST_CHOICE = 4  # values, up to which a choice that is not split gets its equation
+
+
+@dataclass
+class Branch:
+    """One case, with the steps that led to it from the last division."""
+
+    statement: Lifted
+    context: Context
+    proof: Derivation = field(default_factory=list)
+    atoms: Atoms = field(default_factory=dict)  # unfolded, and not yet eliminated
+    spare: frozenset[Hashable] = frozenset()  # constraints that others imply
+
+    def take(self, *new: Step) -> None:
+        for step in new:
+            self.context = self.context.after(step)
+            self.proof.append(step)
+            if isinstance(step, steps.Expand | steps.Rewrite | steps.Clear):
+                self.atoms = {k: a for k, a in self.atoms.items() if k != step.name}
+
+    def fork(self, context: Context | None = None) -> "Branch":
+        return replace(self, context=context or self.context, proof=[])
+
+    def divided(self, polynomial: Polynomial | None = None) -> list["Branch"]:
+        branches = [*map(self.fork, self.context.cases(polynomial))]
+        self.proof.append(steps.Cases(polynomial, [branch.proof for branch in branches]))
+        return branches
+
+    @property
+    def goal(self) -> Constraint:
+        assert isinstance(self.context.goal, Constraint)
+        return self.context.goal
+
+    @property
+    def box(self) -> Array:
+        """The evident range of each of the user's variables."""
+        spans = (self.context.known.span(Polynomial.variable(v)) for v in self.statement.variables)
+        ends = [
+            [max(-1e300, min(end, 1e300)) if isinstance(end, Fraction) else end for end in s]
+            for s in spans
+        ]
+        return np.array(ends, dtype=float).reshape(-1, 2)
+
+    def argument(self, name: str) -> Polynomial:
+        return self.context.definitions[name].arguments[0]
+
+    def is_constant(self, name: str) -> bool:
+        own = needed([Polynomial.variable(name)], self.context.definitions)
+        return name in own and own.keys() >= set(
+            variables_in(p for a in own.values() for p in a.arguments)
+        )
+
+    @property
+    def curves(self) -> list[str]:
+        """The functions that no polynomial equation defines."""
+        round_ones = {name for circle in self.statement.circles.values() for name in circle[:2]}
+        own = (k for k, atom in self.atoms.items() if not atom.is_algebraic and k not in round_ones)
+        return [name for name in own if not self.is_constant(name)]
+
+    def enclose(self, order: int, exactly: bool = False) -> None:
+        """Every function's range, and its series: if `exactly`, about its rational place."""
+        curves = self.curves
+        for name, atom in self.atoms.items():
+            if name in curves or atom.is_algebraic:
+                self.take(enclosures.limit(self.context, name))
+            if name in curves and order:
+                centre = enclosures.exact_centre(self.context, name) if exactly else None
+                self.take(*enclosures.series(self.context, name, order, centre))
+
+    def region(self) -> SemialgebraicSet:
+        """What is known, without repeats, and without what concerns only angles or constants."""
+        kept: dict[Hashable, tuple[Fraction, Condition]] = {}
+        for one in self.context.known.conditions:
+            if isinstance(one, Constraint) and self._matters(one):
+                key, scale, constant = shape(one.polynomial) if one.polynomial.degree else (0, 1, 0)
+                is_bound = one.relation in (">=", ">")
+                slack = Fraction(constant) / abs(scale)
+                key = (key, scale > 0) if is_bound else (direction(one.polynomial)[0], one.relation)
+                if (
+                    key not in kept
+                    or slack < kept[key][0]
+                    or (slack == kept[key][0] and one.relation == ">")
+                ):
+                    kept[key] = slack, one
+            elif not isinstance(one, Constraint | Either):
+                kept[id(one)] = Fraction(0), one
+        listed = [one for _, one in kept.values()]
+        constants = {name for name in self.context.definitions if self.is_constant(name)}
+        tying = [c for c in listed if not constants >= set(variables_in(polynomials_of([c])))]
+        used = needed(polynomials_of([self.context.goal, *tying]), self.context.definitions)
+        idle = constants - set(used)
+        return SemialgebraicSet.where(
+            c for c in listed if idle.isdisjoint(variables_in(polynomials_of([c])))
+        )
+
+    def _matters(self, one: Constraint) -> bool:
+        p, known = one.polynomial, self.context.known
+        if not p.degree:
+            return not one.is_true
+        if not self.statement.circles.keys().isdisjoint(p.variables):
+            return False
+        if one.relation == "!=":
+            return not (known.shows(p > 0) or known.shows(p < 0))
+        return direction(p) not in self.spare
+
+
+@dataclass
+class Unfolder:
+    """Subclasses prove better lemmas than a box gives."""
+
+    most_choices: int = 8  # cases into which abs, min and max may divide a branch
+    clears: str = "cheaper"  # denominators: "cheaper", "always" or "never"
+    needs_ranges: bool = True  # for algebraic functions too, which keeps the set compact
+
+    def branches(self, root: Branch) -> Iterator[Branch]:
+        """The cases that are not evidently settled."""
+        if isinstance(root.context.goal, Either):
+            root.take(steps.Deny())
+        if (count := _case_count(root.context.known.conditions)) > MOST_CASES:
+            raise TooLargeError(f"the alternatives make {count:,} cases, above {MOST_CASES}")
+        for case in self._alternatives(root):
+            for branch in self._choices(case, self._unfold(case)):
+                self._simplify(branch)
+                yield branch
+
+    def floor(self, branch: Branch, p: Polynomial) -> None:
+        """Take steps that make a lower bound on p evident, if they are found."""
+        scope = with_box(assume(branch.region()))
+        box = {
+            v: [*map(Fraction, scope.box[v])]
+            for v in p.variables
+            if all(map(math.isfinite, scope.box.get(v, intervals.LINE)))
+        }
+        axes = {v: ((a + b) / 2, (b - a) / 2 or Fraction(1)) for v, (a, b) in box.items()}
+        with suppress(Refused):
+            branch.take(steps.Cite(lower_bound(scope, (p, ONE), Fraction(0), axes, Evidence())))
+
+    def sign(self, branch: Branch, p: Polynomial) -> None:
+        """Likewise for a strict sign."""
+        for side in (p, -p):
+            if not self._has_sign(branch, p):
+                self.floor(branch, side)
+
+    def require_ranges(self, branch: Branch) -> None:
+        for name in branch.curves:
+            argument, known = branch.argument(name), branch.context.known
+            if not intervals.is_finite(known.span(argument)):
+                inner = needed([argument], branch.context.definitions)
+                own = variables_in([argument, *(p for a in inner.values() for p in a.arguments)])
+                loose = [
+                    v
+                    for v in own
+                    if v not in inner
+                    and not intervals.is_finite(known.span(Polynomial.variable(v)))
+                ]
+                shown = shortened(branch.statement.shown(Polynomial.variable(name)))
+                advice = (
+                    f"give {', '.join(loose)} a lower and an upper bound"
+                    if loose
+                    else "keep it away from its poles"
+                )
+                raise InputError(f"{shown} needs a bounded range of its argument: {advice}")
+
+    def _alternatives(self, branch: Branch) -> Iterator[Branch]:
+        if not any(isinstance(one, Either) for one in branch.context.known.conditions):
+            yield branch
+            return
+        for case in branch.divided():
+            if not case.context.known.is_contradictory:
+                yield from self._alternatives(case)
+
+    def _unfold(self, branch: Branch) -> list[str]:
+        """Returns the choices that are to be split."""
+        context, statement = branch.context, branch.statement
+        atoms = needed(
+            polynomials_of([context.goal, *context.known.conditions]), context.definitions
+        )
+        bases = [v for k in atoms for part in statement.expansions.get(k, ()) for v in part[:2]]
+        bases += [
+            v
+            for circle in statement.circles.values()
+            if atoms.keys() & set(circle[:2])
+            for v in circle[:2]
+        ]
+        atoms = needed(map(Polynomial.variable, [*atoms, *bases]), context.definitions)
+        atoms = {k: a for k, a in atoms.items() if all(map(context.known.shows, a.domain))}
+        choices = {k: len(choices_of(a)) for k, a in atoms.items() if a.kind in CHOICES}
+        if math.prod(choices.values()) > self.most_choices:
+            pressed = _pressed(context, atoms)
+            choices = {k: count for k, count in choices.items() if k not in pressed}
+        split = [*choices] * (math.prod(choices.values()) <= self.most_choices)
+        for name in (*split, *(k for k in atoms if k not in split)):
+            branch.take(
+                steps.Unfold(
+                    name, name not in split and choices.get(name, math.inf) <= LONGEST_CHOICE
+                )
+            )
+        branch.atoms = atoms
+        return split
+
+    def _choices(self, branch: Branch, names: list[str]) -> Iterator[Branch]:
+        if not names:
+            yield branch
+            return
+        values = choices_of(branch.context.definitions[names[0]])
+        for case, value in zip(branch.divided(), values, strict=True):
+            case.take(steps.Rewrite(names[0], value))
+            if not case.context.known.is_contradictory:
+                yield from self._choices(case, names[1:])
+
+    def _simplify(self, branch: Branch) -> None:
+        for name, parts in branch.statement.expansions.items():
+            if name in branch.atoms:
+                before = len(branch.context.known.conditions)
+                ends = [Polynomial.variable(name) * s + 1 for s in (1, -1)]
+                places = [
+                    k
+                    for k, c in enumerate(branch.context.known.conditions[:before])
+                    if isinstance(c, Constraint) and any(c.polynomial == e for e in ends)
+                ]
+                branch.take(steps.Expand(name, parts))
+                branch.spare |= {
+                    direction(p)
+                    for p in polynomials_of(branch.context.known.conditions[k] for k in places[-2:])
+                }
+        for circle in branch.statement.circles.values():
+            ends = [Polynomial.variable(v) * s + 1 for v in circle[:2] for s in (1, -1)]
+            branch.spare |= set(map(direction, ends))
+        inner = set(
+            variables_in(p for k in branch.atoms for p in branch.context.definitions[k].arguments)
+        )
+        curves = branch.curves
+        for name, atom in branch.atoms.items():
+            if name in curves:
+                self._bound(branch, branch.argument(name), atom.kind == "log")
+            elif atom.is_inverse:
+                self._give_sign(branch, branch.argument(name))
+            elif atom.is_root and len(branch.argument(name).terms.values) > 1:
+                branch.spare |= {direction(branch.argument(name))}
+            elif atom.kind in CHOICES and self.needs_ranges:
+                for p in branch.context.definitions[name].arguments:
+                    self._bound(branch, p)
+            is_constant = branch.is_constant(name)
+            if is_constant or (name in inner and not atom.is_root) or (name in inner and curves):
+                branch.take(enclosures.limit(branch.context, name))
+        self._clear(branch)
+        for name, atom in branch.atoms.items():
+            if (
+                atom.is_inverse
+                and self.needs_ranges
+                and self._has_sign(branch, branch.argument(name))
+            ):
+                self._bound(branch, branch.argument(name), True)
+            if atom.is_algebraic and (atom.is_inverse or self.needs_ranges):
+                branch.take(enclosures.limit(branch.context, name))
+
+    def _has_sign(self, branch: Branch, p: Polynomial) -> int:
+        return next((s for s in (1, -1) if branch.context.known.shows(s * p > 0)), 0)
+
+    def _give_sign(self, branch: Branch, p: Polynomial) -> None:
+        if not self._has_sign(branch, p):
+            before = len(branch.context.known.conditions)
+            self.sign(branch, p)
+            branch.spare |= set(
+                map(direction, polynomials_of(branch.context.known.conditions[before:]))
+            )
+
+    def _bound(self, branch: Branch, p: Polynomial, avoids_zero: bool = False) -> None:
+        """Its variables first, and then itself where their limits say too little."""
+        variables = [Polynomial.variable(v) for v in p.variables if v not in branch.atoms]
+        for one in (*variables, p):
+            for side in (one, -one):
+                low, high = branch.context.known.span(side)
+                touches = avoids_zero and one is p and low <= 0 < high and len(p.terms.values) > 1
+                if low == -math.inf or touches:
+                    self._by_one_constraint(branch, side)
+                if branch.context.known.span(side)[0] == -math.inf or touches:
+                    self.floor(branch, side)
+
+    @staticmethod
+    def _by_one_constraint(branch: Branch, p: Polynomial) -> None:
+        """A variable's bound from an inequality in which the other terms are bounded."""
+        known = branch.context.known
+        for one in known.conditions if p.terms.monomials.shape == (1, 1) else ():
+            if (
+                isinstance(one, Constraint)
+                and one.relation != "!="
+                and p.variables[0] in one.polynomial.variables
+            ):
+                slope = Fraction(one.polynomial.coefficient(p.variables[0])) / p.terms.numbers()[0]
+                if slope > 0 or (slope and one.relation == "=="):
+                    first = one.polynomial / slope
+                    if isinstance(low := known.span(p - first)[0], Fraction):
+                        branch.take(
+                            steps.Sum(first, p - first - enclosures.outward((low, low), True)[0])
+                        )
+                        return
+
+    def _clear(self, branch: Branch) -> None:
+        """The outermost first. What a function that is still to be enclosed holds must stay."""
+        definitions = branch.context.definitions
+        held = needed([p for k in branch.curves for p in definitions[k].arguments], definitions)
+        if self.clears != "always":
+            held = {**held, **needed([branch.goal.polynomial], definitions)}
+        trial = branch.fork()
+        for name, atom in reversed([*branch.atoms.items()]):
+            if atom.is_inverse and name not in held and self.clears != "never":
+                sign = self._has_sign(branch, branch.argument(name))
+                if sign or self.clears == "always":
+                    trial.take(steps.Clear(name, sign))
+        if trial.proof and (self.clears == "always" or _rows(trial) <= _rows(branch)):
+            branch.proof += trial.proof
+            branch.context, branch.atoms = trial.context, trial.atoms
+
+
+def _pressed(context: Context, atoms: Atoms) -> set[str]:
+    """The choices that everything pushes against their inequalities, so those are all they need."""
+    gains: dict[str, set[int]] = defaultdict(set)  # the signs with which growing is of use
+
+    def note(p: Polynomial, *signs: int) -> None:
+        for value, powers in intervals.listed(p.terms):
+            is_linear = sum(k for _, k in powers) == 1
+            for name, _ in powers:
+                gains[name] |= {s if value > 0 else -s for s in signs} if is_linear else {1, -1}
+
+    scalars = (c for c in context.known.conditions if isinstance(c, Constraint))
+    for one, sign in (*((c, 1) for c in scalars), (context.goal, -1)):
+        assert isinstance(one, Constraint)
+        note(one.polynomial, *([sign] if one.relation in (">=", ">") else [1, -1]))
+    for name, atom in reversed([*atoms.items()]):
+        for p in atom.arguments:
+            note(p, *(gains[name] if atom.kind in ("max", "min") else {1, -1}))
+    return {k for k, atom in atoms.items() if gains[k] <= {1 if atom.kind == "min" else -1}}
+
+
+def _rows(branch: Branch) -> int:
+    """Of a relaxation that has a chance to be exact."""
+    own = [branch.goal.polynomial, *branch.region().polynomials()]
+    degree = max(3, *(p.degree for p in own))
+    return mono.count_up_to(len(variables_in(own)), degree + degree % 2)
+
+
+def _case_count(conditions: tuple[Condition, ...]) -> int:
+    return math.prod(sum(map(_case_count, c.cases)) for c in conditions if isinstance(c, Either))
