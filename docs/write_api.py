@@ -21,7 +21,7 @@ INTERNAL = {
     *("with_decisions", "with_step"),
 }
 ALIASES = {
-    "PolynomialLike": "a polynomial, a quotient, a number, text, sympy, or nested lists of those",
+    "PolynomialLike": "a polynomial, a formula, a number, text, sympy, or nested lists of those",
     "ConstraintLike": "a constraint, text, a sympy relation, or nested lists of those",
     "VariablesLike": 'a variable, names such as "x y", a sympy symbol, or nested lists of those',
 }
@@ -49,6 +49,9 @@ def _entry(name: str, value: Any) -> Iterator[str]:
     yield f"### {name}"
     if name in ALIASES:
         yield f"The type of an argument that may be {ALIASES[name]}."
+        return
+    if name == "pi":
+        yield "The number, exactly, as a `Formula`."
         return
     if not inspect.isclass(value):
         yield f"`{name}{_signature(value)}`"

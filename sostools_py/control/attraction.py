@@ -57,9 +57,9 @@ def region_of_attraction(
     """
     with Runner.start(solver, time_limit, verbose) as runner:
         limits = SemialgebraicSet.of(within).map(Polynomial.to_exact)
-        dynamics, (degree,) = Dynamics.of(f, x), even_degrees(degree, 0)
-        point = equilibrium_of(equilibrium, dynamics.states)
-        dynamics = dynamics.at_rest(point)
+        point, (degree,) = equilibrium_of(equilibrium, convert.as_names(x)), even_degrees(degree, 0)
+        pieces = [one.at_rest(point) for one in Dynamics.pieces_of(f, x, False, point, limits)]
+        dynamics = next(one for one in pieces if one.applies_at(point)).nominal
         function = (
             _linearization(dynamics, point) if V is None else convert.as_known(V, "V").to_exact()
         )
@@ -82,6 +82,7 @@ def region_of_attraction(
             _weak_limits(limits, point),
             replace(runner, origin=point),
             function := _vanishing(function, point),
+            pieces,
         )
         rounds = convert.as_count(
             100 * (degree > function.degree) if rounds is None else rounds, "rounds"

@@ -12,12 +12,20 @@ from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.numbers import Number, as_fraction, as_number
 from sostools_py.algebra.terms import collect
 from sostools_py.arrays import Array
+from sostools_py.control import pieces
 from sostools_py.control.runner import Runner
 from sostools_py.errors import InputError, shortened
 from sostools_py.expressions import Polynomial, PolynomialArray, array_of, convert
 from sostools_py.expressions.builders import monomials
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
-from sostools_py.expressions.values import PointLike, PolynomialLike, VariablesLike, as_pair
+from sostools_py.expressions.values import (
+    Constraint,
+    PointLike,
+    PolynomialLike,
+    VariablesLike,
+    as_pair,
+    formula,
+)
 from sostools_py.proving.prove import prove
 
 ROUNDING = 1e-12  # an equilibrium given in floating point is one only to this relative accuracy
@@ -33,6 +41,8 @@ class Dynamics:
     is_discrete: bool = False
     is_rounded: bool = False  # it was given in floating point
     shift: float = 0.0  # the constant that was taken from it to make the equilibrium exact
+    guard: tuple[Constraint, ...] = ()  # where this piece of a system with functions applies
+    remainders: tuple[str, ...] = ()  # the parameters that stand for those of series
 
     @classmethod
     def of(cls, f: PolynomialLike, x: VariablesLike, is_discrete: bool = False) -> "Dynamics":
@@ -50,6 +60,40 @@ class Dynamics:
             states, array_of(numerators), math.prod(distinct, start=one), is_discrete, is_rounded
         )
 
+    @classmethod
+    def pieces_of(
+        cls,
+        f: PolynomialLike,
+        x: VariablesLike,
+        is_discrete: bool,
+        centre: Mapping[str, Fraction],
+        region: SemialgebraicSet,
+    ) -> list["Dynamics"]:
+        """For dynamics that may hold functions; see `pieces`."""
+        entries = [*np.ravel(convert.as_expression(f))]
+        return [
+            replace(
+                own := cls.of(rational, x, is_discrete),
+                is_rounded=own.is_rounded or piece.is_rounded,
+                shift=pieces.ROUNDING * piece.is_rounded,
+                guard=piece.guard,
+                remainders=piece.parameters,
+            )
+            for rational, piece in pieces.rational_pieces(entries, centre, region)
+        ]
+
+    @property
+    def nominal(self) -> "Dynamics":
+        """With each remainder in the middle of its range."""
+        zeros = dict.fromkeys(self.remainders, 0)
+        return replace(
+            self, numerators=self.numerators.subs(zeros), denominator=self.denominator.subs(zeros)
+        )
+
+    def applies_at(self, point: Mapping[str, Fraction]) -> bool:
+        values = (formula(c.polynomial, c.atoms).subs(point) for c in self.guard)
+        return all(value.variables or float(value) >= 0 for value in values)
+
     @property
     def x(self) -> PolynomialArray:
         return array_of(list(self.states))
@@ -61,7 +105,9 @@ class Dynamics:
 
     def at_rest(self, point: Mapping[str, Fraction]) -> "Dynamics":
         """Checks that the point is an equilibrium; what is left by rounding it is removed."""
-        bottom, corrected, shift = self.denominator.subs(point), [], 0.0
+        if not self.applies_at(point):
+            return self
+        bottom, corrected, shift = self.denominator.subs(point), [], self.shift
         if bottom.is_zero:
             raise InputError("the dynamics have a pole at the equilibrium")
         is_rounded = self.is_rounded or any(map(_is_rounded, point.values()))
@@ -91,7 +137,9 @@ class Dynamics:
         """None unless the denominator is proved to keep one sign on the set."""
         for sign in (1, -1):
             bottom = sign * self.denominator
-            if bottom == 1 or prove(bottom > 0, region.constraints(), **runner.options):
+            if bottom == 1 or prove(
+                bottom > 0, [*region.constraints(), *self.guard], **runner.options
+            ):
                 return replace(
                     self, numerators=array_of(sign * self.numerators), denominator=bottom
                 )
@@ -124,13 +172,23 @@ def _is_rounded(value: Fraction) -> bool:
     return isinstance(as_number(float(value)), float) and as_fraction(float(value)) == value
 
 
-def modes_of(f: Any, x: VariablesLike, is_discrete: bool) -> list[Dynamics]:
-    """One system, or a list of them."""
+def modes_of(
+    f: Any,
+    x: VariablesLike,
+    is_discrete: bool,
+    centre: Mapping[str, Fraction],
+    region: SemialgebraicSet,
+) -> list[Dynamics]:
+    """One system, or a list of them, each in its pieces."""
     is_nested = isinstance(f, list | tuple) and f and all(np.ndim(mode) > 0 for mode in f)
     is_nested = is_nested or (isinstance(f, np.ndarray) and f.ndim == 2)
     if is_nested and len(convert.as_names(x)) > 1 and all(np.size(mode) == 1 for mode in f):
         is_nested = False  # a column vector
-    return [Dynamics.of(mode, x, is_discrete) for mode in (f if is_nested else [f])]
+    return [
+        piece
+        for mode in (f if is_nested else [f])
+        for piece in Dynamics.pieces_of(mode, x, is_discrete, centre, region)
+    ]
 
 
 def equilibrium_of(given: PointLike | None, states: Sequence[str]) -> dict[str, Fraction]:

@@ -6,6 +6,7 @@ multiplies an unknown multiplier, so it is found by bisection.
 """
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -20,6 +21,7 @@ from sostools_py.control.rays import Rays, along
 from sostools_py.control.results import Region
 from sostools_py.control.runner import Runner
 from sostools_py.expressions import Polynomial, array_of
+from sostools_py.expressions.tasks import pieces_of
 from sostools_py.program.bilinear import bisection
 from sostools_py.program.program import Program
 from sostools_py.runtime.budget import OutOfTime
@@ -38,9 +40,13 @@ class LevelProblem:
         limits: tuple[Polynomial, ...],
         runner: Runner,
         start: Polynomial,
+        pieces: Sequence[Dynamics] = (),
     ) -> None:
+        """If the system has `pieces`, proofs are about those, and `dynamics` only guides."""
+        self._pieces = [piece for piece in pieces if piece.guard]
         sign = 1 if float(dynamics.denominator.subs(point)) > 0 else -1
         self.dynamics = replace(dynamics, numerators=array_of(sign * dynamics.numerators))
+        self._sign, self._own_limits = sign, len(limits)
         self.point, self.runner, self.rays = point, runner, Rays(point)
         bottom = sign * dynamics.denominator
         self.limits = [*limits, *[bottom - bottom.subs(point) / 1000] * (bottom.degree > 0)]
@@ -106,6 +112,21 @@ class LevelProblem:
             conditions.append(unknown - margin * (z @ z) ** ((lowest + 1) // 2))
         return conditions + self.limits
 
+    def _required(self, function: Polynomial) -> list[tuple[Polynomial, Any]]:
+        """Each condition, with the part of the region on which it must hold."""
+        positive, fall, *limits = self.conditions(function, function)
+        if not self._pieces:
+            return [(condition, ()) for condition in (positive, fall, *limits)]
+        margin = fall + self.dynamics.change(function)
+        bottoms = [(self._sign * one.denominator, one.guard) for one in self._pieces]
+        floor = self._sign * self.dynamics.denominator.subs(self.point) / 1000
+        return [
+            (positive, ()),
+            *((margin - self._sign * one.change(function), one.guard) for one in self._pieces),
+            *((limit, ()) for limit in limits[: self._own_limits]),
+            *((bottom - floor, guard) for bottom, guard in bottoms if bottom != 1),
+        ]
+
     def _proof(self, function: Polynomial, level: float, extra: int, exact: bool) -> Region | None:
         if level <= 0:
             return None
@@ -116,13 +137,13 @@ class LevelProblem:
     def _proved(self, function: Polynomial, level: float, extra: int, exact: bool) -> Region | None:
         program, inside = Program(), [function <= as_fraction(level)] if level < math.inf else []
         constraints: list[Any] = []
-        for condition in self.conditions(function, function):
+        for k, (condition, guard) in enumerate(self._required(function)):
             degree = max(
                 condition.degree + condition.degree % 2, function.degree + function.degree % 2
             )
-            is_fall = len(constraints) == 1
+            is_fall = 0 < k <= max(1, len(self._pieces))
             degree = max(degree, function.degree + 2 * is_fall) + extra * bool(constraints)
-            constraints.append(program.add_sos(condition, on=inside, degree=degree))
+            constraints.append(program.add_sos(condition, on=[inside, guard], degree=degree))
         solution = self.runner.proof(program, exact, extra > 0)
         if solution is None:
             return None
@@ -133,6 +154,6 @@ class LevelProblem:
             theorem=solution.theorem,
             V=function,
             level=level,
-            certificates=[solution.certificate(c) for c in constraints],
+            certificates=[solution.certificate(c) for c in pieces_of(constraints)],
             blocks=solution.blocks,
         )

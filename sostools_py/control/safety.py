@@ -4,12 +4,13 @@ If B' <= -rate * B for some constant rate, then B cannot cross zero from below.
 """
 
 from sostools_py.control import premises
-from sostools_py.control.dynamics import even_degrees, modes_of
+from sostools_py.control.dynamics import equilibrium_of, even_degrees, modes_of
 from sostools_py.control.results import Barrier
 from sostools_py.control.runner import OUT_OF_TIME, Runner
 from sostools_py.errors import InputError
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
-from sostools_py.expressions.values import ConstraintLike, PolynomialLike, VariablesLike
+from sostools_py.expressions.tasks import Task, pieces_of
+from sostools_py.expressions.values import ConstraintLike, PolynomialLike, VariablesLike, as_names
 from sostools_py.program.program import Program
 from sostools_py.status import Status
 
@@ -35,11 +36,12 @@ def barrier(
     As for `lyapunov`, `f` may list several modes, and `on` may bound uncertain parameters.
     """
     with Runner.start(solver, time_limit, verbose) as runner:
-        sets = [SemialgebraicSet.of(given) for given in (initial, unsafe)]
-        if any(one.is_everything for one in sets):
+        sets = [Task.read(given).conditions for given in (initial, unsafe)]
+        if not all(sets):
             raise InputError("the initial and the unsafe set each need at least one constraint")
-        modes = modes_of(f, x, False)
-        given = premises.with_assumptions(SemialgebraicSet.of(on), modes)
+        given = SemialgebraicSet.of(on)
+        modes = modes_of(f, x, False, equilibrium_of(None, as_names(x)), given)
+        given = premises.with_assumptions(given, modes)
         premises.require_inhabited(given, modes[0].states, runner)
         premises.require_invariance(region := given.relaxed(), modes, runner)
         signed = [mode.with_positive_denominator(region, runner) for mode in modes]
@@ -55,14 +57,15 @@ def barrier(
                 program = Program()
                 function = program.polynomial(modes[0].states, d)
                 constraints = [
-                    program.add_sos(
-                        sign * function - 1, on=[one.constraints(), region.constraints()]
-                    )
+                    program.add_sos(sign * function - 1, on=[one, region.constraints()])
                     for sign, one in zip((-1, 1), sets, strict=True)
                 ]
                 for mode in modes:
                     constraints.append(
-                        program.add_sos(-mode.change(function) - rate * function * speed, on=region)
+                        program.add_sos(
+                            -mode.change(function) - rate * function * speed,
+                            on=[region.constraints(), mode.guard],
+                        )
                     )
                 if solution := runner.proof(program, exact, d > degrees[0]):
                     return Barrier(
@@ -71,7 +74,7 @@ def barrier(
                         + " while it stays in the region" * (not region.is_everything),
                         theorem=solution.theorem,
                         B=solution[function],
-                        certificates=[solution.certificate(c) for c in constraints],
+                        certificates=[solution.certificate(c) for c in pieces_of(constraints)],
                         blocks=solution.blocks,
                     )
             runner = runner.for_further_tries()

@@ -23,7 +23,14 @@ from sostools_py.control.results import Stability
 from sostools_py.control.runner import OUT_OF_TIME, Runner
 from sostools_py.expressions import Polynomial, PolynomialArray
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
-from sostools_py.expressions.values import ConstraintLike, PointLike, PolynomialLike, VariablesLike
+from sostools_py.expressions.tasks import pieces_of
+from sostools_py.expressions.values import (
+    ConstraintLike,
+    PointLike,
+    PolynomialLike,
+    VariablesLike,
+    as_names,
+)
 from sostools_py.program.program import Program
 from sostools_py.runtime.budget import OutOfTime
 from sostools_py.status import Status
@@ -46,14 +53,17 @@ def lyapunov(
 ) -> Stability:
     """Prove an equilibrium of x' = f(x), or of x+ = f(x) if `discrete`, stable.
 
-    `f` holds polynomials or quotients; a list of such lists asks for one V common to all. `on`
+    `f` holds polynomials or formulas; a list of such lists asks for one V common to all. `on`
     holds a neighbourhood, equalities that the flow keeps, and the ranges of uncertain
     parameters, which are the variables of f that are not states.
     """
     with Runner.start(solver, time_limit, verbose) as runner:
-        modes, degrees = modes_of(f, x, discrete), even_degrees(degree, HIGHEST_DEGREE)
-        given = premises.with_assumptions(SemialgebraicSet.of(on), modes)
-        point, region = equilibrium_of(equilibrium, modes[0].states), given.relaxed()
+        point, given = equilibrium_of(equilibrium, as_names(x)), SemialgebraicSet.of(on)
+        modes, degrees = (
+            modes_of(f, x, discrete, point, given),
+            even_degrees(degree, HIGHEST_DEGREE),
+        )
+        region = (given := premises.with_assumptions(given, modes)).relaxed()
         modes = [mode.at_rest(point) for mode in modes]
         premises.require_neighbourhood(given, point, runner)
         premises.require_invariance(region, modes, runner)
@@ -92,8 +102,12 @@ def _search(
     constraints = [program.add_sos(function - _definite(program, z, degree), on=own)]
     for mode in modes:
         fall = -mode.change(function)
-        margin = _definite(program, z, max(2, fall.degree)) if is_asymptotic else 0
-        constraints.append(program.add_sos(fall - margin, on=region))
+        margin = (
+            _definite(program, z, max(2, fall.degree - bool(mode.remainders)))
+            if is_asymptotic
+            else 0
+        )
+        constraints.append(program.add_sos(fall - margin, on=[region.constraints(), mode.guard]))
     solution = runner.proof(program, exact, is_optional)
     if solution is None:
         return None
@@ -111,7 +125,7 @@ def _search(
         theorem=solution.theorem,
         V=solution[function],
         is_asymptotic=is_asymptotic,
-        certificates=[solution.certificate(c) for c in constraints],
+        certificates=[solution.certificate(c) for c in pieces_of(constraints)],
         blocks=solution.blocks,
     )
 

@@ -8,6 +8,7 @@ from typing import Any
 from sostools_py.errors import InputError, shortened
 from sostools_py.expressions.convert import as_conditions
 from sostools_py.expressions.functions import pi
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.expressions.values import (
     Condition,
     Constraint,
@@ -148,5 +149,7 @@ def pieces_of(value: object) -> Iterator[Any]:
         isinstance(value, str | bytes | dict) or is_sympy(value)
     ):
         yield from (piece for item in value for piece in pieces_of(item))
+    elif isinstance(value, SemialgebraicSet):
+        yield from value.constraints()
     elif value is not None:
         yield value

@@ -506,6 +506,9 @@ class Formula:
     def __neg__(self) -> Any:
         return formula(-self.polynomial, self.atoms)
 
+    def __hash__(self) -> int:
+        return hash(self.polynomial)
+
     def __pos__(self) -> Formula:
         return self
 
@@ -529,9 +532,9 @@ class Formula:
     def refusal(self) -> NotPolynomialError:
         """The error for a place that needs a polynomial."""
         first = labels_of(self.atoms)[next(iter(self.atoms))]
-        cause = "it divides by" if first.is_divisor else "it holds"
+        cause = "divides by {}. Multiply the denominator out" if first.is_divisor else "holds {}"
         return NotPolynomialError(
-            f"{shortened(self)} is not a polynomial: {cause} {shortened(first.text)}"
+            f"{shortened(self)} is not a polynomial: it {cause.format(shortened(first.text))}"
         )
 
     def subs(self, replacements: Mapping[Any, PolynomialLike]) -> Any:

@@ -12,7 +12,7 @@ from sostools_py.arrays import Array
 from sostools_py.errors import InputError, SOSError
 from sostools_py.expressions import Polynomial
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
-from sostools_py.expressions.values import PolynomialLike, as_pair
+from sostools_py.expressions.values import PolynomialLike, formula, parts_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,8 +60,7 @@ class Plane:
 
     def values(self, expression: PolynomialLike) -> Array:
         points = np.stack([self.x, self.y], axis=-1)
-        top, bottom = (p.evaluate(points, self.variables) for p in as_pair(expression))
-        return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom != 0)
+        return formula(*parts_of(expression)).evaluate(points, self.variables)
 
     def shade(self, region: SemialgebraicSet, colour: str, label: str) -> None:
         """Fill where the inequalities hold, and draw the equalities' curves within that."""

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sostools_py.arrays import Array
-from sostools_py.control.dynamics import Dynamics
 from sostools_py.control.frequency import frequencies
 from sostools_py.control.results import Design
 from sostools_py.errors import InputError
@@ -35,18 +34,18 @@ def phase_portrait(
     ax: Axes | None = None,
 ) -> Any:
     """The flow of a planar system, with a result's region, barrier or Lyapunov levels."""
-    dynamics = Dynamics.of(f, x)
-    canvas.require_plane(dynamics.states)
+    field, states = np.ravel(convert.as_expression(f)), convert.as_names(x)
+    canvas.require_plane(states)
+    if len(field) != len(states):
+        raise InputError(f"the dynamics have {len(field)} entries, but there are 2 states")
     function, level = getattr(result, "V", None), getattr(result, "level", math.inf)
     is_region = function is not None and level < math.inf
     if limits is None:
         limits = (
-            _extent(level - convert.as_polynomial(function), dynamics.states)
-            if is_region
-            else [(-3, 3)] * 2
+            _extent(level - convert.as_polynomial(function), states) if is_region else [(-3, 3)] * 2
         )
-    plane = canvas.Plane(ax, dynamics.states, limits)
-    u, v = (plane.values(top / dynamics.denominator) for top in dynamics.numerators)
+    plane = canvas.Plane(ax, states, limits)
+    u, v = map(plane.values, field)
     plane.ax.streamplot(
         plane.x, plane.y, u, v, color=canvas.GREY, linewidth=0.6, arrowsize=0.8, zorder=0
     )

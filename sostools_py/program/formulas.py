@@ -29,13 +29,12 @@ def polynomial_cases(
             highest = max(p.degree for p in map(branch.argument, branch.curves))
             orders = [n for n in ORDERS if n * highest <= (degree or ORDERS[-1])] or ORDERS[:1]
             branch.take(*(Unfold(name, True) for name in branch.curves if highest == 1))
-            branch.enclose(
-                next((n for n in orders if _is_close(branch, n)), orders[-1]), exactly=True
-            )
+            tries = ((n, exactly) for exactly in (True, False) for n in orders)
+            branch.enclose(*next((t for t in tries if _is_close(branch, *t)), (orders[-1], False)))
         yield branch.goal.polynomial, branch.region().relaxed()
 
 
-def _is_close(branch: Branch, order: int) -> bool:
+def _is_close(branch: Branch, order: int, exactly: bool) -> bool:
     for name in branch.curves:
         atom, span = (
             branch.context.definitions[name],
@@ -44,7 +43,7 @@ def _is_close(branch: Branch, order: int) -> bool:
         rest, values = (
             intervals.coefficient(atom.kind, atom.exponent, k, span) for k in (order, 0)
         )
-        centre = enclosures.exact_centre(branch.context, name)
+        centre = enclosures.exact_centre(branch.context, name) if exactly else None
         radius = (
             (span[1] - span[0]) / 2 if centre is None else max(span[1] - centre, centre - span[0])
         )

@@ -271,7 +271,8 @@ class Program:
                 groups.append([self._linear(bound <= 0), *rows])
             else:
                 groups += [[self._linear(one)] for one in as_constraints(piece)]
-        handles = [[*map(self._append, group)][0] for group in groups]
+        handles = [self._append(group[0]) for group in groups]
+        self._constraints += (ProgramConstraint(row) for group in groups for row in group[1:])
         is_single = isinstance(constraint, Constraint | MatrixConstraint | ConvexConstraint | str)
         return handles[0] if is_single and len(handles) == 1 else handles
 

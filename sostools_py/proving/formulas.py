@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 from sostools_py.arrays import Array
 from sostools_py.certificates.derived import DerivedCertificate
 from sostools_py.errors import TooLargeError, shortened
-from sostools_py.expressions import Polynomial
+from sostools_py.expressions import Constraint, Polynomial
 from sostools_py.expressions.derivation import Cite, Deny, Unfold
 from sostools_py.expressions.lifting import FALSE, Lifted
 from sostools_py.kernel.contexts import Context, claims_hold
@@ -52,6 +52,9 @@ def formula_proof(
             degree=degree,
             denial=Graph(statement.denying(k)),
         )
+        if isinstance(claim, Constraint) and claim.relation in (">=", ">") and claim is not FALSE:
+            given = (*statement.given, *statement.claims[:k])
+            prover.lowering = Graph(replace(statement, given=given, objective=claim.polynomial))
         root, point = Branch(statement, Context.of(statement, claim, statement.claims[:k])), None
         try:
             if prover.settles(root):
@@ -101,6 +104,7 @@ def _undefined(statement: Lifted, domain: Any, point: Point | None) -> str:
 class _Prover(Prover):
     degree: int | None
     denial: Graph  # the set where the claim fails
+    lowering: Graph | None = None  # the set, with the claim's left side as its objective
     most_choices: int = 16
     clears: str = "always"
     needs_ranges: bool = False
@@ -138,7 +142,15 @@ class _Prover(Prover):
 
     def _try_near(self, variables: Any, values: Any) -> None:
         start = self.denial.points_from([*variables], np.array([[*map(float, values)]]))
-        self._try(np.vstack([start, self.denial.projected(start, self.budget)]))
+        if theorem := self.denial.member(start[0]):
+            raise _Refuted(theorem)
+        self._try(self.denial.projected(start, self.budget))
+        if self.lowering is not None:
+            end = self.lowering.projected(
+                self.lowering.descended(start[0], self.budget)[None], self.budget
+            )
+            if theorem := next(filter(None, map(self.denial.member, end)), None):
+                raise _Refuted(theorem)
 
     def _directly(self, branch: Branch, budget: Budget) -> bool:
         if branch.context.is_closed:

@@ -266,6 +266,8 @@ class Unfolder:
             variables_in(p for k in branch.atoms for p in branch.context.definitions[k].arguments)
         )
         curves = branch.curves
+        for name in filter(branch.is_constant, branch.atoms):
+            branch.take(enclosures.limit(branch.context, name))
         for name, atom in branch.atoms.items():
             if name in curves:
                 self._bound(branch, branch.argument(name), atom.kind == "log")
@@ -276,8 +278,7 @@ class Unfolder:
             elif atom.kind in CHOICES and self.needs_ranges:
                 for p in branch.context.definitions[name].arguments:
                     self._bound(branch, p)
-            is_constant = branch.is_constant(name)
-            if is_constant or (name in inner and not atom.is_root) or (name in inner and curves):
+            if name in inner and (curves or not atom.is_root):
                 branch.take(enclosures.limit(branch.context, name))
         self._clear(branch)
         for name, atom in branch.atoms.items():

@@ -147,11 +147,11 @@ def test_a_duality_gap_is_not_hidden(read):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (GAMS.replace("POWER(y,3)", "exp(y)"), "line 7.*exp|exp.*line 7"),
+        (GAMS.replace("POWER(y,3)", "errorf(y)"), "line 7.*errorf"),
         (GAMS.replace("2*objvar", "z"), "line 8"),
-        (GAMS.replace("y**2", "1/y"), "not a polynomial"),
+        (GAMS.replace("y**2", "y/0"), "division by zero"),
         (GAMS.replace("y**2", "y**2**3"), "ambiguous"),
-        (GAMS.replace("y**2", "y**0.5"), "line 9"),
+        (GAMS.replace("y**2", "sqr(y, 2)"), "line 9"),
         (GAMS.replace("Positive", "Integer"), "not supported"),
         (GAMS.replace("$offlisting", "$include more.gms"), "directive"),
         (GAMS.replace("= -1;", "= -1,5;"), "point"),

@@ -160,7 +160,7 @@ def test_planted_zeros(seed):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_planted_solution_is_never_proved_away(seed, monkeypatch):
-    from sostools_py.proving import prove
+    from sostools_py.proving import polynomials as prove
 
     random = np.random.default_rng(seed)
     point = {name: Fraction(int(random.integers(-40, 40)), 7) for name in "xy"}
@@ -201,5 +201,7 @@ def test_rounding_error_refutes_nothing(claim):
 def test_irrational_constants_are_not_rounded_into_a_proof():
     import sympy
 
-    with pytest.raises(sos.InputError, match="pi"):
-        sos.prove(sympy.pi * sympy.Symbol("x") ** 2 <= 3.141592653589793 * sympy.Symbol("x") ** 2)
+    square = sympy.Symbol("x") ** 2
+    assert sos.prove(sympy.pi * square <= 3.141592653589793 * square).status == "refuted"
+    with pytest.raises(sos.NotPolynomialError, match="pi"):
+        sos.decompose(sympy.pi * square, exact=True)

@@ -15,11 +15,15 @@ SETS = {">=": ">=0", "==": "=0"}
 def to_poema(problem: Problem) -> str:
     places = {name: k for k, name in enumerate(problem.variable_order(), start=1)}
     if problem.claim is not None or not isinstance(problem.objective, Polynomial | None):
-        raise FormatError("POEMA files hold no claims and no quotients; write a text file")
+        raise FormatError("POEMA files hold no claims, quotients or functions; write a text file")
     entries = []
     for one in problem.constraints:
         if not isinstance(one, Constraint) or one.relation not in SETS:
-            raise FormatError("POEMA files hold no strict or matrix constraints; write a text file")
+            raise FormatError(
+                "POEMA files hold no strict or matrix constraints and no cases; write a text file"
+            )
+        if one.atoms:
+            raise FormatError("POEMA files hold no quotients or functions; write a text file")
         p = one.polynomial
         scale = _without_tens(p.terms.denominator)  # leaves the set as it is
         entries.append(_entry(SETS[one.relation], p * scale, places))

@@ -1,0 +1,141 @@
+"""Derivations: the kernel and the standalone checker each refuse a step that does not follow."""
+
+import copy
+import json
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+import mpmath
+import numpy as np
+import pytest
+
+import sostools_py as sos
+from sostools_py.algebra import intervals
+from sostools_py.certificates import checker
+from sostools_py.certificates.derived import DerivedCertificate
+from sostools_py.expressions import derivation as steps
+from sostools_py.expressions.lifting import Lifted, Multiple
+from sostools_py.expressions.tasks import Task
+from sostools_py.kernel.contexts import Context, claims_hold
+from sostools_py.kernel.formula_points import member_of
+from sostools_py.kernel.theorem import Refused
+from sostools_py.structure import enclosures
+
+x, u1 = sos.variables("x u1")
+F = Fraction
+
+
+def lifted(claim, given):
+    return Lifted.of(Task.read(given, claims=claim), None, "prove")
+
+
+def verdicts(statement, *proofs):
+    """Whether the kernel and the checker accept."""
+    try:
+        by_kernel = bool(claims_hold(statement, proofs))
+    except Refused:
+        by_kernel = False
+    return by_kernel, DerivedCertificate(statement, proofs, None).verify()
+
+
+@pytest.mark.parametrize("kind", ["sin", "cos", "exp", "log", "tanh", "power"])
+@pytest.mark.parametrize("order", [0, 1, 2, 5])
+def test_coefficients_hold_the_true_derivatives(kind, order):
+    exponent, random = F(17, 20) if kind == "power" else F(1), np.random.default_rng(order)
+    function = getattr(mpmath, kind) if kind != "power" else lambda t: t ** (mpmath.mpf(17) / 20)
+    entry = {"name": "u", "function": kind, "exponent": str(exponent), "arguments": [{"x": "1"}]}
+    for width in (0, F(1, 7), 3):
+        low = F(int(random.integers(1, 90)), 13)
+        ours = intervals.coefficient(kind, exponent, order, (low, low + width))
+        theirs = checker.Definition(entry).coefficient(order, (low, low + width))
+        for place in (low + width * F(k, 4) for k in range(5)):
+            with mpmath.workdps(100):
+                true = mpmath.taylor(
+                    function, mpmath.mpf(place.numerator) / place.denominator, order
+                )
+                value = F(mpmath.nstr(true[-1], 90))
+            for low_end, high_end in (ours, theirs):
+                assert low_end - F(1, 10**70) <= value <= high_end + F(1, 10**70)
+        assert width or ours[1] - ours[0] < 1e-30
+
+
+def test_a_range_must_hold_the_values():
+    statement = lifted("exp(x) <= 2.72", "0 <= x <= 1")
+    assert verdicts(statement, [steps.Limit("u1", (F(0), F(272, 100)))]) == (True, True)
+    assert verdicts(statement, [steps.Limit("u1", (F(0), F(271, 100)))]) == (False, False)
+    assert verdicts(statement, []) == (False, False)
+
+
+def test_a_series_must_be_close_and_bound_its_remainder():
+    statement = lifted("x >= 0", ["0 <= x <= 1", "exp(x) >= 0"])
+    (good,) = enclosures.series(Context.of(statement, statement.claims[0]), "u1", 2)
+    assert verdicts(statement, [good]) == (True, True)
+    for change in (
+        {"error": F(0)},
+        {"rest": (good.rest[0], good.rest[1] * F(99, 100))},
+        {"centre": good.centre + F(1, 10**6)},
+        {"coefficients": good.coefficients[:1]},
+    ):
+        assert verdicts(statement, [replace(good, **change)]) == (False, False)
+
+
+def test_a_denominator_is_cleared_only_by_its_sign():
+    positive, unsigned = (lifted("1/x > 0", given) for given in ("x > 0", "x != 0"))
+    assert verdicts(positive, [], [steps.Clear("u1", 1)]) == (True, True)
+    for step in (steps.Clear("u1", 1), steps.Clear("u1", 0)):
+        assert verdicts(unsigned, [], [step]) == (False, False)
+    assert verdicts(lifted("sqrt(x) >= 0", []), [], [steps.Unfold("u1")]) == (False, False)
+
+
+def test_all_cases_are_needed_and_values_must_be_known():
+    statement = lifted("abs(x) - x >= 0", [])
+    cases = [[steps.Rewrite("u1", x)], [steps.Rewrite("u1", -x)]]
+    for proofs, is_valid in ((cases, True), (cases[:1], False), (cases[::-1], False)):
+        assert (
+            verdicts(statement, [steps.Unfold("u1"), steps.Cases(None, proofs)]) == (is_valid,) * 2
+        )
+    assert verdicts(statement, cases[0]) == (False, False)
+    assert verdicts(lifted("x >= 1", "sin(x) >= 0"), [steps.Sum(x - 1, 0 * x)]) == (False, False)
+
+
+def test_angles_must_add_up():
+    statement = lifted("sin(2*x) == 2*sin(x)*cos(x)", [])
+    ((name, parts),) = statement.expansions.items()
+    assert verdicts(statement, [steps.Expand(name, parts)]) == (True, True)
+    for wrong in (parts[0]._replace(times=3), Multiple(parts[0].cosine, parts[0].sine, 2)):
+        assert verdicts(statement, [steps.Expand(name, (wrong,))]) == (False, False)
+
+
+def test_a_cited_theorem_must_apply():
+    found = sos.prove("x^3 >= 1", "x >= 1")
+    cite = steps.Cite(found.theorem, found.certificate)
+    assert verdicts(lifted("x^3 >= 1", ["x >= 1", "sin(x) <= 1"]), [cite]) == (True, True)
+    assert verdicts(lifted("x^3 >= 1", ["x >= 0", "sin(x) <= 1"]), [cite]) == (False, False)
+
+
+def test_points():
+    statement = lifted("x >= 0", ["cos(x) == x"])
+    equation = statement.given[0].polynomial
+    assert member_of(statement, {"x": F("0.7390851332")}, {"x": F(1, 10**9)}, [equation])
+    for radii, equations in (({"x": F(1, 10**12)}, [equation]), ({}, [])):
+        with pytest.raises(Refused):
+            member_of(statement, {"x": F("0.7390851332")}, radii, equations)
+    with pytest.raises(Refused):  # tan jumps from one sign to the other
+        pole = lifted("x >= 0", ["tan(x) == 0"])
+        member_of(pole, {"x": F("1.57")}, {"x": F(1, 100)}, [pole.given[-1].polynomial])
+
+
+def test_the_frozen_sample_and_its_definitions():
+    path = Path(__file__).parents[1] / "samples" / "certificate_v2_formulas.json"
+    assert sos.load_certificate(path).definitions == {
+        "u1": "abs(x - 1)",
+        "u2": "(x + 2)^(-1)",
+        "u3": "exp(x)",
+    }
+    document = json.loads(path.read_text())
+    for k, change in enumerate([{"function": "sin"}, {"exponent": "1/2"}, {"function": "tanh"}]):
+        damaged = copy.deepcopy(document)
+        damaged["definitions"][k] |= change
+        with pytest.raises(checker.Rejected):
+            checker.check(damaged)
