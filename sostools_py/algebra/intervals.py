@@ -25,7 +25,7 @@ HIGHEST_ROOT = 12  # a power with a larger denominator is enclosed, like exp
 EXACT_AT = {"sin": (0, 0), "cos": (0, 1), "exp": (0, 1), "log": (1, 0), "tanh": (0, 0)}
 
 
-def is_finite(span: Span) -> bool:
+def is_finite(span: Sequence[Any]) -> bool:
     return not any(isinstance(end, float) for end in span)
 
 

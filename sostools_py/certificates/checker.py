@@ -317,7 +317,7 @@ class Definition:
         else:
             x = Fraction(round((x - round(x / (2 * pi())) * 2 * pi()) * 10**70), 10**70)
             odd = int(kind == "sin")
-            y = sum(
+            y = Fraction(0) + sum(
                 Fraction((-1) ** k * x ** (2 * k + odd), math.factorial(2 * k + odd))
                 for k in range(40)
             )
@@ -633,7 +633,7 @@ class Context:
 
     def expand(self, step: dict[str, Any], own: Definition, t: Poly) -> None:
         """De Moivre's formula."""
-        real, imaginary, total, product = ONE, {}, {}, self.work.product
+        real, imaginary, total, product = ONE, combination(), combination(), self.work.product
         for part in step["parts"]:
             sine, cosine, count = (
                 self.definitions[part["sine"]],

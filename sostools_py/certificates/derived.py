@@ -104,7 +104,8 @@ class DerivedCertificate(Composite):
     def to_document(self) -> dict[str, Any]:
         if not self.is_exact:
             raise InputError(
-                "this certificate is numerical, and only exact ones can be saved: ask for exact=True"
+                "this certificate is numerical, and only exact ones can be saved: "
+                "ask for exact=True"
             )
         definitions = [
             {

@@ -300,7 +300,7 @@ def _require_scalars(*values: object) -> None:
         raise InputError("a constraint stands where a number is expected")
 
 
-def _compared(relation: str, left: object, right: object) -> object:
+def _compared(relation: str, left: Any, right: Any) -> object:
     _require_scalars(left, right)
     return RELATIONS[relation](left, right)
 

@@ -5,6 +5,8 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
+import numpy as np
+
 from sostools_py.algebra import intervals
 from sostools_py.algebra.intervals import LINE, Span
 from sostools_py.expressions.relations import direction
@@ -105,7 +107,7 @@ class Knowledge:
 def shape(polynomial: Polynomial) -> tuple[Hashable, Fraction, Fraction]:
     """A key for m, and a and c, with polynomial == a m + c. A variable's key is its name."""
     exact = polynomial.terms.exact()
-    rest = Polynomial(exact.take(exact.monomials.any(axis=1)))
+    rest = Polynomial(exact.take(np.flatnonzero(exact.monomials.any(axis=1))))
     key, scale = direction(rest)
     is_variable = rest.terms.monomials.shape == (1, 1)
     return (

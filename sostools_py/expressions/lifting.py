@@ -226,9 +226,9 @@ class _Angles:
         """The constant of which all the slopes are small whole multiples."""
         first = next(iter(slopes.values()))
         ratios = {
-            k: Fraction(p.terms.numbers()[-1]) / first.terms.numbers()[-1]
+            k: Fraction(p.terms.numbers()[-1]) / Fraction(first.terms.numbers()[-1])
             for k, p in slopes.items()
-        }  # type: ignore[operator]
+        }
         scale = math.lcm(*(ratio.denominator for ratio in ratios.values()))
         scale *= 1 if self._number(first) > 0 else -1
         multiples = {name: int(ratio * scale) for name, ratio in ratios.items()}

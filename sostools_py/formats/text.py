@@ -62,9 +62,8 @@ def parse_problem(text: str) -> Problem:
         is_text=True,
     )
     fields |= {"objective": task.objective} if "objective" in fields else {}
-    return Problem(
-        **fields | {"constraints": task.conditions, "claim": next(iter(task.claims), None)}
-    )
+    fields.update(constraints=task.conditions, claim=next(iter(task.claims), None))
+    return Problem(**fields)
 
 
 def _add(fields: dict[str, Any], kind: str, body: str, number: int) -> None:

@@ -43,7 +43,8 @@ def member_of(
         middles, widths = (ends[0] + ends[1]) / 2, (ends[1] - ends[0]) / 2
         inverse = np.frompyfunc(Fraction, 1, 1)(np.linalg.pinv(middles[:, 1:].astype(float)))
         image = (
-            abs(inverse @ middles - np.eye(*middles.shape, 1, dtype=int)) + abs(inverse) @ widths
+            abs(inverse @ middles - np.eye(len(radii), len(radii) + 1, 1, int))
+            + abs(inverse) @ widths
         )
         require(min(radii.values()) > 0 and (image.sum(axis=1) < 1).all(), "Krawczyk's test fails")
     known, solved = Knowledge(limits=box), {direction(p)[0] for p in equations}
@@ -100,7 +101,7 @@ def graphs(statement: Lifted) -> Iterator[SemialgebraicSet]:
     """For each case with algebraic functions only, the set of its points with their values."""
 
     def cases(conditions: Sequence[Condition]) -> Iterator[list[Condition]]:
-        own = (
+        own: Iterator[list[list[Condition]]] = (
             [c for case in one.cases for c in cases(case)] if isinstance(one, Either) else [[one]]
             for one in conditions
         )

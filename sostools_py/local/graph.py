@@ -1,9 +1,10 @@
 """Formulas in floating point: their values and slopes, and points of a set that they describe."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -74,7 +75,7 @@ def _slope(atom: Atom, arguments: Array, value: Array, floor: Array) -> Array:
     if atom.kind == "power":
         base = arguments if atom.is_inverse else np.maximum(arguments, floor)
         return float(atom.exponent) * base ** float(atom.exponent - 1)
-    slopes = {
+    slopes: dict[str, Callable[[Array], Array]] = {
         "abs": np.sign,
         "sin": np.cos,
         "cos": lambda x: -np.sin(x),
@@ -152,11 +153,13 @@ class Graph:
                     best = np.nan_to_num(misses, nan=np.inf).argmin(axis=0), np.arange(len(points))
                     miss, relations = np.maximum(miss, misses[best]), relations + own[best]
                 elif isinstance(one, MatrixConstraint):
-                    k = np.array([next(places) for _ in one.matrix.flat]).reshape(one.matrix.shape)
+                    k: Any = np.array([next(places) for _ in one.matrix.flat]).reshape(
+                        one.matrix.shape
+                    )
                     least = np.linalg.eigvalsh(np.nan_to_num(values[:, k]))[:, 0]
                     miss = np.maximum(miss, -least / allowed[:, k].sum(axis=(1, 2)))
                 else:
-                    k, relation = next(places), one.relation
+                    k, relation = int(next(places)), one.relation
                     value = abs(values[:, k]) if relation in ("==", "!=") else values[:, k]
                     relations[:, k] = {">=": 1, ">": 1, "==": 2, "!=": 0}[relation]
                     own = (value if relation == "==" else -value) / allowed[:, k]
@@ -200,7 +203,7 @@ class Graph:
 
         if not 0 < len(start) <= MOST_VARIABLES or not np.isfinite(start).all():
             return start
-        sizes, latest = np.maximum(abs(start), 1.0), {}
+        sizes, latest = np.maximum(abs(start), 1.0), dict[int, tuple[bytes, Array]]()
         with np.errstate(all="ignore"):
             relations = self._misses(start[None])[1][0]
             norms = (

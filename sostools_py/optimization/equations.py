@@ -114,7 +114,7 @@ class _Formulas:
             region, own, self._options, self._wants_all, self._exact, budget
         )
         points = self._graph.checked(self._graph.points_from(found.variables, found.points))[0]
-        is_same = np.isclose(points[:, None], self._points, 1e-12, 1e-14).all(axis=2).any(axis=1)
+        is_same = np.any(np.all(np.isclose(points[:, None], self._points, 1e-12, 1e-14), 2), 1)
         self._points = np.vstack([self._points, points[~is_same]])
         if isinstance(found.theorem, Empty):
             branch.take(Cite(found.theorem, found.certificate))

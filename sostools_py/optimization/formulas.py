@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra.numbers import as_fraction, rounded_down
+from sostools_py.algebra.numbers import as_fraction, rounded_down, short_fraction
 from sostools_py.arrays import Array
 from sostools_py.certificates.derived import DerivedCertificate
 from sostools_py.errors import TooLargeError
@@ -33,11 +33,13 @@ from sostools_py.optimization.stages import further
 from sostools_py.runtime.budget import Budget, OutOfTime, cutoff_at
 from sostools_py.status import Status
 from sostools_py.structure.frame import Frame
+from sostools_py.structure.ranges import implied_ranges
 from sostools_py.structure.unfolding import MOST_CASES, Branch
 
 SAMPLES, DESCENTS = 200, 4  # random points, and the best of them that start a descent
 CLOSED = 0.9  # of the tolerance; half as much if a rational bound is to fit below
 TIE = 0.01  # of the tolerance: values this close are equally good
+ABOVE_BEST = 0.01  # relative; a cut this far above the best value leaves the set an interior
 LONG_DESCENTS = 0.15  # the share of the time that the first descents may take
 
 
@@ -84,7 +86,7 @@ class _Search:
         for k, piece in enumerate(plain):
             if piece.own_bound < self._ceiling and self._unbounded is None:
                 share = budget.remaining / (len(plain) - k + bool(curved))
-                self._climb(piece, budget.at_most(share))
+                self._climb(self._below_best(piece), budget.at_most(share))
         if curved and self._unbounded is None:
             self._refinement = Refinement(
                 how.options.solver,
@@ -139,6 +141,20 @@ class _Search:
             )
             if is_new or not piece.depth % 4:
                 self._descend(start[0], self._budget)
+
+    def _below_best(self, piece: Piece) -> Piece:
+        """Its part up to just above the best value, if that is bounded and the whole is not."""
+        if not len(self._values) or _is_compact(piece.leaf):
+            return piece
+        room = ABOVE_BEST * max(1.0, abs(self._value))
+        divider = piece.leaf.goal.polynomial - short_fraction(
+            self._value + room, self._value + 2 * room
+        )
+        parts = [Piece.of(piece.branch.fork(c)) for c in piece.branch.context.cases(divider)]
+        if not _is_compact(parts[1].leaf):
+            return piece
+        piece.divider, piece.parts = divider, parts
+        return parts[1]
 
     def _climb(self, piece: Piece, budget: Budget) -> None:
         goal, region = piece.leaf.goal.polynomial, piece.leaf.region()
@@ -204,7 +220,7 @@ class _Search:
         pieces, statement = self._pieces, self._statement
         level = -math.inf if pieces is None else min((p.bound for p in pieces), default=math.inf)
         if isinstance(level, Fraction):
-            is_true = self._values >= level - Fraction(0.1 * tolerance(float(level)))
+            is_true = self._values >= float(level) - 0.1 * tolerance(float(level))
             self._points, self._values = self._points[is_true], self._values[is_true]
             if self._how.exact and self._refinement:
                 level = level_below(level, 0.4 * tolerance(float(level)))
@@ -278,6 +294,12 @@ class _Search:
             history=history,
             **fields,
         )
+
+
+def _is_compact(branch: Branch) -> bool:
+    region = branch.region()
+    variables = variables_in([branch.goal.polynomial, *region.polynomials()])
+    return bool(implied_ranges(region, variables).is_bounded.all())
 
 
 def _multipliers(statement: Lifted, points: Array) -> list[list[Any]]:

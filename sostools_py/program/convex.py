@@ -58,7 +58,8 @@ class Convex:
         factor = None if isinstance(other, Convex) else convert.as_polynomial(other)
         if factor is None or factor.degree or factor.has_decisions:
             raise NotConvexError(
-                f"{shortened(self)} times {shortened(other)} is not convex: only numbers may multiply it"
+                f"{shortened(self)} times {shortened(other)} is not convex: "
+                "only numbers may multiply it"
             )
         number = as_fraction(factor.constant_term)
         terms = (term._replace(weight=term.weight * number) for term in self.terms if number)
@@ -200,7 +201,8 @@ def _term(kind: str, argument: PolynomialArray) -> Convex | None:
         return None
     if variables := argument.variables:
         raise InputError(
-            f"{kind} takes affine functions of decisions, but these depend on {', '.join(variables[:5])}"
+            f"{kind} takes affine functions of decisions, "
+            f"but these depend on {', '.join(variables[:5])}"
         )
     return Convex(0 * ONE, (Term(1, kind, argument.map(convert.as_polynomial)),))
 

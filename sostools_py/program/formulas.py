@@ -19,7 +19,7 @@ ACCURACY = 1e-3  # of a function's range: a series this close is not made longer
 def polynomial_cases(
     task: Task, degree: int | None
 ) -> Iterator[tuple[Polynomial, SemialgebraicSet]]:
-    """If each target is >= 0 on its set, so is the objective wherever it is defined on the user's."""
+    """If each target is >= 0 on its set, so is the objective where it is defined on the given."""
     statement, unfolder = Lifted.of(task, None, "add_sos"), Unfolder(clears="always")
     for branch in unfolder.branches(
         Branch(statement, Context.of(statement, statement.objective >= 0))

@@ -110,7 +110,7 @@ class Branch:
             if isinstance(one, Constraint) and self._matters(one):
                 key, scale, constant = shape(one.polynomial) if one.polynomial.degree else (0, 1, 0)
                 is_bound = one.relation in (">=", ">")
-                slack = Fraction(constant) / abs(scale)
+                slack = Fraction(constant) / abs(Fraction(scale))
                 key = (key, scale > 0) if is_bound else (direction(one.polynomial)[0], one.relation)
                 if (
                     key not in kept
