@@ -20,6 +20,7 @@ _indices: dict[str, int] = {}
 _lock = threading.Lock()
 
 Facts: TypeAlias = frozenset[tuple[str, str]]  # what sympy assumes of names, such as ("t", ">")
+WHOLE = "whole"  # the fact that a variable is an integer
 DUMMY = "dummy "  # the fact, with an index, that a symbol is distinct from all of its name
 
 

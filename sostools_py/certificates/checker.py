@@ -13,7 +13,8 @@ side is >= 0. The denominator and the monoid are positive there, and so the targ
 target is the claim's polynomial, or -1, in which case no point satisfies the constraints.
 
 A document of version 2 is about formulas. It names each function by a new variable, and leads by
-small steps to such identities; `Context` says what each step does.
+small steps to such identities; `Context` says what each step does. Version 3 adds integer
+variables, and trees of boxes that bound an objective; see `Tree`.
 """
 
 import copy
@@ -29,7 +30,7 @@ from typing import Any
 Monomial = tuple[tuple[str, int], ...]
 Poly = dict[Monomial, Fraction]
 
-FORMAT, VERSION, FORMULA_VERSION = "sostools_py certificate", 1, 2
+FORMAT, VERSION, FORMULA_VERSION, TREE_VERSION = "sostools_py certificate", 1, 2, 3
 MAX_EXPONENT, MAX_DIGITS = 10_000, 200_000  # so a hostile file cannot take all memory
 BASE_WORK, WORK_PER_CHARACTER = 2_000_000, 1_000  # what a file may ask of us, by its size
 ONE: Poly = {(): Fraction(1)}
@@ -133,7 +134,9 @@ def check(document: Any) -> str:
     try:
         require(document["format"] == FORMAT, "this is not a certificate file", Malformed)
         version = document["version"]
-        if version == FORMULA_VERSION:
+        if version == TREE_VERSION and "tree" in document:
+            return Tree(document).check()
+        if version in (FORMULA_VERSION, TREE_VERSION):
             return check_formulas(document)
         require(version == VERSION, f"format version {version!r:.20} is not supported", Malformed)
         constraints = [condition(entry) for entry in document["constraints"]]
@@ -152,8 +155,10 @@ def check(document: Any) -> str:
         raise Malformed(f"a field is missing or has the wrong form ({error!r:.80})") from None
 
 
-def statement(claim: Any, constraints: list[tuple[str, Any]]) -> str:
+def statement(claim: Any, constraints: list[tuple[str, Any]], integers: Any = ()) -> str:
     where = "".join(f"\n    {show(*constraint)}" for constraint in constraints)
+    require(all(name.isidentifier() for name in integers), "a name is none", Malformed)
+    where += "".join(f"\n    {name} is whole" for name in integers)
     if claim is None:
         return f"no real point satisfies{where}"
     return f"{show(*claim)}\n" + (f"at every real point where{where}" if where else "everywhere")
@@ -424,6 +429,7 @@ class Context:
         self.limits: dict[Any, Span] = {}
         self.nonzero: set[Any] = set()
         self.is_empty = False
+        self.integers: list[str] = []
 
     def fork(self, conditions: list[tuple[str, Any]]) -> "Context":
         other = copy.copy(self)
@@ -494,7 +500,7 @@ class Context:
         for step in proof:
             if step["step"] == "cases":
                 return self.divide(step)
-            if step["step"] in ("cite", "sum", "deny"):
+            if step["step"] in ("cite", "sum", "deny", "round"):
                 getattr(self, step["step"])(step)
                 continue
             require(step["step"] in STEPS_ON_A_NAME, "a step is unknown", Malformed)
@@ -518,10 +524,21 @@ class Context:
 
     def cite(self, step: dict[str, Any]) -> None:
         part = step["certificate"]
-        require(part["version"] == VERSION, "a part is not one identity", Malformed)
+        is_tree = part["version"] == TREE_VERSION and "tree" in part
+        require(is_tree or part["version"] == VERSION, "a part is no identity or tree", Malformed)
         check(part)
         self.need(*map(condition, part["constraints"]))
-        self.learn(FALSE if part["claim"] is None else condition(part["claim"]))
+        if is_tree:
+            require(set(part["integers"]) <= set(self.integers), "a variable is not whole")
+            self.learn(tree_claim(part) or FALSE)
+        else:
+            self.learn(FALSE if part["claim"] is None else condition(part["claim"]))
+
+    def round(self, step: dict[str, Any]) -> None:
+        require(step["variable"] in self.integers, "a variable is not whole")
+        for x in (combination((sign, variable(step["variable"]))) for sign in (1, -1)):
+            if (end := self.span(x)[0]) > -math.inf:
+                self.learn((">=", combination((1, x), (-math.ceil(end), ONE))))
 
     def sum(self, step: dict[str, Any]) -> None:
         first, second = polynomial(step["first"]), polynomial(step["second"])
@@ -733,20 +750,358 @@ def check_formulas(document: dict[str, Any]) -> str:
     given, claims = ([*map(condition, document[key])] for key in ("constraints", "claims"))
     require(len(claims) == len(document["proofs"]) > 0, "a claim has no proof")
     work = Arithmetic(BASE_WORK + WORK_PER_CHARACTER * len(json.dumps(document["proofs"])))
+    integers = [*document["integers"]] if document["version"] == TREE_VERSION else []
     for k, proof in enumerate(document["proofs"]):
         context, used = (
             Context(definitions, claims[k], work).fork(given + claims[:k]),
             names_in(claims[k]),
         )
+        context.integers = integers
         for one in reversed(listed):
             if one.name in used:
                 require(all(map(context.shows, one.domain())), "the claim may be undefined")
                 used |= inner[one.name]
         context.follow(proof)
     named = "".join(f"\n    {one.name} = {one.text}" for one in listed)
-    return statement(None if claims[-1] == FALSE else claims[-1], given) + f"\nwith{named}" * bool(
-        named
-    )
+    return statement(
+        None if claims[-1] == FALSE else claims[-1], given, integers
+    ) + f"\nwith{named}" * bool(named)
+
+
+# Trees. A row maps (i, j), with i <= j, to the coefficient of z_i z_j, and z_0 is 1.
+
+Row = dict[tuple[int, int], Fraction]
+STEPS_IN_A_TREE = ("begin", "narrow", "round", "combine", "cite", "split")
+
+
+def tree_claim(document: dict[str, Any]) -> tuple[str, Poly] | None:
+    if document["bound"] is None:
+        return None
+    objective = polynomial(document["objective"])
+    return ">=", combination((1, objective), (-number(document["bound"]), ONE))
+
+
+def exactly(value: Any) -> Fraction:
+    """A float in a tree stands for its binary value."""
+    require(type(value) in (int, float), "a number is none", Malformed)
+    return Fraction(value)
+
+
+class Tree:
+    """Suppose that some point has an objective below the bound. Then so has one in an open cell.
+
+    z holds the variables and their `products`. Each step narrows or splits a cell, and loses no
+    such point. A cell goes when it is shown to have none, and in the end none may be left.
+    """
+
+    def __init__(self, document: dict[str, Any]) -> None:
+        self.document, self.names = document, [*document["variables"]]
+        self.work = Arithmetic(BASE_WORK + WORK_PER_CHARACTER * len(json.dumps(document)))
+        self.given = [*map(condition, document["constraints"])]
+        require(
+            all(relation in (">=", "==") for relation, _ in self.given), "a relation is unknown"
+        )
+        require(len(set(self.names)) == len(self.names), "a name is used twice")
+        self.objective = polynomial(document["objective"])
+        self.bound: Any = math.inf if document["bound"] is None else number(document["bound"])
+        self.monomials: list[Monomial] = [(), *(((name, 1),) for name in self.names)]
+        definitions = []
+        for i, j in map(self.pair, document["products"]):
+            definitions.append(
+                ({(0, len(self.monomials)): Fraction(1), (i, j): Fraction(-1)}, True)
+            )
+            self.monomials.append(times(self.monomials[i], self.monomials[j]))
+        pairs = [*map(self.pair, document["splits"])]
+        splits = {times(self.monomials[i], self.monomials[j]): (i, j) for i, j in pairs}
+        listed = [(">=", combination((-1, self.objective))), *self.given]
+        self.rows = [({splits[m]: c for m, c in p.items()}, r == "==") for r, p in listed]
+        self.rows += definitions
+        box = [(Fraction(1), Fraction(1)), *[LINE] * (len(self.monomials) - 1)]
+        self.lattices: dict[int, tuple[int, int]] = {}
+        for j, offset, step in document["lattices"]:
+            require(type(offset) is type(step) is int and step > 0, "no lattice", Malformed)
+            box[self.place(j, 1)] = self.lattice_range(j, offset, step)
+            self.lattices[j] = offset, step
+        if mirror := [self.names[self.place(j, 1) - 1] for j in document["mirror"]]:
+            for relation, p in listed:
+                parities = {sum(k for name, k in m if name in mirror) % 2 for m in p}
+                require(parities <= {0} or (relation, parities) == ("==", {1}), "no symmetry")
+            low, high = box[j := document["mirror"][0]]
+            box[j] = max(low, Fraction(0)), high
+        self.first, self.ceiling = box, self.highest_below()
+        self.cells = {1: [box[0], *[LINE] * (len(box) - 1)]}
+
+    def place(self, j: Any, least: int = 0) -> int:
+        require(type(j) is int and least <= j < len(self.monomials), "a variable is unknown")
+        return int(j)
+
+    def pair(self, places: list[int]) -> tuple[int, int]:
+        i, j = sorted(map(self.place, places))
+        return i, j
+
+    def lattice_range(self, j: int, offset: int, step: int) -> Span:
+        """It is whole, or solves a quadratic, or is free and can move to an end at no loss."""
+        if j > len(self.names):
+            factors = self.pair(self.document["products"][j - len(self.names) - 1])
+            require(
+                (offset, step) == (0, 1) and all(k in self.lattices for k in factors), "no lattice"
+            )
+            return LINE
+        name, ends = self.names[j - 1], (Fraction(offset), Fraction(offset + step))
+        if (offset, step) == (0, 1) and name in self.document["integers"]:
+            return ends if self.is_two_valued(name, ends) else LINE
+        if self.is_two_valued(name, ends):
+            return ends
+        low, high = LINE
+        for relation, p in (one for one in self.given if name in names_in(one)):
+            require(relation == ">=" and p.keys() <= {(), self.monomials[j]}, "no lattice")
+            end = -p.get((), 0) / p[self.monomials[j]]
+            low, high = (max(low, end), high) if p[self.monomials[j]] > 0 else (low, min(high, end))
+        for m, c in self.objective.items():
+            require(dict(m).get(name, 0) < 2 or (m == ((name, 2),) and c < 0), "no lattice")
+        require((low, high) == ends, "no lattice")
+        return ends
+
+    def is_two_valued(self, name: str, ends: Span) -> bool:
+        sides = (combination((1, variable(name)), (-end, ONE)) for end in ends)
+        own = multiple_of(self.work.product(*sides))[0]
+        self.work.allowance -= len(self.given)
+        return any(
+            r == "==" and ((name, 2),) in p and multiple_of(p)[0] == own for r, p in self.given
+        )
+
+    def highest_below(self) -> Any:
+        """The objective's highest value below the bound, if all its variables lie on lattices."""
+        places, total = {name: j for j, name in enumerate(self.names, 1)}, dict(ONE)
+        self.is_strict = True
+        for m, c in self.objective.items():
+            lattices = [(name, self.lattices.get(places[name])) for name, k in m for _ in range(k)]
+            if not all(own for _, own in lattices) or self.bound == math.inf:
+                return self.bound
+            lines = [
+                combination((own[0], ONE), (own[1], variable(v))) for v, own in lattices if own
+            ]
+            if sum(len(line) > 1 for line in lines) > 8:
+                return self.bound
+            add(total, self.work.product({(): c}, *lines))
+        origin = total.pop((), Fraction(0)) - 1
+        top = math.gcd(*(c.numerator for c in total.values()))
+        if not (spacing := Fraction(top, math.lcm(*(c.denominator for c in total.values())))):
+            return self.bound
+        self.is_strict = False
+        return origin + (math.ceil((self.bound - origin) / spacing) - 1) * spacing
+
+    def check(self) -> str:
+        for step in self.document["tree"]:
+            require(
+                step["step"] in STEPS_IN_A_TREE,
+                "a step is unknown",
+                Malformed,
+            )
+            if (box := self.cells.pop(key := step["cell"], None)) is None:
+                continue
+            self.spend(len(box))
+            if step["step"] == "split":
+                j, point = self.place(step["variable"], 1), exactly(step["point"])
+                require(
+                    type(key) is int and not {2 * key, 2 * key + 1} & self.cells.keys(),
+                    "a cell is there already",
+                )
+                low, high = box[j]
+                for k, span in enumerate([(low, min(high, point)), (max(low, point), high)]):
+                    self.cells[2 * key + k] = [*box[:j], span, *box[j + 1 :]]
+            else:
+                self.keep(
+                    step,
+                    box,
+                    box if step["step"] == "round" else getattr(self, step["step"])(step, box),
+                )
+        require(not self.cells, "a cell is left open")
+        return statement(tree_claim(self.document), self.given, self.document["integers"])
+
+    def spend(self, amount: int) -> None:
+        self.work.allowance -= amount
+        require(self.work.allowance >= 0, "following the tree takes too long", Malformed)
+
+    def keep(self, step: dict[str, Any], old: list[Span], new: list[Span] | None) -> None:
+        """The cell takes the ends that the file gives, which must be no tighter than ours."""
+        if new is None:
+            return
+        new = [*new]
+        for j, (offset, size) in self.lattices.items():
+            low, high = ((end - offset) / size for end in new[j])
+            new[j] = (
+                low if type(low) is float else Fraction(offset + size * math.ceil(low)),
+                high if type(high) is float else Fraction(offset + size * math.floor(high)),
+            )
+        if any(low > high for low, high in new):
+            return
+        box = [[*span] for span in old]
+        for side, sign in enumerate((1, -1)):
+            for j, end in step[("low", "high")[side]]:
+                box[self.place(j, 1)][side] = exactly(end)
+                require(sign * box[j][side] <= sign * new[j][side], "a range does not follow")
+        self.cells[step["cell"]] = [(low, high) for low, high in box]
+
+    def begin(self, step: dict[str, Any], _: list[Span]) -> list[Span] | None:
+        return self.narrow(step, self.first)
+
+    def narrow(self, _: dict[str, Any], box: list[Span]) -> list[Span] | None:
+        rows = [row for row, _ in self.rows[1:]]
+        rows += [{ij: -c for ij, c in row.items()} for row, is_zero in self.rows if is_zero]
+        return self.narrowed(rows + self.below(self.rows[0][0], Fraction(1)), box)
+
+    def below(self, row: Row, weight: Fraction) -> list[Row]:
+        """row + weight * objective >= 0, with the ceiling in the objective's place."""
+        if weight and self.ceiling == math.inf:
+            return []
+        return [row | {(0, 0): row.get((0, 0), 0) + (weight and weight * self.ceiling)}]
+
+    def term_tops(self, row: Row, box: list[Span]) -> list[Any]:
+        self.spend(len(row))
+        spans = (
+            span_power(box[i], 2) if i == j else span_product(box[i], box[j]) if i else box[j]
+            for i, j in row
+        )
+        return [span_product((c, c), span)[1] for c, span in zip(row.values(), spans, strict=True)]
+
+    def narrowed(self, rows: list[Row], box: list[Span]) -> list[Span] | None:
+        """With the other terms of a row at their maxima, each term limits its factors."""
+        floors = {(j, sign): sign * box[j][sign < 0] for j in range(len(box)) for sign in (1, -1)}
+        for row in rows:
+            tops = self.term_tops(row, box)
+            total, endless = sum(t for t in tops if t != math.inf), tops.count(math.inf)
+            if not endless and total < 0:
+                return None
+            for ((i, j), c), top in zip(row.items(), tops, strict=True):
+                if j and c and endless == (top == math.inf):
+                    for x, sign, end in limits_from(i, j, c, (0 if endless else top) - total, box):
+                        floors[x, sign] = max(floors[x, sign], end)
+        return [(floors[j, 1], -floors[j, -1]) for j in range(len(box))]
+
+    def combine(self, step: dict[str, Any], box: list[Span]) -> list[Span] | None:
+        """A sum of cuts and squares, in d = z - centre. `kernel/cuts.py` lists the kinds."""
+        centre, total, weight = (
+            [*map(exactly, step["centre"])],
+            dict[tuple[int, int], Any](),
+            Fraction(0),
+        )
+        require(len(centre) == len(box) and centre[0] == 1, "the centre does not fit", Malformed)
+
+        def product(w: Fraction, i: int, p: Fraction, j: int, q: Fraction) -> None:
+            """w (z_i - p)(z_j - q)."""
+            self.spend(4)
+            for a, x in [(0, centre[i] - p), (i, 1)][: 1 + bool(i)]:
+                for b, y in [(0, centre[j] - q), (j, 1)][: 1 + bool(j)]:
+                    total[min(a, b), max(a, b)] = total.get((min(a, b), max(a, b)), 0) + w * x * y
+
+        def factor(f: int) -> tuple[int, int, Fraction]:
+            end = box[self.place(f // 2, 1)][f % 2]
+            require(type(end) is not float, "a factor is infinite")
+            return 1 - 2 * (f % 2), f // 2, end
+
+        def pair(w: Fraction, f: int, g: int) -> None:
+            (s, i, p), (t, j, q) = factor(f), factor(g)
+            product(w * s * t, i, p, j, q)
+
+        for *numbers, w in ([*map(exactly, cut)] for cut in step["cuts"]):
+            (kind, a, b, c), is_zero = map(int, numbers), False
+            if kind == 0:
+                require(a >= 0 and (a or not b), "a row is unknown")
+                (row, is_zero), weight = self.rows[a], weight + w * (a == 0)
+                sign, k, end = factor(b) if b else (1, 0, Fraction(0))
+                for (i, j), value in row.items():
+                    require(not (i and k), "a row cannot be multiplied")
+                    product(w * sign * value, j, Fraction(0), i or k, end)
+            elif kind == 1:
+                pair(w, a, b)
+            elif kind == 2:
+                widths = [factor(f | 1)[2] - factor(f & ~1)[2] for f in (a, b, c)]
+                pair(w * widths[2], a ^ 1, b ^ 1)
+                pair(w * widths[1], a, c)
+                pair(-w * widths[0], b ^ 1, c)
+            else:
+                offset, size = self.lattices.get(self.place(a, 1), (0, 0)) if kind == 4 else (0, 0)
+                p = Fraction(offset + b * size) if size else numbers[2]
+                is_zero = bool(size and p <= box[self.place(a, 1)][0] and box[a][1] <= p + size)
+                product(w, self.place(a, 1), p, a, p + size)
+            require(w >= 0 or is_zero, "a weight is negative")
+        for places, roots in step["squares"]:
+            self.spend(len(roots) * len(places) ** 2 // 16 + len(places) ** 2)
+            roots = [[*map(exactly, root)] for root in roots]
+            unit = math.lcm(*(x.denominator for root in roots for x in root))
+            columns = [[int(root[k] * unit) for root in roots] for k in range(len(places))]
+            for k, i in enumerate(map(self.place, places)):
+                for m, j in enumerate(places[: k + 1]):
+                    value = Fraction(
+                        sum(map(int.__mul__, columns[k], columns[m])) * (1 + (m < k)), unit**2
+                    )
+                    total[min(i, j), max(i, j)] = total.get((min(i, j), max(i, j)), 0) + value
+        near = [
+            box[0],
+            *(span_sum(span, (-c, -c)) for span, c in zip(box[1:], centre[1:], strict=True)),
+        ]
+        rows = self.below(total, weight)
+        if weight and self.is_strict and any(sum(self.term_tops(row, near)) == 0 for row in rows):
+            return None
+        if (found := self.narrowed(rows, near)) is None:
+            return None
+        return [
+            found[0],
+            *(span_sum(span, (c, c)) for span, c in zip(found[1:], centre[1:], strict=True)),
+        ]
+
+    def cite(self, step: dict[str, Any], box: list[Span]) -> list[Span] | None:
+        """An identity about the objective or a variable, on a set that holds the cell's points."""
+        part = step["certificate"]
+        require(part["version"] == VERSION, "a part is not one identity", Malformed)
+        check(part)
+        for relation, p in map(condition, part["constraints"]):
+            rest = combination((1, p), (1, self.objective)) if relation == ">=" else {(("", 1),): 1}
+            is_cut = rest.keys() <= {()} and rest.get((), 0) >= self.ceiling
+            is_given = (
+                is_cut or (relation, p) in self.given or self.holds_on_lattice(relation, p, box)
+            )
+            require(is_given, "a premise is not given")
+        if part["claim"] is None:
+            return None
+        relation, p = condition(part["claim"])
+        require(relation == ">=", "a claim is no bound")
+        if (rest := combination((1, self.objective), (-1, p))).keys() <= {()}:
+            least = rest.get((), 0)
+            if least > self.ceiling or least >= self.bound:
+                return None
+        places = {m: j for j, m in enumerate(self.monomials[: len(self.names) + 1])}
+        is_linear = p.keys() <= places.keys()
+        return self.narrowed([{(0, places[m]): c for m, c in p.items()}] if is_linear else [], box)
+
+    def holds_on_lattice(self, relation: str, p: Poly, box: list[Span]) -> bool:
+        if relation not in (">=", "==") or len(own := names_in((relation, p))) != 1:
+            return False
+        low, high = box[j := self.names.index(own.pop()) + 1]
+        if j not in self.lattices or type(high - low) is float:
+            return False
+        self.spend(int(high - low + 2) * sum(1 + k for m in p for _, k in m))
+        points = range(math.ceil(low), math.floor(high) + 1)
+        values = [sum(c * x ** sum(k for _, k in m) for m, c in p.items()) for x in points]
+        return all(v >= 0 if relation == ">=" else v == 0 for v in values)
+
+
+def limits_from(i: int, j: int, c: Fraction, needed: Fraction, box: list[Span]) -> Any:
+    """(x, sign, end) with sign * z_x >= end, from c z_i z_j >= needed."""
+    for x, y in {(i, j), (j, i)}:
+        for sign in (1, -1) if x else ():
+            low, high = span_product((sign * c, sign * c), box[y])
+            if low >= 0 and (divisor := high if needed > 0 else low):
+                yield x, sign, Fraction(0) if divisor == math.inf else needed / divisor
+            elif low >= 0 and needed > 0:
+                yield x, sign, math.inf
+    if i == j and (square := needed / c) >= 0:
+        whole = math.isqrt(square.numerator * square.denominator << 200)
+        root = Fraction(whole + (c < 0 < square), square.denominator << 100)
+        for sign in (1, -1):
+            if c < 0 or sign * box[i][sign < 0] > -root:
+                yield i, sign, -root if c < 0 else root
 
 
 def show(relation: str, value: Any) -> str:

@@ -88,7 +88,9 @@ class DerivedCertificate(Composite):
     @cached_property
     def headline(self) -> str:  # type: ignore[override]
         own = self._lifted
-        region = ", ".join(map(own.shown, own.stated))
+        region = ", ".join(
+            [*map(own.shown, own.stated), *(f"{v} is whole" for v in sorted(own.integers))]
+        )
         if own.claims[-1] is FALSE:
             return f"no real point satisfies {region}"
         return own.shown(own.claims[-1]) + (f" wherever {region}" if region else " everywhere")
@@ -102,11 +104,7 @@ class DerivedCertificate(Composite):
             return False
 
     def to_document(self) -> dict[str, Any]:
-        if not self.is_exact:
-            raise InputError(
-                "this certificate is numerical, and only exact ones can be saved: "
-                "ask for exact=True"
-            )
+        require_exact(self)
         definitions = [
             {
                 "name": name,
@@ -116,14 +114,24 @@ class DerivedCertificate(Composite):
             }
             for name, atom in self._lifted.definitions.items()
         ]
+        integers = sorted(self._lifted.integers)
+        has_trees = integers or any(isinstance(part, Composite) for part in self.parts)
         return {
             "format": checker.FORMAT,
-            "version": checker.FORMULA_VERSION,
+            "version": checker.TREE_VERSION if has_trees else checker.FORMULA_VERSION,
+            **({"integers": integers} if has_trees else {}),
             "definitions": definitions,
             "constraints": [*map(encode_condition, self._lifted.given)],
             "claims": [*map(encode_condition, self._lifted.claims)],
             "proofs": _encoded(self._proofs),
         }
+
+
+def require_exact(certificate: Certificate) -> None:
+    if not certificate.is_exact:
+        raise InputError(
+            "this certificate is numerical, and only exact ones can be saved: ask for exact=True"
+        )
 
 
 def _citations(proof: Derivation) -> Iterator[steps.Cite]:

@@ -71,4 +71,6 @@ def encode(certificate: Content) -> dict[str, Any]:
 
 
 def to_json(document: dict[str, Any]) -> str:
-    return json.dumps(document, indent=1, ensure_ascii=False) + "\n"
+    """A tree's many numbers do not get a line each."""
+    indent = None if document["version"] == checker.TREE_VERSION else 1
+    return json.dumps(document, indent=indent, ensure_ascii=False) + "\n"

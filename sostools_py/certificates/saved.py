@@ -99,16 +99,20 @@ def _weight(square: dict[str, Any]) -> numbers.Number:
 
 
 class SavedComposite(Composite):
-    """The same for a document about formulas."""
+    """The same for a document about formulas, or with a tree."""
 
     is_exact = True
 
     def __init__(self, document: dict[str, Any]) -> None:
         self._document = document
         self.headline = checker.check(document).partition("\nwith")[0]
-        self.definitions = {d["name"]: checker.Definition(d).text for d in document["definitions"]}
-        self.parts = [SavedCertificate(part) for own in document["proofs"] for part in _cited(own)]
-        self._take_last(decode_polynomial(document["claims"][-1].get("polynomial", {"1": "-1"})))
+        is_tree = document["version"] == checker.TREE_VERSION and "tree" in document
+        listed = [] if is_tree else document["definitions"]
+        self.definitions = {d["name"]: checker.Definition(d).text for d in listed}
+        proofs = [document["tree"]] if is_tree else document["proofs"]
+        self.parts = [saved_certificate(part) for own in proofs for part in _cited(own)]
+        claim = {} if is_tree else document["claims"][-1].get("polynomial", {"1": "-1"})
+        self._take_last(decode_polynomial(claim))
 
     def to_document(self) -> dict[str, Any]:
         return copy.deepcopy(self._document)
@@ -123,5 +127,6 @@ def _cited(proof: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
 
 
 def saved_certificate(document: Any) -> Certificate:
-    has_formulas = isinstance(document, dict) and document.get("version") == checker.FORMULA_VERSION
-    return SavedComposite(document) if has_formulas else SavedCertificate(document)
+    versions = checker.FORMULA_VERSION, checker.TREE_VERSION
+    is_composite = isinstance(document, dict) and document.get("version") in versions
+    return SavedComposite(document) if is_composite else SavedCertificate(document)

@@ -4,6 +4,7 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,19 +23,16 @@ def _minimize(options: Namespace) -> int:
             f"{describe(options.input)} has no line 'minimize ...' or 'maximize ...'; "
             "for a system of constraints use 'sostools solve'"
         )
-    return _report(
-        problem.solve(order=options.order, method=options.method, **_shared(options)), options
-    )
+    own = {"order": options.order, "method": options.method, "gap": options.gap}
+    return _report(problem.solve(**own, **_shared(options)), options)
 
 
 def _solve(options: Namespace) -> int:
     problem = _polynomial_problem(options)
     if problem.objective is not None or problem.claim is not None:
         print("sostools: solving the constraints only", file=sys.stderr)
-    result = sos.solve_system(
-        problem.constraints, problem.variables, options.all, **_shared(options)
-    )
-    return _report(result, options)
+    system = replace(problem, objective=None, claim=None)
+    return _report(system.solve(all_solutions=options.all, **_shared(options)), options)
 
 
 def _decompose(options: Namespace) -> int:

@@ -71,6 +71,7 @@ def _parser() -> argparse.ArgumentParser:
     minimize = command("minimize", "find the global optimum of a problem file")
     minimize.add_argument("--order", type=int, help="solve only this order of relaxation")
     minimize.add_argument("--method", default="sos", help="sos, handelman or krivine")
+    minimize.add_argument("--gap", type=float, default=1e-6, help="the relative gap to stop at")
     solve = command("solve", "find real solutions of a file's constraints")
     solve.add_argument("--all", "--all-solutions", action="store_true", help="look for every one")
     decompose = command("decompose", "write a polynomial as a sum of squares", "POLYNOMIAL")

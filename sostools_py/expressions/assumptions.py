@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from sostools_py.algebra.names import DUMMY
+from sostools_py.algebra.names import DUMMY, WHOLE
 from sostools_py.errors import InputError
 from sostools_py.expressions.values import Constraint, MatrixConstraint, Polynomial, Relation
 
@@ -18,9 +18,14 @@ RELATIONS: dict[str, tuple[int, Relation]] = {
 
 
 def assumed(
-    parts: Iterable[Polynomial | Constraint | MatrixConstraint], closed: bool = False
+    parts: Iterable[Polynomial | Constraint | MatrixConstraint],
+    closed: bool = False,
+    integers: bool = False,
 ) -> list[Constraint]:
-    """What is assumed of their variables. If `closed`, > becomes >= and != is left out."""
+    """What is assumed of their variables. If `closed`, > becomes >= and != is left out.
+
+    An integer variable is refused, unless the caller takes `integers`.
+    """
     found: set[tuple[str, str]] = set()
     for part in parts:
         if isinstance(part, MatrixConstraint):
@@ -33,7 +38,17 @@ def assumed(
             raise InputError(f"two different sympy symbols are named {name}; rename one of them")
     listed = []
     for name, word in sorted(found - dummies):
+        if word == WHOLE:
+            if integers:
+                continue
+            raise InputError(
+                f"the sympy symbol {name} is declared integer, which only minimize and maximize "
+                "support. Declare it real"
+            )
         sign, relation = RELATIONS[word]
+        if relation == ">" and (name, WHOLE) in found:
+            listed.append(Constraint(sign * Polynomial.variable(name) - 1, ">="))
+            continue
         if not (closed and relation == "!="):
             relation = ">=" if closed and relation == ">" else relation
             listed.append(Constraint(sign * Polynomial.variable(name), relation))

@@ -90,6 +90,13 @@ class Clear:
 
 
 @dataclass(frozen=True, eq=False)
+class Round:
+    """The ends of an integer variable's range are whole."""
+
+    variable: str
+
+
+@dataclass(frozen=True, eq=False)
 class Deny:
     """Suppose that the goal fails, and seek a contradiction."""
 
@@ -103,6 +110,6 @@ class Cases:
 
 
 Step: TypeAlias = (
-    Cite | Sum | Unfold | Limit | Taylor | Tangent | Expand | Rewrite | Clear | Deny | Cases
+    Cite | Sum | Unfold | Limit | Taylor | Tangent | Expand | Rewrite | Clear | Round | Deny | Cases
 )
 Derivation: TypeAlias = list[Step]

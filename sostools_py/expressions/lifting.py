@@ -66,6 +66,7 @@ class Lifted:
     stated: tuple[Condition, ...] = ()  # the user's conditions, without domains
     circles: Mapping[str, Circle] = field(default_factory=dict)
     expansions: Mapping[str, tuple[Multiple, ...]] = field(default_factory=dict)
+    integers: frozenset[str] = frozenset()  # only points at which these are whole count
 
     @classmethod
     def of(cls, task: Task, variables: VariablesLike | None, caller: str) -> "Lifted":
@@ -75,7 +76,7 @@ class Lifted:
         for p in polynomials[1:] if caller == "add_sos" else polynomials:
             as_known(p, caller)
         order = covering_names(variables, names.natural_order(task.variables))
-        conditions = [*task.conditions, *assumed(polynomials)]
+        conditions = [*task.conditions, *assumed(polynomials, integers=bool(task.integers))]
         angles = _Angles(replace(task, conditions=conditions), atoms)
         rename = _Renaming(angles.atoms, order)
         objective, own = parts_of(task.objective)
@@ -105,6 +106,7 @@ class Lifted:
                 new[name]: tuple(Multiple(new[m.sine], new[m.cosine], m.times) for m in parts)
                 for name, parts in angles.expansions.items()
             },
+            task.integers,
         )
 
     def denying(self, index: int) -> "Lifted":
@@ -183,7 +185,7 @@ class _Angles:
         ranges, fixed = self._ranges(task) if angular else ({}, set())
         slopes: dict[str, dict[str, Polynomial]] = defaultdict(dict)
         for name, atom in angular.items():
-            for v in set(atom.arguments[0].variables) - fixed - set(atoms):
+            for v in set(atom.arguments[0].variables) - fixed - set(atoms) - task.integers:
                 slopes[v][name] = atom.arguments[0].diff(v)
         rests = {name: atom.arguments[0] for name, atom in angular.items()}
         for v in names.natural_order(slopes):

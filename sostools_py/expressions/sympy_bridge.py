@@ -30,7 +30,10 @@ SIGNS = {
 }
 FUNCTIONS = {getattr(sympy, n.title() if n in CHOICES else n): n for n in NAMES if n != "sqrt"}
 UNSUPPORTED = (
-    "integer",
+    "even",
+    "odd",
+    "prime",
+    "composite",
     "rational",
     "irrational",
     "algebraic",
@@ -42,7 +45,10 @@ UNSUPPORTED = (
 
 def to_sympy(own: Terms, space: DecisionSpace | None, assumed: names.Facts) -> Any:
     kinds = {word: kind for kind, word in SIGNS.items()}
-    facts = {name: {kinds[word]: True} for name, word in assumed if word in kinds}
+    kinds[names.WHOLE] = "integer"
+    facts: dict[str, dict[str, bool]] = {}
+    for name, word in assumed:
+        facts.setdefault(name, {}).update({kinds[word]: True} if word in kinds else {})
     terms = []
     for value, powers in printing.listed(own, space):
         if isinstance(value, float):
@@ -121,11 +127,16 @@ def _facts(symbol: sympy.Symbol) -> names.Facts:
     kinds += ["complex"] * bool(
         facts.get("real") is False or (facts.get("complex") and not facts.get("real"))
     )
-    kinds += [kind for kind in UNSUPPORTED if facts.get(kind) and not facts.get("zero")]
+    kinds += [
+        kind
+        for kind in UNSUPPORTED
+        if facts.get(kind) and not facts.get("zero")
+        if not (facts.get("integer") and kind in ("rational", "algebraic"))
+    ]
     if kinds:
         raise InputError(
             f"the symbol {symbol.name} is declared {kinds[0]}, but variables here are real numbers "
-            "of which only a sign can be assumed. Declare it real, and add constraints"
+            "or integers, with at most a sign. Declare it real, and add constraints"
         )
     signs = [
         word for kind, word in SIGNS.items() if facts.get(kind) or facts.get(f"extended_{kind}")
@@ -135,6 +146,7 @@ def _facts(symbol: sympy.Symbol) -> names.Facts:
         word for kind, word in (("positive", "<="), ("negative", ">=")) if facts.get(kind) is False
     ]
     tags = [f"{names.DUMMY}{symbol.dummy_index}"] if symbol.is_Dummy else []
+    tags += [names.WHOLE] * bool(facts.get("integer") and not facts.get("zero"))
     return frozenset((symbol.name, word) for word in (*signs[:1], *tags))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from sostools_py.algebra.names import WHOLE
 from sostools_py.errors import InputError, shortened
 from sostools_py.expressions.convert import as_conditions
 from sostools_py.expressions.functions import pi
@@ -34,6 +35,7 @@ class Task:
     objective: Polynomial | Formula
     conditions: list[Condition]
     claims: list[Condition]
+    integers: frozenset[str] = frozenset()
 
     @classmethod
     def read(
@@ -93,6 +95,21 @@ class Task:
             isinstance(c, Either) or (isinstance(c, Constraint) and c.atoms)
             for c in (*self.conditions, *self.claims)
         )
+
+    def with_integers(self, integers: VariablesLike, variables: VariablesLike) -> "Task":
+        """Those that are named, and those that sympy declares."""
+        pairs = [*map(parts_of, self.expressions)]
+        parts = [p for p, _ in pairs]
+        parts += [p for _, atoms in pairs for atom in atoms.values() for p in atom.arguments]
+        declared = {name for p in parts for name, word in p.assumed if word == WHOLE}
+        is_set = isinstance(integers, set | frozenset)
+        named = set(as_names([*integers] if is_set else () if integers is None else integers))
+        if not (named or declared):
+            return self
+        known = self.variables.union(() if variables is None else as_names(variables))
+        if unknown := named - known:
+            raise InputError(f"integers names {min(unknown)}, which is no variable of the problem")
+        return replace(self, integers=frozenset(named | declared & known))
 
     def require_closed(self, caller: str) -> None:
         for one in (c for condition in self.conditions for c in leaves_of(condition)):

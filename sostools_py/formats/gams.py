@@ -17,10 +17,16 @@ NAME = r"[a-z]\w*"
 SOLVE = re.compile(rf"^[ \t]*solve[ \t]+{NAME}[ \t]+(using|min|max)", re.IGNORECASE | re.MULTILINE)
 # Directives that cannot change the model. gams.u1 is a hook that is empty by default.
 HARMLESS = re.compile(
-    r"\$ *(o(n|ff)(listing|digit|sym\w+|uel\w+)|s?title|if .*(gams\.u1|\$set\b))", re.IGNORECASE
+    r"\$ *(o(n|ff)(listing|digit|sym\w+|uel\w+)|s?title|label\s|if .*gams\.u1)", re.IGNORECASE
 )
+# A condition on a setting, and what it does. As in a plain run, only the file sets anything.
+CONDITIONAL = re.compile(
+    r"(?:\$ *if +(not +)?set +(\w+) +)?\$ *(goto|set) +(\w+) *(\S*)\s*", re.IGNORECASE
+)
+TYPES = {"lp", "nlp", "dnlp", "qcp", "mip", "miqcp", "minlp"}
+RELAXED_TYPES = {"rmip", "rmiqcp", "rminlp"}  # which ignore that variables are whole
 FORMS = {
-    "declare": r"(?:(free|positive|nonnegative|negative|binary)\s+)?variables?\s(.*)",
+    "declare": r"(?:(free|positive|nonnegative|negative|binary|integer)\s+)?variables?\s(.*)",
     "define": rf"({NAME})\s*\.\.(.*)",
     "assign": rf"({NAME})\.(\w+)\s*=(.*)",
     "select": rf"models?\s+({NAME})\s*/([\w\s,]*)/",
@@ -29,6 +35,7 @@ FORMS = {
 }
 OPERATORS = {"sqr": pow, "power": pow, "div": truediv}
 DEFAULT_BOUNDS = {"positive": {"lo": 0}, "nonnegative": {"lo": 0}, "negative": {"up": 0}}
+DEFAULT_BOUNDS |= {"integer": {"lo": 0}, "binary": {"lo": 0, "up": 1}}
 
 
 def parse_gams(text: str) -> Problem:
@@ -46,14 +53,29 @@ def parse_gams(text: str) -> Problem:
 
 
 def _code_lines(text: str) -> Iterator[str]:
-    is_prose = False
+    is_prose, settings, label = False, dict[str, str](), None
+
+    def setting(match: re.Match[str]) -> str:
+        return settings.get(match[1].lower(), match[0])
+
     for number, line in enumerate(text.split("\n"), start=1):
-        if line.lower().startswith(("$ontext", "$offtext")):
+        is_code = not (is_prose or label or line.startswith(("*", "$")))
+        if label:
+            label = None if line.lower().replace("$ ", "$").split() == ["$label", label] else label
+        elif line.lower().startswith(("$ontext", "$offtext")):
             is_prose = line.lower().startswith("$ontext")
         elif line.startswith("$") and not is_prose and not HARMLESS.match(line[:500]):
-            raise Statement(line, number).error("this GAMS directive is not supported")
-        is_code = not is_prose and not line.startswith(("*", "$"))
+            if not (match := CONDITIONAL.fullmatch(line[:500].lower())):
+                raise Statement(line, number).error("this GAMS directive is not supported")
+            negation, tested, action, name, value = match.groups()
+            if tested is None or (tested in settings) != bool(negation):
+                label = name if action == "goto" else None
+                settings.update({name: value.strip("'\"")} if action == "set" else {})
+        if is_code:
+            line = re.sub(r"%(\w+)%", setting, line)
         yield re.sub(r"""'[^']*'|"[^"]*\"""", lambda m: " " * len(m[0]), line) if is_code else ""
+    if label:
+        raise FormatError(f"the GAMS model jumps to {label[:40]}, which is no later $label")
 
 
 class _Expression(Parser):
@@ -99,10 +121,13 @@ class _Model:
         self.bounds: dict[str, dict[str, Any]] = {}
         self.equations: dict[str, tuple[Any, str]] = {}
         self.models: dict[str, list[str]] = {}
+        self.is_relaxed = False
         self.goal: tuple[str, str, list[str]] | None = None
 
     def skip(self, statement: Statement, match: re.Match[str]) -> None:
         """Declarations of equations, options and output do not change the problem."""
+        if re.match(r"option.*\b(intvarup|pf4)\b", statement.text, re.IGNORECASE | re.DOTALL):
+            raise statement.error("this option changes the integers' bounds; set them with .up")
 
     def declare(self, statement: Statement, match: re.Match[str]) -> None:
         for name in filter(None, map(str.strip, re.split("[,\n]", match[2]))):
@@ -146,7 +171,10 @@ class _Model:
     def solve(self, statement: Statement, match: re.Match[str]) -> None:
         words = match[2].lower().split()
         if len(words) == 4:
-            words = words[2:] if words[0] == "using" else words[:2]
+            using, words = (words[:2], words[2:]) if words[0] == "using" else (words[2:], words[:2])
+            if using[0] != "using" or using[1].strip("%") not in TYPES | RELAXED_TYPES:
+                raise statement.error(f"the model type {using[1][:20].upper()} is not supported")
+            self.is_relaxed = using[1].strip("%") in RELAXED_TYPES
         if len(words) != 2 or not re.fullmatch("(min|max)(imi[zs]ing)?", words[0]):
             raise statement.error("expected: Solve MODEL using TYPE minimizing VARIABLE")
         if match[1].lower() not in self.models or words[1] not in self.names:
@@ -164,7 +192,9 @@ class _Model:
         rows = [self.equations[name] for name in chosen] + list(self._bound_rows())
         objective, variables = Polynomial.variable(goal), list(self.names.values())
         holding = [k for k, (p, _) in enumerate(rows) if goal in p.variables]
-        for k in holding:
+        kinds = () if self.is_relaxed else ("binary", "integer")
+        integers = tuple(name for key, name in self.names.items() if self.kinds.get(key) in kinds)
+        for k in () if goal in integers else holding:
             slope = parts_of(rows[k][0])[0].diff(goal)
             if rows[k][1] == "e" and not slope.degree and goal not in _inside(rows[k][0]):
                 objective -= rows[k][0] / slope.constant_term
@@ -176,15 +206,16 @@ class _Model:
         constraints = [
             p == 0 if sign == "e" else p >= 0 if sign == "g" else p <= 0 for p, sign in rows
         ]
-        return Problem(objective, constraints, convert.as_names(variables), sense)
+        return Problem(objective, constraints, convert.as_names(variables), sense, None, integers)
 
     def _bound_rows(self) -> Iterator[tuple[Polynomial, str]]:
         for key, name in self.names.items():
             x, kind = Polynomial.variable(name), self.kinds.get(key, "free")
             bounds = DEFAULT_BOUNDS.get(kind, {}) | self.bounds.get(key, {})
             low, high = bounds.get("lo"), bounds.get("up")
-            if kind == "binary":
+            if kind == "binary" and not self.is_relaxed:
                 yield x * x - x, "e"
+                low, high = (self.bounds.get(key, {}).get(end) for end in ("lo", "up"))
             if low is not None and high is not None and bool(low == high):
                 yield x - low, "e"
             else:

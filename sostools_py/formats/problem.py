@@ -5,8 +5,9 @@ from typing import Any
 
 from sostools_py.algebra.names import natural_order
 from sostools_py.errors import InputError
-from sostools_py.expressions import convert
+from sostools_py.expressions import Constraint, Polynomial, convert
 from sostools_py.expressions.assumptions import assumed
+from sostools_py.expressions.relations import direction
 from sostools_py.expressions.tasks import Task
 from sostools_py.expressions.values import (
     Condition,
@@ -21,27 +22,51 @@ from sostools_py.proving.prove import prove, prove_infeasible
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Constraints, with an objective, a claim or neither. `sense` is "minimize" or "maximize"."""
+    """Constraints, with an objective, a claim or neither. `sense` is "minimize" or "maximize".
+
+    `integers` names the variables that must be whole.
+    """
 
     objective: PolynomialLike | None = None
     constraints: list[Condition] = field(default_factory=list)
     variables: tuple[str, ...] | None = None  # None leaves them in natural order
     sense: str = "minimize"
     claim: Condition | None = None
+    integers: tuple[str, ...] = ()
 
     def solve(self, **options: Any) -> Result:
         """Optimize, prove the claim, or solve the constraints, whichever the problem asks."""
         if self.claim is not None:
             return self.prove(**options)
-        if self.objective is None:
+        if self.objective is None and not self._needs_branching():
             return solve_system(self.constraints, self.variables, **options)
+        if options.pop("all_solutions", False) if self.objective is None else False:
+            raise InputError("with integer variables one solution is sought, and not all")
         task = minimize if self.sense == "minimize" else maximize
-        return task(self.objective, self.constraints, self.variables, **options)
+        objective = 0 if self.objective is None else self.objective
+        return task(
+            objective, self.constraints, self.variables, **{"integers": self.integers} | options
+        )
+
+    def _needs_branching(self) -> bool:
+        """Whether some integer lacks the equation x^2 == x, which says as much."""
+        task = self._task()
+        equations = (
+            c.polynomial
+            for c in task.conditions
+            if isinstance(c, Constraint) and c.relation == "=="
+        )
+        given = {direction(h)[0] for h in equations} if task.integers else set()
+        return any(
+            direction(x * x - x)[0] not in given for x in map(Polynomial.variable, task.integers)
+        )
 
     def prove(self, **options: Any) -> Result:
         """Prove the claim on the constraints or, without one, that they are infeasible."""
         if self.objective is not None:
             raise InputError("the problem has an objective; to prove a bound, state it as a claim")
+        if self._needs_branching():
+            raise InputError("proofs are about real variables; with integers, minimize instead")
         if self.claim is None:
             return prove_infeasible(self.constraints, **options)
         return prove(self.claim, self.constraints, **options)
@@ -55,13 +80,15 @@ class Problem:
         return replace(
             self,
             objective=task.objective if has_objective else None,
-            constraints=task.conditions + assumed(parts, closed=not task.claims),
+            constraints=task.conditions + assumed(parts, closed=not task.claims, integers=True),
+            integers=natural_order(task.integers),
             claim=next(iter(task.claims), None),
         )
 
     def _task(self) -> Task:
         objective = 0 if self.objective is None else self.objective
-        return Task.read(self.constraints, objective, self.claim, variables=self.variables)
+        task = Task.read(self.constraints, objective, self.claim, variables=self.variables)
+        return task.with_integers(self.integers, self.variables)
 
     def variable_order(self) -> tuple[str, ...]:
         """All its variables, in the order of the coordinates."""

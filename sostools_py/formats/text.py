@@ -2,6 +2,7 @@
 
 # a comment
 variables x y          (optional: the order of the coordinates)
+integer x              (optional; binary x also keeps it between 0 and 1)
 minimize x^2 - y       (or maximize, or prove CLAIM, or none of them)
 subject to             (optional)
 0 <= x <= 1
@@ -25,6 +26,10 @@ KEYWORD = re.compile(
     )(?!\w)\s*:?""",
     re.VERBOSE | re.IGNORECASE,
 )
+WHOLE = re.compile(
+    r"\s*(?:(?P<integers>integers?)|(?P<binaries>binary|binaries))(?:\s*:|\s)(?=[\w\s,]*$)",
+    re.IGNORECASE,
+)
 FUNCTION = re.compile(r"\s*(min|max)\(.*[<>=≤≥]", re.IGNORECASE)  # begins a constraint
 
 
@@ -32,7 +37,7 @@ def parse_problem(text: str) -> Problem:
     fields: dict[str, Any] = {"constraints": []}
     for number, whole in enumerate(text.split("\n"), start=1):
         line = whole.partition("#")[0].rstrip().rstrip(";").rstrip()
-        keyword = KEYWORD.match(line)
+        keyword = KEYWORD.match(line) or WHOLE.match(line)
         if (
             keyword
             and keyword.lastgroup != "filler"
@@ -63,12 +68,20 @@ def parse_problem(text: str) -> Problem:
     )
     fields |= {"objective": task.objective} if "objective" in fields else {}
     fields.update(constraints=task.conditions, claim=next(iter(task.claims), None))
+    if "integers" in fields and "variables" not in fields:
+        task.with_integers(fields["integers"], None)  # refuses a name that is used nowhere
     return Problem(**fields)
 
 
 def _add(fields: dict[str, Any], kind: str, body: str, number: int) -> None:
     if kind == "variables":
         fields["variables"] = convert.as_names([*fields.get("variables", ()), body])
+        return
+    if kind in ("integers", "binaries"):
+        own = convert.as_names([body])
+        fields["integers"] = tuple(dict.fromkeys([*fields.get("integers", ()), *own]))
+        for x in map(Polynomial.variable, own if kind == "binaries" else ()):
+            fields["constraints"] += [x >= 0, x <= 1]
         return
     if kind != "filler" and not fields.keys().isdisjoint(("objective", "claim")):
         raise InputError("a file has one objective or one claim, and this is a second")
@@ -102,6 +115,7 @@ def to_text(problem: Problem) -> str:
         if not is_readable:
             raise FormatError(f"the name {name!r} would not read back as a variable; rename it")
     lines = ["variables " + " ".join(variables)] * bool(variables)
+    lines += ["integer " + " ".join(problem.integers)] * bool(problem.integers)
     if problem.objective is not None:
         lines.append(f"{problem.sense} {problem.objective}")
     if problem.claim is not None:

@@ -13,8 +13,10 @@ statement stands for its shortest decimal. docs/kernel.md explains each rule.
     uniqueness  only_minimizer: there is exactly one
     contexts    claims_hold, bounded, has_no_point, listed: the same for formulas, step by step
     formula_points  member_of, projected: points and curves of a set with formulas
+    quadratics  quadratic: a problem lifted to degree two, with its lattices
+    covers      Cover: boxes that hold all points worth having, narrowed, bounded and split
     loops       stable_loops: a polytope of closed loops is stable, with bounded gains
 
-`theorem` lists the statements. `identities`, `definite` and `definitions` hold the checks that the
-rules share.
+`theorem` lists the statements. `identities`, `definite`, `definitions`, `narrowing` and `cuts` hold
+the checks that the rules share.
 """

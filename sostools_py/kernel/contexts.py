@@ -5,6 +5,7 @@ step keeps all of those points, and what is known stays true of them. So a goal 
 the end of every case holds on the whole set.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -37,10 +38,12 @@ class Context:
     definitions: Atoms
     known: Knowledge
     goal: Condition
+    integers: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, statement: Lifted, goal: Condition, proved: Sequence[Condition] = ()) -> "Context":
-        return cls(statement.definitions, Knowledge().adding([*statement.given, *proved]), goal)
+        known = Knowledge().adding([*statement.given, *proved])
+        return cls(statement.definitions, known, goal, statement.integers)
 
     @property
     def is_closed(self) -> bool:
@@ -68,6 +71,11 @@ class Context:
             return self.adding([step.first + step.second >= 0])
         if isinstance(step, steps.Deny):
             return replace(self.adding(negated(self.goal)), goal=FALSE)
+        if isinstance(step, steps.Round):
+            require(step.variable in self.integers, "the variable is not whole")
+            sides = (sign * Polynomial.variable(step.variable) for sign in (1, -1))
+            ends = ((x, self.known.span(x)[0]) for x in sides)
+            return self.adding([x >= math.ceil(end) for x, end in ends if end > -math.inf])
         assert not isinstance(step, steps.Cases), "cases end a derivation"
         name, atom = step.name, self.definitions[step.name]
         t, spans = Polynomial.variable(name), map(self.known.span, atom.arguments)
@@ -99,6 +107,7 @@ class Context:
         if not isinstance(theorem, Empty | Holds | LowerBound):
             raise Refused("this is no theorem about signs")
         self.require(theorem.region.constraints())
+        require(getattr(theorem, "integers", set()) <= self.integers, "a variable is not whole")
         if isinstance(theorem, LowerBound):
             require(theorem.denominator == ONE, "the bound is on a quotient")
             return theorem.numerator.to_exact() >= theorem.bound
@@ -112,9 +121,8 @@ class Context:
             key: replace(atom, arguments=tuple(p.subs({name: value}) for p in atom.arguments))
             for key, atom in self.definitions.items()
         }
-        return Context(
-            definitions, self.known.restated(name, change), restated(self.goal, name, change)
-        )
+        known, goal = self.known.restated(name, change), restated(self.goal, name, change)
+        return replace(self, definitions=definitions, known=known, goal=goal)
 
     def _cleared(self, name: str, denominator: Polynomial, sign: int) -> "Context":
         def change(one: Constraint) -> Polynomial:
@@ -122,9 +130,8 @@ class Context:
             power += power % 2 * (not sign and one.relation in (">=", ">"))
             return cleared(one.polynomial, name, denominator, power) * (sign or 1) ** power
 
-        return Context(
-            self.definitions, self.known.restated(name, change), restated(self.goal, name, change)
-        )
+        known, goal = self.known.restated(name, change), restated(self.goal, name, change)
+        return replace(self, known=known, goal=goal)
 
 
 def _follow(context: Context, proof: Derivation, lists: list[AllSolutions] | None) -> None:
@@ -159,12 +166,12 @@ def claims_hold(statement: Lifted, proofs: Sequence[Derivation]) -> Holds:
 def bounded(statement: Lifted, level: Fraction, proof: Derivation) -> LowerBound:
     _follow(Context.of(statement, statement.objective >= level), proof, None)
     fields = {"numerator": statement.objective, "denominator": ONE, "bound": level}
-    return proved(LowerBound, region=statement, **fields)
+    return proved(LowerBound, region=statement, integers=statement.integers, **fields)
 
 
 def has_no_point(statement: Lifted, proof: Derivation) -> Empty:
     _follow(Context.of(statement, FALSE), proof, None)
-    return proved(Empty, region=statement)
+    return proved(Empty, region=statement, integers=statement.integers)
 
 
 def listed(statement: Lifted, proof: Derivation) -> Among:

@@ -92,8 +92,14 @@ def unbounded_along(
     objective: tuple[Polynomial, Polynomial],
     curve: Mapping[str, Polynomial],
     parameters: tuple[str, str],
+    integers: frozenset[str] = frozenset(),
 ) -> NoLowerBound:
-    """The curve is polynomial in the parameters t and 1 / t. For large t, leading terms rule."""
+    """The curve is polynomial in the parameters t and 1 / t. For large t, leading terms rule.
+
+    For whole t, so are the `integers`.
+    """
+    for p in (curve[name].to_exact() for name in integers):
+        require(p.terms.denominator == 1 and set(p.variables) <= {parameters[0]}, "it is not whole")
 
     def leading(p: Polynomial) -> tuple[Fraction, int]:
         along = p.to_exact().subs({name: curve[name].to_exact() for name in p.variables})
@@ -111,4 +117,5 @@ def unbounded_along(
         and all(leading(h)[0] != 0 for h in region.nonzero),
         "the curve leaves the set",
     )
-    return proved(NoLowerBound, region=region, numerator=objective[0], denominator=objective[1])
+    fields = {"numerator": objective[0], "denominator": objective[1], "integers": integers}
+    return proved(NoLowerBound, region=region, **fields)

@@ -73,6 +73,7 @@ def oriented(
 def holds(theorem: LowerBound, strictly: bool = False) -> Holds:
     """p >= 0, or p > 0, from a lower bound on p."""
     require(theorem.denominator.to_exact() == ONE, "the bound is on a quotient")
+    require(not theorem.integers, "the bound is for whole points only")
     require(theorem.bound > 0 if strictly else theorem.bound >= 0, "the bound is too low")
     claim = Constraint(theorem.numerator, ">" if strictly else ">=")
     return proved(Holds, region=theorem.region, claim=claim)
@@ -104,7 +105,8 @@ def empty(
 
 def by_contradiction(theorem: Empty, region: SemialgebraicSet, claim: Constraint) -> Holds:
     denied = SemialgebraicSet.where([*region.constraints(), claim.negated()])
-    require(is_within(denied, theorem.region), "the empty set is another one")
+    is_same = is_within(denied, theorem.region) and not theorem.integers
+    require(is_same, "the empty set is another one")
     return proved(Holds, region=region, claim=claim)
 
 

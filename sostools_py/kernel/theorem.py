@@ -1,6 +1,7 @@
 """Theorems: statements that only the rules of this package can make, and nobody can change.
 
-In a theorem about formulas, `region` is the `Lifted` statement that gives the set.
+In a theorem about formulas, `region` is the `Lifted` statement that gives the set. A theorem with
+`integers` speaks only of the points of its region at which those variables are whole.
 """
 
 from collections.abc import Mapping
@@ -63,6 +64,7 @@ class LowerBound(Theorem):
     numerator: Polynomial
     denominator: Polynomial
     bound: Fraction
+    integers: frozenset[str] = frozenset()
 
 
 class Holds(Theorem):
@@ -88,6 +90,7 @@ class Empty(Theorem):
     """`region` has no real point."""
 
     region: SemialgebraicSet
+    integers: frozenset[str] = frozenset()
 
 
 class Inhabited(Theorem):
@@ -104,6 +107,7 @@ class NoLowerBound(Theorem):
     region: SemialgebraicSet
     numerator: Polynomial
     denominator: Polynomial
+    integers: frozenset[str] = frozenset()
 
 
 class AllSolutions(Theorem):

@@ -40,6 +40,7 @@ def only_minimizer(
     bowl = Polynomial.sum(w * (Polynomial.variable(v) - centre[v]) ** 2 for v, w in weights.items())
     require(region is growth.region is point.region, "the theorems are about different sets")
     require(growth.numerator == f - bowl and growth.denominator == 1, "the bound is another one")
+    require(not growth.integers, "the bound is for whole points only")
     require(not (region.matrices or region.positive or region.nonzero), "the set is not supported")
     require(all(w > 0 for w in weights.values()), "a weight is not positive")
     near = framed(f.terms, {v: (c, point.radii.get(v, Fraction(0))) for v, c in centre.items()})

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import chain, islice, product
@@ -14,6 +15,7 @@ from sostools_py.algebra import monomials as mono, names
 from sostools_py.arrays import Array
 from sostools_py.expressions import ONE, Polynomial
 from sostools_py.expressions.relations import irreducible_factors, laurent_terms
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.points import unbounded_along
 from sostools_py.kernel.theorem import NoLowerBound, Refused
 from sostools_py.local.exact_points import rational_zeros
@@ -72,6 +74,26 @@ def find_witness(search: Search, points: Array, budget: Budget) -> Witness | Non
             a, c = ([Fraction(v).limit_denominator(limit) for v in row[k]] for row in (base, slope))
             if witness := _checked(search, a, c, power[k].astype(int).tolist()):
                 return witness
+    return None
+
+
+def whole_witness(
+    witness: Witness, region: SemialgebraicSet, objective: Polynomial, integers: frozenset[str]
+) -> Witness | None:
+    """The curve at a pace that makes the integers' coefficients whole, from a rounded start."""
+    name, curve = witness.parameter, witness.curve
+    if not all(isinstance(value, Polynomial) for value in curve.values()):
+        return None
+    own, t = [curve[v].to_exact() for v in integers], Polynomial.variable(name)
+    pace = math.lcm(*(p.terms.denominator for p in own))
+    for start, rounded in product(range(min(pace, 12)), (round, math.floor, math.ceil)):
+        moved = {v: p.to_exact().subs({name: pace * t + start}) for v, p in curve.items()}
+        for v in integers:
+            moved[v] += rounded(Fraction(moved[v].constant_term)) - moved[v].constant_term
+        with suppress(Refused):
+            parameters = name, names.fresh_names("s", 1, [name, *curve])[0]
+            theorem = unbounded_along(region, (objective, ONE), moved, parameters, integers)
+            return Witness(name, moved, theorem)
     return None
 
 

@@ -93,6 +93,7 @@ class Graph:
         self.statement = statement
         self._polynomials = [statement.objective, *polynomials_of(statement.given)]
         self.functions = Composed(statement, self._polynomials)
+        self._moves = np.array([v not in statement.integers for v in statement.variables], bool)
         self.random = np.random.default_rng(0)
 
     def points_from(self, variables: Sequence[str], points: Array) -> Array:
@@ -111,7 +112,10 @@ class Graph:
             )
             columns[name] = np.clip(angle + turns * period, circle.low, circle.high)
         listed = [columns.get(v, np.zeros(len(points))) for v in self.statement.variables]
-        return np.array(listed).T.reshape(len(points), len(listed))
+        return self._rounded(np.array(listed).T.reshape(len(points), len(listed)))
+
+    def _rounded(self, points: Array) -> Array:
+        return np.where(self._moves, points, np.rint(points) + 0.0)
 
     def starts(self, count: int, box: Array) -> Array:
         """In a (variables, 2) box, and at many scales where that is open."""
@@ -172,7 +176,7 @@ class Graph:
 
     def projected(self, starts: Array, budget: Budget) -> Array:
         """Newton's method on the equations and violated inequalities of the nearest case."""
-        points = starts[np.isfinite(starts).all(axis=1)].copy()
+        points = self._rounded(starts[np.isfinite(starts).all(axis=1)])
         with np.errstate(all="ignore"):
             for _ in range(NEWTON_STEPS):
                 misses, relations = self._misses(points)
@@ -182,7 +186,7 @@ class Graph:
                 now, relations = points[active], relations[active]
                 values, sizes = (
                     np.nan_to_num(self.functions.values(now)),
-                    np.maximum(abs(now), 1e-2),
+                    np.maximum(abs(now), 1e-2) * self._moves,
                 )
                 rows = self.functions.jacobian(now) * sizes[:, None]
                 norms = abs(rows).max(axis=2) + 1e-300
@@ -202,6 +206,8 @@ class Graph:
         from scipy.optimize import minimize
 
         if not 0 < len(start) <= MOST_VARIABLES or not np.isfinite(start).all():
+            return start
+        if not (start := self._rounded(start))[self._moves].size:
             return start
         sizes, latest = np.maximum(abs(start), 1.0), dict[int, tuple[bytes, Array]]()
         with np.errstate(all="ignore"):
@@ -226,12 +232,14 @@ class Graph:
                 for word, k in (("ineq", relations == 1), ("eq", relations == 2))
                 if k.any()
             ]
+            bounds = (start / sizes)[:, None] + np.where(self._moves[:, None], [-np.inf, np.inf], 0)
             options = {"maxiter": DESCENT_STEPS, "ftol": 1e-15}
             found = minimize(
                 lambda z: at(z, 0)[0],
                 start / sizes,
                 method="SLSQP",
                 jac=lambda z: at(z, 1)[0].copy(),
+                bounds=None if self._moves.all() else bounds,
                 constraints=constraints,
                 options=options,
             )

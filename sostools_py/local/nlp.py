@@ -22,11 +22,23 @@ _ONE_AT_A_TIME = threading.Lock()  # its Fortran solvers keep global state
 
 def minimized(model: NumericModel, start: Array, budget: Budget) -> Array:
     """Where the descent ends. The point is nearly feasible at best, and is not checked."""
+    return solved(_Callbacks(model), start, model.is_inequality, model.is_large, budget)
+
+
+def solved(
+    calls: Any,
+    start: Array,
+    is_inequality: Array,
+    is_large: bool,
+    budget: Budget,
+    box: tuple[Array, Array] | None = None,
+) -> Array:
+    """`calls` has the methods and attributes of `_Callbacks`."""
     import unopy
 
     if budget.is_spent or not np.isfinite(start).all():
         return start
-    calls, size, count = _Callbacks(model), len(start), len(model.is_inequality)
+    size, count = len(start), len(is_inequality)
     raised: list[BaseException] = []
 
     def guarded(call: Callable[..., Any]) -> Callable[..., Any]:
@@ -43,8 +55,11 @@ def minimized(model: NumericModel, start: Array, budget: Budget) -> Array:
 
     problem = unopy.Model(unopy.PROBLEM_NONLINEAR, size, unopy.ZERO_BASED_INDEXING)
     problem.set_objective(unopy.MINIMIZE, guarded(calls.objective), guarded(calls.gradient))
+    if box is not None:
+        problem.set_variables_lower_bounds(box[0].tolist())
+        problem.set_variables_upper_bounds(box[1].tolist())
     if count:
-        ends = [0.0] * count, np.where(model.is_inequality, np.inf, 0.0).tolist()
+        ends = [0.0] * count, np.where(is_inequality, np.inf, 0.0).tolist()
         values, slopes = guarded(calls.constraints), guarded(calls.jacobian)
         rows, columns = calls.first.T.tolist()
         problem.set_constraints(count, values, *ends, len(rows), rows, columns, slopes)
@@ -54,7 +69,7 @@ def minimized(model: NumericModel, start: Array, budget: Budget) -> Array:
     problem.set_lagrangian_sign_convention(unopy.MULTIPLIER_POSITIVE)
     problem.set_initial_primal_iterate(start.tolist())
     solver = unopy.UnoSolver()
-    solver.set_preset("ipopt" if model.is_large else "filtersqp")
+    solver.set_preset("ipopt" if is_large else "filtersqp")
     for name, value in OPTIONS.items():
         solver.set_option(name, value)
     solver.set_termination_callback(lambda *_: bool(raised) or budget.is_spent)

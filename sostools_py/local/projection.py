@@ -21,10 +21,12 @@ def project(
     budget: Budget,
     relative: bool = False,
     margin: float = ACTIVE,
+    moves: Array | bool = True,
 ) -> Array:
     """Shortest steps on the equalities and the violated inequalities.
 
-    With `relative`, each coordinate moves in proportion to its size, so zeros stay zero.
+    With `relative`, each coordinate moves in proportion to its size, so zeros stay zero. `moves`
+    marks the coordinates that may change.
     """
     points = starts.copy()
     active = np.arange(len(points) if model.is_constrained and points.shape[1] else 0)
@@ -34,6 +36,7 @@ def project(
             break
         now = points[active]
         sizes, margin = (abs(now), 0.0) if relative else (np.maximum(abs(now), 1.0), margin)
+        sizes = sizes * moves
         if model.is_large:
             each = (_sparse_step(model, *one, margin) for one in zip(now, sizes, strict=True))
             step, error = map(np.array, zip(*each, strict=True))

@@ -45,14 +45,18 @@ class Search:
         self, reduction: Reduction, objective: tuple[Polynomial, Polynomial], frame: Frame
     ) -> None:
         self.reduction, self.objective, self.frame = reduction, objective, frame
-        numerator, denominator = (frame.inward(reduction.reduce(p)) for p in objective)
-        if not denominator.degree:
-            numerator -= numerator.constant_term
-        region = reduction.region.relaxed().map(frame.inward)
-        self.model = NumericModel(numerator, denominator, region, reduction.remaining)
         self._sharp: dict[tuple[float, ...], Array | None] = {}
         self.random = np.random.default_rng(0)
         self.escaped = np.zeros((0, len(reduction.remaining)))  # in the reduced variables
+
+    @cached_property
+    def model(self) -> NumericModel:
+        reduction, frame = self.reduction, self.frame
+        numerator, denominator = (frame.inward(reduction.reduce(p)) for p in self.objective)
+        if not denominator.degree:
+            numerator -= numerator.constant_term
+        region = reduction.region.relaxed().map(frame.inward)
+        return NumericModel(numerator, denominator, region, reduction.remaining)
 
     @cached_property
     def original(self) -> NumericModel:
@@ -126,7 +130,7 @@ class Search:
         with np.errstate(all="ignore"):
             ends = self._batched(lambda part: self._near_set(part, steps, budget), starts)
             reduced = self.frame.points_outward(ends, self.reduction.remaining)
-            return self._checked(self.reduction.extend(reduced), budget)
+            return self.checked(self.reduction.extend(reduced), budget)
 
     def values(self, points: Array) -> Array:
         """The objective at the user's points; infinite where a pole may lie in between."""
@@ -222,14 +226,15 @@ class Search:
         allowed = DISTANCE * slopes + BACKWARD_ERROR * functions.values(points, absolute=True)
         return points[~self.model.excess(functions.values(points), allowed)]
 
-    def _checked(self, points: Array, budget: Budget) -> Array:
+    def checked(self, points: Array, budget: Budget, moves: Array | bool = True) -> Array:
+        """The user's points, polished in the coordinates that `moves` marks, that pass the test."""
         model, passed = self.original, np.zeros(len(points), dtype=bool)
         points = points.copy()
         for snap, steps in ((SNAPS[0], 0), (0.0, 4), *((level, 20) for level in SNAPS)):
             if passed.all():
                 break
             trial = np.where(abs(points) <= snap * self.scales, 0.0, points)[~passed]
-            trial = project(model, trial, steps, budget, relative=True) if steps else trial
+            trial = project(model, trial, steps, budget, True, moves=moves) if steps else trial
             allowed = BACKWARD_ERROR * model.functions.values(trial, absolute=True)
             is_good = ~model.excess(model.functions.values(trial), allowed)
             is_good &= (abs(trial - points[~passed]) <= 1e-3 * (self.scales + abs(trial))).all(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,9 +14,10 @@ from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.expressions.values import VariablesLike
 from sostools_py.kernel.theorem import Holds
 from sostools_py.local.kkt import kkt_multipliers
+from sostools_py.optimization.approach import Approach
 from sostools_py.optimization.bounds import Bounder
 from sostools_py.optimization.conclusion import conclusion
-from sostools_py.optimization.hierarchy import Hierarchy
+from sostools_py.optimization.hierarchy import Hierarchy, Rival
 from sostools_py.optimization.incumbent import Incumbent
 from sostools_py.optimization.nonnegativity import nonnegativity
 from sostools_py.optimization.results import Optimum
@@ -24,18 +25,7 @@ from sostools_py.optimization.setting import Setting, new_decision
 from sostools_py.optimization.stages import EXTRA_DEGREES, Stage, ladder
 from sostools_py.program.options import Options
 from sostools_py.runtime.budget import Budget, cutoff_at
-
-
-@dataclass(frozen=True)
-class Approach:
-    """What the user chose; see `minimize`."""
-
-    options: Options
-    exact: bool = False
-    order: int | None = None
-    method: str = "sos"
-    sparsity: Sparsity | None = None
-    cone: str = "sos"
+from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
 
 
 def polynomial_minimum(
@@ -46,6 +36,7 @@ def polynomial_minimum(
     budget: Budget,
     constraints: Sequence[Any] = (),
     ceiling: float = math.inf,
+    rival: Rival | None = None,
 ) -> Optimum:
     """`constraints` are those that get multipliers. A bound that reaches `ceiling` is enough."""
     if how.method != "sos" and region.matrices:
@@ -57,7 +48,7 @@ def polynomial_minimum(
     bounder = Bounder(setting, objective, _sign(setting, objective[1]), how.exact)
     stages = _stages(bounder, how.order, how.method, how.sparsity)
     coned = (replace(stage, cone=how.cone) for stage in stages)
-    return climb(bounder, constraints, coned, how.order, ceiling=ceiling)
+    return climb(bounder, constraints, coned, how.order, ceiling=ceiling, gap=how.gap, rival=rival)
 
 
 def climb(
@@ -67,11 +58,13 @@ def climb(
     order: int | None,
     explores: bool = True,
     ceiling: float = math.inf,
+    gap: float = OPTIMALITY_TOLERANCE,
+    rival: Rival | None = None,
 ) -> Optimum:
     """Run the stages until the gap closes, and report. `order` is the user's, if it was fixed."""
     objective = bounder.objective
     hierarchy = Hierarchy(bounder, Incumbent(bounder.setting.search(*objective)), order is None)
-    hierarchy.ceiling = ceiling
+    hierarchy.ceiling, hierarchy.gap, hierarchy.rival = ceiling, gap, rival
     hierarchy.run(stages, explores)
     with cutoff_at(math.inf):
         result, scales = conclusion(hierarchy, order), hierarchy.incumbent.search.scales

@@ -24,9 +24,11 @@ from sostools_py.kernel.formula_points import graphs, projected
 from sostools_py.kernel.theorem import Empty, LowerBound, NoLowerBound
 from sostools_py.local.graph import Composed, Graph, distinct
 from sostools_py.local.kkt import kkt_multipliers
-from sostools_py.optimization.climbing import Approach, polynomial_minimum
+from sostools_py.optimization.approach import Approach
+from sostools_py.optimization.climbing import polynomial_minimum
 from sostools_py.optimization.incumbent import sorted_points, tolerance
 from sostools_py.optimization.lemmas import Prover
+from sostools_py.optimization.race import global_minimum
 from sostools_py.optimization.refinement import Piece, Refinement, level_below
 from sostools_py.optimization.results import Optimum
 from sostools_py.optimization.stages import further
@@ -67,9 +69,13 @@ class _Search:
         return float(self._values.min(initial=math.inf))
 
     @property
+    def _room(self) -> float:
+        return tolerance(self._value, self._how.gap) / (1 + self._how.gap)
+
+    @property
     def _ceiling(self) -> float:
         share = CLOSED / (1 + self._how.exact)
-        return self._value - share * tolerance(self._value) if len(self._values) else math.inf
+        return self._value - share * self._room if len(self._values) else math.inf
 
     def run(self) -> None:
         how, budget = self._how, self._budget
@@ -160,9 +166,7 @@ class _Search:
         goal, region = piece.leaf.goal.polynomial, piece.leaf.region()
         how = self._within(variables_in([goal, *region.polynomials()]))
         try:
-            found = polynomial_minimum(
-                (goal, ONE), region, None, how, budget, ceiling=self._ceiling
-            )
+            found = global_minimum((goal, ONE), region, None, how, budget, ceiling=self._ceiling)
         except (OutOfTime, TooLargeError) as error:
             if (
                 isinstance(error, TooLargeError)
@@ -179,7 +183,7 @@ class _Search:
         if len(self._graph.checked(points)[0]) < len(points):
             points = self._graph.projected(points, budget)
         self._offer(points, is_precise=True)
-        if found.status is Status.UNBOUNDED:
+        if found.status is Status.UNBOUNDED and not self._statement.integers:
             self._seek_curve(budget)
         if piece.own_bound < self._ceiling:
             self._obstacle = found.message.rpartition("; ")[2]
@@ -271,7 +275,7 @@ class _Search:
             "estimate": bound,
         }
         note = "; no exact certificate was found" * (self._how.exact and not certificate.is_exact)
-        if value - bound <= tolerance(min(abs(value), abs(bound))):
+        if self._how.closes(bound, value):
             count = f"{len(points)} point{'s' * (len(points) > 1)}"
             return self._shown(Status.OPTIMAL, f"the bound is attained at {count}{note}", **fields)
         found = f"a gap of {value - bound:.3g} remains" if len(points) else "no point was found"
@@ -282,10 +286,12 @@ class _Search:
         if weakest is not None:
             fields |= {k: getattr(weakest, k) for k in ("order", "relaxation", "blocks", "report")}
         if self._refinement is not None:
+            count = self._refinement.count
             fields |= {
-                "relaxation": f"enclosures on {self._refinement.count} pieces",
+                "relaxation": f"enclosures on {count} piece{'s' * (count > 1)}",
                 "blocks": self._refinement.blocks,
             }
+        fields["nodes"] = sum(one.nodes for one in self._results)
         history = tuple(step for one in self._results for step in one.history)
         return Optimum(
             status=status,
@@ -303,8 +309,8 @@ def _is_compact(branch: Branch) -> bool:
 
 
 def _multipliers(statement: Lifted, points: Array) -> list[list[Any]]:
-    """Alternatives have none."""
-    if any(isinstance(one, Either) for one in statement.stated):
+    """Alternatives and integers have none."""
+    if statement.integers or any(isinstance(one, Either) for one in statement.stated):
         return [[math.nan] * len(statement.stated) for _ in points]
     constraints: Any = [
         replace(c, relation=">=") if isinstance(c, Constraint) and c.relation != "==" else c

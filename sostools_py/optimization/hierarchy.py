@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -29,6 +29,7 @@ from sostools_py.program.attempt import Attempt
 from sostools_py.program.framing import frame_from_moments
 from sostools_py.program.securing import effort
 from sostools_py.runtime.budget import Budget, OutOfTime
+from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
 from sostools_py.sdp.problem import Outcome
 from sostools_py.structure.frame import Frame
 
@@ -43,6 +44,10 @@ CLEARLY_POSITIVE = 1e-3  # an eigenvalue beside the largest, far above what a so
 MOST_CORNERS = 6  # variables up to which the corners of the box are tried as points
 EXTRACTION_OVERTIME = 0.9  # of what a call has past its limit, to turn moments into points
 NEARLY_CLOSED = 100.0  # tolerances between the solver's unchecked value and the best point
+
+
+# Another method, asked before each stage. It returns the stage's budget, or None to end the climb.
+Rival = Callable[["Hierarchy", Stage, Budget], Budget | None]
 
 
 class Hierarchy:
@@ -60,6 +65,9 @@ class Hierarchy:
         self.exact: Bound | None = None  # with a rational certificate, if that was asked for
         self.minimizers: AllMinimizers | None = None
         self.ceiling = math.inf  # a bound that is high enough, though no point attains it
+        self.gap = OPTIMALITY_TOLERANCE
+        self.rival: Rival | None = None
+        self._is_overtaken = False
         self.obstacle = ""  # why the climb ended early
         self._good_frame: Frame | None = None
         self._sought_witness_from = -1
@@ -88,9 +96,8 @@ class Hierarchy:
     def is_closed(self) -> bool:
         return (best := self.best) is not None and self._closes(best.value, self.incumbent.value)
 
-    @staticmethod
-    def _closes(bound: float, value: float) -> bool:
-        return abs(value - bound) <= 0.9 * tolerance(min(abs(value), abs(bound)))
+    def _closes(self, bound: float, value: float) -> bool:
+        return abs(value - bound) <= 0.9 * tolerance(min(abs(value), abs(bound)), self.gap)
 
     @property
     def is_settled(self) -> bool:
@@ -104,7 +111,7 @@ class Hierarchy:
         try:
             self._climb(stages, explores)
             self._settle_by_box()
-            if not self.is_settled and (likely := self.likely):
+            if not (self.is_settled or self._is_overtaken) and (likely := self.likely):
                 self._secure(likely, self.setting.budget)
             if self.is_closed:
                 self._find_other_minimizers()
@@ -130,8 +137,12 @@ class Hierarchy:
                 or self._unproved >= UNPROVED_STAGES
             ):
                 break
+            own = self.rival(self, stage, budget) if self.rival else budget
+            if own is None:
+                self._is_overtaken = True
+                break
             try:
-                fruitless = 0 if self._solve(stage, budget) else fruitless + 1
+                fruitless = 0 if self._solve(stage, own) else fruitless + 1
             except OutOfTime:
                 spent = "the time limit" if self.setting.budget.is_limited else "the default effort"
                 self.obstacle = f"{spent} did not allow {stage}"
@@ -192,7 +203,9 @@ class Hierarchy:
             max(best.value, best.estimate if not best.falls_short else -math.inf),
             self.incumbent.value,
         )
-        room = tolerance(top) - (self.incumbent.value - top if self.is_closed else 0.0)
+        room = tolerance(top)
+        if self.is_closed:
+            room = min(room, tolerance(top, self.gap) - (self.incumbent.value - top))
         value = short_fraction(top - 0.95 * room, top - 0.5 * room)
         self.setting.budget.progress.stage("rounding to an exact certificate")
         self.exact = self.bounder.exactly(best, value, self.setting.budget)

@@ -19,9 +19,9 @@ ATTAINED = 0.05  # of the tolerance; the solver leaves a gap nearly this large
 MOST_POINTS = 500  # telling them apart takes time quadratic in their number
 
 
-def tolerance(value: float) -> float:
+def tolerance(value: float, gap: float = OPTIMALITY_TOLERANCE) -> float:
     """The gap that "optimal" allows."""
-    return OPTIMALITY_TOLERANCE * max(1.0, abs(value))
+    return gap * max(1.0, abs(value))
 
 
 class Incumbent:

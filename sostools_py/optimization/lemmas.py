@@ -13,7 +13,8 @@ from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.expressions.values import needed, variables_in
 from sostools_py.kernel.definitions import facts
 from sostools_py.kernel.theorem import Empty, LowerBound
-from sostools_py.optimization.climbing import Approach, polynomial_minimum
+from sostools_py.optimization.approach import Approach
+from sostools_py.optimization.climbing import polynomial_minimum
 from sostools_py.program.options import Options
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.structure.unfolding import Branch, Unfolder

@@ -1,5 +1,6 @@
 """`minimize` and `maximize`: global optimization by the moment-SOS hierarchy (Lasserre, 2001)."""
 
+import numbers
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -22,18 +23,22 @@ from sostools_py.expressions.values import (
     as_pair,
     variables_in,
 )
-from sostools_py.optimization.climbing import Approach, polynomial_minimum
+from sostools_py.optimization.approach import Approach
+from sostools_py.optimization.branching.workers import checked_executor
 from sostools_py.optimization.formulas import formula_minimum
+from sostools_py.optimization.race import global_minimum
 from sostools_py.optimization.results import OUT_OF_TIME, Optimum
 from sostools_py.optimization.sparse_stages import CHEAP_ROWS
 from sostools_py.program.options import Options
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.runtime.threads import one_thread
+from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
 from sostools_py.status import Status
 from sostools_py.structure.frame import Scaling
 from sostools_py.structure.groups import Symmetry
 from sostools_py.structure.ranges import implied_ranges
 
+LEAST_GAP = 1e-14  # the rounding of a value
 METHODS = ("sos", "handelman", "krivine")
 
 
@@ -44,6 +49,9 @@ def minimize(
     order: int | None = None,
     exact: bool = False,
     *,
+    integers: VariablesLike = (),
+    gap: float = OPTIMALITY_TOLERANCE,
+    executor: Any = None,
     method: str = "sos",
     scaling: Scaling = True,
     symmetry: Symmetry = True,
@@ -56,11 +64,13 @@ def minimize(
 ) -> Optimum:
     """The global minimum of a polynomial or a formula, with its minimizers.
 
-    `order` fixes the Lasserre relaxation; by default relaxations are strengthened until the gap
-    closes. `exact` asks for a rational bound with an exact certificate. `method` "handelman" or
-    "krivine" uses linear programs, and `order` is then their degree. `scaling` is True, False, or
-    a dictionary such as {x: 1000, y: (99, 101)} of sizes or ranges. `symmetry`, `sparsity`,
-    `basis` and `cone` are as for a `Program`; without `order`, sparse relaxations come first.
+    `order` fixes the Lasserre relaxation; by default relaxations are strengthened, or the set is
+    split, until the `gap` closes, relative to max(1, |value|). `integers` are the variables that
+    must be whole. `executor`, a pool or a Dask client, shares the splitting. `exact` asks for a
+    rational bound with an exact certificate. `method` "handelman" or "krivine" uses linear
+    programs, and `order` is then their degree. `scaling` is True, False, or a dictionary such as
+    {x: 1000, y: (99, 101)} of sizes or ranges. `symmetry`, `sparsity`, `basis` and `cone` are as
+    for a `Program`; without `order`, sparse relaxations come first.
     """
     with Budget.start(time_limit, verbose) as budget, one_thread(), suppress(OutOfTime):
         if method not in METHODS:
@@ -69,20 +79,24 @@ def minimize(
             solver, scaling if checked_cone(cone) == "sos" else False, symmetry, basis
         )
         own = None if sparsity == "auto" else Sparsity.of(sparsity)
-        how = Approach(options, exact, order, method, own, cone)
+        if isinstance(gap, bool) or not isinstance(gap, numbers.Real) or not 0 <= float(gap) < 1:
+            raise InputError(f"gap must be a relative gap from 0 to below 1, not {gap!r}")
         task = (
             f if isinstance(f, Task) else Task.read(subject_to, f, variables=variables, exact=exact)
         )
         task.require_closed("minimize")
+        task = task.with_integers(integers, variables)
+        gap, executor = max(float(gap), LEAST_GAP), checked_executor(executor)
+        how = Approach(options, exact, order, method, own, cone, task.integers, gap, executor)
         if not (task.has_plain_conditions and _is_one_ratio(task)):
             return formula_minimum(Lifted.of(task, variables, "minimize"), how, budget)
         objective = tuple(convert.as_known(p, "minimize") for p in as_pair(task.objective))
         constraints = [*map(convert.require_polynomial, task.conditions)]
         region = SemialgebraicSet.where(
-            [*constraints, *assumed(given := [*objective, *constraints])]
+            [*constraints, *assumed(given := [*objective, *constraints], integers=True)]
         )
-        constraints += assumed(given, closed=True)
-        return polynomial_minimum(
+        constraints += assumed(given, closed=True, integers=True)
+        return global_minimum(
             (objective[0], objective[1]), region, variables, how, budget, constraints
         )
     return Optimum(status=Status.UNKNOWN, message=OUT_OF_TIME, points=np.zeros((0, 0)))
@@ -118,7 +132,7 @@ def maximize(
 def _is_one_ratio(task: Task) -> bool:
     """Whether the objective is best taken over one denominator, which needs no new variable."""
     objective = task.objective
-    if not isinstance(objective, RationalFunction):
+    if task.integers or not isinstance(objective, RationalFunction):
         return isinstance(objective, Polynomial)
     atoms, own = objective.atoms, objective.polynomial
     if not set(atoms).isdisjoint(variables_in(a.arguments[0] for a in atoms.values())):

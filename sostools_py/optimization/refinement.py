@@ -20,7 +20,7 @@ from sostools_py.arrays import Array
 from sostools_py.errors import TooLargeError
 from sostools_py.expressions import ONE, Polynomial
 from sostools_py.expressions.atoms import in_floats
-from sostools_py.expressions.derivation import Cases, Cite
+from sostools_py.expressions.derivation import Cases, Cite, Round
 from sostools_py.expressions.values import variables_in
 from sostools_py.optimization.bounds import Bound, Bounder
 from sostools_py.optimization.refutation import refute
@@ -33,6 +33,7 @@ from sostools_py.structure.unfolding import Branch
 
 QUICK_ROWS, MOST_ROWS = 90, 1100  # of a piece's relaxation: for quartic enclosures; for degree 4
 FACE_SECONDS = 1.0  # for a proof where a function has no bound, as log has none near 0
+FRACTIONAL = 1e-3  # the distance of a mean from a whole number, above the solver's error
 DEEPEST = 60  # halvings, after which rounding rules
 ANY_VARIABLE_EVERY = 4  # halvings, since the gap may lie in the polynomial part
 
@@ -104,6 +105,8 @@ class Refinement:
     def add(self, piece: Piece) -> None:
         self._budget.check()
         self.count += 1
+        piece.branch.take(*map(Round, sorted(piece.branch.statement.integers)))
+        piece.leaf = piece.branch.fork()
         piece.leaf.enclose(self._order(piece.branch))
         piece.take()
         if not self._is_enough(piece.own_bound):
@@ -164,14 +167,18 @@ class Refinement:
     def _divider(self, piece: Piece) -> Polynomial | None:
         """The argument of the function that is furthest from its variable, or a wide variable."""
         leaf = piece.leaf
+        own = {v: piece.point[v] for v in sorted(leaf.statement.integers) if v in piece.point}
+        for name in sorted(own, key=lambda v: abs(own[v] % 1 - 0.5))[:1]:
+            if abs(own[name] - round(own[name])) > FRACTIONAL:
+                return Polynomial.variable(name) - math.floor(own[name]) - Fraction(1, 2)
         errors = sorted(self._errors(piece), key=lambda pair: -pair[0])
         if (
             not errors
             or errors[0][0] < 1e-12
             or piece.depth % ANY_VARIABLE_EVERY == ANY_VARIABLE_EVERY - 1
         ):
-            own = variables_in([leaf.goal.polynomial, *leaf.region().polynomials()])
-            free = [v for v in own if v not in leaf.curves and not leaf.is_constant(v)]
+            used = variables_in([leaf.goal.polynomial, *leaf.region().polynomials()])
+            free = [v for v in used if v not in leaf.curves and not leaf.is_constant(v)]
             errors = sorted(
                 ((self._share(leaf, v), Polynomial.variable(v)) for v in free),
                 key=lambda pair: -pair[0],
@@ -179,6 +186,10 @@ class Refinement:
         for _, p in errors:
             low, high = span = leaf.context.known.span(p)
             if intervals.is_finite(span) and low < high:
+                if p.degree == 1 and leaf.statement.integers.issuperset(p.variables):
+                    x = max(p.variables, key=lambda v: self._share(leaf, v))
+                    low, high = leaf.context.known.span(p := Polynomial.variable(x))
+                    return p - (low + high) // 2 - Fraction(1, 2)
                 return p - enclosures.middle(span)
         return None
 

@@ -167,6 +167,7 @@ class Optimum(SystemSolution):
     value: float = math.nan  # the objective at `points`
     estimate: float = math.nan  # the solver's value of the best relaxation, which is not proved
     relaxation: str = ""  # the one that gave the bound
+    nodes: int = 0  # the cells that branch and bound has bounded
     history: tuple[Step, ...] = ()
     witness: Witness | None = None
     _multipliers: Callable[[], list[list[Any]]] = list

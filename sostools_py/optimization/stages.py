@@ -45,6 +45,24 @@ class Stage:
         )
         return replace(identity, cone=self.cone)
 
+    def seconds(
+        self, target: Polynomial, region: SemialgebraicSet, variables: tuple[str, ...]
+    ) -> float:
+        """A rough forecast of the time that it takes."""
+        cover = multipliers.Cover(target, region, variables, self.degree, self.sparsity)
+        degrees: dict[tuple[str, ...], list[int]] = {clique: [] for clique in cover.cliques}
+        for g in region.inequalities:
+            degrees.setdefault(cover.home(g), []).append(g.degree)
+        total = sum(
+            _cost(
+                multipliers.count_products(own, self.degree, self.length if clique else 1),
+                self.degree,
+                len(clique),
+            )
+            for clique, own in degrees.items()
+        )
+        return 1e-9 * (total if self.sparsity.terms is None else total**0.9)
+
     def denominator(
         self, variables: Sequence[str], frame: Frame, at_origin: bool, is_form: bool = False
     ) -> Polynomial:
@@ -124,7 +142,6 @@ def further(budget: Budget) -> Budget:
 
 def _lengths(degrees: list[int], degree: int, variable_count: int) -> list[int]:
     """The lengths of products that deserve a stage of their own at this degree."""
-    rows = float(min(mono.count_up_to(variable_count, degree), 10**9))
     if len(degrees) ** 2 > 2 * MOST_PRODUCTS:
         return [1]
     options: list[tuple[int, float]] = []
@@ -132,11 +149,7 @@ def _lengths(degrees: list[int], degree: int, variable_count: int) -> list[int]:
         counts = multipliers.count_products(degrees, degree, length)
         if length > 1 and sum(counts.values()) > MOST_PRODUCTS:
             break
-        cost = rows**3 / 10
-        for d, count in (counts | {0: 1}).items():
-            size = float(min(mono.count_up_to(variable_count, (degree - d) // 2), 10**6))
-            touched = min(rows, size**2 * (1 + d))
-            cost += count * (3e5 + 20 * (size**4 + touched**2))
+        cost = _cost(counts, degree, variable_count)
         if not options or cost > options[-1][1]:
             options.append((length, cost))
     chosen, ceiling = [], float("inf")
@@ -145,3 +158,14 @@ def _lengths(degrees: list[int], degree: int, variable_count: int) -> list[int]:
             chosen.append(length)
             ceiling = cost
     return chosen[::-1] or [1]
+
+
+def _cost(counts: dict[int, int], degree: int, variable_count: int) -> float:
+    """Nanoseconds for a dense relaxation with so many products of each degree."""
+    rows = float(min(mono.count_up_to(variable_count, degree), 10**9))
+    cost = rows**3 / 10
+    for d, count in (counts | {0: 1}).items():
+        size = float(min(mono.count_up_to(variable_count, (degree - d) // 2), 10**6))
+        touched = min(rows, size**2 * (1 + d))
+        cost += count * (3e5 + 20 * (size**4 + touched**2))
+    return cost

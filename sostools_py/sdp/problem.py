@@ -85,6 +85,7 @@ class ConicSolution:
     note: str = ""
     resume: "Callable[[Accuracy], ConicSolution] | None" = None  # goes on to a higher accuracy
     ray: Array | None = None  # from `solve`: the solver's y for infeasibility, checked or not
+    direction: Array | None = None  # from our own method, if unbounded: X with A(X) = 0, <c, X> < 0
     inner: Array | None = None  # an earlier X, further from the boundary and from the optimum
 
 

@@ -47,6 +47,23 @@ def chordal_cliques(count: int, groups: Iterable[Sequence[int]]) -> list[list[in
     return [sorted(clique) for clique in cliques]
 
 
+def merged_cliques(cliques: list[list[int]]) -> list[list[int]]:
+    """A clique joins its parent where one block costs less than the two. The order still holds."""
+    merged: list[set[int]] = []
+    home: dict[int, int] = {}
+    for clique in cliques:
+        parent = max((home[node] for node in clique if node in home), default=None)
+        if (
+            parent is None
+            or len(merged[parent] | {*clique}) ** 3 > len(merged[parent]) ** 3 + len(clique) ** 3
+        ):
+            parent = len(merged)
+            merged.append(set())
+        merged[parent].update(clique)
+        home.update({node: parent for node in clique if node not in home})
+    return [sorted(clique) for clique in merged]
+
+
 def variable_cliques(
     variables: Sequence[str], by_terms: Sequence[Polynomial], whole: Iterable[Sequence[str]]
 ) -> list[tuple[str, ...]]:

@@ -20,7 +20,9 @@ from sostools_py.runtime.files import parse_json
 from sostools_py.runtime.memory import require_memory
 
 MOST_UNNAMED = 100_000  # variables or measures that a file may announce without listing them
-REAL_TYPES = ("real", "r", "continuous", "float", "float64")
+TYPES = dict.fromkeys(("real", "r", "continuous", "float", "float64"), "real")
+TYPES |= dict.fromkeys(("integer", "int", "int32", "int64", "bigint", "z"), "integer")
+TYPES |= dict.fromkeys(("binary", "bin", "bool", "boolean"), "binary")
 SENSES = {"inf": "minimize", "sup": "maximize"}
 RELATIONS = {"=0": eq, "==0": eq, ">=0": ge, "<=0": le}
 
@@ -30,18 +32,22 @@ def parse_poema(text: str, name: str) -> Problem | MomentProblem | SDP:
     readers = {"polynomial": _polynomial_problem, "moment": _moment_problem, "sdp": _sdp}
     kind = top.get("type")
     kind = kind.items(1)[0] if isinstance(kind.value, list) else kind
-    _require_real(top)
+    if set(_types(top)) - {"real"} and kind.text().strip().lower() != "polynomial":
+        raise top.get("vartypes").error("only a polynomial problem can have integer variables")
     if kind.text().strip().lower() not in readers:
         raise kind.error("expected polynomial, moment or sdp")
     result: Any = readers[kind.text().strip().lower()](top)
     return result
 
 
-def _require_real(top: Field) -> None:
+def _types(top: Field) -> list[str]:
+    """ "real", "integer" or "binary": one for each variable, or for all, or none."""
     types = top.get("vartypes", [])
-    for one in types if isinstance(types.value, list) else [types]:
-        if one.text().strip().lower() not in REAL_TYPES:
-            raise one.error(f"variables must be real, not {one.text()!r:.30}")
+    listed = [*types] if isinstance(types.value, list) else [types]
+    for one in listed:
+        if one.text().strip().lower() not in TYPES:
+            raise one.error(f"variables must be real, integer or binary, not {one.text()!r:.30}")
+    return [TYPES[one.text().strip().lower()] for one in listed]
 
 
 def _terms(polynomial: Field) -> Field:
@@ -110,9 +116,16 @@ def _polynomial_problem(top: Field) -> Problem:
 
     variables, (goal, entries) = _variables(top), _entries(top)
     constraints = [c for one in entries for c in _related(one, polynomial(one), _set(one))]
+    types = _types(top) if set(_types(top)) - {"real"} else ["real"]
+    if len(types) not in (1, len(variables)):
+        raise top.get("vartypes").error("their number differs from that of the variables")
+    kinds = dict(zip(variables, types * len(variables), strict=False))
+    for x in (Polynomial.variable(name) for name, kind in kinds.items() if kind == "binary"):
+        constraints += [x >= 0, x <= 1]
+    integers = tuple(name for name, kind in kinds.items() if kind != "real")
     if goal is None:
-        return Problem(None, constraints, variables)
-    return Problem(polynomial(goal), constraints, variables, SENSES[_set(goal)])
+        return Problem(None, constraints, variables, integers=integers)
+    return Problem(polynomial(goal), constraints, variables, SENSES[_set(goal)], None, integers)
 
 
 def _moment_problem(top: Field) -> MomentProblem:

@@ -29,6 +29,9 @@ def to_poema(problem: Problem) -> str:
         entries.append(_entry(SETS[one.relation], p * scale, places))
     members = ['"type": "polynomial"', f'"nvar": {len(places)}']
     members.append(f'"variables": {json.dumps(list(places))}')
+    if problem.integers:
+        types = ["integer" if name in problem.integers else "real" for name in places]
+        members.append(f'"vartypes": {json.dumps(types)}')
     if problem.objective is not None:
         if _without_tens(problem.objective.terms.denominator) > 1:
             warnings.warn("POEMA files hold no fractions: the objective is rounded", stacklevel=3)

@@ -62,7 +62,8 @@ class Monitor:
         error, it = self.best[outcome]
         if outcome is not Outcome.OPTIMAL and error * RAY_TOLERANCE <= ROUGH_RAY:
             ray = it.dual if outcome is Outcome.INFEASIBLE else None
-            return ConicSolution(outcome, dual=ray, iterations=iterations)
+            direction = it.primal if outcome is Outcome.UNBOUNDED else None
+            return ConicSolution(outcome, dual=ray, iterations=iterations, direction=direction)
         error, it = self.best[Outcome.OPTIMAL]
         outcome = Outcome.OPTIMAL if error <= 1 else stopped
         return ConicSolution(

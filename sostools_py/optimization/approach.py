@@ -1,0 +1,34 @@
+"""What the user chose for one minimization."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sostools_py.expressions.identity import Sparsity
+from sostools_py.optimization.incumbent import tolerance
+from sostools_py.program.options import Options
+from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
+
+
+@dataclass(frozen=True)
+class Approach:
+    """See `minimize`."""
+
+    options: Options
+    exact: bool = False
+    order: int | None = None
+    method: str = "sos"
+    sparsity: Sparsity | None = None
+    cone: str = "sos"
+    integers: frozenset[str] = frozenset()
+    gap: float = OPTIMALITY_TOLERANCE
+    executor: Any = None
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether the choice of relaxations is ours."""
+        own = self.order, self.method, self.sparsity, self.cone
+        is_plain = self.options.solver == self.options.basis == "auto"
+        return is_plain and own == (None, "sos", None, "sos")
+
+    def closes(self, bound: float, value: float) -> bool:
+        return value - bound <= tolerance(min(abs(value), abs(bound)), self.gap) < float("inf")

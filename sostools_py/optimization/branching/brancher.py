@@ -1,0 +1,276 @@
+"""One problem's trees, one for each kind of relaxation, which share the points and the time."""
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.numbers import as_fraction, rounded_down, short_fraction
+from sostools_py.certificates.trees import TreeCertificate
+from sostools_py.errors import TooLargeError
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.kernel.covers import Cell, Cover
+from sostools_py.kernel.cuts import ROW, Combination
+from sostools_py.kernel.quadratics import Quadratic, quadratic
+from sostools_py.kernel.scope import assume
+from sostools_py.kernel.theorem import Empty, Refused
+from sostools_py.optimization.approach import Approach
+from sostools_py.optimization.branching.engines import Maker, makers
+from sostools_py.optimization.branching.journal import Journal
+from sostools_py.optimization.branching.points import Finder
+from sostools_py.optimization.branching.relaxation import Axes, cuts_of, nonlinear_variables
+from sostools_py.optimization.branching.tree import Node, Tree
+from sostools_py.optimization.branching.workers import Spreader
+from sostools_py.optimization.incumbent import sorted_points, tolerance
+from sostools_py.optimization.results import Optimum
+from sostools_py.runtime.budget import Budget, OutOfTime, cutoff_at
+from sostools_py.status import Status
+from sostools_py.structure.ranges import with_box
+
+HEAD_START = 0.4  # seconds that the first kind of relaxation has alone
+SLICE, SLICE_SHARE = 0.1, 0.1  # seconds for one turn, or this share of the time so far
+LEAST_SHARE = 0.07  # of the leader's time, for a tree whose gap is far wider
+REPORT_SECONDS = 0.25
+ABOVE_BEST = 0.01  # relative; a cut this far above the best value leaves the set an interior
+ENCLOSED_UP_TO = 300  # variables, for which ranges are worth exact arithmetic
+
+
+class Brancher:
+    """Raises Refused for a problem that the kernel cannot lift. No bound above `cap` is needed."""
+
+    def __init__(
+        self,
+        objective: Polynomial,
+        region: SemialgebraicSet,
+        variables: Sequence[str],
+        how: Approach,
+        budget: Budget,
+        cap: float = math.inf,
+    ) -> None:
+        self.model = _model(objective, region.relaxed(), variables, how)
+        self.finder = Finder(self.model, region, how.gap, cap)
+        self.root = Journal(Cover(self.model), how.exact, [])
+        self.budget, self.seconds, self._how = budget, 0.0, how
+        self._trees: list[tuple[Tree, Maker]] = []
+        self._makers: list[Maker] | None = None
+        self._spreader = None if how.executor is None else Spreader(how.executor)
+        self._reported = 0.0
+        self.root.narrow(1, math.inf)
+
+    @property
+    def bound(self) -> float:
+        cell = self.root.cover.cell(1)
+        own = min(self.root.cover.floor, math.inf if cell is None else cell.bound)
+        return max([own, *(tree.bound for tree, _ in self._trees)])
+
+    @property
+    def is_finished(self) -> bool:
+        """No further step could help."""
+        is_done = any(tree.is_finished for tree, _ in self._trees)
+        return is_done or self.root.cover.cell(1) is None or self.is_closed
+
+    @property
+    def is_closed(self) -> bool:
+        return self.bound >= self.finder.ceiling
+
+    @property
+    def count(self) -> int:
+        return sum(tree.count for tree, _ in self._trees)
+
+    def unbounded(self) -> list[str]:
+        """The user's variables that occur in a product, and have no range."""
+        if (cell := self.root.cover.cell(1)) is None:
+            return []
+        own = np.intersect1d(
+            nonlinear_variables(self.model), np.flatnonzero(np.isinf(cell.high - cell.low))
+        )
+        return [self.model.variables[j - 1] for j in own if j <= len(self.model.variables)]
+
+    def below_best(self) -> tuple[SemialgebraicSet, Fraction | None]:
+        """The set, cut a little above the best value if there is one."""
+        model, value = self.model, self.finder.value
+        if value == math.inf or not model.objective.degree:
+            return model.region, None
+        room = ABOVE_BEST * max(1.0, abs(value))
+        level = short_fraction(value + room, value + 2 * room)
+        below = model.objective.to_exact() <= level
+        return SemialgebraicSet.where([*model.region.constraints(), below]), level
+
+    def begin(self) -> None:
+        """A point, the box of the better ones, and the bound that the box gives."""
+        began, root, finder = time.monotonic(), self.root, self.finder
+        cell = self._by_box(root.cover.cell(1))
+        if cell is not None:
+            self.budget.progress.stage("seeking a first point")
+            finder.explore(cell, self.budget.at_most(self.budget.remaining / 2))
+            cell = root.narrow(1, finder.ceiling)
+        if self.unbounded() and len(self.model.variables) <= ENCLOSED_UP_TO and not root.is_exact:
+            region, level = self.below_best()
+            root.cite(with_box(assume(region)), None, level)
+            cell = root.narrow(1, finder.ceiling)
+        self._by_box(cell)
+        self.seconds += time.monotonic() - began
+
+    def restart(self) -> None:
+        """After the first cell has been tightened."""
+        self._trees, self._makers = [], None
+        self._by_box(self.root.narrow(1, self.finder.ceiling))
+
+    def run(self, seconds: float, budget: Budget) -> None:
+        end = time.monotonic() + seconds
+        while not self.is_finished and (began := time.monotonic()) < end:
+            budget.check()
+            try:
+                self._turn(min(end - began, max(SLICE, SLICE_SHARE * self.seconds)), budget)
+            finally:
+                self.seconds += time.monotonic() - began
+
+    def _by_box(self, cell: Cell | None) -> Cell | None:
+        for centre in (
+            () if cell is None else (Axes.from_end(cell).centre, np.eye(1, len(cell.low))[0])
+        ):
+            if self.root.cover.cell(1) is not None:
+                evidence = Combination(centre, cuts_of(ROW, np.zeros(1)), np.ones(1))
+                cell = self.root.combine(1, evidence, self.finder.ceiling)
+        return cell
+
+    def _turn(self, seconds: float, budget: Budget) -> None:
+        """The tree that is furthest behind its share grows. One that trails may be cut short."""
+        cell = self.root.cover.cell(1)
+        assert cell is not None
+        if self._makers is None:
+            self._makers = makers(self.model, cell, self._how.gap)
+        spent = sum(tree.seconds for tree, _ in self._trees)
+        if self._makers and (not self._trees or spent > HEAD_START):
+            maker, first = self._makers.pop(0), Node(cell.bound, -1)
+            self._trees.append(
+                (Tree(self.model, self.root.copy(), maker(), self.finder, first), maker)
+            )
+        gaps = [self.gap_at(tree.bound) for tree, _ in self._trees]
+        shares = [
+            1.0 if gap == min(gaps) else max(LEAST_SHARE, (min(gaps) / gap) ** 3) for gap in gaps
+        ]
+        k = int(np.argmin([t.seconds / s for (t, _), s in zip(self._trees, shares, strict=True)]))
+        tree, maker = self._trees[k]
+        is_trailing = gaps[k] > min(gaps) or (k > 0 and not tree.count)
+        own = budget.at_most(max(1.0, spent / 4, 3 * tree.seconds)) if is_trailing else budget
+        try:
+            if self._spreader is None or is_trailing:
+                tree.run(seconds, own, self._report)
+            else:
+                self._spreader.run(tree, maker, max(seconds, min(3.0, spent)), own, self._report)
+        except OutOfTime:
+            budget.check()
+        except TooLargeError:
+            del self._trees[k]
+
+    def gap_at(self, bound: float) -> float:
+        top = (
+            self.finder.value if len(self.finder.points) else self.bound + 0.1 * abs(self.bound) + 1
+        )
+        return max(top - bound, 1e-300) if bound > -math.inf else math.inf
+
+    def _report(self) -> None:
+        if (now := time.monotonic()) > self._reported + REPORT_SECONDS:
+            self._reported, value, bound = now, self.finder.value, self.bound
+            gap = (value - bound) / max(1.0, abs(value)) if value < math.inf else math.inf
+            self.budget.progress.stage(
+                f"best value {value:.9g}, bound {bound:.9g}, gap {gap:.2%}, {self.count} nodes"
+            )
+
+    def result(self, advice: str) -> Optimum:
+        with cutoff_at(math.inf):
+            return self._result(advice)
+
+    def _result(self, advice: str) -> Optimum:
+        best = max((tree for tree, _ in self._trees), key=lambda tree: tree.bound, default=None)
+        journal, finder, variables = (
+            self.root if best is None else best.journal,
+            self.finder,
+            self.model.variables,
+        )
+        source = "the ranges of the variables"
+        if best is not None and best.count:
+            source = f"branch and bound on {best.engine.name} relaxations"
+        result = Optimum(
+            status=Status.UNKNOWN,
+            message=f"no bound was proved; {advice}",
+            variables=variables,
+            points=finder.points[:0],
+            relaxation=source,
+            order=1,
+            nodes=self.count,
+            blocks=best.engine.blocks if best else [],
+        )
+        try:
+            theorem = journal.cover.theorem()
+        except Refused:
+            return replace(result, **self._found())
+        if isinstance(theorem, Empty):
+            return replace(
+                result,
+                status=Status.INFEASIBLE,
+                message="the certificate shows that no point is feasible",
+                theorem=theorem,
+                certificate=self._certificate(journal, None),
+                lower_bound=math.inf,
+            )
+        level = theorem.bound
+        if not self.model.grid[1] and self._how.exact and self._how.gap > 1e-13:
+            top = math.nextafter(float(level), -math.inf)
+            level = short_fraction(top - 0.1 * tolerance(top, self._how.gap), top)
+        bound = float(level) if as_fraction(float(level)) <= level else rounded_down(level)
+        finder.drop_below(bound - 0.1 * tolerance(bound))
+        bound, count = min(bound, finder.value), len(finder.points)
+        is_closed = self._how.closes(bound, finder.value)
+        found = f"a gap of {finder.value - bound:.3g} remains" if count else "no point was found"
+        advice = "the cells cannot be split further" if self.is_finished else advice
+        message = f"the bound comes from {source}, and {found}; {advice}"
+        if is_closed:
+            message = f"the bound from {source} is attained at {count} point{'s' * (count > 1)}"
+        certificate = self._certificate(journal, level)
+        if self._how.exact and not (certificate and certificate.is_exact):
+            message += "; no exact certificate was kept, so the bound rests on the kernel's check"
+        return replace(
+            result,
+            status=Status.OPTIMAL if is_closed else Status.BOUND,
+            message=message,
+            theorem=theorem,
+            certificate=certificate,
+            lower_bound=bound,
+            estimate=bound,
+            **self._found(),
+        )
+
+    def _found(self) -> dict[str, Any]:
+        points, value = self.finder.points, self.finder.value
+        points = sorted_points(points, np.ones(points.shape[1]))
+        return {"points": points, "upper_bound": value, "value": value} if len(points) else {}
+
+    def _certificate(self, journal: Journal, level: Fraction | None) -> TreeCertificate | None:
+        steps = journal.steps
+        return (
+            None if steps is None else TreeCertificate(self.model, steps, level, journal.is_exact)
+        )
+
+
+def _model(
+    objective: Polynomial, region: SemialgebraicSet, variables: Sequence[str], how: Approach
+) -> Quadratic:
+    """If the variables that occur only in products can change sign together, half is searched."""
+    integers = how.integers.intersection(variables)
+    others = (h for h in region.equalities if h.degree > 1 or h.constant_term)
+    monomials = mono.stack([p.terms.monomials for p in (objective, *region.inequalities, *others)])
+    is_linear = mono.degrees(monomials) == 1
+    flipped = set(mono.variables_of(monomials)) - set(mono.variables_of(monomials[is_linear]))
+    if mirror := [k + 1 for k, name in enumerate(variables) if name in flipped]:
+        with suppress(Refused):
+            return quadratic(region, objective, variables, integers, mirror)
+    return quadratic(region, objective, variables, integers)

@@ -1,0 +1,218 @@
+"""Linear relaxations of cells, by HiGHS's simplex method from the parent's basis."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sostools_py.arrays import Array
+from sostools_py.kernel.covers import Cell
+from sostools_py.kernel.cuts import Combination, expanded
+from sostools_py.kernel.narrowing import Rows
+from sostools_py.kernel.quadratics import Quadratic
+from sostools_py.optimization.branching.convexity import SQUARE, Directions
+from sostools_py.optimization.branching.relaxation import (
+    Axes,
+    Columns,
+    Relaxed,
+    Scaled,
+    cuts_of,
+    in_range,
+    row_cuts,
+)
+from sostools_py.optimization.branching.separation import VIOLATED, Separator
+from sostools_py.runtime.budget import Budget
+
+OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "simplex_scale_strategy": 0,  # the rows are scaled already
+    "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest edges cost more than a warm solve
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "small_matrix_value": 1e-12,
+}
+ROUNDS = (6, 50)  # of cuts, by the effort
+WORTH_A_ROUND = (0.1, 0.005)  # the share of the gap that the last one must have closed
+SPARE_ROWS = 1.3  # times the columns: beyond, cuts that do not bind are dropped
+MOST_TRIPLES = 30_000  # more triangles than a linear relaxation can carry
+MARGIN = 1e-8  # taken from the cost of an unbounded moment, so that its sign survives rounding
+
+
+class Start(NamedTuple):
+    cuts: Array
+    basis: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Start, (self.cuts,)  # a basis cannot be pickled
+
+
+class Linear:
+    name = "linear"
+
+    def __init__(self, model: Quadratic, cell: Cell) -> None:
+        import highspy
+
+        self._model, self.blocks = model, list[int]()
+        self._directions = directions = Directions(model, Axes.from_end(cell))
+        pairs = [directions.places[:, side] for side in directions.pairs]
+        self.columns = _completed(model, *pairs)
+        self._direction_columns = self.columns.of(*pairs)
+        self._separator = Separator(model, self.columns, MOST_TRIPLES)
+        self._first = row_cuts(model)
+        self._highs, self._status = highspy.Highs(), highspy.HighsModelStatus
+        for name, value in OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+
+    def solve(self, cell: Cell, start: Any, ceiling: float, effort: int, budget: Budget) -> Relaxed:
+        self._load(cell, start or Start(self._first), ceiling)
+        value, moments, duals = -np.inf, None, np.zeros(0)
+        for remaining in range(ROUNDS[effort], -1, -1):
+            if (outcome := self._run(budget)) != self._status.kOptimal:
+                if outcome == self._status.kInfeasible:
+                    return Relaxed(self._ray())
+                if moments is None:
+                    budget.check()
+                    return Relaxed(None, start=Start(self._cuts))
+                duals = np.pad(duals, (0, len(self._cuts) - len(duals)))
+                break
+            solution = self._highs.getSolution()
+            moments, duals = np.array(solution.col_value), np.array(solution.row_dual)
+            previous, value = value, (self._cost @ moments - self._constant) * self._norms[0]
+            gap = ceiling - value if ceiling < np.inf else 0.1 * abs(value)
+            is_slow = value - previous < WORTH_A_ROUND[effort] * gap
+            is_slow &= not effort or remaining < ROUNDS[effort] - ROUNDS[0]
+            if gap < 0 or not remaining or is_slow or not len(cuts := self._violated(moments)):
+                break
+            self._add(cuts)
+        evidence = self._evidence(duals, self._norms[0], 1.0)
+        first = self._rows
+        weights = np.append(1.0, abs(duals[1 : len(first.norm)]))
+        weights[len(self._first) :] = 0
+        prices = np.bincount(first.column, abs(first.value) * weights[first.row], len(moments))
+        return Relaxed(evidence, moments, prices, self._start())
+
+    def limits(
+        self, cell: Cell, start: Any, ceiling: float, variables: Array, budget: Budget
+    ) -> Iterator[Combination | None]:
+        """Evidence for the least and greatest value of each variable in the relaxation."""
+        self._load(cell, start or Start(self._first), ceiling)
+        highs, count = self._highs, len(self.columns)
+        if ceiling < np.inf:
+            highs.changeRowBounds(0, -ceiling / self._norms[0] - self._constant, np.inf)
+        is_open = np.zeros((2, self.columns.size), dtype=bool)
+        is_open[:, variables] = self._axes.scale[variables] != 0
+        for side, j in np.argwhere(is_open).tolist():
+            if not is_open[side, j] or budget.is_spent:
+                continue
+            cost = -MARGIN * self._is_endless
+            cost[j] += 1 - 2 * side
+            highs.changeColsCost(count, np.arange(count, dtype=np.int32), cost)
+            if (outcome := self._run(budget)) == self._status.kInfeasible:
+                yield self._ray()
+                return
+            if outcome == self._status.kOptimal:
+                solution = highs.getSolution()
+                s = np.array(solution.col_value[: self.columns.size])
+                is_open &= [s > self._axes.least + 1e-3, s < self._axes.most - 1e-3]
+                if is_open[side, j]:
+                    duals = np.array(solution.row_dual)
+                    yield self._evidence(duals, 1.0, max(0.0, duals[0]) / self._norms[0])
+
+    def _load(self, cell: Cell, start: Start, ceiling: float) -> None:
+        self._cell, self._axes, self._cuts = cell, Axes.from_end(cell), start.cuts
+        self._rows, self._is_zero = rows, is_zero = self._scaled(start.cuts)
+        self._norms, self._constant, count = rows.norm, rows.constant[0], len(self.columns)
+        own = slice(0, rows.starts[1])
+        self._cost = np.bincount(rows.column[own], -rows.value[own], count).astype(float)
+        least, most = self._axes.column_ranges(self.columns)
+        self._is_endless = (most == np.inf) & (least == 0)
+        lower, upper = -rows.constant, np.where(is_zero, -rows.constant, np.inf)
+        lower[0] = -np.inf
+        self._highs.passModel(
+            *(count, len(lower), len(rows.value), 2, 1, 0.0),  # by rows; minimize; no offset
+            *(self._cost - MARGIN * self._is_endless, least, most, lower, upper),
+            *(rows.starts[:-1], rows.column, rows.value, np.zeros(count, dtype=np.int32)),
+        )
+        if start.basis is not None:
+            self._highs.setBasis(start.basis)
+
+    def _scaled(self, cuts: Array) -> tuple[Scaled, Array]:
+        centre = self._axes.centre
+        rows, is_zero = expanded(self._model, self._cell[:2], cuts, centre)
+        if len(k := np.flatnonzero(cuts[:, 0] == SQUARE)):
+            more = self._directions.expanded(cuts[k], centre)
+            rows = Rows(*map(np.append, rows, more._replace(row=k[more.row])))
+        return Scaled.of(rows, len(cuts), self._axes, self.columns), is_zero
+
+    def _add(self, cuts: Array) -> None:
+        rows, is_zero = self._scaled(cuts)
+        ends = -rows.constant, np.where(is_zero, -rows.constant, np.inf)
+        self._highs.addRows(
+            len(cuts), *ends, len(rows.value), rows.starts[:-1], rows.column, rows.value
+        )
+        self._cuts, self._norms = np.vstack([self._cuts, cuts]), np.append(self._norms, rows.norm)
+        self._is_zero = np.append(self._is_zero, is_zero)
+
+    def _run(self, budget: Budget) -> Any:
+        limit = self._highs.getRunTime() + max(0.0, budget.remaining)
+        self._highs.setOptionValue("time_limit", limit)
+        self._highs.run()
+        return self._highs.getModelStatus()
+
+    def _violated(self, moments: Array) -> Array:
+        axes, directions = self._axes, self._directions
+        cuts = self._separator.violated(moments, axes, len(self.columns))[0]
+        if len(directions.places):
+            k = np.flatnonzero(
+                directions.slacks(moments, self._direction_columns, axes) < -VIOLATED
+            )
+            point = axes.centre + axes.scale * moments[: self.columns.size]
+            cuts = np.vstack([cuts, cuts_of(SQUARE, k, directions.at(point)[k])])
+        return cuts
+
+    def _start(self) -> Start:
+        """Rows whose slacks are basic can go without harm to the basis."""
+        if self._highs.getModelStatus() != self._status.kOptimal:
+            return Start(self._cuts)
+        if len(self._cuts) > len(self._first) + SPARE_ROWS * len(self.columns):
+            basic = self._highs.getBasicVariables()[1]
+            idle = np.sort(-1 - basic[basic < -len(self._first)])
+            idle = idle[: len(self._cuts) - len(self._first) - len(self.columns)]
+            self._highs.deleteRows(len(idle), idle)
+            self._cuts = np.delete(self._cuts, idle, axis=0)
+        return Start(self._cuts, self._highs.getBasis())
+
+    def _ray(self) -> Combination | None:
+        _, has_ray, ray = self._highs.getDualRay()
+        return self._evidence(ray, 1.0, max(0.0, ray[0]) / self._norms[0]) if has_ray else None
+
+    def _evidence(self, duals: Array, unit: float, objective: float) -> Combination:
+        weights = np.where(self._is_zero, duals, duals.clip(min=0)) * unit / self._norms
+        weights[0] = objective
+        cuts, weights, centre = self._cuts, in_range(weights), self._axes.centre
+        is_square, squares = cuts[:, 0] == SQUARE, ()
+        if len(k := np.flatnonzero(is_square & (weights > 0))):
+            places, roots = self._directions.roots(cuts[k], centre)
+            squares = ((places, in_range(roots * np.sqrt(weights[k, None]))[:, None]),)
+        k = np.flatnonzero(~is_square & (weights != 0))
+        return Combination(centre, cuts[k], weights[k], squares)  # type: ignore[arg-type]
+
+
+def _completed(model: Quadratic, left: Array, right: Array) -> Columns:
+    """With the products that a linear equation times a variable lacks, if it has most of them."""
+    columns, (row, first, second, _) = Columns(model, left, right), model.rows
+    is_linear = model.is_equality & (np.bincount(row, first, len(model.is_bound)) == 0)
+    own, size = is_linear[row] & (second > 0), columns.size
+    holds = sparse.csr_array((np.ones(own.sum()), (row[own], second[own])), (len(is_linear), size))
+    i, j = columns.left[size:], columns.right[size:]
+    graph = sparse.csr_array(
+        (np.ones(2 * len(i)), (np.append(i, j), np.append(j, i))), (size, size)
+    )
+    counts = (holds @ (graph > 0)).tocoo()
+    is_most = 2 * counts.data > np.diff(holds.indptr)[counts.row]
+    more = holds[counts.row[is_most]].tocoo()
+    return Columns(
+        model, np.append(left, more.col), np.append(right, counts.col[is_most][more.row])
+    )

@@ -1,0 +1,169 @@
+"""The search: bound the open cell that is lowest, split it, and dive into one part."""
+
+import heapq
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sostools_py.kernel.covers import Cell
+from sostools_py.kernel.quadratics import Quadratic
+from sostools_py.kernel.theorem import Refused
+from sostools_py.optimization.branching.choice import Chooser, Split
+from sostools_py.optimization.branching.journal import Journal, shrinkage
+from sostools_py.optimization.branching.linear import Linear
+from sostools_py.optimization.branching.points import Finder
+from sostools_py.optimization.branching.relaxation import Axes, Engine, Relaxed, nonlinear_variables
+from sostools_py.runtime.budget import Budget
+
+DIVE = 0.3  # of the gap: a part is taken next while its bound is this close to the lowest
+WORTH_SOLVING_AGAIN = 0.2  # the share of some range that tightening must have cut off
+TIGHTENINGS = 8  # of the first cell
+OPEN_BYTES = 2**29  # of waiting cells, beyond which the search goes depth first
+DEEPEST = 3000  # splits; a cell this deep is left open
+TIGHTENING_SHARE = 0.5  # of the time, while it closes as many cells as it costs
+
+
+class Node(NamedTuple):
+    bound: float
+    rank: int  # minus its key, so that the deepest of equal cells comes first
+    start: Any = None
+    split: Split | None = None
+
+
+class Tree:
+    def __init__(
+        self, model: Quadratic, journal: Journal, engine: Engine, finder: Finder, first: Node
+    ) -> None:
+        self.model, self.journal, self.engine, self.finder = model, journal, engine, finder
+        self.chooser, self.waiting = Chooser(model), [first]
+        self.count, self.seconds = 0, 0.0
+        self.stuck = math.inf  # the least bound of the cells that cannot be split
+        self.lent: list[Node] = []  # to workers
+        self._next: list[Node] = []  # the dive
+        self._nonlinear = nonlinear_variables(model)
+        self._tightening = 0.0
+
+    @property
+    def bound(self) -> float:
+        """Of all that this tree has left open, or has given up."""
+        waiting = (node.bound for node in (*self.waiting[:1], *self._next, *self.lent))
+        return min([self.stuck, self.journal.cover.floor, *waiting])
+
+    @property
+    def is_finished(self) -> bool:
+        return not (self.waiting or self._next or self.lent)
+
+    def open_nodes(self) -> list[Node]:
+        while self._next:
+            heapq.heappush(self.waiting, self._next.pop())
+        return self.waiting
+
+    def take_back(self, lent: list[Node], waiting: list[Node]) -> None:
+        ranks = {node.rank for node in lent}
+        self.lent = [node for node in self.lent if node.rank not in ranks]
+        for node in waiting:
+            heapq.heappush(self.waiting, node)
+
+    def run(
+        self, seconds: float, budget: Budget, report: Callable[[], None] = lambda: None
+    ) -> None:
+        """For about so long, and at least one cell. At the end of `budget` no cell is lost."""
+        start, spent = time.monotonic(), self.seconds
+        while self.waiting or self._next:
+            node = self._next.pop() if self._next else heapq.heappop(self.waiting)
+            try:
+                self._process(node, budget)
+            except BaseException:
+                if cell := self.journal.cover.cell(-node.rank):
+                    self._next.append(node._replace(bound=cell.bound))
+                raise
+            finally:
+                self.seconds = spent + time.monotonic() - start
+            report()
+            if self.seconds - spent >= seconds:
+                return
+
+    def _process(self, node: Node, budget: Budget) -> None:
+        key, journal, finder = -node.rank, self.journal, self.finder
+        budget.check()
+        if node.bound >= finder.ceiling:
+            return journal.close(key)
+        cell, start, relaxed = journal.narrow(key, finder.ceiling), node.start, None
+        self.count += 1
+        for attempt in range(TIGHTENINGS if key == 1 else 2):
+            if cell is None:
+                break
+            solved, axes = cell, Axes.from_end(cell)
+            relaxed = self.engine.solve(cell, start, finder.ceiling, int(key == 1), budget)
+            cell, start = self._combined(key, relaxed.evidence), relaxed.start
+            if cell is None or relaxed.moments is None:
+                break
+            mean = axes.centre + axes.scale * relaxed.moments[: len(axes.scale)]
+            finder.visit(mean, relaxed.samples, solved, key == 1, self.seconds, budget)
+            if cell.bound >= finder.ceiling:
+                journal.close(key)
+                cell = None
+            elif attempt == 0 or key == 1:
+                cell = self._tightened(key, cell, start, budget)
+            if cell is None or shrinkage(solved, cell) < WORTH_SOLVING_AGAIN:
+                break
+        if node.split is not None:
+            reached = min(finder.ceiling, math.inf if cell is None else cell.bound)
+            self.chooser.learn(node.split, key % 2, reached - node.bound)
+        if cell is not None:
+            assert relaxed is not None
+            self._branch(key, cell, axes, relaxed, budget)
+        return None
+
+    def _combined(self, key: int, evidence: Any) -> Cell | None:
+        if evidence is not None:
+            with suppress(Refused):
+                return self.journal.combine(key, evidence, self.finder.ceiling)
+        return self.journal.cover.cell(key)
+
+    def _tightened(self, key: int, cell: Cell, start: Any, budget: Budget) -> Cell | None:
+        """Each variable of a product is minimized and maximized over the relaxation."""
+        is_due = key == 1 or self._tightening < TIGHTENING_SHARE * self.seconds
+        is_due &= (key.bit_length() - 1) % EVERY == 0
+        if not (isinstance(self.engine, Linear) and is_due):
+            return cell
+        began, own = time.monotonic(), np.flatnonzero(np.isinf(cell.high - cell.low))
+        own = np.union1d(
+            own,
+            self._nonlinear[
+                self.model.step[self._nonlinear] < (cell.high - cell.low)[self._nonlinear]
+            ],
+        )
+        for evidence in self.engine.limits(cell, start, self.finder.ceiling, own, budget):
+            if self._combined(key, evidence) is None or time.monotonic() > began + 0.5:
+                break
+        self._tightening += time.monotonic() - began
+        return self.journal.narrow(key, self.finder.ceiling)
+
+    def _branch(self, key: int, cell: Cell, axes: Axes, relaxed: Relaxed, budget: Budget) -> None:
+        if relaxed.moments is None:  # the solver's evidence fell short
+            relaxed = Relaxed(None, np.full(len(self.engine.columns), 0.5), None, relaxed.start)
+        split = self.chooser.choose(cell, axes, relaxed, self.engine.columns)
+        if split is None or key.bit_length() > DEEPEST:
+            self.stuck = min(self.stuck, cell.bound)
+            return
+        self.journal.split(key, split.variable, split.point)
+        lowest, ceiling = min(self.bound, cell.bound), self.finder.ceiling
+        is_full = len(self.waiting) * (40 * len(self.engine.columns) + 1000) > OPEN_BYTES
+        dives = ceiling == math.inf or cell.bound - lowest <= DIVE * (ceiling - lowest)
+        for side in (1 - split.first, split.first):
+            if self.journal.cover.cell(2 * key + side) is not None:
+                node = Node(cell.bound, -2 * key - side, relaxed.start, split)
+                if is_full or (dives and side == split.first):
+                    self._next.append(node)
+                else:
+                    heapq.heappush(self.waiting, node)
+
+
+import os
+
+EVERY = int(os.environ.get("EVERY", 4))

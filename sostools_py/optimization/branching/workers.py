@@ -1,0 +1,131 @@
+"""Growing a tree on an executor. A cell stays open in the tree until its part has come back."""
+
+import heapq
+import os
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from sostools_py.arrays import Array
+from sostools_py.errors import InputError
+from sostools_py.optimization.branching.choice import Chooser
+from sostools_py.optimization.branching.engines import Maker
+from sostools_py.optimization.branching.journal import Journal
+from sostools_py.optimization.branching.points import Finder
+from sostools_py.optimization.branching.tree import Node, Tree
+from sostools_py.runtime.budget import Budget, OutOfTime
+from sostools_py.runtime.threads import one_thread
+
+TASK_SECONDS = 1.0  # long beside the cost of sending it, and short enough to keep the order
+LARGEST_TASK = 8  # cells
+POLL_SECONDS = 0.005
+FAILURES = 3  # in a row, after which the executor is given no more
+
+_cache = threading.local()
+
+
+@dataclass
+class Task:
+    maker: Maker
+    problem: tuple[Any, ...]  # the arguments of a `Finder`
+    points: Array
+    chooser: Chooser
+    parts: list[tuple[Journal, Node]]
+    seconds: float
+    limit: float
+
+
+def checked_executor(executor: Any) -> Any:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError("executor must be a concurrent.futures executor or a Dask Client")
+    return executor
+
+
+def grown(task: Task) -> tuple[list[tuple[Journal, list[Node], float, int]], Array, Chooser]:
+    """Runs on a worker: per part its journal, open nodes, `stuck` and count."""
+    model = task.problem[0]
+    if getattr(_cache, "key", None) != (key := (model.identity, task.maker.func)):  # type: ignore[attr-defined]
+        _cache.engine, _cache.finder, _cache.key = task.maker(), Finder(*task.problem), key
+    results, finder = [], _cache.finder
+    with Budget.start(task.limit) as budget, one_thread():
+        finder.offer(task.points)
+        for journal, node in task.parts:
+            tree = Tree(model, journal, _cache.engine, finder, node)
+            tree.chooser = task.chooser
+            with suppress(OutOfTime):
+                tree.run(task.seconds / len(task.parts), budget)
+            results.append((journal, tree.open_nodes(), tree.stuck, tree.count))
+    return results, finder.points, task.chooser
+
+
+class Spreader:
+    def __init__(self, executor: Any) -> None:
+        self._executor, self._failures = executor, 0
+        is_dask = hasattr(executor, "scatter")
+        self._options = {"pure": False} if is_dask else {}
+        own = sum(executor.nthreads().values()) if is_dask else getattr(executor, "_max_workers", 0)
+        self._workers = own or os.cpu_count() or 1
+
+    def run(
+        self, tree: Tree, maker: Maker, seconds: float, budget: Budget, report: Callable[[], None]
+    ) -> None:
+        """As `Tree.run`. With few open cells, or without workers, the tree grows here."""
+        start, spent = time.monotonic(), tree.seconds
+        running: list[tuple[Any, list[Node]]] = []
+        try:
+            while running or (not tree.is_finished and time.monotonic() < start + seconds):
+                budget.check()
+                has_time = time.monotonic() < start + seconds and self._failures < FAILURES
+                is_wide = len(tree.open_nodes()) >= (1 if running else self._workers + 1)
+                if has_time and is_wide and len(running) < self._workers:
+                    running += self._submit(tree, maker, budget)
+                elif not running:
+                    tree.run(0.0, budget, report)
+                elif done := next((one for one in running if one[0].done()), None):
+                    running.remove(done)
+                    self._collect(tree, *done)
+                    report()
+                else:
+                    time.sleep(POLL_SECONDS)
+        finally:
+            for future, nodes in running:
+                future.cancel()
+                tree.take_back(nodes, nodes)
+            tree.seconds = spent + time.monotonic() - start
+
+    def _submit(self, tree: Tree, maker: Maker, budget: Budget) -> list[tuple[Any, list[Node]]]:
+        count = min(LARGEST_TASK, 1 + len(tree.waiting) // (2 * self._workers))
+        nodes, finder = [heapq.heappop(tree.waiting) for _ in range(count)], tree.finder
+        tree.lent += nodes
+        task = Task(
+            maker,
+            (finder.model, finder.region, finder.gap, finder.cap),
+            finder.points,
+            tree.chooser.copy(),
+            [(tree.journal.part(-node.rank), node) for node in nodes],
+            TASK_SECONDS,
+            max(0.0, budget.remaining - 10 * POLL_SECONDS),
+        )
+        try:
+            return [(self._executor.submit(grown, task, **self._options), nodes)]
+        except Exception:  # it is broken or shut down
+            self._failures = FAILURES
+            tree.take_back(nodes, nodes)
+            return []
+
+    def _collect(self, tree: Tree, future: Any, nodes: list[Node]) -> None:
+        try:
+            results, points, tree.chooser = future.result()
+        except Exception:  # the worker was lost
+            self._failures += 1
+            return tree.take_back(nodes, nodes)
+        self._failures = 0
+        tree.finder.offer(points)
+        for node, (journal, waiting, stuck, count) in zip(nodes, results, strict=True):
+            tree.journal.graft(journal)
+            tree.take_back([node], waiting)
+            tree.stuck, tree.count = min(tree.stuck, stuck), tree.count + count
+        return None
