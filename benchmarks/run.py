@@ -1,6 +1,7 @@
 """Speed and memory, as ratios to a peer in the same run. Prints Markdown tables.
 
     python benchmarks/run.py [SECTION ...] [--seed N] [--handbook FOLDER] [--sdplib FOLDER]
+                             [--problems FOLDER] [--limit SECONDS] [--gap GAP]
 
 The peers are Debian's coinor-csdp, sdpa and libopenblas0-pthread, and the `benchmark` extra. One
 that is missing gives empty cells. Nothing else should run meanwhile.
@@ -9,6 +10,7 @@ that is missing gives empty cells. Nothing else should run meanwhile.
 import argparse
 import secrets
 
+import branching
 import dense
 import instances
 import programs
@@ -28,6 +30,7 @@ SECTIONS = {
     "exact": programs.exact,
     "symmetry": structured.symmetry,
     "chains": structured.chains,
+    "branching": branching.beside_scip,
     "poses": instances.poses,
 }
 
@@ -42,6 +45,9 @@ def main() -> None:
     )
     parser.add_argument("--handbook", help="a folder of the Handbook's problems as JSON")
     parser.add_argument("--sdplib", help="a folder of SDPLIB's .dat-s files")
+    parser.add_argument("--problems", help="a folder of models as JSON, for branching")
+    parser.add_argument("--limit", type=float, default=60, help="seconds, for branching")
+    parser.add_argument("--gap", type=float, default=1e-6, help="relative, for branching")
     parser.add_argument("--patience", type=float, default=120, help="seconds allowed to a peer")
     parser.add_argument("--sizes", type=int, nargs="*", default=[30], help="variables, for large")
     options = parser.parse_args()

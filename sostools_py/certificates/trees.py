@@ -105,7 +105,7 @@ class TreeCertificate(Composite):
             entry = _entry(rule, key, old, new := cover.cell(key))
             if rule == "split":
                 j, point = arguments
-                yield {"step": rule, "cell": key, "variable": j, "point": point}
+                yield {"step": rule, "cell": key, "variable": j, "point": float(point)}
                 is_own = np.arange(size) == j
                 left = old._replace(high=np.where(is_own, np.minimum(old.high, point), old.high))
                 right = old._replace(low=np.where(is_own, np.maximum(old.low, point), old.low))

@@ -146,7 +146,7 @@ class Cover:
         if key not in part._cells:
             del self._cells[key]
 
-    def theorem(self) -> LowerBound | Empty:
+    def theorem(self, at_most: Fraction | None = None) -> LowerBound | Empty:
         model, (origin, spacing) = self._model, self._model.grid
         least = min([self._floor, *(cell.bound for cell in self._cells.values())])
         require(self._first is None and least > -math.inf, "a part of the set has no bound")
@@ -155,6 +155,7 @@ class Cover:
             return proved(Empty, **about)
         bound = Fraction(least)
         bound = origin + math.ceil((bound - origin) / spacing) * spacing if spacing else bound
+        bound = bound if at_most is None else min(bound, at_most)
         return proved(LowerBound, numerator=model.objective, denominator=ONE, bound=bound, **about)
 
     def _keep(self, key: int, box: Box, bound: float, ceiling: float) -> None:

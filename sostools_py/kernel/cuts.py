@@ -40,7 +40,8 @@ def is_in_range(values: Array) -> bool:
 
 def expanded(model: Quadratic, box: Box, cuts: Array, centre: Array) -> tuple[Rows, Array]:
     """The cuts in d, with like terms apart and each within six roundings; and which are zero."""
-    kind, a, b, c = cuts.T.astype(int)
+    require(np.isfinite(cuts).all(), "a cut is no number")
+    kind, a, b, c = cuts.T.clip(-8 * WHOLE, 8 * WHOLE).astype(int)
     ends = np.array(box).T.ravel()
     ends[0], signs = 0, 1 - np.arange(len(ends)) % 2 * 2
     is_zero, parts = np.zeros(len(cuts), dtype=bool), []  # each part is w (z_i - p)(z_j - q)
@@ -90,7 +91,7 @@ def combined(model: Quadratic, box: Box, evidence: Combination, near: Box) -> tu
     require(centre[0] == 1 and is_in_range(centre) and is_in_range(weights), "out of range")
     rows, is_zero = expanded(model, box, cuts, centre)
     require(((weights >= 0) | is_zero).all(), "a weight is negative")
-    own = weights[(cuts[:, :3].astype(int) == (ROW, 0, 0)).all(axis=1)]
+    own = weights[(np.trunc(cuts[:, :3]) == (ROW, 0, 0)).all(axis=1)]
     require(len(own) <= 1, "the objective is used twice")
     count, value = len(centre), rows.value * weights[rows.row]
     parts, rank = [(np.append(0, rows.left * count + rows.right), np.append(0, value))], 0

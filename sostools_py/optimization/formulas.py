@@ -31,6 +31,7 @@ from sostools_py.optimization.lemmas import Prover
 from sostools_py.optimization.race import global_minimum
 from sostools_py.optimization.refinement import Piece, Refinement, level_below
 from sostools_py.optimization.results import Optimum
+from sostools_py.optimization.sparse_stages import CHEAP_ROWS
 from sostools_py.optimization.stages import further
 from sostools_py.runtime.budget import Budget, OutOfTime, cutoff_at
 from sostools_py.status import Status
@@ -79,7 +80,9 @@ class _Search:
 
     def run(self) -> None:
         how, budget = self._how, self._budget
-        prover = Prover(solver=how.options.solver, exact=how.exact, budget=budget)
+        prover = Prover(
+            solver=how.options.solver, exact=how.exact, budget=budget, most_rows=CHEAP_ROWS
+        )
         pieces = [*map(Piece.of, prover.branches(self._root))]
         for piece in pieces:
             if piece.own_bound < math.inf:

@@ -50,7 +50,7 @@ def integer_minimum(
         effort = further(budget)
         tree.run(TRIAL, effort)
         if not tree.is_closed and (tree.unbounded() or tree.bound == -math.inf):
-            if unbounded := _without_bound(tree, how, effort):
+            if (unbounded := _without_bound(tree, how, effort)) is not None:
                 return unbounded
             _enclose(tree, how, effort)
         tree.run(math.inf, effort)

@@ -146,6 +146,7 @@ class Unfolder:
 
     most_choices: int = 8  # cases into which abs, min and max may divide a branch
     clears: str = "cheaper"  # denominators: "cheaper", "always" or "never"
+    most_rows: float = math.inf  # of a relaxation for whose sake denominators are cleared
     needs_ranges: bool = True  # for algebraic functions too, which keeps the set compact
 
     def branches(self, root: Branch) -> Iterator[Branch]:
@@ -345,7 +346,8 @@ class Unfolder:
                 sign = self._has_sign(branch, branch.argument(name))
                 if sign or self.clears == "always":
                     trial.take(steps.Clear(name, sign))
-        if trial.proof and (self.clears == "always" or _rows(trial) <= _rows(branch)):
+        most = math.inf if self.clears == "always" else min(self.most_rows, _rows(branch))
+        if trial.proof and _rows(trial) <= most:
             branch.proof += trial.proof
             branch.context, branch.atoms = trial.context, trial.atoms
 

@@ -223,9 +223,11 @@ class Brancher:
                 lower_bound=math.inf,
             )
         level = theorem.bound
-        if not self.model.grid[1] and self._how.exact and self._how.gap > 1e-13:
+        is_long = not self.model.grid[1] and level.denominator > 10**6
+        if is_long and self._how.exact and self._how.gap > 1e-13:
             top = math.nextafter(float(level), -math.inf)
             level = short_fraction(top - 0.1 * tolerance(top, self._how.gap), top)
+            theorem = journal.cover.theorem(level)
         bound = float(level) if as_fraction(float(level)) <= level else rounded_down(level)
         finder.drop_below(bound - 0.1 * tolerance(bound))
         bound, count = min(bound, finder.value), len(finder.points)

@@ -1,6 +1,7 @@
 """The convex quadratic forms of a problem, as sums of squares of linear forms.
 
-A linear relaxation sees their convexity through tangents to each square: (v . z - p)^2 >= 0.
+In a linear relaxation each square (v . d)^2, with d = z - centre, is one unknown in place of the
+form's many products. Tangents hold it up: (v . z - p)^2 >= 0.
 """
 
 from collections.abc import Iterator
@@ -14,68 +15,102 @@ from sostools_py.kernel.narrowing import Rows
 from sostools_py.kernel.quadratics import Quadratic
 from sostools_py.optimization.branching.relaxation import Axes, in_range
 
-SQUARE = -1  # the kind of a cut (direction, p) that the kernel takes as a square
-WIDEST = 40  # variables of a form; a tangent has the square of that many terms
-MOST_ENTRIES = 200_000  # of one tangent to each direction
-FLAT = 1e-12  # an eigenvalue beside the largest
+SQUARE = -1  # the kind of a cut (direction, p), which the kernel takes as a square
+WIDEST = 400  # variables of a form
+MOST_ENTRIES = 10**6  # of the directions, and of the table of replaced forms
+FLAT = 1e-13  # an eigenvalue beside the largest
 
 
 class Directions:
-    """Direction k is sum(vectors[k] * z[places[k]]). Short ones are padded with zeros."""
+    """Direction m is sum(vectors[m] * z[places[m]]); place 0 comes first, and pads short ones.
+
+    In row `rows[k]` times `signs[k]`, the products of the variables `replaced[k]` add up to
+    -sum(weights[k] * squares).
+    """
 
     def __init__(self, model: Quadratic, axes: Axes) -> None:
-        found = {(tuple(p), tuple(v.round(12))): (p, v) for p, v in _directions(model, axes)}
-        listed = sorted(found.values(), key=lambda pair: len(pair[0]))
-        listed = [one for k, one in enumerate(listed) if k * len(one[0]) ** 2 <= MOST_ENTRIES]
-        shape = len(listed), 1 + max((len(p) for p, _ in listed), default=0)
-        self.places, self.vectors = np.zeros(shape, dtype=int), np.zeros(shape)
-        for k, (places, vector) in enumerate(listed):
-            self.places[k, -len(places) :], self.vectors[k, -len(places) :] = places, vector
-        self.pairs = np.triu_indices(shape[1])
+        numbers: dict[tuple[bytes, bytes], int] = {}
+        owners: dict[tuple[int, int], int] = {}
+        listed, entries, marks, width = [], [], [], 1
+        for owner, places, vectors, values in _forms(model, axes):
+            size = (len(listed) + len(values)) * max(width, len(places) + 1)
+            if max(size, len(owners) * len(model.step)) > MOST_ENTRIES:
+                continue
+            k, width = owners.setdefault(owner, len(owners)), max(width, len(places) + 1)
+            marks.append((k, places))
+            for vector, value in zip(vectors, values, strict=True):
+                m = numbers.setdefault((places.tobytes(), vector.round(14).tobytes()), len(listed))
+                listed += [(places, vector)] * (m == len(listed))
+                entries.append((k, m, value))
+        self.rows, self.signs = np.array([*owners], dtype=int).reshape(-1, 2).T
+        self.places, self.vectors = (
+            np.zeros((len(listed), width), int),
+            np.zeros((len(listed), width)),
+        )
+        for m, (places, vector) in enumerate(listed):
+            self.places[m, -len(places) :], self.vectors[m, -len(places) :] = places, vector
+        self.replaced = np.zeros((len(owners), len(model.step)), dtype=bool)
+        for k, places in marks:
+            self.replaced[k, places] = True
+        k, m, value = np.array(entries).reshape(-1, 3).T
+        self.weights = sparse.coo_array(
+            (value, (k.astype(int), m.astype(int))), (len(owners), len(listed))
+        )
+
+    def __len__(self) -> int:
+        return len(self.places)
 
     def at(self, point: Array) -> Array:
         return (self.vectors * point[self.places]).sum(axis=1)
 
-    def roots(self, cuts: Array, centre: Array) -> tuple[Array, Array]:
-        """The places and coefficients of v . z - p, in z - centre."""
-        k = cuts[:, 1].astype(int)
-        roots = self.vectors[k]
-        roots[:, 0] = self.at(centre)[k] - cuts[:, 2]
-        return self.places[k], in_range(roots)
+    def sizes(self, axes: Axes) -> Array:
+        """Of v . d in the cell."""
+        return abs(self.vectors * axes.scale[self.places]).max(axis=1)
 
-    def expanded(self, cuts: Array, centre: Array) -> Rows:
-        (places, roots), (a, b) = self.roots(cuts, centre), self.pairs
-        value = roots[:, a] * roots[:, b] * (2 - (a == b))
+    def roots(self, m: Array, points: Array, centre: Array) -> tuple[Array, Array]:
+        """The places and coefficients of v . z - p, in d."""
+        roots = self.vectors[m]
+        roots[:, 0] = self.at(centre)[m] - points
+        return self.places[m], in_range(roots)
+
+    def tangents(self, cuts: Array, centre: Array) -> Rows:
+        """Each without its square."""
+        places, roots = self.roots(cuts[:, 1].astype(int), cuts[:, 2], centre)
+        value = 2 * roots * roots[:, :1]
+        value[:, 0] /= 2
         row, k = np.nonzero(value)
-        return Rows(row, places[row, a[k]], places[row, b[k]], value[row, k])
-
-    def slacks(self, moments: Array, columns: Array, axes: Axes) -> Array:
-        """The variance along each direction, beside its width. `columns` are those of `pairs`."""
-        slopes, (a, b) = self.vectors * axes.scale[self.places], self.pairs
-        slopes /= abs(slopes).max(axis=1, keepdims=True) + 1e-300
-        second = (slopes[:, a] * slopes[:, b] * (2 - (a == b)) * moments[columns]).sum(axis=1)
-        return second - (slopes * moments[self.places]).sum(axis=1) ** 2
+        return Rows(row, 0 * row, places[row, k], value[row, k])
 
 
-def _directions(model: Quadratic, axes: Axes) -> Iterator[tuple[Array, Array]]:
+def _forms(model: Quadratic, axes: Axes) -> Iterator[tuple[tuple[int, int], Array, Array, Array]]:
+    """A row and its sign, and one concave part of it in variables of its own."""
     row, left, right, value = model.rows
-    for k in np.unique(row[(left > 0) & (left < right)]):
+    for k in np.unique(row[(left > 0) & (left < right)]).tolist():
         own = np.arange(*model.starts[k : k + 2])
         own = own[left[own] > 0]
         if np.count_nonzero(left[own] == right[own]) < 2:
             continue
-        places, (i, j) = np.unique(ends := np.array([left[own], right[own]])), ends
-        i, j, sizes = places.searchsorted(i), places.searchsorted(j), abs(axes.scale[places])
+        places = np.union1d(left[own], right[own])
+        i, j, sizes = (
+            places.searchsorted(left[own]),
+            places.searchsorted(right[own]),
+            abs(axes.scale[places]),
+        )
         sizes[sizes == 0] = 1
         form = sparse.csr_array((-value[own] * sizes[i] * sizes[j], (i, j)), (len(places),) * 2)
         count, labels = connected_components(form, directed=False)
         for part in (np.flatnonzero(labels == label) for label in range(count)):
             if 2 <= len(part) <= WIDEST:
                 block = form[part][:, part].toarray()
-                values, vectors = np.linalg.eigh(block + block.T)
-                values /= abs(values).max()
-                if model.is_equality[k] and values[-1] <= FLAT:
-                    values = -values
-                if values.min() >= -FLAT:
-                    for vector in (vectors[:, values > FLAT] / sizes[part, None]).T:
-                        yield places[part], vector / vector[abs(vector).argmax()]
+                values, vectors = np.linalg.eigh((block + block.T) / 2)
+                flat = FLAT * abs(values).max()
+                sign = -1 if model.is_equality[k] and values[-1] <= flat else 1
+                if (values := sign * values).min() >= -flat:
+                    vectors = (vectors[:, values > flat] / sizes[part, None]).T
+                    tops = vectors[np.arange(len(vectors)), abs(vectors).argmax(axis=1)]
+                    yield (
+                        (k, sign),
+                        places[part],
+                        vectors / tops[:, None],
+                        values[values > flat] * tops**2,
+                    )

@@ -111,10 +111,8 @@ class Dense:
         change[:, 0] += shift[own]
         slack[block] = change.T @ slack[block] @ change
         # A triangle with a variable at one of its ends is a product of the other two.
-        factors = cuts[:, 1:].astype(int)
-        is_fixed = (cuts[:, :1] == TRIANGLE) & (
-            axes.scale[np.where(cuts[:, :1] == TRIANGLE, factors >> 1, 0)] == 0
-        )
+        factors = (cuts[:, 1:] * (cuts[:, :1] == TRIANGLE)).astype(int)
+        is_fixed = axes.scale[factors >> 1] == 0
         k, cuts = np.flatnonzero(is_fixed.sum(axis=1) == 1), cuts.copy()
         fixed, others = factors[k][is_fixed[k]], factors[k][~is_fixed[k]].reshape(-1, 2)
         is_zero = (shift[fixed >> 1] > 0) == (fixed & 1)

@@ -11,7 +11,7 @@ from sostools_py.arrays import Array
 from sostools_py.expressions import ONE
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.covers import Cell
-from sostools_py.kernel.quadratics import Quadratic
+from sostools_py.kernel.quadratics import WHOLE, Quadratic
 from sostools_py.local.quadratic import by_coordinates, descended
 from sostools_py.local.reduction import Reduction
 from sostools_py.local.search import Search
@@ -34,7 +34,7 @@ class Finder:
         """No cell needs a bound above `cap`."""
         self.model, self.region, self.gap, self.cap = model, region, gap, cap
         self.points, self.value = np.zeros((0, len(model.variables))), math.inf
-        self.ceiling, self._floor = cap, -math.inf
+        self.ceiling, self._floor, self.best = cap, -math.inf, np.zeros(0)  # `best` is lifted
         self._own = slice(1, len(model.variables) + 1)
         self._is_whole = np.array([name in model.integers for name in model.variables], dtype=bool)
         self._seconds, self._tried = 0.0, set[int]()
@@ -99,7 +99,8 @@ class Finder:
 
     def offer(self, points: Array) -> None:
         """Checked points, of which those as good as the best are kept."""
-        points = points[(points[:, self._is_whole] % 1 == 0).all(axis=1)]
+        whole = points[:, self._is_whole]
+        points = points[((whole % 1 == 0) & (abs(whole) <= WHOLE)).all(axis=1)]
         if self.model.mirror:
             images = points.copy()
             images[:, np.array(self.model.mirror) - 1] *= -1
@@ -115,6 +116,10 @@ class Finder:
         self.points = (
             np.array(kept[:MOST_POINTS]).reshape(-1, points.shape[1]) if kept else points[:0]
         )
+        if kept:
+            self.best = self._lifted(
+                np.concatenate([[1.0], kept[0], np.zeros(len(self.model.products))])
+            )
         spacing = float(self.model.grid[1])
         room = max(CLOSED * self.gap * max(1.0, abs(value)) / (1 + self.gap), 0.999 * spacing)
         self.ceiling = min(self.cap, value - room) if len(kept) else self.cap

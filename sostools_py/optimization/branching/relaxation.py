@@ -25,10 +25,11 @@ NEGLIGIBLE = 1e-12  # a coefficient of a scaled row
 class Columns:
     """Pairs i <= j in rising order. Column 0 is the constant, and column j is (0, j)."""
 
-    def __init__(self, model: Quadratic, left: Array, right: Array) -> None:
+    def __init__(self, model: Quadratic, left: Array, right: Array, spare: Any = False) -> None:
+        """Those of the model's terms, unless they are `spare`, and these."""
         self.size = size = len(model.step)
         more = np.minimum(left, right) * size + np.maximum(left, right)
-        own = (model.rows.left * size + model.rows.right)[~model.is_bound[model.rows.row]]
+        own = (model.rows.left * size + model.rows.right)[~(model.is_bound[model.rows.row] | spare)]
         self._keys = np.unique(np.concatenate([np.arange(size), own, more.ravel()]))
         self.left, self.right = np.divmod(self._keys, size)
 
@@ -102,10 +103,13 @@ class Scaled(NamedTuple):
     @classmethod
     def of(cls, rows: Rows, count: int, axes: Axes, columns: Columns) -> "Scaled":
         value = rows.value * axes.scale[rows.left] * axes.scale[rows.right]
-        keys = rows.row * len(columns) + columns.of(rows.left, rows.right)
-        keys, place = np.unique(keys, return_inverse=True)
-        norm = NOISE * np.bincount(rows.row, abs(value), count)
-        (row, column), value = np.divmod(keys, len(columns)), np.bincount(place, value)
+        return cls.summed(rows.row, columns.of(rows.left, rows.right), value, count)
+
+    @classmethod
+    def summed(cls, row: Array, column: Array, value: Array, count: int) -> "Scaled":
+        keys, place = np.unique(row << 32 | column, return_inverse=True)
+        norm = NOISE * np.bincount(row, abs(value), count)
+        row, column, value = keys >> 32, keys & (2**32 - 1), np.bincount(place, value)
         constant = np.bincount(row, value * (column == 0), count)
         np.maximum.at(norm, row, abs(value) * (column > 0))
         norm[norm == 0] = 1

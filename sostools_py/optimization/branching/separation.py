@@ -13,7 +13,7 @@ from sostools_py.kernel.cuts import GAP, PAIR, ROW, TANGENT, TRIANGLE
 from sostools_py.kernel.quadratics import WHOLE, Quadratic
 from sostools_py.optimization.branching.relaxation import Axes, Columns, cuts_of, in_range
 
-VIOLATED = 1e-7  # above the tolerance of the LP solver
+VIOLATED = 1e-8  # above the tolerance of the LP solver
 
 
 class Separator:
@@ -37,6 +37,15 @@ class Separator:
         worst = np.argsort(slacks, kind="stable")[:most]
         worst = worst[slacks[worst] < -VIOLATED]
         return cuts[worst], -float(slacks.min(initial=0.0))
+
+    def tangents(self, y: Array, axes: Axes, point: Array) -> Array:
+        """Those at a point that the moments violate."""
+        j = self._columns.left[self._squares]
+        with np.errstate(all="ignore"):
+            at = (point - axes.centre)[j] / axes.scale[j]
+            is_violated = y[self._squares] - at * (2 * y[j] - at) < -VIOLATED
+        j = j[is_violated & (self._model.step[j] == 0) & (axes.scale[j] != 0)]
+        return cuts_of(TANGENT, j, in_range(point[j]))
 
     def _pairs(
         self, y: Array, near: Array, is_free: Array, has_top: Array

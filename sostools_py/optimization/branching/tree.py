@@ -24,7 +24,8 @@ WORTH_SOLVING_AGAIN = 0.2  # the share of some range that tightening must have c
 TIGHTENINGS = 8  # of the first cell
 OPEN_BYTES = 2**29  # of waiting cells, beyond which the search goes depth first
 DEEPEST = 3000  # splits; a cell this deep is left open
-TIGHTENING_SHARE = 0.5  # of the time, while it closes as many cells as it costs
+TIGHTENING_SHARE, EVERY = 0.12, 4  # of the time, for cells at every so many levels
+TIGHTENING_SECONDS = 0.5  # for one cell
 
 
 class Node(NamedTuple):
@@ -94,6 +95,8 @@ class Tree:
             return journal.close(key)
         cell, start, relaxed = journal.narrow(key, finder.ceiling), node.start, None
         self.count += 1
+        if isinstance(self.engine, Linear):
+            self.engine.best = finder.best
         for attempt in range(TIGHTENINGS if key == 1 else 2):
             if cell is None:
                 break
@@ -128,18 +131,16 @@ class Tree:
     def _tightened(self, key: int, cell: Cell, start: Any, budget: Budget) -> Cell | None:
         """Each variable of a product is minimized and maximized over the relaxation."""
         is_due = key == 1 or self._tightening < TIGHTENING_SHARE * self.seconds
-        is_due &= (key.bit_length() - 1) % EVERY == 0
-        if not (isinstance(self.engine, Linear) and is_due):
+        if not (isinstance(self.engine, Linear) and is_due) or (key.bit_length() - 1) % EVERY:
             return cell
-        began, own = time.monotonic(), np.flatnonzero(np.isinf(cell.high - cell.low))
-        own = np.union1d(
-            own,
-            self._nonlinear[
-                self.model.step[self._nonlinear] < (cell.high - cell.low)[self._nonlinear]
-            ],
-        )
-        for evidence in self.engine.limits(cell, start, self.finder.ceiling, own, budget):
-            if self._combined(key, evidence) is None or time.monotonic() > began + 0.5:
+        began, step, widths = time.monotonic(), self.model.step, cell.high - cell.low
+        is_worth = np.isin(np.arange(len(step)), self._nonlinear) & (widths > step)
+        own = np.flatnonzero(is_worth & (step == 0) if key > 1 else is_worth | np.isinf(widths))
+        limit = budget.at_most(TIGHTENING_SECONDS)
+        for evidence in (
+            self.engine.limits(cell, start, self.finder.ceiling, own, limit) if len(own) else ()
+        ):
+            if self._combined(key, evidence) is None:
                 break
         self._tightening += time.monotonic() - began
         return self.journal.narrow(key, self.finder.ceiling)
@@ -162,8 +163,3 @@ class Tree:
                     self._next.append(node)
                 else:
                     heapq.heappush(self.waiting, node)
-
-
-import os
-
-EVERY = int(os.environ.get("EVERY", 4))
