@@ -21,17 +21,22 @@ class Sparsity:
     `cliques` gives each clique of interacting variables its own squares; a constraint in more
     than `widest` variables then gets only a number as its multiplier, and joins no clique.
     `terms` is "block" or "chordal" for term sparsity with that closure, iterated `steps` times.
+    With cliques, `focus` names the variables whose constraints and cliques get the full degree;
+    the rest stays at the lowest.
     """
 
     cliques: bool = False
     terms: str | None = None
     steps: int = 1
     widest: int | None = None
+    focus: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.terms not in (None, "block", "chordal"):
             raise InputError(f"terms must be None, 'block' or 'chordal', not {self.terms!r}")
         convert.as_count(self.steps, "steps", least=1)
+        if self.focus != ():
+            object.__setattr__(self, "focus", convert.as_names(self.focus))
 
     @classmethod
     def of(cls, value: "bool | str | Sparsity") -> "Sparsity":
@@ -50,8 +55,9 @@ class Sparsity:
         return self.cliques or self.terms is not None
 
     def __str__(self) -> str:
+        cliques = f"cliques, raised near {len(self.focus)} variables" if self.focus else "cliques"
         terms = f"term sparsity ({self.terms}, step {self.steps})"
-        return " and ".join(["cliques"] * self.cliques + [terms] * bool(self.terms))
+        return " and ".join([cliques] * self.cliques + [terms] * bool(self.terms))
 
 
 @dataclass(frozen=True, eq=False)

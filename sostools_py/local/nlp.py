@@ -17,6 +17,8 @@ from sostools_py.runtime.budget import Budget
 
 # The functions have size 1, and the points are polished afterwards.
 OPTIONS = {"logger": "SILENT", "max_iterations": 150, "primal_tolerance": 1e-11}
+# Relaxed bounds would leave a point outside them by more than polishing can mend.
+LARGE_OPTIONS = {"max_iterations": 600, "bound_relaxation_factor": 1e-14}
 _ONE_AT_A_TIME = threading.Lock()  # its Fortran solvers keep global state
 
 
@@ -70,7 +72,7 @@ def solved(
     problem.set_initial_primal_iterate(start.tolist())
     solver = unopy.UnoSolver()
     solver.set_preset("ipopt" if is_large else "filtersqp")
-    for name, value in OPTIONS.items():
+    for name, value in (OPTIONS | LARGE_OPTIONS if is_large else OPTIONS).items():
         solver.set_option(name, value)
     solver.set_termination_callback(lambda *_: bool(raised) or budget.is_spent)
     with _ONE_AT_A_TIME:

@@ -10,6 +10,7 @@ from sostools_py.runtime.budget import Budget
 
 ACTIVE = 1e-9  # an inequality this close to zero is made exactly zero
 EXACT = 1e-16  # a relative violation at rounding error
+ON_BOUNDARY = 1e-13  # of its terms: an inequality that a step has just met stays met
 RIDGE = 1e-13  # keeps the normal equations regular when constraints are dependent
 LOST = 1e14  # this far out, a step of size 1 has two digits left
 
@@ -81,7 +82,8 @@ def _sparse_step(
 ) -> tuple[Array, float]:
     """The shortest step, in units of `sizes`, onto the active constraints, and their violation."""
     values = model.functions.values(point[None])[0, model.scalars]
-    active = ~model.is_inequality | (values < margin)
+    noise = ON_BOUNDARY * model.functions.values(point[None], True)[0, model.scalars]
+    active = ~model.is_inequality | (values < margin + noise)
     rows = model.functions.sparse_jacobian(point)[model.scalars][active] @ sparse.diags_array(sizes)
     norms = np.sqrt((rows * rows).sum(axis=1)) + abs(values[active]) + 1e-300
     residuals = values[active] / norms

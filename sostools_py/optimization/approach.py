@@ -22,6 +22,7 @@ class Approach:
     integers: frozenset[str] = frozenset()
     gap: float = OPTIMALITY_TOLERANCE
     executor: Any = None
+    focus: tuple[str, ...] = ()  # where the first order is known to be loose, worst first
 
     @property
     def is_automatic(self) -> bool:

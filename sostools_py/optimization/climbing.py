@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from sostools_py.algebra.numbers import short_fraction
@@ -22,7 +23,7 @@ from sostools_py.optimization.incumbent import Incumbent
 from sostools_py.optimization.nonnegativity import nonnegativity
 from sostools_py.optimization.results import Optimum
 from sostools_py.optimization.setting import Setting, new_decision
-from sostools_py.optimization.stages import EXTRA_DEGREES, Stage, ladder
+from sostools_py.optimization.stages import EXTRA_DEGREES, Stage, focused, ladder
 from sostools_py.program.options import Options
 from sostools_py.runtime.budget import Budget, cutoff_at
 from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
@@ -47,6 +48,8 @@ def polynomial_minimum(
     setting = Setting.of(region, guides, variables, how.options, budget, len(guides) == 1)
     bounder = Bounder(setting, objective, _sign(setting, objective[1]), how.exact)
     stages = _stages(bounder, how.order, how.method, how.sparsity)
+    if ranked := [name for name in how.focus if name in setting.remaining]:
+        stages = chain(focused(ranked), (stage for stage in stages if stage.degree > 2))
     coned = (replace(stage, cone=how.cone) for stage in stages)
     return climb(bounder, constraints, coned, how.order, ceiling=ceiling, gap=how.gap, rival=rival)
 

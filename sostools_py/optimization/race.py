@@ -52,17 +52,23 @@ def global_minimum(
 ) -> Optimum:
     """As `polynomial_minimum`. With integers, the objective is no quotient."""
     climbed = partial(
-        polynomial_minimum, objective, region, variables, how, budget, constraints, ceiling
+        polynomial_minimum,
+        objective,
+        region,
+        variables,
+        budget=budget,
+        constraints=constraints,
+        ceiling=ceiling,
     )
     is_plain = objective[1] == 1 and not (region.matrices or region.nonzero or region.is_everything)
     if not how.integers and not (is_plain and how.is_automatic):
-        return climbed()
+        return climbed(how)
     listed = map(convert.require_in_range, (*objective, *region.polynomials()))
     names = convert.covering_names(variables, variables_in(listed))
     if how.integers.intersection(names):
         return integer_minimum(objective[0], region, names, how, budget, ceiling)
     if not (is_plain and how.is_automatic):
-        return climbed()
+        return climbed(how)
     race = _Race(objective[0], region, names, how, budget, ceiling)
     result = race.run(climbed)
     if not result.nodes and result.history:
@@ -117,7 +123,8 @@ class _Race:
                 self._while_it_gains(self._effort.remaining / 2, max(TRIAL, 2 * tree.seconds))
             if not (self._brancher and self._brancher.is_closed):
                 try:
-                    result = climbed(self._before)
+                    focus = self._brancher.loosest() if self._brancher else ()
+                    result = climbed(replace(self._how, focus=focus), rival=self._before)
                 except TooLargeError as refusal:
                     error = refusal
             if result is not None and (

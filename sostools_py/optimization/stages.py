@@ -17,6 +17,7 @@ from sostools_py.structure.frame import UNCHANGED, Frame, power_of_two
 EXTRA_DEGREES = 10  # how far the degree rises above the problem's own
 DEFAULT_EFFORT = 60.0  # seconds spent on further relaxations when no time limit is given
 MOST_PRODUCTS = 8000  # of constraints; each is a block of the SDP
+FIRST_FOCUS = 4  # variables: the two ends of a grid's line
 WORTH_A_STAGE = 3.0  # a stage is skipped if the next, stronger one costs at most this much more
 NEGLIGIBLE_COST = 2e7  # nanoseconds
 
@@ -53,14 +54,11 @@ class Stage:
         degrees: dict[tuple[str, ...], list[int]] = {clique: [] for clique in cover.cliques}
         for g in region.inequalities:
             degrees.setdefault(cover.home(g), []).append(g.degree)
-        total = sum(
-            _cost(
-                multipliers.count_products(own, self.degree, self.length if clique else 1),
-                self.degree,
-                len(clique),
-            )
-            for clique, own in degrees.items()
-        )
+        total = 0.0
+        for clique, own in degrees.items():
+            degree = cover.degree_of(clique)
+            counts = multipliers.count_products(own, degree, self.length if clique else 1)
+            total += _cost(counts, degree, len(clique))
         return 1e-9 * (total if self.sparsity.terms is None else total**0.9)
 
     def denominator(
@@ -133,6 +131,15 @@ def ladder(
                 )
         if was_dense and not is_compact and degree >= target.degree + 2:
             yield Stage(degree, lengths[0], (degree - target.degree) // 2)
+
+
+def focused(ranked: Sequence[str]) -> Iterator[Stage]:
+    """For a quadratic problem: the second order near ever more variables (Molzahn and Hiskens)."""
+    count = FIRST_FOCUS
+    while count < len(ranked):
+        yield Stage(4, sparsity=Sparsity(True, focus=tuple(ranked[:count])))
+        count *= 2
+    yield Stage(4, sparsity=Sparsity(True, focus=tuple(ranked)))
 
 
 def further(budget: Budget) -> Budget:

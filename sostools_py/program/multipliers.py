@@ -65,7 +65,7 @@ def sos_identity(
         return Identity(target, region, (SquareSlot((), variables, None),), (), vector, sparsity)
     check_degree(degree)
     cover = Cover(target, region, variables, degree, sparsity)
-    squares = [SquareSlot((), clique, degree // 2) for clique in cover.cliques]
+    squares = [SquareSlot((), clique, cover.degree_of(clique) // 2) for clique in cover.cliques]
     neighbours = defaultdict(list)
     for g in region.inequalities:
         neighbours[cover.home(g)].append(g)
@@ -100,14 +100,18 @@ class Cover:
     ) -> None:
         self.cliques = [variables]
         self._homes: dict[int, tuple[str, ...]] = {}
+        self._degrees, self._raised = (degree, degree), set[tuple[str, ...]]()
         if not sparsity.cliques:
             return
         by_terms, whole = [target], {}
         constraint: Any
         for constraint in (*region.inequalities, *region.equalities, *region.matrices):
             own = constraint.variables
-            if len(own) > (sparsity.widest or len(variables)) or (
-                constraint.degree >= degree and len(own) > 2
+            is_aside = bool(sparsity.focus) and set(own).isdisjoint(sparsity.focus)
+            if (
+                is_aside
+                or len(own) > (sparsity.widest or len(variables))
+                or (constraint.degree >= degree and len(own) > 2)
             ):
                 by_terms += (
                     [constraint] if isinstance(constraint, Polynomial) else constraint.entries()
@@ -123,6 +127,16 @@ class Cover:
         for key, own in whole.items():
             nearby = min((holding[name] for name in own), key=len, default=[()])
             self._homes[key] = max((c for c in nearby if set(own) <= set(c)), key=len)
+        if sparsity.focus:
+            lowest = max(p.degree for p in by_terms)
+            self._degrees = min(degree, lowest + lowest % 2), degree
+            self._raised = {
+                *self._homes.values(),
+                *(c for v in sparsity.focus for c in holding[v][:1]),
+            }
+
+    def degree_of(self, clique: tuple[str, ...]) -> int:
+        return self._degrees[clique in self._raised]
 
     def home(self, constraint: Polynomial | PolynomialArray) -> tuple[str, ...]:
         return self._homes.get(id(constraint), self.cliques[0])

@@ -22,6 +22,7 @@ from sostools_py.kernel.quadratics import Quadratic, quadratic
 from sostools_py.kernel.scope import assume
 from sostools_py.kernel.theorem import Empty, Refused
 from sostools_py.optimization.approach import Approach
+from sostools_py.optimization.branching.chordal import Chordal
 from sostools_py.optimization.branching.engines import Maker, makers
 from sostools_py.optimization.branching.journal import Journal
 from sostools_py.optimization.branching.points import Finder
@@ -39,6 +40,7 @@ SLICE, SLICE_SHARE = 0.1, 0.1  # seconds for one turn, or this share of the time
 LEAST_SHARE = 0.07  # of the leader's time, for a tree whose gap is far wider
 REPORT_SECONDS = 0.25
 ABOVE_BEST = 0.01  # relative; a cut this far above the best value leaves the set an interior
+LOOSE = 1e-3  # of the worst variable's error; the rest is the solver's
 ENCLOSED_UP_TO = 300  # variables, for which ranges are worth exact arithmetic
 
 
@@ -92,6 +94,14 @@ class Brancher:
             nonlinear_variables(self.model), np.flatnonzero(np.isinf(cell.high - cell.low))
         )
         return [self.model.variables[j - 1] for j in own if j <= len(self.model.variables)]
+
+    def loosest(self) -> tuple[str, ...]:
+        """The variables at which the chordal relaxation is not exact, worst first."""
+        for engine in (tree.engine for tree, _ in self._trees if isinstance(tree.engine, Chordal)):
+            own = engine.looseness[1 : len(self.model.variables) + 1]
+            ranked = np.argsort(-own)[: np.count_nonzero(own > LOOSE * own.max())]
+            return tuple(self.model.variables[k] for k in ranked)
+        return ()
 
     def below_best(self) -> tuple[SemialgebraicSet, Fraction | None]:
         """The set, cut a little above the best value if there is one."""

@@ -56,6 +56,7 @@ class Chordal:
         self.columns, self._variables = Columns(model, *pairs), nonlinear_variables(model)
         self.blocks = sorted(map(len, self._cliques), reverse=True)
         self._separator = Separator(model, self.columns, MOST_TRIPLES)
+        self.looseness = np.zeros(self.columns.size)  # of each variable, in the first cell
         self._rows, self._gap = row_cuts(model), gap
 
     def solve(self, cell: Cell, start: Any, ceiling: float, effort: int, budget: Budget) -> Relaxed:
@@ -85,6 +86,8 @@ class Chordal:
                 cuts[len(first) :][is_binding[len(first) - 1 :]],
                 (axes.centre + axes.scale * self._stitched(found.moments, cliques))[None],
             )
+            if effort:
+                self.looseness = self._looseness(found.moments, cliques, relaxed.prices)
             previous, value = value, -(matrix @ found.moments + rows.constant)[0] * rows.norm[0]
             gap = ceiling - value if ceiling < math.inf else 0.1 * abs(value)
             is_slow = value - previous < WORTH_A_ROUND * gap or time.monotonic() > began + SLOW
@@ -122,6 +125,18 @@ class Chordal:
             Accuracy(feasibility=max(1e-9, gap / 100), gap=gap),
             budget,
         )
+
+    def _looseness(self, moments: Array, cliques: list[Array], prices: Any) -> Array:
+        """How far its products are from the rank-one parts of their cliques, times their prices."""
+        left, right = self.columns.left, self.columns.right
+        errors = np.zeros(len(left))
+        for clique in cliques:
+            block = self.columns.find(clique[1:, None], clique[1:])
+            values, vectors = np.linalg.eigh(moments[block])
+            rest = abs(moments[block] - values[-1] * np.outer(vectors[:, -1], vectors[:, -1]))
+            errors[block] = np.maximum(errors[block], rest)
+        errors *= prices
+        return np.bincount(np.append(left, right), np.tile(errors, 2), self.columns.size)
 
     def _stitched(self, moments: Array, cliques: list[Array]) -> Array:
         """Clique by clique, the mean given what is known, and a step along what is left open."""
