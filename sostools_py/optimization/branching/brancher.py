@@ -190,10 +190,10 @@ class Brancher:
     def _report(self) -> None:
         if (now := time.monotonic()) > self._reported + REPORT_SECONDS:
             self._reported, value, bound = now, self.finder.value, self.bound
-            gap = (value - bound) / max(1.0, abs(value)) if value < math.inf else math.inf
-            self.budget.progress.stage(
-                f"best value {value:.9g}, bound {bound:.9g}, gap {gap:.2%}, {self.count} nodes"
-            )
+            found = f"best value {value:.9g}" if value < math.inf else "no point yet"
+            gap = (value - bound) / max(1.0, abs(value))
+            shown = f", gap {gap:.2%}" if math.isfinite(gap) else ""
+            self.budget.progress.stage(f"{found}, bound {bound:.9g}{shown}, {self.count} nodes")
 
     def result(self, advice: str) -> Optimum:
         with cutoff_at(math.inf):

@@ -5,7 +5,6 @@ bound rises quickly enough to reach the ceiling.
 """
 
 import math
-import os
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,13 +27,11 @@ from sostools_py.optimization.branching.separation import Separator
 from sostools_py.runtime.budget import Budget
 from sostools_py.sdp.splitting.moments import Iterate, MomentSplitting
 
-ITERATIONS = int(os.environ.get("IT", 40))  # between two rounds of cuts
-CUTS_PER_VARIABLE = float(os.environ.get("CU", 5))  # added in one round
-PATIENCE = (
-    float(os.environ.get("PA", 6)),
-    25,
-)  # by the effort: rounds in which the present pace must reach the ceiling
-FIRST_ROUNDS = (int(os.environ.get("FR", 3)), 8)  # before the pace is judged
+ITERATIONS = 40  # between two rounds of cuts: enough for the violated ones to show
+CUTS_PER_VARIABLE = 5  # added in one round; more would cost more than the eigenvalues do
+# By the effort, which is greater in the first cell:
+PATIENCE = (6, 25)  # rounds in which the present pace must reach the ceiling
+FIRST_ROUNDS = (3, 8)  # before the pace is judged
 MOST_TRIPLES = 1_500_000  # looking through them takes 50 ms
 SAMPLES = 20
 
