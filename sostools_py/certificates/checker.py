@@ -975,7 +975,8 @@ class Tree:
                 return None
             for ((i, j), c), top in zip(row.items(), tops, strict=True):
                 if j and c and endless == (top == math.inf):
-                    for x, sign, end in limits_from(i, j, c, (0 if endless else top) - total, box):
+                    rest = (0 if endless else top) - total
+                    for x, sign, end in limits_from(i, j, c, Fraction(rest), box):
                         floors[x, sign] = max(floors[x, sign], end)
         return [(floors[j, 1], -floors[j, -1]) for j in range(len(box))]
 
@@ -991,8 +992,8 @@ class Tree:
         def product(w: Fraction, i: int, p: Fraction, j: int, q: Fraction) -> None:
             """w (z_i - p)(z_j - q)."""
             self.spend(4)
-            for a, x in [(0, centre[i] - p), (i, 1)][: 1 + bool(i)]:
-                for b, y in [(0, centre[j] - q), (j, 1)][: 1 + bool(j)]:
+            for a, x in [(0, centre[i] - p), (i, Fraction(1))][: 1 + bool(i)]:
+                for b, y in [(0, centre[j] - q), (j, Fraction(1))][: 1 + bool(j)]:
                     total[min(a, b), max(a, b)] = total.get((min(a, b), max(a, b)), 0) + w * x * y
 
         def factor(f: int) -> tuple[int, int, Fraction]:
@@ -1057,8 +1058,8 @@ class Tree:
         require(part["version"] == VERSION, "a part is not one identity", Malformed)
         check(part)
         for relation, p in map(condition, part["constraints"]):
-            rest = combination((1, p), (1, self.objective)) if relation == ">=" else {(("", 1),): 1}
-            is_cut = rest.keys() <= {()} and rest.get((), 0) >= self.ceiling
+            rest = combination((1, p), (1, self.objective))
+            is_cut = relation == ">=" and rest.keys() <= {()} and rest.get((), 0) >= self.ceiling
             is_given = (
                 is_cut or (relation, p) in self.given or self.holds_on_lattice(relation, p, box)
             )

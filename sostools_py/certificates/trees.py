@@ -127,6 +127,7 @@ class TreeCertificate(Composite):
 
 def _entry(rule: str, key: int, old: Cell, new: Cell | None) -> dict[str, Any]:
     entry: dict[str, Any] = {"step": rule, "cell": key}
-    for name, before, after in zip(("low", "high"), old, new or old, strict=False):
+    new = new or old
+    for name, before, after in (("low", old.low, new.low), ("high", old.high, new.high)):
         entry[name] = [[j, float(after[j])] for j in np.flatnonzero(after != before).tolist()]
     return entry

@@ -35,7 +35,7 @@ class Sparsity:
         if self.terms not in (None, "block", "chordal"):
             raise InputError(f"terms must be None, 'block' or 'chordal', not {self.terms!r}")
         convert.as_count(self.steps, "steps", least=1)
-        if self.focus != ():
+        if not isinstance(self.focus, tuple) or self.focus:
             object.__setattr__(self, "focus", convert.as_names(self.focus))
 
     @classmethod

@@ -102,8 +102,8 @@ class Task:
         parts = [p for p, _ in pairs]
         parts += [p for _, atoms in pairs for atom in atoms.values() for p in atom.arguments]
         declared = {name for p in parts for name, word in p.assumed if word == WHOLE}
-        is_set = isinstance(integers, set | frozenset)
-        named = set(as_names([*integers] if is_set else () if integers is None else integers))
+        listed = [*integers] if isinstance(integers, set | frozenset) else integers
+        named = set(as_names(() if listed is None else listed))
         if not (named or declared):
             return self
         known = self.variables.union(() if variables is None else as_names(variables))

@@ -17,7 +17,10 @@ NAME = r"[a-z]\w*"
 SOLVE = re.compile(rf"^[ \t]*solve[ \t]+{NAME}[ \t]+(using|min|max)", re.IGNORECASE | re.MULTILINE)
 # Directives that cannot change the model. gams.u1 is a hook that is empty by default.
 HARMLESS = re.compile(
-    r"\$ *(o(n|ff)(listing|digit|sym\w+|uel\w+)|s?title|label\s|if .*gams\.u1)", re.IGNORECASE
+    r"""([$\s]+o(n|ff)(listing|digit|sym\w+|uel\w+))+[;\s]* | \$\s*s?title.*
+    | \$\s*label\s+\w+\s*
+    | \$\s*if\s+not\s+['"]%gams\.u1%['"]\s*==\s*['"]{2}\s+\$include\s+\S*%gams\.u1%\S*\s*""",
+    re.IGNORECASE | re.VERBOSE,
 )
 # A condition on a setting, and what it does. As in a plain run, only the file sets anything.
 CONDITIONAL = re.compile(
@@ -64,7 +67,7 @@ def _code_lines(text: str) -> Iterator[str]:
             label = None if line.lower().replace("$ ", "$").split() == ["$label", label] else label
         elif line.lower().startswith(("$ontext", "$offtext")):
             is_prose = line.lower().startswith("$ontext")
-        elif line.startswith("$") and not is_prose and not HARMLESS.match(line[:500]):
+        elif line.startswith("$") and not is_prose and not HARMLESS.fullmatch(line[:500]):
             if not (match := CONDITIONAL.fullmatch(line[:500].lower())):
                 raise Statement(line, number).error("this GAMS directive is not supported")
             negation, tested, action, name, value = match.groups()

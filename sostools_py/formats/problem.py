@@ -44,9 +44,8 @@ class Problem:
             raise InputError("with integer variables one solution is sought, and not all")
         task = minimize if self.sense == "minimize" else maximize
         objective = 0 if self.objective is None else self.objective
-        return task(
-            objective, self.constraints, self.variables, **{"integers": self.integers} | options
-        )
+        options.setdefault("integers", self.integers)
+        return task(objective, self.constraints, self.variables, **options)
 
     def _needs_branching(self) -> bool:
         """Whether some integer lacks the equation x^2 == x, which says as much."""

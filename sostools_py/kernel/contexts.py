@@ -85,8 +85,10 @@ class Context:
             return self.adding([*rules.facts(name, self.definitions), *more])
         if isinstance(step, steps.Limit):
             rules.require_within(intervals.image(atom.kind, atom.exponent, [*spans]), step.span)
-            ends = zip((1, -1), step.span, strict=True)
-            return self.adding([s * (t - end) >= 0 for s, end in ends if isinstance(end, Fraction)])
+            limits = zip((1, -1), step.span, strict=True)
+            return self.adding(
+                [s * (t - end) >= 0 for s, end in limits if isinstance(end, Fraction)]
+            )
         if isinstance(step, steps.Taylor):
             return self.adding(rules.taylor_bounds(step, atom, next(spans)))
         if isinstance(step, steps.Tangent):

@@ -8,7 +8,7 @@ method keeps it true. Cell k is split into the cells 2k and 2k + 1.
 import copy
 import math
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,7 +44,8 @@ class Cover:
             (row, left, right, value),
             (row[k] + len(model.starts), left[k], right[k], -value[k]),
         )
-        self._rows = Rows(*map(np.concatenate, zip(([0], [0], [0], [0.0]), *parts, strict=True)))
+        columns: Any = zip(([0], [0], [0], [0.0]), *parts, strict=True)
+        self._rows = Rows(*map(np.concatenate, columns))
 
     def __len__(self) -> int:
         return len(self._cells)

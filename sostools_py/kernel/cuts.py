@@ -44,7 +44,8 @@ def expanded(model: Quadratic, box: Box, cuts: Array, centre: Array) -> tuple[Ro
     kind, a, b, c = cuts.T.clip(-8 * WHOLE, 8 * WHOLE).astype(int)
     ends = np.array(box).T.ravel()
     ends[0], signs = 0, 1 - np.arange(len(ends)) % 2 * 2
-    is_zero, parts = np.zeros(len(cuts), dtype=bool), []  # each part is w (z_i - p)(z_j - q)
+    is_zero = np.zeros(len(cuts), dtype=bool)
+    parts: list[tuple[Any, ...]] = []  # each is w (z_i - p)(z_j - q)
 
     def product(k: Array, w: Array | int, f: Array, g: Array) -> tuple[Array, ...]:
         require((np.minimum(f, g) > 1).all(), "a factor is unknown")

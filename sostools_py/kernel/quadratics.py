@@ -86,14 +86,14 @@ def quadratic(
     for monomial in sorted({m for p in listed for m in p}, key=lambda m: (len(m), m)):
         lifting.split(monomial)
     terms = [(k, *lifting.splits[m], c) for k, p in enumerate(listed) for m, c in p.items()]
-    for k, (i, j) in enumerate(lifting.products):
-        terms += [(len(listed) + k, 0, count + 1 + k, 1), (len(listed) + k, i, j, -1)]  # type: ignore[list-item]
+    for n, (i, j) in enumerate(lifting.products):
+        terms += [(len(listed) + n, 0, count + 1 + n, 1), (len(listed) + n, i, j, -1)]  # type: ignore[list-item]
         if i in lattices and j in lattices:
-            lattices[count + 1 + k] = 0, 1
+            lattices[count + 1 + n] = 0, 1
     require(all(LEAST <= abs(c) <= MOST for *_, c in terms), "a coefficient is out of range")
     row, left, right = np.array([term[:3] for term in terms], dtype=int).reshape(-1, 3).T.copy()
     size, total = count + 1 + len(lifting.products), len(listed) + len(lifting.products)
-    low, high = (
+    lows, highs = (
         tamed(np.array([1.0 * sign] + [float_below(sign * ends[j][side]) for j in range(1, size)]))
         for side, sign in enumerate((1, -1))
     )
@@ -111,7 +111,7 @@ def quadratic(
         starts=np.searchsorted(row, np.arange(total + 1)),
         is_equality=np.arange(total) >= first_equality,
         is_bound=np.array(is_bound + [False] * len(lifting.products)),
-        box=(low, -high),
+        box=(lows, -highs),
         step=step,
         offset=offset,
         grid=_grid({m: -c for m, c in listed[0].items()}, lattices),
@@ -134,7 +134,7 @@ def _exact(polynomial: Polynomial, places: dict[int, int]) -> Exact:
 
 def float_below(low: Fraction | float) -> float:
     """A float that is at most the number."""
-    if abs(low) > MOST:
+    if not -MOST <= low <= MOST:
         return MOST if low > 0 else -math.inf
     return value if (value := float(low)) <= low else math.nextafter(value, -math.inf)
 

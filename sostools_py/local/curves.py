@@ -86,7 +86,8 @@ def whole_witness(
         return None
     own, t = [curve[v].to_exact() for v in integers], Polynomial.variable(name)
     pace = math.lcm(*(p.terms.denominator for p in own))
-    for start, rounded in product(range(min(pace, 12)), (round, math.floor, math.ceil)):
+    roundings: Any = round, math.floor, math.ceil
+    for start, rounded in product(range(min(pace, 12)), roundings):
         moved = {v: p.to_exact().subs({name: pace * t + start}) for v, p in curve.items()}
         for v in integers:
             moved[v] += rounded(Fraction(moved[v].constant_term)) - moved[v].constant_term

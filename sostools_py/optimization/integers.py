@@ -108,7 +108,7 @@ def _enclose(tree: Brancher, how: Approach, budget: Budget) -> None:
     for name in tree.unbounded():
         j = tree.model.variables.index(name) + 1
         for side, sign in enumerate((1, -1)):
-            if (cell := tree.root.cover.cell(1)) and math.isinf(cell[side][j]):
+            if (cell := tree.root.cover.cell(1)) and math.isinf(cell[:2][side][j]):
                 _lemma(tree, sign * Polynomial.variable(name), how, budget, True)
         if (cell := tree.root.narrow(1, tree.finder.ceiling)) and math.isinf(
             cell.high[j] - cell.low[j]

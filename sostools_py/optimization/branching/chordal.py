@@ -81,7 +81,7 @@ class Chordal:
             is_binding = abs(weights) > 1e-6 * (1 + abs(weights).max(initial=0))
             relaxed = Relaxed(
                 evidence,
-                axes.to_ends(found.moments, columns),
+                moments := axes.to_ends(found.moments, columns),
                 abs(matrix[:count]).T @ np.append(1.0, abs(weights[: count - 1])),
                 cuts[len(first) :][is_binding[len(first) - 1 :]],
                 (axes.centre + axes.scale * self._stitched(found.moments, cliques))[None],
@@ -93,7 +93,7 @@ class Chordal:
             is_slow = value - previous < WORTH_A_ROUND * gap or time.monotonic() > began + SLOW
             if gap < 0 or is_slow or budget.is_spent:
                 break
-            more = self._separator.violated(relaxed.moments, Axes.from_end(cell), len(columns))[0]
+            more = self._separator.violated(moments, Axes.from_end(cell), len(columns))[0]
             if not len(more):
                 break
             cuts = np.vstack([cuts, more])

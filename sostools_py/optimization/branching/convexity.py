@@ -5,6 +5,7 @@ form's many products. Tangents hold it up: (v . z - p)^2 >= 0.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -31,7 +32,7 @@ class Directions:
     def __init__(self, model: Quadratic, axes: Axes) -> None:
         numbers: dict[tuple[bytes, bytes], int] = {}
         owners: dict[tuple[int, int], int] = {}
-        listed, entries, marks, width = [], [], [], 1
+        listed, entries, marks, width = list[Any](), [], [], 1
         for owner, places, vectors, values in _forms(model, axes):
             size = (len(listed) + len(values)) * max(width, len(places) + 1)
             if max(size, len(owners) * len(model.step)) > MOST_ENTRIES:

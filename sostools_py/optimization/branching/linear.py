@@ -24,7 +24,7 @@ from sostools_py.optimization.branching.relaxation import (
 from sostools_py.optimization.branching.separation import VIOLATED, Separator
 from sostools_py.runtime.budget import Budget
 
-OPTIONS = {
+OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "presolve": "off",
     "simplex_scale_strategy": 0,  # the rows are scaled already
@@ -59,7 +59,7 @@ class Linear:
         self._model, self.blocks, self.best = model, list[int](), np.zeros(0)
         self._directions = directions = Directions(model, Axes.from_end(cell))
         first, is_copy = row_cuts(model), model.is_equality[directions.rows]
-        self._convex = first[:, 1].searchsorted(directions.rows)  # the cut of each such row
+        self._convex = np.asarray(first[:, 1].searchsorted(directions.rows))  # each one's cut
         self._convex[is_copy] = len(first) + np.arange(is_copy.sum())
         self._first = np.vstack([first, cuts_of(ROW, directions.rows[is_copy])])
         self._owners, self._signs = np.full(len(self._first), -1), np.ones(len(self._first))
@@ -74,7 +74,8 @@ class Linear:
         self._width = len(self.columns) + len(directions)
         self._spread = len(self.columns) + 4 * len(directions)  # the cuts that are worth keeping
         self._separator = Separator(model, self.columns, MOST_TRIPLES)
-        self._highs, self._status = highspy.Highs(), highspy.HighsModelStatus
+        self._highs: Any = highspy.Highs()  # its stubs lack some methods
+        self._status = highspy.HighsModelStatus
         for name, value in OPTIONS.items():
             self._highs.setOptionValue(name, value)
 
@@ -100,6 +101,7 @@ class Linear:
                 break
             self._add(cuts)
         evidence = self._evidence(duals, self._norms[0], 1.0)
+        assert moments is not None
         first = self._rows
         weights = np.append(1.0, abs(duals[1 : len(first.norm)]))
         weights[len(self._first) :] = 0
@@ -176,7 +178,8 @@ class Linear:
         for row, left, right, value in (rows, tangents._replace(row=k[tangents.row])):
             value = value * axes.scale[left] * axes.scale[right]
             parts.append((row, self.columns.of(left, right), value))
-        return Scaled.summed(*map(np.concatenate, zip(*parts, strict=True)), len(cuts)), is_zero  # type: ignore[call-arg]
+        row, column, value = map(np.concatenate, zip(*parts, strict=True))
+        return Scaled.summed(row, column, value, len(cuts)), is_zero
 
     def _add(self, cuts: Array) -> None:
         rows, is_zero = self._scaled(cuts)
@@ -238,7 +241,7 @@ class Linear:
         if len(directions):
             k = np.flatnonzero(is_square & (weights > 0))
             m = cuts[k, 1].astype(int)
-            wanted = directions.weights.T @ weights[self._convex]
+            wanted = np.atleast_1d(directions.weights.T @ weights[self._convex])  # scipy squeezes
             used = np.bincount(m, weights[k], len(directions))
             own = np.append(
                 weights[k] * np.minimum(1, wanted[m] / used[m]), (wanted - used).clip(min=0)

@@ -120,6 +120,9 @@ class Finder:
             self.best = self._lifted(
                 np.concatenate([[1.0], kept[0], np.zeros(len(self.model.products))])
             )
+        if kept and self.model.step[self._own].all():  # unscaled, so that whole values stay whole
+            _, left, right, c = (one[: self.model.starts[1]] for one in self.model.rows)
+            self.value = value = 0.0 - math.fsum(c * self.best[left] * self.best[right])
         spacing = float(self.model.grid[1])
         room = max(CLOSED * self.gap * max(1.0, abs(value)) / (1 + self.gap), 0.999 * spacing)
         self.ceiling = min(self.cap, value - room) if len(kept) else self.cap
