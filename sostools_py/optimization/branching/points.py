@@ -2,6 +2,7 @@
 
 import math
 import time
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from sostools_py.arrays import Array
 from sostools_py.expressions import ONE
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import value_at
 from sostools_py.kernel.covers import Cell
 from sostools_py.kernel.quadratics import WHOLE, Quadratic
 from sostools_py.local.quadratic import by_coordinates, descended
@@ -25,6 +27,7 @@ SHARES = (0.1, 0.3)  # of a tree's time for descents, with a point and without
 RANDOM_STARTS = 40  # of coordinate descents
 DENSE_UP_TO = 1500  # variables, for coordinate descents
 MOST_POINTS = 100
+CANCELLATION = 1e5  # the terms' size over their sum, up to which floats give ten digits
 
 
 class Finder:
@@ -107,6 +110,9 @@ class Finder:
             points = np.vstack([points, images + 0.0])
         points = np.vstack([self.points, points])
         values = self.search.values(points) if len(points) else np.zeros(0)
+        if self.model.integers or self.model.step[self._own].all():
+            own = np.flatnonzero(np.isfinite(values))
+            values[own] = [*map(self._value_at, points[own])]
         values[values < self._floor] = math.inf
         self.value = value = float(values.min(initial=math.inf))
         kept: list[Array] = []
@@ -120,9 +126,6 @@ class Finder:
             self.best = self._lifted(
                 np.concatenate([[1.0], kept[0], np.zeros(len(self.model.products))])
             )
-        if kept and self.model.step[self._own].all():  # unscaled, so that whole values stay whole
-            _, left, right, c = (one[: self.model.starts[1]] for one in self.model.rows)
-            self.value = value = 0.0 - math.fsum(c * self.best[left] * self.best[right])
         spacing = float(self.model.grid[1])
         room = max(CLOSED * self.gap * max(1.0, abs(value)) / (1 + self.gap), 0.999 * spacing)
         self.ceiling = min(self.cap, value - room) if len(kept) else self.cap
@@ -131,6 +134,19 @@ class Finder:
         """A point that beats a proved bound only seemed feasible."""
         self._floor = floor
         self.offer(self.points[:0])
+
+    def _value_at(self, point: Array) -> float:
+        """Unscaled, so that whole values stay whole, and exact if the terms cancel."""
+        model = self.model
+        _, left, right, c = (one[: model.starts[1]] for one in model.rows)
+        with np.errstate(all="ignore"):
+            z = self._lifted(np.concatenate([[1.0], point, np.zeros(len(model.products))]))
+            terms = c * z[left] * z[right]
+            value = 0.0 - float(terms.sum())
+            if abs(terms).sum() < CANCELLATION * max(1.0, abs(value)):
+                return value
+        exact = dict(zip(model.variables, map(Fraction, point.tolist()), strict=True))
+        return float(value_at(model.objective, exact))
 
     def _rounded(self, point: Array, cell: Cell) -> Array:
         step, offset = self.model.step, self.model.offset
