@@ -11,7 +11,7 @@ z_j less its lower end, and factor 2j + 1 is its upper end less z_j.
     GAP j m          (z_j - p)(z_j - q), for the points m and m + 1 of its lattice
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
