@@ -77,6 +77,7 @@ from .program.measures import (
     MomentProblem as MomentProblem,
     MomentSolution as MomentSolution,
 )
+from .program.products import BilinearProgram as BilinearProgram
 from .program.program import Program as Program
 from .program.solution import Solution as Solution
 from .proving.decompose import decompose as decompose

@@ -1,39 +1,46 @@
 """Regions of attraction as sublevel sets of a Lyapunov function."""
 
 import math
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
-from sostools_py.control.dynamics import (
-    ROUNDING,
-    Dynamics,
-    equilibrium_of,
-    even_degrees,
-    offsets,
-    rounded,
-)
-from sostools_py.control.growth import grown, multiplier_degree
-from sostools_py.control.levels import LevelProblem
+from sostools_py.algebra.numbers import as_fraction, short_fraction
+from sostools_py.arrays import Array
+from sostools_py.control import equilibria, premises
+from sostools_py.control.deviations import Deviations
+from sostools_py.control.dynamics import ROUNDING, equilibrium_of, even_degrees, offsets
+from sostools_py.control.fields import expressions_of, field_of, with_floats
+from sostools_py.control.growth import grown
+from sostools_py.control.levels import Level, Levels, even, inscribed
+from sostools_py.control.rays import Rays
 from sostools_py.control.results import Region
 from sostools_py.control.runner import OUT_OF_TIME, Runner
+from sostools_py.control.units import linearization_function, natural_units
 from sostools_py.errors import InputError, shortened
 from sostools_py.expressions import Constraint, Polynomial, convert
+from sostools_py.expressions.assumptions import assumed
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.tasks import Task
 from sostools_py.expressions.values import (
     ConstraintLike,
     PointLike,
     PolynomialLike,
     VariablesLike,
+    formula,
+    parts_of,
     value_at,
 )
 from sostools_py.runtime.budget import OutOfTime
+from sostools_py.status import Status
 
 STRICT_MARGIN = Fraction(1, 10**4)  # of a strict limit's value at the equilibrium
+ROUNDS, STEPS_PER_ROUND = 50, 10  # of enlarging; it has converged after a third as many, as a rule
+GROWTH_SHARE, LEVEL_SHARE = 0.7, 0.85  # of the time that is left; proofs get the rest
 
 
 def region_of_attraction(
@@ -43,103 +50,256 @@ def region_of_attraction(
     degree: int = 2,
     *,
     equilibrium: PointLike | None = None,
+    shape: PolynomialLike | None = None,
+    on: ConstraintLike = (),
     within: ConstraintLike = (),
+    discrete: bool = False,
     rounds: int | None = None,
     exact: bool = False,
     solver: str = "auto",
     time_limit: float | None = None,
     verbose: bool | None = None,
 ) -> Region:
-    """A proved region V < level from which x' = f(x) converges to the equilibrium.
+    """A proved region V < level from which x' = f(x), or x+ = f(x), converges to the equilibrium.
 
-    V defaults to the linearization's. If `degree` is above its degree, or `rounds` is given, V is
-    then changed to enlarge the region. The region stays inside `within`: >=, > and !=.
+    Args:
+        f: The dynamics: one polynomial or formula for each state, or a state-space system.
+        x: The states.
+        V: A polynomial that vanishes at the equilibrium. By default, the linearization's.
+        degree: That of V. If it is above the given V's, V is changed to enlarge the region.
+        equilibrium: The origin by default. If it is rounded, a true one is proved next to it.
+        shape: A polynomial p. The result's `beta` says that p <= beta lies in the region, and
+            enlarging raises beta in place of the volume. With it, the default V is always enlarged.
+        on: The ranges of uncertain parameters, which are the variables of `f` that are not states.
+        within: Inequalities (>=, >, !=) that hold on all of the region.
+        discrete: Whether `f` gives the next state.
+        rounds: Enlarge for at most so many rounds, of ten Newton steps each.
+        exact: Make the certificates rational.
+        solver: The SDP solver of the proofs.
+        time_limit: Seconds, after which the best proved region is returned.
+        verbose: True logs each step, False nothing; by default a terminal shows one line.
     """
     with Runner.start(solver, time_limit, verbose) as runner:
-        limits = SemialgebraicSet.of(within).map(Polynomial.to_exact)
-        point, (degree,) = equilibrium_of(equilibrium, convert.as_names(x)), even_degrees(degree, 0)
-        pieces = [one.at_rest(point) for one in Dynamics.pieces_of(f, x, False, point, limits)]
-        dynamics = next(one for one in pieces if one.applies_at(point)).nominal
-        function = (
-            _linearization(dynamics, point) if V is None else convert.as_known(V, "V").to_exact()
+        states, (degree,) = convert.as_names(x), even_degrees(degree, 0)
+        point, entries = equilibrium_of(equilibrium, states), field_of(f, states, discrete)
+        given, form = (
+            None if p is None else _polynomial(p, name, states)
+            for p, name in ((V, "V"), (shape, "shape"))
         )
-        used: list[Any] = [
-            dynamics.numerators,
-            dynamics.denominator,
-            limits,
-            function or dynamics.x,
-        ]
-        convert.covering_names(dynamics.states, [name for part in used for name in part.variables])
-        if limits.equalities or limits.matrices:
-            raise InputError("within takes scalar inequalities only")
+        ranges, limits = _sets(on, within, entries, point, runner)
+        system = Deviations(entries, point, equilibrium is not None, discrete, limits, ranges)
+        units, anchor = natural_units(system), system.centre
+        if given is not None:
+            anchor, given = _vanishing(given, [system.centre, point])
+        if form is not None:
+            form = equilibria.moved(form, anchor)
+            units = _units_of(form, states, units)
+        function = linearization_function(system, units) if given is None else given
         if function is None:
             return Region(
                 message="the linearization is not asymptotically stable, so give a V to try"
             )
-        problem = LevelProblem(
-            dynamics,
-            point,
-            _weak_limits(limits, point),
-            replace(runner, origin=point),
-            function := _vanishing(function, point),
-            pieces,
-        )
-        rounds = convert.as_count(
-            100 * (degree > function.degree) if rounds is None else rounds, "rounds"
-        )
-        found = problem.largest(function, exact and not rounds)
-        if not (rounds and 0 < found.level < math.inf):
-            return found
-        with suppress(OutOfTime):
-            degree = max(degree, function.degree + function.degree % 2)
-            larger = grown(problem, function, found.level, degree, rounds)
-            return problem.largest(larger, exact, multiplier_degree(problem, degree)) or (
-                problem.largest(function, exact) if exact else found
-            )
-        return Region(message=OUT_OF_TIME) if exact else found
+        is_wanted = degree > function.degree or (form is not None and given is None)
+        rounds = convert.as_count(ROUNDS * is_wanted if rounds is None else rounds, "rounds")
+        search = Search(system, anchor, units, form, runner, exact)
+        return search.run(function, max(degree, even(function.degree)), rounds)
     return Region(message=OUT_OF_TIME)
 
 
-def _weak_limits(limits: SemialgebraicSet, point: dict[str, Fraction]) -> tuple[Polynomial, ...]:
-    """Inequalities >= 0 that imply all the limits. A strict one keeps its sign by a margin."""
-    weak = list(limits.inequalities)
-    for constraint in limits.constraints():
-        assert isinstance(constraint, Constraint)
-        g, relation = constraint.polynomial, constraint.relation
-        value = value_at(g, point)
-        if (value < 0 and relation != "!=") or (value == 0 and relation != ">="):
+class Search:
+    """V and the shape are in deviations from `anchor`, which is next to the equilibrium."""
+
+    def __init__(
+        self,
+        system: Deviations,
+        anchor: dict[str, Fraction],
+        units: Array,
+        shape: Polynomial | None,
+        runner: Runner,
+        exact: bool,
+    ) -> None:
+        self._system, self._anchor, self._units, self._shape = system, anchor, units, shape
+        self._runner, self._exact = runner, exact
+        self._errors = {v: equilibria.distance(system.rest, v, c) for v, c in anchor.items()}
+
+    def run(self, function: Polynomial, degree: int, rounds: int) -> Region:
+        levels = self._levels(function, 0.3 if rounds else LEVEL_SHARE)
+        if (found := levels.largest()) is None:
+            is_late = self._runner.budget.is_spent or levels.is_late
+            return Region(
+                message=f"{OUT_OF_TIME} before a level was proved"
+                if is_late
+                else "no level was found; V may not be a Lyapunov function"
+            )
+        best = self._region(found)
+        if not rounds or found.level == math.inf:
+            return best
+        with suppress(OutOfTime):
+            budget = self._runner.budget.at_most(GROWTH_SHARE * self._runner.budget.remaining)
+            start, steps = function / found.level, STEPS_PER_ROUND * rounds
+            larger = grown(self._system, self._units, start, self._shape, degree, steps, budget)
+            if larger and (new := self._levels(larger[0], LEVEL_SHARE).largest(1.0, larger[1])):
+                region = self._region(new)
+                if region and (not best or self._size(region, new) > self._size(best, found)):
+                    return region
+        return best
+
+    def _levels(self, function: Polynomial, share: float) -> Levels:
+        budget = self._runner.budget
+        runner = replace(self._runner, budget=budget.at_most(share * budget.remaining))
+        return Levels(self._system, function, self._units, runner, any(self._errors.values()))
+
+    def _rays(self, found: Level) -> Rays:
+        return Rays.fitted(self._system.states, self._units, found.function)
+
+    def _size(self, region: Region, found: Level) -> float:
+        if region.beta is not None:
+            return region.beta
+        return (
+            self._rays(found).volume(found.function, found.level)
+            if found.level < math.inf
+            else math.inf
+        )
+
+    def _region(self, found: Level) -> Region:
+        runner, system = self._runner, self._system
+        if self._exact:
+            exact = self._levels(found.function, 1.0).proof(found.level, found.degree, True)
+            if exact is None:
+                return Region(message="no exact certificate was found")
+            found = exact
+        found, beta = found._replace(level=self._about_anchor(found)), None
+        if not found.level > 0:
+            return Region(message="the region is no larger than the equilibrium's uncertainty")
+        certificates: list[Any] = [*map(found.solution.certificate, found.handles)]
+        if self._shape is not None:
+            beta, more = inscribed(found, self._shape, self._rays(found), runner, self._exact)
+            certificates += more
+        where = f"from V < {found.level:.6g}" if found.level < math.inf else "everywhere"
+        error = float(max(system.errors.values()))
+        return Region(
+            status=Status.PROVED,
+            message=f"trajectories {where} converge to the equilibrium"
+            + f", which lies within {1.1 * error:.1e} of {[*map(float, system.centre.values())]}"
+            * bool(error)
+            + ", for all values of the parameters" * bool(system.parameters),
+            theorem=found.solution.theorem,
+            V=equilibria.moved(found.function, {v: -c for v, c in self._anchor.items()}),
+            level=found.level,
+            beta=beta,
+            equilibrium=np.array([*system.centre.values()], float),
+            states=tuple(system.states),
+            certificates=certificates,
+            blocks=found.solution.blocks,
+        )
+
+    def _about_anchor(self, found: Level) -> float:
+        """A level whose set about the anchor lies in the proved one about the true equilibrium."""
+        if not any(self._errors.values()) or found.level == math.inf:
+            return found.level
+        if math.inf in found.box.values():
+            return 0.0
+        sizes, wider = (
+            _sizes(found.function),
+            {v: r + self._errors[v] for v, r in found.box.items()},
+        )
+        level = as_fraction(found.level) - value_at(sizes, wider) + value_at(sizes, found.box)
+        return (
+            float(short_fraction(float(level) * (1 - 1e-6), float(level) * (1 - 1e-9)))
+            if level > 0
+            else 0.0
+        )
+
+
+def _polynomial(given: PolynomialLike, name: str, states: Sequence[str]) -> Polynomial:
+    if len(entries := expressions_of(given, states)) != 1:
+        raise InputError(f"{name} must be one polynomial")
+    polynomial = convert.as_known(with_floats(entries[0]), name).to_exact()
+    convert.covering_names(states, polynomial.variables)
+    return polynomial
+
+
+def _sets(
+    on: ConstraintLike,
+    within: ConstraintLike,
+    entries: list[Any],
+    point: dict[str, Fraction],
+    runner: Runner,
+) -> tuple[list[Any], list[Any]]:
+    """The parameters' ranges, and the limits on the states as expressions >= 0."""
+    conditions = Task.read([on, within], variables=[*point]).conditions
+    if not all(
+        isinstance(c, Constraint)
+        or set(point).isdisjoint(getattr(getattr(c, "matrix", None), "variables", point))
+        for c in conditions
+    ):
+        raise InputError("within takes scalar inequalities only")
+    limits = [
+        c
+        for c in conditions
+        if isinstance(c, Constraint)
+        and not set(point).isdisjoint(formula(c.polynomial, c.atoms).variables)
+    ]
+    signs = assumed(parts_of(entry)[0] for entry in entries)
+    ranges = [c for c in conditions if not any(c is one for one in limits)]
+    ranges += [c for c in signs if c.polynomial.variables[0] not in point]
+    region = SemialgebraicSet.of(ranges).map(Polynomial.to_exact)
+    used = [
+        v
+        for e in (*entries, *(formula(c.polynomial, c.atoms) for c in limits))
+        for v in e.variables
+    ]
+    if loose := sorted({*used} - {*point, *region.variables}):
+        raise InputError(
+            f"the states leave out {', '.join(loose)}; give an uncertain parameter its range in on="
+        )
+    return premises.parameter_ranges(region, [*point], runner), [*_weak(limits, point)]
+
+
+def _weak(limits: Sequence[Constraint], point: dict[str, Fraction]) -> Iterator[Any]:
+    """Expressions >= 0 that imply the limits. A strict one keeps its sign by a margin."""
+    for constraint in limits:
+        g, relation = (
+            formula(constraint.polynomial.to_exact(), constraint.atoms),
+            constraint.relation,
+        )
+        value = equilibria.value_near(g, dict.fromkeys(g.variables, Fraction(0)) | point)
+        if relation == "==":
+            raise InputError("within takes scalar inequalities only")
+        is_violated = (not value >= 0 and relation != "!=") or (value == 0 and relation != ">=")
+        if is_violated and set(g.variables) <= set(point):
             raise InputError(
                 f"the equilibrium {[*map(float, point.values())]} violates "
                 f"{shortened(repr(constraint))}; pass the right point as equilibrium="
             )
-        if relation != ">=":
-            weak.append(g / value - STRICT_MARGIN)
-    return tuple(weak)
+        margin = STRICT_MARGIN * Fraction(f"{abs(value) or 1:.1g}")
+        yield g if relation == ">=" else (-g if value < 0 and relation == "!=" else g) - margin
 
 
-def _vanishing(function: Polynomial, point: dict[str, Fraction]) -> Polynomial:
-    """V without the value and slope that rounding has left it at the equilibrium."""
-    sizes = Polynomial(function.terms._replace(values=abs(function.terms.values)))
-    size = value_at(sizes, {name: abs(value) for name, value in point.items()})
-    value, z = value_at(function, point), offsets(point)
+def _sizes(function: Polynomial) -> Polynomial:
+    return Polynomial(function.terms._replace(values=abs(function.terms.values)))
+
+
+def _vanishing(
+    function: Polynomial, points: Sequence[dict[str, Fraction]]
+) -> tuple[dict[str, Fraction], Polynomial]:
+    """V about the point where it is least, without the value and slope that rounding has left."""
+    point = min(points, key=lambda own: abs(value_at(function, own)))
+    size = value_at(_sizes(function), {name: abs(value) for name, value in point.items()})
+    value, z = value_at(function, point), offsets(dict.fromkeys(point, 0))
     if function.is_zero or abs(value) > ROUNDING * size:
         raise InputError("V must vanish at the equilibrium, and not everywhere")
     slopes = [value_at(function.diff(name), point) for name in point]
-    is_noise = [
-        abs(s * c) <= ROUNDING * size and c != 0
-        for s, c in zip(slopes, point.values(), strict=True)
-    ]
-    return function - value - Polynomial.sum(z[k] * slopes[k] for k in np.flatnonzero(is_noise))
-
-
-def _linearization(dynamics: Dynamics, point: dict[str, Fraction]) -> Polynomial | None:
-    """z'Pz with A'P + PA = -I."""
-    convert.covering_names(dynamics.states, (dynamics.numerators * dynamics.denominator).variables)
-    slopes = dynamics.numerators.jacobian(dynamics.states).subs(point) / dynamics.denominator.subs(
-        point
+    reach = max(map(abs, point.values()))
+    noise = (
+        z[k] * s for k, s in enumerate(slopes) if abs(s) * reach <= 100 * ROUNDING * size and reach
     )
-    matrix = np.array(slopes, dtype=float)
-    if np.linalg.eigvals(matrix).real.max() >= -1e-12 * abs(matrix).max():
-        return None
-    form, z = scipy.linalg.solve_continuous_lyapunov(matrix.T, -np.eye(len(matrix))), offsets(point)
-    return z @ rounded(form, 10) @ z
+    return point, equilibria.moved(function, point) - value - Polynomial.sum(noise)
+
+
+def _units_of(shape: Polynomial, states: Sequence[str], natural: Array) -> Array:
+    """The shape's, at the overall size of the natural ones."""
+    curvatures = shape.hessian(states).evaluate(0 * natural, states).diagonal()
+    if not (curvatures > 0).all():
+        return natural
+    return curvatures**-0.5 * np.exp(np.log(natural * curvatures**0.5).mean())

@@ -13,6 +13,7 @@ from sostools_py.algebra.numbers import Number, as_fraction, as_number
 from sostools_py.algebra.terms import collect
 from sostools_py.arrays import Array
 from sostools_py.control import pieces
+from sostools_py.control.fields import field_of, is_linear, with_floats
 from sostools_py.control.runner import Runner
 from sostools_py.errors import InputError, shortened
 from sostools_py.expressions import Polynomial, PolynomialArray, array_of, convert
@@ -46,11 +47,8 @@ class Dynamics:
 
     @classmethod
     def of(cls, f: PolynomialLike, x: VariablesLike, is_discrete: bool = False) -> "Dynamics":
-        states, entries = convert.as_names(x), np.ravel(convert.as_expression(f))
-        if len(entries) != len(states) or not states:
-            raise InputError(
-                f"the dynamics have {len(entries)} entries, but there are {len(states)} states"
-            )
+        states = convert.as_names(x)
+        entries = [*map(with_floats, field_of(f, states, is_discrete))]
         pairs = [[convert.as_known(p, "the dynamics") for p in as_pair(entry)] for entry in entries]
         is_rounded = not all(p.is_exact for pair in pairs for p in pair)
         pairs = [[p.to_exact() for p in pair] for pair in pairs]
@@ -70,7 +68,7 @@ class Dynamics:
         region: SemialgebraicSet,
     ) -> list["Dynamics"]:
         """For dynamics that may hold functions; see `pieces`."""
-        entries = [*np.ravel(convert.as_expression(f))]
+        entries = field_of(f, convert.as_names(x), is_discrete)
         return [
             replace(
                 own := cls.of(rational, x, is_discrete),
@@ -82,14 +80,6 @@ class Dynamics:
             for rational, piece in pieces.rational_pieces(entries, centre, region)
         ]
 
-    @property
-    def nominal(self) -> "Dynamics":
-        """With each remainder in the middle of its range."""
-        zeros = dict.fromkeys(self.remainders, 0)
-        return replace(
-            self, numerators=self.numerators.subs(zeros), denominator=self.denominator.subs(zeros)
-        )
-
     def applies_at(self, point: Mapping[str, Fraction]) -> bool:
         values = (formula(c.polynomial, c.atoms).subs(point) for c in self.guard)
         return all(value.variables or float(value) >= 0 for value in values)
@@ -100,7 +90,7 @@ class Dynamics:
 
     @property
     def caveat(self) -> str:
-        text = f" (with the dynamics changed by {self.shift:.0e}, to make the equilibrium exact)"
+        text = f" (with the dynamics changed by {self.shift:.0e}, to make them rational and exact)"
         return text * bool(self.shift)
 
     def at_rest(self, point: Mapping[str, Fraction]) -> "Dynamics":
@@ -180,15 +170,33 @@ def modes_of(
     region: SemialgebraicSet,
 ) -> list[Dynamics]:
     """One system, or a list of them, each in its pieces."""
-    is_nested = isinstance(f, list | tuple) and f and all(np.ndim(mode) > 0 for mode in f)
+    is_nested = isinstance(f, list | tuple) and f and all(is_linear(m) or np.ndim(m) > 0 for m in f)
     is_nested = is_nested or (isinstance(f, np.ndarray) and f.ndim == 2)
-    if is_nested and len(convert.as_names(x)) > 1 and all(np.size(mode) == 1 for mode in f):
+    if (
+        is_nested
+        and len(convert.as_names(x)) > 1
+        and all(not is_linear(m) and np.size(m) == 1 for m in f)
+    ):
         is_nested = False  # a column vector
     return [
         piece
         for mode in (f if is_nested else [f])
         for piece in Dynamics.pieces_of(mode, x, is_discrete, centre, region)
     ]
+
+
+def speed_of(modes: Sequence[Dynamics]) -> Fraction:
+    """A short number about as large as the rate at which the states change."""
+    tops = (
+        p.largest_coefficient() / m.denominator.largest_coefficient()
+        for m in modes
+        for p in m.numerators
+    )
+    return Fraction(f"{max(tops) or 1:.1g}")
+
+
+def caveat_of(modes: Sequence[Dynamics]) -> str:
+    return max(modes, key=lambda mode: mode.shift).caveat
 
 
 def equilibrium_of(given: PointLike | None, states: Sequence[str]) -> dict[str, Fraction]:

@@ -1,114 +1,217 @@
-"""Enlarging a region of attraction by alternating between V and its multipliers s.
+"""Enlarging a region of attraction by moving V and its multipliers s together.
 
-With V scaled to the level 1, each condition reads c(V) - s (1 - V) is SOS. The s-step finds central
-multipliers for the present V. The V-step holds them fixed and lowers V where that moves the
-boundary out the most. Nothing here is trusted: the final V's level is proved afterwards.
+With V scaled to the level 1, each condition reads c(V) - s (1 - V) is SOS, a bilinear program.
+Nothing here is trusted: the last V's level is proved afterwards.
 """
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator
+from contextlib import suppress
+from fractions import Fraction
+from itertools import islice
 
 import numpy as np
 
+from sostools_py.algebra import monomials as mono
 from sostools_py.arrays import Array
-from sostools_py.control.dynamics import local_basis, rounded
-from sostools_py.control.levels import LevelProblem
-from sostools_py.control.rays import along
-from sostools_py.expressions import Polynomial
-from sostools_py.expressions.builders import monomials
-from sostools_py.program.bilinear import alternation
-from sostools_py.program.program import Program
+from sostools_py.control.deviations import Case, Deviations
+from sostools_py.control.levels import AFFORDABLE, CHEAP, SERIES_DEGREE, even, largest_degree
+from sostools_py.control.rays import Rays, along, first_exits
+from sostools_py.expressions import Polynomial, array_of
+from sostools_py.expressions.values import variables_in
+from sostools_py.program.options import Options
+from sostools_py.program.products import DIGITS, BilinearProgram, iterates, value_of
+from sostools_py.runtime.budget import Budget, OutOfTime
+from sostools_py.runtime.threads import one_thread
+from sostools_py.sdp.interior.bilinear import Smooth
+from sostools_py.structure.frame import power_of_two
 
-GROWTH = 3e-4  # of the volume, per round, below which the alternation stops
-START = 0.98  # of the first level, which leaves the first multipliers room
-STEP = 0.9  # of the way to the V-step's optimum, which leaves the next multipliers room
-LARGEST_BASIS = 130  # multipliers of V's own degree do far better, if they are affordable
-
-
-@dataclass(frozen=True, eq=False)
-class _State:
-    function: Polynomial
-    multipliers: list[Polynomial]
-
-
-def multiplier_degree(problem: LevelProblem, degree: int) -> int:
-    field_degree = problem.dynamics.numerators.degree
-    least = max(2, field_degree - field_degree % 2)
-    sizes = {
-        d: math.comb(len(problem.point) + (d + degree) // 2, len(problem.point))
-        for d in range(least, degree + 1, 2)
-    }
-    return max((d for d, size in sizes.items() if size <= LARGEST_BASIS), default=least)
+START = 0.5  # of the first level, which leaves the first multipliers room
+ROUGH_ROUNDS, ROUGH_STEPS, ROUGH_GAIN = 6, 40, 1.5  # another follows such a gain in the logarithm
+HIGHER_TERMS = 0.1  # of the first V, beside its lower ones: an interior needs them all
+SERIES_ROUNDS, SERIES_GAIN = 3, 0.2  # the same where a series, trusted near the start, may hold it
+TOLERANCES = (2e-4, 0.3)  # of the logarithm of the size; in a rough growth
+SERIES_ERROR = 0.05  # of the dynamics' size; the region is kept to where the series is this good
+VOLUME_RAYS = 2000
 
 
 def grown(
-    problem: LevelProblem, start: Polynomial, level: float, degree: int, rounds: int
-) -> Polynomial:
-    runner = problem.runner.for_further_tries()
-    runner = replace(runner, budget=runner.budget.at_most(0.7 * runner.budget.remaining))
-    rays, basis = problem.rays, local_basis(problem.point, degree, 2)
-    bases = [local_basis(problem.point, multiplier_degree(problem, degree), 2)]
-    bases += [
-        local_basis(problem.point, max(0, g.degree + g.degree % 2 - 2), 0) for g in problem.limits
-    ]
+    system: Deviations,
+    units: Array,
+    start: Polynomial,
+    shape: Polynomial | None,
+    degree: int,
+    steps: int,
+    budget: Budget,
+) -> tuple[Polynomial, int] | None:
+    """A V whose level 1 is larger than that of `start`, and the degree of its certificate.
 
-    def combination(coefficients: Any, own: Any) -> Polynomial:
-        """Short decimals keep the polynomial exact, so it vanishes exactly at the equilibrium."""
-        return Polynomial.sum(rounded(coefficients, 11) * own)
-
-    def s_step(state: _State) -> _State | None:
-        program, function = Program(), state.function
-        unknowns: list[Any] = [program.vector(len(own)) for own in bases]
-        for condition, weights, own in zip(
-            problem.conditions(function, function)[1:], unknowns, bases, strict=True
-        ):
-            program.add_sos(weights @ own)
-            program.add_sos(condition - (weights @ own) * (1 - function))
-        solution = runner.solve(program, needs="estimate", symmetry=False)
-        values = [solution.estimate(weights) for weights in unknowns]
-        return None if values[0] is None else _State(function, [*map(combination, values, bases)])
-
-    def v_step(state: _State) -> _State | None:
-        old, program = state.function, Program()
-        radii = rays.first_negative(1 - old)
-        if not np.isfinite(radii).all():
-            return None
-        coefficients: Any = program.vector(len(basis))
-        positive, *conditions = problem.conditions(coefficients @ basis, old)
-        program.add_sos(positive)
-        for condition, s in zip(conditions, state.multipliers, strict=True):
-            program.add_sos(condition - s * (1 - coefficients @ basis))
-        weights = radii ** (len(problem.point) - 1) / along(
-            np.polynomial.polynomial.polyder(rays.profile(old)), radii
-        )
-        boundary = basis.evaluate(rays.centre + radii[:, None] * rays.directions, rays.states)
-        program.minimize(weights @ boundary / weights.sum() @ coefficients)
-        new = runner.solve(program, needs="estimate", symmetry=False).estimate(coefficients)
-        return (
-            None
-            if new is None
-            else _State(
-                combination(STEP * new + (1 - STEP) * _coordinates(problem, old, degree), basis), []
+    Cheap rounds on a quadratic V come first, each in the coordinates in which the last is a ball.
+    """
+    with one_thread():
+        for _ in range(ROUGH_ROUNDS if start.degree == 2 else 0):
+            rough = _Round(system, units, start, 2, is_rough=True)
+            better = rough.function(
+                shape, min(steps, ROUGH_STEPS), budget.at_most(budget.remaining / 4)
             )
+            start = start if better is None else better
+            if rough.gain < ROUGH_GAIN:
+                break
+        found = None
+        for _ in range(SERIES_ROUNDS):
+            last = _Round(system, units, start, degree, is_rough=False)
+            if (function := last.function(shape, steps, budget)) is None:
+                break
+            start, found = function, (_short(function), last.degree)
+            if not last.is_truncated or last.gain < SERIES_GAIN or budget.is_spent:
+                break
+    return found or ((_short(start), 0) if start.degree == 2 else None)
+
+
+class _Round:
+    """One bilinear program, in coordinates w with z = frame @ w."""
+
+    def __init__(
+        self, system: Deviations, units: Array, start: Polynomial, degree: int, is_rough: bool
+    ) -> None:
+        self._system, self._degree, self.gain, states = system, degree, 0.0, system.states
+        rays, count = Rays.fitted(states, units, start), len(states)
+        self._extent, self._z = rays.box(start, 1.0), array_of(states)
+        self._frame = rays.frame * np.median(rays.exits(1 - start.to_float(), rays.directions))
+        self._start, self._rays = self._inward(start), Rays(states, np.eye(count), VOLUME_RAYS)
+        needed, size = (
+            system.degree_of_fall(degree),
+            AFFORDABLE if system.is_polynomial else 2 * CHEAP,
+        )
+        wanted = even(needed) if system.is_polynomial else degree + SERIES_DEGREE
+        wanted = min(wanted, largest_degree(count, CHEAP // 2 if is_rough else size))
+        # Multipliers of V's own degree do far better, if they are cheap.
+        self.degree = max(degree + 2, wanted, min(2 * degree, largest_degree(count, CHEAP)))
+        self._order = self.degree // degree if system.is_discrete else self.degree - degree + 1
+        self.is_truncated, self._tolerance = needed > self.degree, TOLERANCES[is_rough]
+
+    def function(self, shape: Polynomial | None, steps: int, budget: Budget) -> Polynomial | None:
+        """The last V. Without a `shape`, the mean logarithm of the radii grows."""
+        program, states, path = BilinearProgram(), self._system.states, []
+        function, beta = program.polynomial(states, self._degree, 2), program.scalar(lower=0)
+        for case in self._cases(function):
+            self._add(program, function, case)
+        if shape is None:
+            program.add(beta <= 1)
+            objective, name, unit = self._radii(function), "mean squared radius", 1.0
+        else:
+            rays, own = self._rays, self._inward(shape - shape.constant_term)
+            unit = rays.least(lambda d: along(rays.profile(own, d), rays.exits(1 - self._start, d)))
+            s = program.sos_polynomial(states, max(0, self._degree - even(own.degree)))
+            program.add_sos(1 - function - program.product(beta, s) + s * (own / unit))
+            objective, name = _logarithm(int(beta.terms.decisions[0]) - 1), "beta"
+        start = [(function, self._first()), (beta, START / 2)]
+        with suppress(OutOfTime):
+            found = iterates(
+                program, start, Options(scaling=False), budget, objective, self._tolerance
+            )
+            for value, decisions in islice(found, steps + 1):
+                path = [decisions]
+                budget.progress.stage(
+                    f"enlarging V of degree {self._degree}, {name} {unit * math.exp(-value):.5g}"
+                )
+                self.gain = -value
+        if not path or self.gain < 0:
+            return None
+        outward = dict(zip(states, np.linalg.inv(self._frame) @ self._z, strict=True))
+        return value_of(function, path[0]).to_float().subs(outward)
+
+    def _inward(self, polynomial: Polynomial) -> Polynomial:
+        return polynomial.to_float().subs(
+            dict(zip(self._system.states, self._frame @ self._z, strict=True))
         )
 
-    first = _State(combination(_coordinates(problem, start, degree) / (START * level), basis), [])
-    seconds = runner.options["time_limit"]
-    search = alternation(
-        [s_step, v_step],
-        first,
-        lambda state: rays.volume(state.function, 1),
-        rounds,
-        GROWTH,
-        time_limit=seconds,
-    )
-    return search.result.function
+    def _first(self) -> Polynomial:
+        """With definite terms of each even degree."""
+        square, known = self._z @ self._z / START, max(2, even(self._start.degree) // 2)
+        higher = ((HIGHER_TERMS * square) ** k for k in range(known, self._degree // 2 + 1))
+        return self._start / START + Polynomial.sum(higher)
+
+    def _cases(self, function: Polynomial) -> list[Case]:
+        modes, limits = self._system.nominal(self._order)
+        modes, inverse = [mode.map(self._inward) for mode in modes], np.linalg.inv(self._frame)
+        modes = [mode._replace(motions=[*inverse @ array_of(mode.motions)]) for mode in modes]
+        limits += self._trusted() if self.is_truncated else ()
+        return self._system.nominal_cases(function, modes, [*map(self._inward, limits)])
+
+    def _trusted(self) -> Iterator[Polynomial]:
+        """Limits within which the series is close to a longer one."""
+        system, zeros = self._system, dict.fromkeys(self._system.parameters, 0)
+        short, long = (
+            array_of(
+                [m for mode in system.nominal(order)[0] for m in (*mode.motions, mode.denominator)]
+            ).subs(zeros)
+            for order in (self._order, self._order + 4)
+        )
+        errors = array_of(long - short)
+        powers = mono.to_exponents(mono.stack([e.terms.monomials for e in errors]), system.states)
+        samples = np.random.default_rng(0).uniform(-1, 1, (300, len(system.states))) * self._extent
+        for factor in 1.1 ** np.arange(1, 70):
+            error, size = (
+                abs(p.evaluate(factor * samples, system.states)).max(axis=0) for p in (errors, long)
+            )
+            if (error > SERIES_ERROR * size).any():
+                for k in np.flatnonzero(powers.max(axis=0) >= min(2, powers.max())):
+                    yield (
+                        1
+                        - (Polynomial.variable(system.states[k]) / (factor * self._extent[k])) ** 2
+                    )
+                return
+
+    def _add(self, program: BilinearProgram, function: Polynomial, case: Case) -> None:
+        polynomial, variables = (
+            case.polynomial,
+            variables_in([function, case.polynomial, *case.guard]),
+        )
+        polynomial = polynomial / power_of_two(polynomial.largest_coefficient())
+        if polynomial.has_decisions and not case.is_fall:
+            program.add_sos(polynomial)
+            return
+        degree = max(even(polynomial.degree), self.degree if case.is_fall else self._degree)
+        is_tight = not polynomial.constant_term and all(g.constant_term >= 0 for g in case.guard)
+        s = program.sos_polynomial(
+            variables, degree - self._degree, 2 * (is_tight and case.is_fall)
+        )
+        on = [*(g / g.largest_coefficient() >= 0 for g in case.guard if g), *case.ranges]
+        program.add_sos(
+            polynomial - s + program.product(function, s), on=on, degree=degree if on else None
+        )
+
+    def _radii(self, function: Polynomial) -> Smooth:
+        rays, terms = self._rays, function.terms
+        places, degrees = (
+            mono.positions(terms.monomials, rays.states),
+            mono.degrees(terms.monomials),
+        )
+        table = mono.evaluate(places, rays.directions) * terms.floats()
+        is_of_degree, own = degrees == np.arange(self._degree + 1)[:, None], terms.decisions - 1
+
+        def objective(u: Array) -> tuple[float, Array]:
+            profile = (is_of_degree * u[own]) @ table.T
+            radii = first_exits([np.eye(len(profile), 1) - profile]).clip(max=1e6)
+            slopes = along(profile * np.arange(len(profile))[:, None], radii).clip(min=1e-3)
+            weights = 2 / len(radii) / slopes @ (table * radii[:, None] ** degrees)
+            return -2 * float(np.log(radii).mean()), np.bincount(own, weights, len(u))
+
+        return objective
 
 
-def _coordinates(problem: LevelProblem, function: Polynomial, degree: int) -> Array:
-    """The coefficients on the monomials of x - equilibrium."""
-    about_centre = function.subs(problem.rays.shift)
-    return np.array(
-        [float(about_centre.coefficient(m)) for m in monomials(list(problem.point), degree, 2)]
-    )
+def _logarithm(index: int) -> Smooth:
+    def objective(u: Array) -> tuple[float, Array]:
+        gradient = np.zeros(len(u))
+        gradient[index] = -1 / u[index]
+        return (-math.log(u[index]) if u[index] > 0 else math.inf), gradient
+
+    return objective
+
+
+def _short(function: Polynomial) -> Polynomial:
+    """With exact coefficients of few digits."""
+    exponents, values = function.to_terms(function.variables)
+    digits = [Fraction(f"{float(value):.{DIGITS}g}") for value in values]
+    return Polynomial.from_terms(function.variables, exponents, digits)

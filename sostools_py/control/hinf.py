@@ -240,7 +240,7 @@ class _Designer:
     ) -> Design | None:
         """The kernel's verdict on the controller as it is handed out, and its norms."""
         s, transfers, loops, weights = self.shown.s, {}, [], {}
-        if self.shown.as_arrays or self.shown.as_transfer:
+        if self.shown.as_arrays or self.shown.library:
             x, y = x.to_float(), [p.to_float() for p in y]
 
         def exactly(p: Polynomial) -> Any:

@@ -2,158 +2,259 @@
 
 If V lies above a positive definite polynomial on {V <= level}, that set is bounded. If V also
 falls everywhere in it but at the equilibrium, every trajectory from it converges. The level
-multiplies an unknown multiplier, so it is found by bisection.
+multiplies an unknown multiplier, so it is found by bisection. All is in deviations.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from fractions import Fraction
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.numbers import as_fraction, short_fraction
-from sostools_py.control.dynamics import Dynamics, offsets
+from sostools_py.arrays import Array
+from sostools_py.control.deviations import Case, Deviations
 from sostools_py.control.rays import Rays, along
-from sostools_py.control.results import Region
 from sostools_py.control.runner import Runner
 from sostools_py.expressions import Polynomial, array_of
-from sostools_py.expressions.tasks import pieces_of
+from sostools_py.expressions.values import parts_of, variables_in
+from sostools_py.kernel.theorem import Refused
 from sostools_py.program.bilinear import bisection
 from sostools_py.program.program import Program
+from sostools_py.program.solution import Solution
 from sostools_py.runtime.budget import OutOfTime
-from sostools_py.status import Status
+from sostools_py.structure.frame import power_of_two
 
-MARGIN = 1e-6  # of definiteness, beside each polynomial's lowest terms
-LEVEL_TOLERANCE = 1e-3  # relative; each halving costs a solve and gains little volume
-CLOSE_ENOUGH = 0.995  # of the level at which a ray shows V rising; below it, multipliers grow
+# Sizes of a condition, in equations: one solve takes about 0.1 s and 5 s.
+CHEAP, AFFORDABLE = 500, 2000
+LARGEST_GRAM = 400  # of a condition whose multiplier is chosen term by term
+TOLERANCES = 1e-3, 1e-2  # of the level, if solves are cheap and if not
+CLOSE_ENOUGH = 0.995  # of the level at which a ray shows V rising; below it, the degree grows
+SERIES_DEGREE, MORE_DEGREES = 6, (0, 2, 4, 6)  # beyond that of V at first, and then beyond that
+ROOM = 1.05  # of the box about the region, beside its estimate
+BACK_OFF = (1.0, 0.998, 0.98, 0.9)  # of a level that a search has left strictly feasible
 
 
-class LevelProblem:
+class Level(NamedTuple):
+    """V <= level attracts, and lies in the box."""
+
+    function: Polynomial
+    level: float
+    degree: int
+    box: dict[str, Any]
+    solution: Solution
+    handles: list[Any]
+
+
+def even(degree: float) -> int:
+    return int(degree + degree % 2)
+
+
+def largest_degree(count: int, equations: int) -> int:
+    """In so many variables."""
+    return max((d for d in range(2, 41, 2) if mono.count_up_to(count, d) <= equations), default=2)
+
+
+class Levels:
     def __init__(
         self,
-        dynamics: Dynamics,
-        point: dict[str, Fraction],
-        limits: tuple[Polynomial, ...],
+        system: Deviations,
+        function: Polynomial,
+        units: Array,
         runner: Runner,
-        start: Polynomial,
-        pieces: Sequence[Dynamics] = (),
+        needs_box: bool,
     ) -> None:
-        """If the system has `pieces`, proofs are about those, and `dynamics` only guides."""
-        self._pieces = [piece for piece in pieces if piece.guard]
-        sign = 1 if float(dynamics.denominator.subs(point)) > 0 else -1
-        self.dynamics = replace(dynamics, numerators=array_of(sign * dynamics.numerators))
-        self._sign, self._own_limits = sign, len(limits)
-        self.point, self.runner, self.rays = point, runner, Rays(point)
-        bottom = sign * dynamics.denominator
-        self.limits = [*limits, *[bottom - bottom.subs(point) / 1000] * (bottom.degree > 0)]
-        self.rays.fit_to(start)
+        """With `needs_box`, each level is also proved to lie in a box."""
+        self._needs_box = needs_box
+        self.system, self.function, self._runner, self._units = system, function, runner, units
+        self.rays, count = Rays.fitted(system.states, units, function), len(system.states)
+        self._needed, least = system.degree_of_fall(function.degree), even(function.degree) + 2
+        if system.is_polynomial:
+            wanted = min(even(self._needed), largest_degree(count, AFFORDABLE))
+        else:
+            wanted = min(least - 2 + SERIES_DEGREE, largest_degree(count, CHEAP))
+        self._first = max(least, wanted)
 
-    def ceiling(self, function: Polynomial) -> float:
+    @property
+    def is_late(self) -> bool:
+        return self._runner.budget.is_spent
+
+    @cached_property
+    def ceiling(self) -> float:
         """The lowest level at which a ray shows a condition failing. No proof can go higher."""
-        failing = (-self.dynamics.change(function), function, *self.limits)
-        radii = np.min([self.rays.first_negative(p) for p in failing], axis=0)
-        is_met = np.isfinite(radii)
-        return float(
-            along(self.rays.profile(function)[:, is_met], radii[is_met]).min(initial=math.inf)
-        )
-
-    def largest(self, function: Polynomial, exact: bool, least: int = 2) -> Region:
-        """The level is always one that was itself proved. Multipliers start at degree `least`."""
-        ceiling, best = self.ceiling(function), Region(message="")
-        if ceiling == math.inf:
-            if everywhere := self._proof(function, math.inf, 0, exact):
-                return everywhere
-            ceiling = 1e4 * float(np.median(abs(self.rays.profile(function).sum(axis=0))))
-        first = max(0, least - max(2, self.dynamics.numerators.degree // 2 * 2))
-        for extra in (first, first + 2, first + 4) if ceiling > 0 else ():
-            top = float(short_fraction(0.9990 * ceiling, 0.9995 * ceiling))
-            search = bisection(
-                partial(self._proof, function, extra=extra, exact=False),
-                best.level,
-                top,
-                LEVEL_TOLERANCE,
-                time_limit=self.runner.options["time_limit"],
-            )
-            gained = search.result is not None and search.value > 1.01 * best.level
-            if search.result is not None:
-                best, best_extra = search.result, extra
-            if (
-                best.level >= CLOSE_ENOUGH * ceiling
-                or (extra > first and not gained)
-                or len(self.point) > 4
-            ):
-                break
-        if not best.level:
-            return Region(
-                message=self.runner.why_not("a level") + "; V may not be a Lyapunov function"
-            )
-        if exact:
-            return self._proof(function, best.level, best_extra, True) or Region(
-                message="no exact certificate was found"
-            )
-        return best
-
-    def conditions(self, function: Polynomial, reference: Polynomial) -> list[Polynomial]:
-        """What must be >= 0 on the region; margins are sized by the known `reference`."""
-        z, conditions = offsets(self.point), []
-        for unknown, known in (
-            (function, reference),
-            (-self.dynamics.change(function), -self.dynamics.change(reference)),
-        ):
-            table = self.rays.profile(known)
-            lowest = max(2, int((abs(table).max(axis=1) > 0).argmax()))
-            lengths = np.linalg.norm(self.rays.directions, axis=1) ** lowest
-            size = np.quantile(abs(table[min(lowest, len(table) - 1)]) / lengths, 0.1) or 1.0
-            margin = max(Fraction(f"{MARGIN * size:.1g}"), Fraction(1, 10**200))
-            conditions.append(unknown - margin * (z @ z) ** ((lowest + 1) // 2))
-        return conditions + self.limits
-
-    def _required(self, function: Polynomial) -> list[tuple[Polynomial, Any]]:
-        """Each condition, with the part of the region on which it must hold."""
-        positive, fall, *limits = self.conditions(function, function)
-        if not self._pieces:
-            return [(condition, ()) for condition in (positive, fall, *limits)]
-        margin = fall + self.dynamics.change(function)
-        bottoms = [(self._sign * one.denominator, one.guard) for one in self._pieces]
-        floor = self._sign * self.dynamics.denominator.subs(self.point) / 1000
-        return [
-            (positive, ()),
-            *((margin - self._sign * one.change(function), one.guard) for one in self._pieces),
-            *((limit, ()) for limit in limits[: self._own_limits]),
-            *((bottom - floor, guard) for bottom, guard in bottoms if bottom != 1),
+        rays, order = self.rays, int(min(self._needed, self._first + MORE_DEGREES[-1] - 1))
+        function, zeros = self.function.to_float(), dict.fromkeys(self.system.parameters, 0)
+        order = max(order, 1, *(parts_of(g)[0].degree for g in self.system.limits))
+        cases = [
+            [p.subs(zeros).to_float() for p in (case.polynomial, *case.guard)]
+            for case in self.system.nominal_cases(function, *self.system.nominal(order))
         ]
 
-    def _proof(self, function: Polynomial, level: float, extra: int, exact: bool) -> Region | None:
-        if level <= 0:
-            return None
+        def levels(directions: Array) -> Array:
+            radii = np.min([rays.exits(p, directions, guard) for p, *guard in cases], axis=0)
+            return along(rays.profile(function, directions), radii)
+
+        return rays.least(levels)
+
+    def largest(self, likely: float = 0.0, degree: int = 0) -> Level | None:
+        """The level is always one that was itself proved. `likely` is tried first, at `degree`."""
+        first, best = max(degree, self._first), None
         with suppress(OutOfTime):
-            return self._proved(function, level, extra, exact)
+            for share in BACK_OFF if likely else ():
+                if best := self.proof(share * likely, first):
+                    break
+            if best and not self._is_cheap(first):
+                return best
+            if (ceiling := self.ceiling) == math.inf:
+                if everywhere := self.proof(math.inf, first):
+                    return everywhere
+                values = self.rays.profile(self.function, self.rays.directions).sum(axis=0)
+                ceiling = 1e4 * float(np.median(abs(values)))
+            for degree in (first + more for more in MORE_DEGREES if ceiling > 0):
+                known, is_cheap = best.level if best else 0.0, self._is_cheap(degree)
+                is_hopeless = degree > first and degree - 2 >= self._needed and not is_cheap
+                if known >= CLOSE_ENOUGH * ceiling or is_hopeless:
+                    break
+                tolerance = TOLERANCES[not is_cheap]
+                top = float(
+                    short_fraction((1 - tolerance) * ceiling, (1 - tolerance / 2) * ceiling)
+                )
+                if known >= top or (
+                    degree > first and known and not self.proof(min(top, 1.02 * known), degree)
+                ):
+                    break
+                limit = self._runner.options["time_limit"]
+                search = bisection(
+                    partial(self.proof, degree=degree), known, top, tolerance, time_limit=limit
+                )
+                best = search.result or best
+                self._runner.budget.check()
+                if degree > first + 2 and not best:
+                    break
+        return best
+
+    def proof(self, level: float, degree: int, exact: bool = False) -> Level | None:
+        with suppress(OutOfTime, Refused):
+            if level > 0:
+                self._runner.budget.progress.stage(
+                    f"proving the level {level:.5g}, at degree {degree}"
+                )
+                return self._proved(level, degree, exact)
         return None
 
-    def _proved(self, function: Polynomial, level: float, extra: int, exact: bool) -> Region | None:
-        program, inside = Program(), [function <= as_fraction(level)] if level < math.inf else []
-        constraints: list[Any] = []
-        for k, (condition, guard) in enumerate(self._required(function)):
-            degree = max(
-                condition.degree + condition.degree % 2, function.degree + function.degree % 2
-            )
-            is_fall = 0 < k <= max(1, len(self._pieces))
-            degree = max(degree, function.degree + 2 * is_fall) + extra * bool(constraints)
-            constraints.append(program.add_sos(condition, on=[inside, guard], degree=degree))
-        solution = self.runner.proof(program, exact, extra > 0)
-        if solution is None:
-            return None
-        where = f"from V < {level:.6g}" if inside else "everywhere"
-        return Region(
-            status=Status.PROVED,
-            message=f"trajectories {where} converge to the equilibrium{self.dynamics.caveat}",
-            theorem=solution.theorem,
-            V=function,
-            level=level,
-            certificates=[solution.certificate(c) for c in pieces_of(constraints)],
-            blocks=solution.blocks,
+    def _is_cheap(self, degree: int) -> bool:
+        return mono.count_up_to(len(self.system.states), degree) <= CHEAP
+
+    def _proved(self, level: float, degree: int, exact: bool) -> Level | None:
+        system, states = self.system, self.system.states
+        extent = (
+            ROOM * self.rays.box(self.function, level)
+            if level < math.inf
+            else np.full(len(states), np.inf)
         )
+        box = {
+            v: short_fraction(r, 1.01 * r) if 0 < r < math.inf else math.inf
+            for v, r in zip(states, extent.tolist(), strict=True)
+        }
+        sizes = dict(
+            zip(states, np.where(np.isfinite(extent), extent, self._units).tolist(), strict=True)
+        )
+        sizes |= {
+            v: float(r) if 0 < (r := max(map(abs, span))) < math.inf else 1.0
+            for v, span in system.spans.items()
+        }
+        near = system.expansion(box, degree)
+        cases = system.cases(self.function, near, sizes)
+        boxed = states if self._needs_box else [v for v in states if v in near.used]
+        cases += [
+            Case(box[v] ** 2 - Polynomial.variable(v) ** 2) for v in boxed if box[v] < math.inf
+        ]
+        program, handles = Program(), []
+        inside = [as_fraction(level) - self.function] if level < math.inf else []
+        for case in cases:
+            own = max(
+                even(case.polynomial.degree), even(self.function.degree), degree * case.is_fall
+            )
+            added = self._add(
+                program, case, inside, own if inside or case.guard or case.ranges else None
+            )
+            if added is None:
+                return None
+            handles += added
+        scaling = {name: power_of_two(size) for name, size in sizes.items()}
+        solution = self._runner.proof(
+            program, exact, degree > self._first, scaling=scaling, symmetry=False, basis="monomial"
+        )
+        known = {v: box[v] if v in boxed else math.inf for v in states}
+        return Level(self.function, level, degree, known, solution, handles) if solution else None
+
+    def _add(
+        self, program: Program, case: Case, inside: list[Polynomial], degree: int | None
+    ) -> list[Any] | None:
+        """Multipliers have all monomials if that is affordable, and else those that are needed."""
+        polynomial, hypotheses = case.polynomial, [*inside, *case.guard]
+        variables = variables_in([polynomial, *hypotheses])
+        if degree is None or mono.count_up_to(len(variables), degree) <= AFFORDABLE or case.ranges:
+            on = [*(g >= 0 for g in hypotheses), *case.ranges]
+            return [program.add_sos(polynomial, on=on, degree=degree)]
+        order, half = self.system.order, even(self.function.degree) // 2
+        basis = np.array(sorted({*_halves(polynomial, order, 2 * half)}))
+        rows = mono.from_exponents(basis, order)
+        if len(mono.unique(mono.outer(rows, mono.graded(order, half)))[0]) > LARGEST_GRAM:
+            return None
+        products = mono.to_exponents(mono.unique(mono.outer(rows, rows))[0], order)
+        if not (polynomial.constant_term or case.guard):
+            products = products[products.sum(axis=1) >= 2]
+        terms = array_of([Polynomial.from_terms(order, [row], [1]) for row in products])
+        multipliers = [program.polynomial(basis=terms) for _ in hypotheses]
+        rest = polynomial - Polynomial.sum(
+            s * g for s, g in zip(multipliers, hypotheses, strict=True)
+        )
+        return [*map(program.add_sos, (rest, *multipliers))]
+
+
+def _halves(polynomial: Polynomial, order: list[str], taken: int) -> Iterator[tuple[int, ...]]:
+    """Exponents whose products, times `taken` factors, reach every term; and their divisors."""
+    seen = {(), *((k,) for k in range(len(order)))}
+    for exponents in polynomial.to_terms(order)[0]:
+        factors = tuple(np.arange(len(order)).repeat(exponents).tolist())[taken:]
+        seen |= {factors[::2], factors[1::2]}
+    waiting = [*seen]
+    while waiting:
+        factors = waiting.pop()
+        yield tuple(factors.count(k) for k in range(len(order)))
+        waiting += (new := {factors[:k] + factors[k + 1 :] for k in range(len(factors))} - seen)
+        seen |= new
+
+
+def inscribed(
+    found: Level, shape: Polynomial, rays: Rays, runner: Runner, exact: bool
+) -> tuple[float, list[Any]]:
+    """The largest beta for which shape <= beta is proved to lie in V < level, and its proof."""
+    if found.level == math.inf:
+        return math.inf, []
+    inside = as_fraction(found.level) * (1 - Fraction(1, 10**9)) - found.function
+    rough, states = inside.to_float(), rays.states
+    sizes = dict(
+        zip(states, map(power_of_two, rays.box(found.function, found.level).tolist()), strict=True)
+    )
+    top = rays.least(lambda d: along(rays.profile(shape, d), rays.exits(rough, d)))
+
+    def proof(beta: float, exact: bool = False) -> Any:
+        program = Program()
+        degree = even(max(inside.degree, shape.degree))
+        handle = program.add_sos(inside, on=shape <= as_fraction(beta), degree=degree)
+        solution = runner.proof(program, exact, scaling=sizes, symmetry=False, basis="monomial")
+        return solution and [solution.certificate(handle)]
+
+    low = float(shape.constant_term)
+    if not low < top < math.inf:
+        return low, []
+    top = float(short_fraction(top - 2e-5 * (top - low), top - 1e-5 * (top - low)))
+    search = bisection(proof, low, top, 1e-4, time_limit=runner.options["time_limit"])
+    certificates = proof(search.value, True) if exact and search.result else search.result
+    return (search.value, certificates) if certificates else (-math.inf if low else 0.0, [])

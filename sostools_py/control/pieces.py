@@ -61,15 +61,32 @@ def rational_pieces(
                 p._replace(values=p.values | {name: 1 / _put(atom.arguments[0], p)}) for p in pieces
             ]
         elif atom.kind in CHOICES:
-            pieces = [new for piece in pieces for new in _chosen(name, atom, piece)]
+            pieces = _few([new for piece in pieces for new in _chosen(name, atom, piece)])
         else:
             pieces = [_expanded(name, atom, piece, e, centre, box, shown) for piece in pieces]
-        if len(pieces) > MOST_PIECES:
-            raise TooLargeError(
-                f"abs, min and max divide the dynamics into over {MOST_PIECES} pieces"
-            )
     for piece in pieces:
         yield [_put(parts_of(entry)[0], piece) for entry in entries], piece
+
+
+def smooth_pieces(entries: Sequence[Any]) -> Iterator[tuple[list[Any], tuple[Constraint, ...]]]:
+    """The entries without `abs`, `min` and `max`, each time with the place where they apply."""
+    pieces = [Piece({})]
+    for name, atom in {k: a for entry in entries for k, a in parts_of(entry)[1].items()}.items():
+        if atom.kind in CHOICES:
+            pieces = _few([new for piece in pieces for new in _chosen(name, atom, piece)])
+        else:
+            values = (atom.of(*(_put(a, piece) for a in atom.arguments)) for piece in pieces)
+            pieces = [
+                p._replace(values=p.values | {name: v}) for p, v in zip(pieces, values, strict=True)
+            ]
+    for piece in pieces:
+        yield [_put(parts_of(entry)[0], piece) for entry in entries], piece.guard
+
+
+def _few(pieces: list[Piece]) -> list[Piece]:
+    if len(pieces) > MOST_PIECES:
+        raise TooLargeError(f"abs, min and max divide the dynamics into over {MOST_PIECES} pieces")
+    return pieces
 
 
 def _put(polynomial: Polynomial, piece: Piece) -> Any:

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from flint import fmpq, fmpq_mat
 
 from sostools_py.algebra import numbers
 from sostools_py.control import frequency
+from sostools_py.control.fields import is_linear, is_sampled, require_symbolic, state_space
 from sostools_py.errors import InputError
 from sostools_py.expressions import Polynomial, convert
 from sostools_py.expressions.values import PolynomialLike
@@ -28,47 +30,58 @@ class Plant:
 class Presentation:
     s: Polynomial
     as_arrays: bool
-    as_transfer: bool
+    library: str  # that of the plant, if it was a system: "control" or "scipy"
 
     def __call__(self, polynomial: Polynomial) -> Any:
         return frequency.floats(polynomial, self.s) if self.as_arrays else polynomial
 
     def controller(self, x: Polynomial, y: Sequence[Polynomial]) -> Any:
-        if not self.as_transfer:
-            return None
-        import control
+        tops, bottom = [frequency.floats(p, self.s) for p in y], frequency.floats(x, self.s)
+        if self.library == "control":
+            import control
 
-        tops = [frequency.floats(p, self.s) for p in y]
-        return control.tf([tops], [[frequency.floats(x, self.s)] * len(y)])
+            return control.tf([tops], [[bottom] * len(y)])
+        if (
+            self.library == "scipy"
+        ):  # its transfer functions have one input, so several are transposed
+            from scipy import signal
+
+            if len(tops) == 1:
+                return signal.TransferFunction(tops[0], bottom)
+            a, b, c, d = signal.tf2ss(
+                [np.pad(top, (len(bottom) - len(top), 0)) for top in tops], bottom
+            )
+            return signal.StateSpace(a.T, c.T, b.T, d.T)
+        return None
 
 
 def read_plants(
     a: PolynomialLike, b: PolynomialLike | None, vertices: Sequence[Any]
 ) -> tuple[list[Plant], Presentation]:
-    as_arrays, as_transfer = isinstance(a, np.poly1d | list | tuple | np.ndarray), _is_transfer(a)
+    require_symbolic(a)
+    as_arrays, as_transfer = isinstance(a, np.poly1d | list | tuple | np.ndarray), is_linear(a)
     own = () if as_arrays or as_transfer else convert.as_polynomial(a).variables
     s = Polynomial.variable(own[0] if own else "s")
     plants = [_plant(a, b, s)]
     for vertex in vertices:
-        if not _is_transfer(vertex) and (not isinstance(vertex, list | tuple) or len(vertex) != 2):
-            raise InputError("each vertex is a pair (a, b) or a transfer function")
+        if not is_linear(vertex) and (not isinstance(vertex, list | tuple) or len(vertex) != 2):
+            raise InputError("each vertex is a pair (a, b) or a linear system")
         plants.append(
-            _plant(vertex, None, s) if _is_transfer(vertex) else _plant(vertex[0], vertex[1], s)
+            _plant(vertex, None, s) if is_linear(vertex) else _plant(vertex[0], vertex[1], s)
         )
     if len({(plant.a.degree, len(plant.b)) for plant in plants}) > 1:
         raise InputError("all plants must have the same order and the same measurements")
-    return plants, Presentation(s, as_arrays, as_transfer)
-
-
-def _is_transfer(value: object) -> bool:
-    return hasattr(value, "num") and hasattr(value, "den")
+    library = (
+        "scipy" if hasattr(a, "to_tf") and not hasattr(a, "ninputs") else "control"
+    ) * as_transfer
+    return plants, Presentation(s, as_arrays, library)
 
 
 def _plant(a: PolynomialLike, b: Any, s: Polynomial) -> Plant:
-    if _is_transfer(a) != (b is None):
-        raise InputError("give the plant as a and b, or as one transfer function; then name order=")
+    if is_linear(a) != (b is None):
+        raise InputError("give the plant as a and b, or as one linear system; then name order=")
     if b is None:
-        plant = _over_common_denominator(a, s)
+        plant = _of_system(a, s)
     else:
         is_list = isinstance(b, list | tuple | np.ndarray)
         is_one = not is_list or (
@@ -80,13 +93,39 @@ def _plant(a: PolynomialLike, b: Any, s: Polynomial) -> Plant:
     return plant
 
 
-def _over_common_denominator(system: Any, s: Polynomial) -> Plant:
-    """The least common multiple, in exact arithmetic: a pole that is nearly shared is not."""
-    if system.ninputs != 1 or system.isdtime(strict=True):
+def _of_system(system: Any, s: Polynomial) -> Plant:
+    matrices = state_space(system)
+    count = matrices[1].shape[1] if matrices else getattr(system, "ninputs", 1)
+    if count != 1 or is_sampled(system):
         raise InputError("the plant must have one input and be in continuous time")
-    tops, bottoms = (
-        [frequency.as_flint(row[0].tolist()) for row in rows] for rows in (system.num, system.den)
+    if matrices:
+        return _of_state_space(matrices, s)
+    if hasattr(system, "ninputs"):
+        tops, bottoms = ([row[0] for row in rows] for rows in (system.num, system.den))
+    else:
+        tops = [*np.atleast_2d((system := system.to_tf()).num)]
+        bottoms = [system.den] * len(tops)
+    if any(map(np.iscomplexobj, (*tops, *bottoms))):
+        raise InputError("the plant must have real coefficients")
+    tops, bottoms = ([frequency.as_flint(p.tolist()) for p in own] for own in (tops, bottoms))
+    return _over_common_denominator(tops, bottoms, s)
+
+
+def _of_state_space(matrices: tuple[Any, ...], s: Polynomial) -> Plant:
+    """det(sI - A + B C) = a (1 + C (sI - A)^-1 B), exactly. Hidden modes are kept."""
+    a, b, c, d = (
+        fmpq_mat(
+            *m.shape, [fmpq(*numbers.as_fraction(v).as_integer_ratio()) for v in m.ravel().tolist()]
+        )
+        for m in matrices
     )
+    bottom, rows = a.charpoly(), (fmpq_mat([row]) for row in c.tolist())
+    tops = ((a - b * row).charpoly() + (d[k, 0] - 1) * bottom for k, row in enumerate(rows))
+    return Plant(frequency.from_flint(bottom, s), [frequency.from_flint(top, s) for top in tops])
+
+
+def _over_common_denominator(tops: list[Any], bottoms: list[Any], s: Polynomial) -> Plant:
+    """The least common multiple, in exact arithmetic: a pole that is nearly shared is not."""
     common = bottoms[0]
     for bottom in bottoms[1:]:
         common *= bottom // common.gcd(bottom)

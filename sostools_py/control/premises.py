@@ -3,22 +3,28 @@
 Each is proved here, or the call is refused with the cause.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from typing import Any
 
-from sostools_py.control.dynamics import Dynamics
+from sostools_py.control.dynamics import Dynamics, modes_of
+from sostools_py.control.fields import field_of, is_linear
 from sostools_py.control.runner import Runner
 from sostools_py.errors import InputError, shortened
 from sostools_py.expressions import Constraint, MatrixConstraint, Polynomial
 from sostools_py.expressions.assumptions import assumed
 from sostools_py.expressions.relations import eigenvalue_functions
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
-from sostools_py.expressions.values import variables_in
+from sostools_py.expressions.values import ConstraintLike, variables_in
+from sostools_py.kernel.scope import assume
 from sostools_py.program.program import Program
 from sostools_py.proving.prove import prove, prove_infeasible
 from sostools_py.status import Status
+from sostools_py.structure.ranges import with_box
 
 Condition = Constraint | MatrixConstraint
+NO_SIGN = "a denominator was not proved nonzero; give a region with on="
 
 
 def variables_of(constraint: Condition) -> tuple[str, ...]:
@@ -33,6 +39,28 @@ def with_assumptions(given: SemialgebraicSet, modes: Sequence[Dynamics]) -> Semi
     signs = assumed([*parts, *given.polynomials()])
     own = [c for c in signs if c.polynomial.variables[0] not in modes[0].states]
     return SemialgebraicSet.where([*given.constraints(), *own]).map(Polynomial.to_exact)
+
+
+def flows_on(
+    f: Any, states: Sequence[str], on: ConstraintLike, runner: Runner, inputs: Sequence[str] = ()
+) -> tuple[list[Dynamics] | None, SemialgebraicSet]:
+    """The modes, with denominators proved positive on the set, or None; and the closed set."""
+    given = SemialgebraicSet.of(on)
+    box, centre = (
+        with_box(assume(given.relaxed())).box,
+        dict.fromkeys([*states, *inputs], Fraction(0)),
+    )
+    for name, (low, high) in box.items():
+        if name in states and math.isfinite(high - low) and not (inputs or low < 0 < high):
+            centre[name] = Fraction(f"{(low + high) / 2:.3g}")
+    modes = modes_of(
+        field_of(f, states, False, inputs) if is_linear(f) else f, states, False, centre, given
+    )
+    given = with_assumptions(given, modes)
+    require_inhabited(given, states, runner)
+    require_invariance(region := given.relaxed(), modes, runner)
+    signed = [mode.with_positive_denominator(region, runner) for mode in modes]
+    return (None if None in signed else [mode for mode in signed if mode]), region
 
 
 def parameter_ranges(

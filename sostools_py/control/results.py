@@ -1,8 +1,10 @@
 """What the control functions return. The status is `proved` or `unknown`."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from sostools_py.arrays import Array
 from sostools_py.certificates.certificate import Certificate
 from sostools_py.expressions import Polynomial, PolynomialArray
 from sostools_py.kernel.theorem import Feasible, StableLoops, Theorem
@@ -25,7 +27,18 @@ class ControlResult:
         return self.status is Status.PROVED
 
     def __repr__(self) -> str:
-        names = ("V", "level", "B", "controller", "denominator", "numerators", "norms")
+        names = (
+            "V",
+            "level",
+            "beta",
+            "bound",
+            "B",
+            "w",
+            "controller",
+            "denominator",
+            "numerators",
+            "norms",
+        )
         shown = (
             f"{name} = {value}"
             for name in names
@@ -46,10 +59,21 @@ class Stability(ControlResult):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Region(ControlResult):
-    """From `region_of_attraction`: every trajectory from V < level tends to the equilibrium."""
+    """From `region_of_attraction`: every trajectory from V < level tends to the equilibrium.
+
+    Attributes:
+        V: The Lyapunov function, in the states.
+        level: The proved level; infinite if the equilibrium attracts every state.
+        beta: With `shape=p`, the set p <= beta is proved to lie in the region; else None.
+        equilibrium: The equilibrium, rounded to floats. The certificates are in deviations from it.
+        states: The names of the states, in order.
+    """
 
     V: Polynomial | None = None
     level: float = 0.0
+    beta: float | None = None
+    equilibrium: Array | None = None
+    states: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -62,9 +86,41 @@ class Feedback(Region):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Barrier(ControlResult):
-    """From `barrier`: B < 0 holds at the start and for ever, and B > 0 on the unsafe set."""
+    """From `barrier`: B < 0 holds at the start and for ever, and B > 0 on the unsafe set.
+
+    Attributes:
+        B: The barrier function.
+        rate: The constant c for which B' <= c B is proved.
+    """
 
     B: Polynomial | None = None
+    rate: float = 0.0
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Bound(ControlResult):
+    """From `average_bound`, `peak_bound` and `l2_gain`.
+
+    Attributes:
+        bound: The proved upper bound; infinite if there is none.
+        V: The auxiliary or storage function that proves it.
+        time: The name of V's time variable, if it has one.
+    """
+
+    bound: float = math.inf
+    V: Polynomial | None = None
+    time: str | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class OuterRegion(Bound):
+    """From `outer_region`. Its `bound` is one on the region's volume.
+
+    Attributes:
+        w: A polynomial in the states. The region lies in w >= 1.
+    """
+
+    w: Polynomial | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -52,13 +52,13 @@ class Runner:
         return solve_program(program, options, self.budget, exact, needs)
 
     def proof(
-        self, program: Program, exact: bool, may_be_too_large: bool = False
+        self, program: Program, exact: bool, may_be_too_large: bool = False, **settings: Any
     ) -> Solution | None:
         """A proved solution. On a face, floats would leave it, so rationals are shown instead."""
         try:
-            solution = self.solve(program, exact)
+            solution = self.solve(program, exact, **settings)
             if solution.is_feasible and not (exact or solution.has_interior):
-                solution = self.solve(program, exact=True) or solution
+                solution = self.solve(program, exact=True, **settings) or solution
         except TooLargeError:
             if may_be_too_large:
                 return None

@@ -1,21 +1,29 @@
 """Barrier certificates (Prajna and Jadbabaie).
 
-If B' <= -rate * B for some constant rate, then B cannot cross zero from below.
+If B' <= c B for a constant c of either sign, then B cannot cross zero from below.
 """
 
+from fractions import Fraction
+
+from sostools_py.algebra.numbers import as_fraction
 from sostools_py.control import premises
-from sostools_py.control.dynamics import equilibrium_of, even_degrees, modes_of
+from sostools_py.control.dynamics import caveat_of, even_degrees, speed_of
 from sostools_py.control.results import Barrier
 from sostools_py.control.runner import OUT_OF_TIME, Runner
 from sostools_py.errors import InputError
-from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.expressions.tasks import Task, pieces_of
-from sostools_py.expressions.values import ConstraintLike, PolynomialLike, VariablesLike, as_names
+from sostools_py.expressions.values import (
+    ConstraintLike,
+    PolynomialLike,
+    VariablesLike,
+    as_names,
+    as_scalar,
+)
 from sostools_py.program.program import Program
 from sostools_py.status import Status
 
 HIGHEST_DEGREE = 8  # of the barriers tried unasked; higher ones are seldom well conditioned
-RATES = (1, 0.1, 0)  # in units of the dynamics' largest coefficient
+RATES = ("-1", "-0.1", "0", "1", "0.1", "4", "-4")  # in units of the dynamics' largest coefficient
 
 
 def barrier(
@@ -26,6 +34,7 @@ def barrier(
     degree: int | None = None,
     on: ConstraintLike = (),
     *,
+    rate: float | None = None,
     exact: bool = False,
     solver: str = "auto",
     time_limit: float | None = None,
@@ -33,27 +42,35 @@ def barrier(
 ) -> Barrier:
     """Prove that x' = f(x) never reaches `unsafe` from `initial`, while it stays in `on`.
 
-    As for `lyapunov`, `f` may list several modes, and `on` may bound uncertain parameters.
+    Args:
+        f: The dynamics, or a list of modes between which the system may switch.
+        x: The states.
+        initial: The set from which trajectories start.
+        unsafe: The set that they must not reach.
+        degree: That of B. By default it rises to 8.
+        on: The domain, and the bounds on disturbances: the variables of `f` that are not states.
+            They may vary in time.
+        rate: The c in B' <= c B. By default several of either sign are tried.
+        exact: Make the certificates rational.
+        solver: The SDP solver.
+        time_limit: In seconds.
+        verbose: True logs each step, False nothing; by default a terminal shows one line.
     """
     with Runner.start(solver, time_limit, verbose) as runner:
         sets = [Task.read(given).conditions for given in (initial, unsafe)]
         if not all(sets):
             raise InputError("the initial and the unsafe set each need at least one constraint")
-        given = SemialgebraicSet.of(on)
-        modes = modes_of(f, x, False, equilibrium_of(None, as_names(x)), given)
-        given = premises.with_assumptions(given, modes)
-        premises.require_inhabited(given, modes[0].states, runner)
-        premises.require_invariance(region := given.relaxed(), modes, runner)
-        signed = [mode.with_positive_denominator(region, runner) for mode in modes]
-        modes = [mode for mode in signed if mode is not None]
         degrees = even_degrees(degree, HIGHEST_DEGREE)
-        if len(modes) < len(signed):
-            return Barrier(message="a denominator was not proved nonzero; give a region with on=")
-        speed = float(
-            f"{max(p.largest_coefficient() for mode in modes for p in mode.numerators):.1g}"
+        modes, region = premises.flows_on(f, as_names(x), on, runner)
+        if modes is None:
+            return Barrier(message=premises.NO_SIGN)
+        rates = (
+            [speed_of(modes) * Fraction(c) for c in RATES]
+            if rate is None
+            else [as_fraction(as_scalar(rate))]
         )
         for d in degrees:
-            for rate in RATES:
+            for c in rates:
                 program = Program()
                 function = program.polynomial(modes[0].states, d)
                 constraints = [
@@ -63,7 +80,7 @@ def barrier(
                 for mode in modes:
                     constraints.append(
                         program.add_sos(
-                            -mode.change(function) - rate * function * speed,
+                            c * function * mode.denominator - mode.change(function),
                             on=[region.constraints(), mode.guard],
                         )
                     )
@@ -71,9 +88,11 @@ def barrier(
                     return Barrier(
                         status=Status.PROVED,
                         message="no trajectory from the initial set reaches the unsafe one"
-                        + " while it stays in the region" * (not region.is_everything),
+                        + " while it stays in the region" * (not region.is_everything)
+                        + caveat_of(modes),
                         theorem=solution.theorem,
                         B=solution[function],
+                        rate=float(c),
                         certificates=[solution.certificate(c) for c in pieces_of(constraints)],
                         blocks=solution.blocks,
                     )

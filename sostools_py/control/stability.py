@@ -4,23 +4,33 @@ V vanishes at the equilibrium and lies above a positive definite sum of even pow
 increases, the equilibrium is stable; if it falls by such a sum, asymptotically so.
 """
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from typing import Any
 
+from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.terms import collect
 from sostools_py.control import premises
+from sostools_py.control.attraction import Search
+from sostools_py.control.deviations import Deviations
 from sostools_py.control.dynamics import (
     Dynamics,
+    caveat_of,
     equilibrium_of,
     even_degrees,
     local_basis,
     modes_of,
     offsets,
 )
+from sostools_py.control.equilibria import moved
+from sostools_py.control.fields import field_of
 from sostools_py.control.results import Stability
 from sostools_py.control.runner import OUT_OF_TIME, Runner
+from sostools_py.control.units import natural_units
+from sostools_py.errors import InputError
 from sostools_py.expressions import Polynomial, PolynomialArray
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.expressions.tasks import pieces_of
@@ -64,19 +74,35 @@ def lyapunov(
             even_degrees(degree, HIGHEST_DEGREE),
         )
         region = (given := premises.with_assumptions(given, modes)).relaxed()
-        modes = [mode.at_rest(point) for mode in modes]
+        try:
+            modes = [mode.at_rest(point) for mode in modes]
+        except InputError:  # it may be given to a few digits only
+            if (
+                system := _about_true_equilibrium(f, point, given, discrete, runner)
+            ) is None or equilibrium is None:
+                raise
+            point = system.centre
+            modes = [
+                replace(mode, is_rounded=True).at_rest(point)
+                for mode in modes_of(f, x, discrete, point, given)
+            ]
         premises.require_neighbourhood(given, point, runner)
         premises.require_invariance(region, modes, runner)
         signed = [mode.with_positive_denominator(region, runner) for mode in modes]
         modes = [mode for mode in signed if mode is not None]
         if len(modes) < len(signed):
-            return Stability(message="a denominator was not proved nonzero; give a region with on=")
+            return Stability(message=premises.NO_SIGN)
         runner, stable = replace(runner, origin=point), None
         with suppress(OutOfTime):
             for d in degrees:
                 search = partial(_search, modes, point, region, d, runner, exact, d > degrees[0])
                 if found := search(is_asymptotic=True):
-                    return found
+                    system = (
+                        _about_true_equilibrium(f, point, given, discrete, runner)
+                        if caveat_of(modes)
+                        else None
+                    )
+                    return (system and _restated(found, system, point, runner, exact)) or found
                 stable = stable or search(is_asymptotic=False)
                 runner = runner.for_further_tries()
         reason = runner.why_not(f"a Lyapunov function of degree up to {degrees[-1]}")
@@ -84,6 +110,43 @@ def lyapunov(
             message=f"{reason}, which does not show instability; try a region with on="
         )
     return Stability(message=OUT_OF_TIME)
+
+
+def _about_true_equilibrium(
+    f: Any, point: dict[str, Fraction], given: SemialgebraicSet, discrete: bool, runner: Runner
+) -> Deviations | None:
+    """For one mode that keeps no equality."""
+    if any(not set(h.variables).isdisjoint(point) for h in given.equalities):
+        return None
+    with suppress(InputError):
+        ranges = premises.parameter_ranges(given, [*point], runner)
+        entries = field_of(f, [*point], discrete)
+        if {v for e in entries for v in e.variables} <= {
+            *point,
+            *SemialgebraicSet.where(ranges).variables,
+        }:
+            return Deviations(entries, point, True, discrete, ranges=ranges)
+    return None
+
+
+def _restated(
+    found: Stability, system: Deviations, point: dict[str, Fraction], runner: Runner, exact: bool
+) -> Stability | None:
+    """V was found for rounded dynamics. It is proved again for the true ones, in a region."""
+    assert found.V is not None
+    function = moved(found.V.to_exact(), point)
+    terms = function.terms.take(mono.degrees(function.terms.monomials) >= 2)
+    search = Search(
+        system, system.centre, natural_units(system), None, replace(runner, origin={}), exact
+    )
+    if not (region := search.run(Polynomial(collect(terms)), function.degree, 0)):
+        return None
+    kind = "globally " * (region.level == math.inf)
+    return replace(
+        found,
+        message=f"the equilibrium is {kind}asymptotically stable: {region.message}",
+        **{name: getattr(region, name) for name in ("theorem", "V", "certificates", "blocks")},
+    )
 
 
 def _search(
@@ -121,7 +184,7 @@ def _search(
         status=Status.PROVED,
         message=f"the equilibrium is {'globally ' * (is_global and is_asymptotic)}{kind}"
         + is_tied * " (among the states that satisfy the equalities)"
-        + max(modes, key=lambda mode: mode.shift).caveat,
+        + caveat_of(modes),
         theorem=solution.theorem,
         V=solution[function],
         is_asymptotic=is_asymptotic,

@@ -48,6 +48,9 @@ class Knowledge:
         is_crossed = self.is_crossed or any(
             low > high for low, high in map(limits.__getitem__, keys)
         )
+        is_crossed |= any(
+            isinstance(c, Constraint) and not c.polynomial.degree and not c.is_true for c in listed
+        )
         return Knowledge((*self.conditions, *listed), limits, frozenset(nonzero), is_crossed)
 
     def keeping(self, conditions: Iterable[Condition]) -> "Knowledge":

@@ -15,6 +15,7 @@ statement stands for its shortest decimal. docs/kernel.md explains each rule.
     formula_points  member_of, projected: points and curves of a set with formulas
     quadratics  quadratic: a problem lifted to degree two, with its lattices
     covers      Cover: boxes that hold all points worth having, narrowed, bounded and split
+    series      root, Expansion: an equilibrium near a point, and polynomial bounds about it
     loops       stable_loops: a polytope of closed loops is stable, with bounded gains
 
 `theorem` lists the statements. `identities`, `definite`, `definitions`, `narrowing` and `cuts` hold

@@ -173,3 +173,10 @@ class StableLoops(Theorem):
     """Every convex combination of the `loops` is stable, with its gains within their bounds."""
 
     loops: tuple[str, ...]
+
+
+class Root(Theorem):
+    """The `equations` have a common root with |variable| <= its radius, which is 0 if not given."""
+
+    equations: tuple[object, ...]
+    radii: Mapping[str, Fraction]

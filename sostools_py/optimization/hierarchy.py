@@ -29,6 +29,7 @@ from sostools_py.program.attempt import Attempt
 from sostools_py.program.framing import frame_from_moments
 from sostools_py.program.securing import effort
 from sostools_py.runtime.budget import Budget, OutOfTime
+from sostools_py.runtime.progress import shown
 from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
 from sostools_py.sdp.problem import Outcome
 from sostools_py.structure.frame import Frame
@@ -329,7 +330,7 @@ class Hierarchy:
 
     def _relax(self, stage: Stage, frame: Frame, may_reframe: bool, budget: Budget) -> Bound:
         incumbent, start = self.incumbent, time.perf_counter()
-        budget.progress.stage(f"{stage}, best value {incumbent.value:.9g}")
+        budget.progress.stage(f"{stage}, best value {shown(incumbent.value)}")
         budget.check()
         level = incumbent.value if len(incumbent.points) else 0.0
         incumbent.move_to(frame)
@@ -348,7 +349,7 @@ class Hierarchy:
         self.history.append(
             Step(str(stage), stage.order, bound.value, seconds, bound.attempt.build_seconds)
         )
-        budget.progress.step(f"bound {bound.value:.9g}, blocks {self.blocks[:6]}")
+        budget.progress.step(f"bound {shown(bound.value)}, blocks {self.blocks[:6]}")
         return bound
 
     def _is_accurate(self, bound: Bound) -> bool:

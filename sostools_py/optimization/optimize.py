@@ -31,6 +31,7 @@ from sostools_py.optimization.results import OUT_OF_TIME, Optimum
 from sostools_py.optimization.sparse_stages import CHEAP_ROWS
 from sostools_py.program.options import Options
 from sostools_py.runtime.budget import Budget, OutOfTime
+from sostools_py.runtime.progress import negated
 from sostools_py.runtime.threads import one_thread
 from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
 from sostools_py.status import Status
@@ -115,9 +116,10 @@ def maximize(
     The certificate proves `upper_bound`, and `lower_bound` is the value at the points.
     """
     task: Any = Task.read(subject_to, f, variables=variables, exact=exact)
-    result = minimize(
-        replace(task, objective=-task.objective), (), variables, order, exact, **options
-    )
+    with negated():
+        result = minimize(
+            replace(task, objective=-task.objective), (), variables, order, exact, **options
+        )
     return replace(
         result,
         lower_bound=0.0 - result.upper_bound,

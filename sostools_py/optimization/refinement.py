@@ -28,6 +28,7 @@ from sostools_py.optimization.setting import Setting
 from sostools_py.optimization.stages import Stage
 from sostools_py.program.options import Options
 from sostools_py.runtime.budget import Budget, OutOfTime
+from sostools_py.runtime.progress import shown
 from sostools_py.structure import enclosures
 from sostools_py.structure.unfolding import Branch
 
@@ -121,7 +122,7 @@ class Refinement:
         with suppress(OutOfTime):
             while self._waiting and not self._is_enough(self._waiting[0][0]):
                 bound, _, piece = heapq.heappop(self._waiting)
-                self._budget.progress.stage(f"{self.count} pieces, bound {float(bound):.9g}")
+                self._budget.progress.stage(f"{self.count} pieces, bound {shown(float(bound))}")
                 if piece.depth == DEEPEST or (divider := self._divider(piece)) is None:
                     return
                 halves = map(piece.branch.fork, piece.branch.context.cases(divider))

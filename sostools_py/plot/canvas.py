@@ -72,11 +72,15 @@ class Plane:
         inside = np.min(
             [layer / (abs(layer).max() or 1) for layer in layers] or [self.x * 0 + 1], axis=0
         )
-        if layers and inside.max() > 0:
-            self.ax.contourf(self.x, self.y, inside, [0, np.inf], colors=colour, alpha=0.22)
-            self.curve(inside, colour)
+        self.fill(inside if layers else -inside, colour, label)
         for h in region.equalities:
             self.curve(np.where(inside >= 0, self.values(h), np.nan), colour)
+
+    def fill(self, values: Array, colour: str, label: str) -> None:
+        """Where the values are positive."""
+        if values.max() > 0:
+            self.ax.contourf(self.x, self.y, values, [0, np.inf], colors=colour, alpha=0.22)
+            self.curve(values, colour)
         self.ax.fill([], [], facecolor=(colour, 0.22), edgecolor=colour, label=label)
 
     def curve(self, values: Array, colour: str) -> None:

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sostools_py.arrays import Array
+from sostools_py.control.fields import field_of
 from sostools_py.control.frequency import frequencies
-from sostools_py.control.results import Design
+from sostools_py.control.results import Bound, Design
 from sostools_py.errors import InputError
 from sostools_py.expressions import Polynomial, convert
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
@@ -33,12 +34,15 @@ def phase_portrait(
     limits: ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Any:
-    """The flow of a planar system, with a result's region, barrier or Lyapunov levels."""
-    field, states = np.ravel(convert.as_expression(f)), convert.as_names(x)
+    """The flow of a planar system, with a result's region, outer region, barrier or levels of V."""
+    if len(states := convert.as_names(x)) > 2:
+        raise InputError(
+            f"a phase portrait needs two variables, not {len(states)}; use plot.region"
+        )
     canvas.require_plane(states)
-    if len(field) != len(states):
-        raise InputError(f"the dynamics have {len(field)} entries, but there are 2 states")
+    field = field_of(f, states)
     function, level = getattr(result, "V", None), getattr(result, "level", math.inf)
+    function = None if isinstance(result, Bound) else function
     is_region = function is not None and level < math.inf
     if limits is None:
         limits = (
@@ -62,6 +66,8 @@ def phase_portrait(
         plane.ax.plot([], [], color=canvas.BLUE, label="levels of V")
     if (barrier := getattr(result, "B", None)) is not None:
         plane.shade(canvas.sublevel(barrier, 0), canvas.BLUE, "never left: B < 0")
+    if (outer := getattr(result, "w", None)) is not None:
+        plane.shade(canvas.sublevel(-outer, -1), canvas.BLUE, "holds the region: w >= 1")
     for given, colour, label in (
         (initial, canvas.GREEN, "initial"),
         (unsafe, canvas.ORANGE, "unsafe"),

@@ -24,13 +24,19 @@ from sostools_py.program.verdict import Verdict
 from sostools_py.sdp.problem import Outcome
 from sostools_py.status import Status
 
-CLAIMS = {Status.OPTIMAL: Feasible, Status.INFEASIBLE: Infeasible, Status.UNBOUNDED: Unbounded}
+CLAIMS = {
+    Status.OPTIMAL: Feasible,
+    Status.BOUND: Feasible,
+    Status.INFEASIBLE: Infeasible,
+    Status.UNBOUNDED: Unbounded,
+}
 
 
 class Solution:
     """`solution[expression]` is the value of any expression in the program's decisions.
 
-    `status` is optimal, infeasible, unbounded, approximate or unknown, and `message` says why.
+    `status` is optimal, infeasible, unbounded, approximate or unknown, and `message` says why; a
+    `BilinearProgram` gives bound in place of optimal.
     `is_feasible` says that an exact solution is proved to lie within rounding of the values, which
     may be so for an unknown status too; the solution is then true, and `theorem` is the kernel's.
     `has_interior` says that its Gram matrices are definite. `value` is the objective's; `blocks`
@@ -156,13 +162,18 @@ class Solution:
 def _message(verdict: Verdict, model: Model, is_late: bool) -> str:
     attempt, status = verdict.attempt, verdict.status
     if attempt is None:
-        return "the time limit ran out, or would have, before the solver could start"
+        return (
+            verdict.refusal
+            or "the time limit ran out, or would have, before the solver could start"
+        )
     solution, gap = attempt.result.solution, attempt.result.gap
     if status is Status.OPTIMAL:
         return (
             "every constraint is proved"
             + model.objective.has_decisions * f", and the gap is {gap:.0e}"
         )
+    if status is Status.BOUND:
+        return "every constraint is proved, but a better solution may lie elsewhere"
     if status is Status.INFEASIBLE:
         return "the program is infeasible: a separating functional was checked exactly"
     if status is Status.UNBOUNDED:

@@ -2,9 +2,30 @@
 
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 QUIET_SECONDS = 2.0  # calls shorter than this never draw a status line
+
+
+_sign: ContextVar[int] = ContextVar("sign", default=1)
+
+
+@contextmanager
+def negated() -> Iterator[None]:
+    """While a maximum is sought as the minimum of the negative."""
+    token = _sign.set(-1)
+    try:
+        yield
+    finally:
+        _sign.reset(token)
+
+
+def shown(value: float) -> str:
+    """A value of the objective, as the user sees it."""
+    return f"{_sign.get() * float(value) + 0.0:.9g}"
 
 
 class Progress:

@@ -136,9 +136,13 @@ def cholesky_solver(matrix: Array) -> Solve | None:
     lower, failed = factor(matrix.T, lower=True, overwrite_a=True, clean=False)
     if failed or not np.isfinite(lower[-1, -1]):
         return None
-    return lambda rhs: triangular(lower, triangular(lower, rhs, lower=1), lower=1, trans=1).astype(
-        float
-    )
+
+    def solve(rhs: Array) -> Array:
+        if rhs.ndim == 2:
+            return lapack.dpotrs(lower, rhs, lower=1)[0]
+        return triangular(lower, triangular(lower, rhs, lower=1), lower=1, trans=1).astype(float)
+
+    return solve
 
 
 class SparseMatrix:
@@ -173,7 +177,7 @@ class SparseMatrix:
         def solve(rhs: Array) -> Array:
             column = matrix(rhs)
             cholmod.solve(self._factor, column)
-            return np.asarray(column)[:, 0]
+            return np.asarray(column).reshape(rhs.shape)
 
         return solve
 

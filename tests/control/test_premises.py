@@ -54,11 +54,11 @@ def test_a_region_avoids_what_it_is_told_to(within):
     assert 0.9 * region.V(1) <= region.level < region.V(1)
 
 
-def test_an_equilibrium_in_floats_is_reported_as_moved():
+def test_an_equilibrium_in_floats_has_a_true_one_next_to_it():
     d = x - math.pi
     region = control.region_of_attraction([y, d**3 / 6 - d - y], [x, y], equilibrium=[math.pi, 0])
     assert region.level == pytest.approx(7.696, rel=1e-2)
-    assert "the dynamics changed by" in region.message
+    assert "which lies within" in region.message
 
 
 @pytest.mark.parametrize("unit", [1, 1000])

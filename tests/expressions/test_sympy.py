@@ -13,7 +13,6 @@ T = sympy.Symbol("t", positive=True)
     ("facts", "kind"),
     [
         ({"commutative": False}, "noncommutative"),
-        ({"integer": True}, "integer"),
         ({"imaginary": True}, "complex"),
         ({"complex": True}, "complex"),
         ({"rational": True}, "rational"),

@@ -45,8 +45,8 @@ def test_poema_number_of_measures(poema):
 def test_poema_types_that_are_not_real(poema):
     goal = {"set": "inf", "polynomial": {"terms": [[1, [2]], [-1, [1]]]}}
     assert poema(type="polynomial", nvar=1, vartypes=["Real"], objective=goal).value == -0.25
-    with pytest.raises(sos.FormatError, match="vartypes.*integer"):
-        poema(type="polynomial", nvar=1, vartypes=["integer"], objective=goal)
+    with pytest.raises(sos.FormatError, match="vartypes.*complex"):
+        poema(type="polynomial", nvar=1, vartypes=["complex"], objective=goal)
     goal["polynomial"]["coeftype"] = 5
     with pytest.raises(sos.FormatError, match="coeftype.*modulo"):
         poema(type="polynomial", nvar=1, objective=goal)

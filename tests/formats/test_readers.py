@@ -152,7 +152,7 @@ def test_a_duality_gap_is_not_hidden(read):
         (GAMS.replace("y**2", "y/0"), "division by zero"),
         (GAMS.replace("y**2", "y**2**3"), "ambiguous"),
         (GAMS.replace("y**2", "sqr(y, 2)"), "line 9"),
-        (GAMS.replace("Positive", "Integer"), "not supported"),
+        (GAMS.replace("Positive", "Semicont"), "not supported"),
         (GAMS.replace("$offlisting", "$include more.gms"), "directive"),
         (GAMS.replace("= -1;", "= -1,5;"), "point"),
         (GAMS + "y.lo = 0;", "after Solve"),

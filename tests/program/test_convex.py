@@ -36,7 +36,13 @@ def test_the_least_ellipse_around_a_box(size):
     prog.add_sos(1 - v @ form @ v, on=[x**2 <= size**2, y**2 <= 4 * size**2])
     prog.maximize(sos.log_det(form))
     solution, problem = prog.solve(), prog.to_picos()
-    problem.solve(solver="cvxopt")
+    problem.solve(
+        solver="cvxopt",
+        rel_ipm_opt_tol=1e-7,
+        abs_ipm_opt_tol=1e-7,
+        rel_prim_fsb_tol=1e-7,
+        rel_dual_fsb_tol=1e-7,
+    )
     assert solution.status == "optimal"
     assert [solution.value, problem.value] == pytest.approx([-np.log(16 * size**4)] * 2, rel=1e-5)
     assert solution[form] * size**2 == pytest.approx(np.diag([1 / 2, 1 / 8]), abs=1e-3)

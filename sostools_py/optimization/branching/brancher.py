@@ -32,6 +32,7 @@ from sostools_py.optimization.branching.workers import Spreader
 from sostools_py.optimization.incumbent import sorted_points, tolerance
 from sostools_py.optimization.results import Optimum
 from sostools_py.runtime.budget import Budget, OutOfTime, cutoff_at
+from sostools_py.runtime.progress import shown
 from sostools_py.status import Status
 from sostools_py.structure.ranges import with_box
 
@@ -190,10 +191,10 @@ class Brancher:
     def _report(self) -> None:
         if (now := time.monotonic()) > self._reported + REPORT_SECONDS:
             self._reported, value, bound = now, self.finder.value, self.bound
-            found = f"best value {value:.9g}" if value < math.inf else "no point yet"
+            found = f"best value {shown(value)}" if value < math.inf else "no point yet"
             gap = (value - bound) / max(1.0, abs(value))
-            shown = f", gap {gap:.2%}" if math.isfinite(gap) else ""
-            self.budget.progress.stage(f"{found}, bound {bound:.9g}{shown}, {self.count} nodes")
+            apart = f", gap {gap:.2%}" if math.isfinite(gap) else ""
+            self.budget.progress.stage(f"{found}, bound {shown(bound)}{apart}, {self.count} nodes")
 
     def result(self, advice: str) -> Optimum:
         with cutoff_at(math.inf):

@@ -25,6 +25,7 @@ from sostools_py.optimization.branching.relaxation import (
 )
 from sostools_py.optimization.branching.separation import Separator
 from sostools_py.runtime.budget import Budget
+from sostools_py.runtime.progress import shown
 from sostools_py.sdp.splitting.moments import Iterate, MomentSplitting
 
 ITERATIONS = 40  # between two rounds of cuts: enough for the violated ones to show
@@ -87,7 +88,7 @@ class Dense:
             is_slow = not is_early and PATIENCE[effort] * (values[-1] - values[-3]) / 2 <= gap
             if gap < 0 or is_slow or budget.is_spent:
                 break
-            budget.progress.step(f"{len(cuts)} cuts, bound {values[-1]:.9g}") if effort else None
+            budget.progress.step(f"{len(cuts)} cuts, bound {shown(values[-1])}") if effort else None
             more = self._separator.violated(moments, ends, int(CUTS_PER_VARIABLE * len(free)))[0]
             more = _new(more, cuts)
             cuts = np.vstack([cuts, more])

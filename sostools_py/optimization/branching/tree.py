@@ -150,6 +150,8 @@ class Tree:
             relaxed = Relaxed(None, np.full(len(self.engine.columns), 0.5), None, relaxed.start)
         split = self.chooser.choose(cell, axes, relaxed, self.engine.columns)
         if split is None or key.bit_length() > DEEPEST:
+            if np.isfinite(cell.high - cell.low).all():  # it may be one feasible point
+                self.finder.visit((cell.low + cell.high) / 2, None, cell, True, 0.0, budget)
             self.stuck = min(self.stuck, cell.bound)
             return
         self.journal.split(key, split.variable, split.point)

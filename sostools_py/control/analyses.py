@@ -1,0 +1,211 @@
+"""Bounds on what trajectories do, each from an auxiliary function V that the flow cannot raise."""
+
+from fractions import Fraction
+from functools import partial
+
+from sostools_py.control import premises
+from sostools_py.control.flows import Flow, Posed
+from sostools_py.control.results import Bound, OuterRegion
+from sostools_py.control.runner import OUT_OF_TIME, Runner
+from sostools_py.errors import InputError
+from sostools_py.expressions import Polynomial, convert
+from sostools_py.expressions.values import ConstraintLike, PolynomialLike, VariablesLike, as_names
+from sostools_py.program.program import Program
+
+RATES = ("0.1", "1")  # of the dynamics' speed, at which V may rise towards its bound
+
+
+def average_bound(
+    f: PolynomialLike,
+    x: VariablesLike,
+    quantity: PolynomialLike,
+    degree: int | None = None,
+    *,
+    on: ConstraintLike = (),
+    exact: bool = False,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    verbose: bool | None = None,
+) -> Bound:
+    """An upper bound on the long-run mean of a quantity, along every bounded trajectory.
+
+    The mean of V' is zero, so quantity + V' <= bound suffices (Tobasco, Goluskin and Doering).
+
+    Args:
+        f: The dynamics, or a list of modes between which the system may switch.
+        x: The states.
+        quantity: A polynomial in the states. For a lower bound, pass its negative.
+        degree: That of V. By default it rises while the bound improves.
+        on: A set in which the trajectories stay, and the ranges of parameters or disturbances.
+        exact: Make the certificates rational.
+        solver: The SDP solver.
+        time_limit: Seconds, after which the best proved bound is returned.
+        verbose: True logs each step, False nothing; by default a terminal shows one line.
+    """
+    with Runner.start(solver, time_limit, verbose) as runner:
+        flow = Flow(f, as_names(x), on, runner, exact)
+        (phi,) = flow.polynomials(quantity, "quantity")
+
+        def posed(d: int) -> Posed:
+            program = Program()
+            bound, function = program.scalar(), program.polynomial(flow.states, d, 1)
+            return Posed(
+                program, bound, flow.limit(program, function, bound - phi), {"V": function}
+            )
+
+        return flow.least(Bound, [posed], degree, "the long-run mean is at most {:.7g}")
+    return Bound(message=OUT_OF_TIME)
+
+
+def peak_bound(
+    f: PolynomialLike,
+    x: VariablesLike,
+    quantity: PolynomialLike,
+    initial: ConstraintLike,
+    horizon: float | None = None,
+    on: ConstraintLike = (),
+    *,
+    degree: int | None = None,
+    exact: bool = False,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    verbose: bool | None = None,
+) -> Bound:
+    """An upper bound on the largest value that a quantity takes along trajectories.
+
+    V is at least the quantity, starts below the bound, and cannot pass it (Fantuzzi and Goluskin).
+
+    Args:
+        f: The dynamics, or a list of modes between which the system may switch.
+        x: The states.
+        quantity: A polynomial in the states.
+        initial: The set from which trajectories start, or one point.
+        horizon: The last time that counts. By default, all times do.
+        on: A set in which the trajectories stay, and the ranges of parameters or disturbances.
+        degree: That of V. By default it rises while the bound improves.
+        exact: Make the certificates rational.
+        solver: The SDP solver.
+        time_limit: Seconds, after which the best proved bound is returned.
+        verbose: True logs each step, False nothing; by default a terminal shows one line.
+    """
+    with Runner.start(solver, time_limit, verbose) as runner:
+        flow = Flow(f, as_names(x), on, runner, exact, horizon=horizon)
+        (phi,), start = flow.polynomials(quantity, "quantity"), flow.set_of(initial, "initial")
+
+        def posed(d: int, rate: Fraction = Fraction(0)) -> Posed:
+            program = Program()
+            bound, function = program.scalar(), program.polynomial(flow.arguments, d)
+            handles = [
+                program.add_sos(bound - flow.at(function, 0), on=[start, flow.set]),
+                program.add_sos(function - phi, on=[flow.set, flow.times]),
+                flow.limit(program, function, rate * (bound - function)),
+            ]
+            return Posed(program, bound, handles, {"V": function})
+
+        others = [partial(posed, rate=flow.speed * Fraction(c)) for c in RATES if horizon is None]
+        return flow.least(Bound, [posed, *others], degree, "the quantity never exceeds {:.7g}")
+    return Bound(message=OUT_OF_TIME)
+
+
+def l2_gain(
+    f: PolynomialLike,
+    x: VariablesLike,
+    inputs: VariablesLike,
+    outputs: PolynomialLike,
+    on: ConstraintLike = (),
+    *,
+    degree: int | None = None,
+    exact: bool = False,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    verbose: bool | None = None,
+) -> Bound:
+    """An upper bound on the ratio of the outputs' L2 norm to the inputs', from the state 0.
+
+    A storage function V >= 0 with V' <= bound^2 |inputs|^2 - |outputs|^2 proves it (Willems).
+
+    Args:
+        f: The dynamics in the states and the inputs, or a state-space system.
+        x: The states.
+        inputs: The variables of `f` that are inputs.
+        outputs: Polynomials in the states and the inputs.
+        on: A set in which states and inputs stay, and the ranges of parameters.
+        degree: That of V. By default it rises while the bound improves.
+        exact: Make the certificates rational.
+        solver: The SDP solver.
+        time_limit: Seconds, after which the best proved bound is returned.
+        verbose: True logs each step, False nothing; by default a terminal shows one line.
+    """
+    with Runner.start(solver, time_limit, verbose) as runner:
+        states, names_in = as_names(x), as_names(inputs)
+        if not names_in or set(names_in) & set(states):
+            raise InputError("inputs must name at least one variable, and no state")
+        flow = Flow(f, states, on, runner, exact, names_in)
+        energy_in = Polynomial.sum(Polynomial.variable(v) ** 2 for v in names_in)
+        energy_out = Polynomial.sum(y**2 for y in flow.polynomials(outputs, "outputs"))
+        own = [c for c in flow.set if set(premises.variables_of(c)) <= set(states)]
+
+        def posed(d: int) -> Posed:
+            program = Program()
+            square, function = program.scalar(lower=0), program.polynomial(states, d, 2)
+            handles = flow.limit(program, function, square * energy_in - energy_out)
+            return Posed(
+                program, square, [program.add_sos(function, on=own), handles], {"V": function}
+            )
+
+        return flow.least(Bound, [posed], degree, "the L2 gain is at most {:.7g}", is_square=True)
+    return Bound(message=OUT_OF_TIME)
+
+
+def outer_region(
+    f: PolynomialLike,
+    x: VariablesLike,
+    target: ConstraintLike,
+    horizon: float,
+    on: ConstraintLike = (),
+    *,
+    degree: int | None = None,
+    exact: bool = False,
+    solver: str = "auto",
+    time_limit: float | None = None,
+    verbose: bool | None = None,
+) -> OuterRegion:
+    """A set w >= 1 that holds all states from which the target is reached at the time `horizon`.
+
+    V never rises and ends >= 0 in the target, so it starts >= 0 (Henrion and Korda).
+
+    Args:
+        f: The dynamics. Variables that are not states are inputs, which may steer.
+        x: The states.
+        target: The set to be in at the end, or one point.
+        horizon: The time at which it is to be reached.
+        on: A bounded set in which the trajectories stay, and the ranges of the inputs.
+        degree: That of V and w. By default it rises while the volume falls.
+        exact: Make the certificates rational.
+        solver: The SDP solver.
+        time_limit: Seconds, after which the best proved set is returned.
+        verbose: True logs each step, False nothing; by default a terminal shows one line.
+    """
+    with Runner.start(solver, time_limit, verbose) as runner:
+        flow = Flow(f, as_names(x), on, runner, exact, horizon=convert.as_scalar(horizon))
+        end, box = flow.set_of(target, "target"), flow.box()
+        around = [
+            (Polynomial.variable(v) - a) * (b - Polynomial.variable(v)) >= 0
+            for v, (a, b) in box.items()
+        ]
+        own = [c for c in flow.set if set(premises.variables_of(c)) <= set(flow.states)]
+
+        def posed(d: int) -> Posed:
+            program = Program()
+            function, w = program.polynomial(flow.arguments, d), program.polynomial(flow.states, d)
+            handles = [
+                flow.limit(program, function, Polynomial.constant(0)),
+                program.add_sos(flow.at(function, 1), on=[end, own]),
+                program.add_sos(w - flow.at(function, 0) - 1, on=own),
+                program.add_sos(w, on=around),
+            ]
+            return Posed(program, w.integrate(box), handles, {"V": function, "w": w})
+
+        claim = "the region lies in w >= 1, and its volume is at most {:.7g}"
+        return flow.least(OuterRegion, [posed], degree, claim)
+    return OuterRegion(message=OUT_OF_TIME)

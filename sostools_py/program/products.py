@@ -1,0 +1,210 @@
+"""Programs with products of decisions. The program is translated once, and solved locally."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from sostools_py.algebra import calculus, monomials as mono, numbers, terms
+from sostools_py.arrays import Array
+from sostools_py.certificates.factors import Factors
+from sostools_py.errors import InputError
+from sostools_py.expressions import Polynomial, convert
+from sostools_py.expressions.identity import Identity
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.values import PointLike, PolynomialLike, spread
+from sostools_py.gram.translation import translate
+from sostools_py.program.framing import program_frames
+from sostools_py.program.options import Options
+from sostools_py.program.program import Program
+from sostools_py.program.snapshot import Model, ProgramConstraint
+from sostools_py.program.solution import Solution
+from sostools_py.program.verdict import Verdict, judge
+from sostools_py.runtime.budget import Budget, OutOfTime, cutoff_at
+from sostools_py.runtime.memory import require_memory
+from sostools_py.runtime.threads import one_thread
+from sostools_py.sdp.interior.bilinear import Descent, Products, Smooth
+from sostools_py.status import Status
+from sostools_py.structure.frame import Scaling
+from sostools_py.structure.groups import Symmetry
+
+Start: TypeAlias = Mapping[Any, PolynomialLike] | Iterable[tuple[PolynomialLike, PolynomialLike]]
+
+TOLERANCE = 1e-6  # relative; the last, convex solve makes up the rest
+DESCENT_SHARE = 0.7  # of a time limit; the rest is for the proof
+RESTARTS = 4  # from random values, if the start leads to no feasible point
+DIGITS = 12  # of the factors that are held in the end
+
+
+class BilinearProgram(Program):
+    """A `Program` in which `product` multiplies two unknowns. Its optimum is only a local one."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._factors: list[tuple[Polynomial, Polynomial, Polynomial]] = []  # product, left, right
+        self._products = Products(none := np.zeros(0, int), none, none, np.zeros(0))
+
+    def product(self, left: PolynomialLike, right: PolynomialLike) -> Any:
+        """left * right, where both may hold decisions; arrays are multiplied entry by entry.
+
+        Put first the factor that is to be rounded: the proof holds it fixed.
+        """
+        return spread(self._product, self._own(left), self._own(right))
+
+    def matrix_product(self, left: PolynomialLike, right: PolynomialLike) -> Any:
+        """left @ right, for two matrices that may hold decisions."""
+        a, b = self._own(left), self._own(right)
+        if np.ndim(a) != 2 or np.ndim(b) != 2 or a.shape[1] != b.shape[0]:
+            raise InputError(f"matrices of shapes {np.shape(a)} and {np.shape(b)} have no product")
+        return self.product(a[:, :, None], b[None]).sum(axis=1)
+
+    def _product(self, left: PolynomialLike, right: PolynomialLike) -> Polynomial:
+        left, right = convert.as_polynomial(left), convert.as_polynomial(right)
+        if not (left.has_decisions and right.has_decisions):
+            return left * right
+        a, b = left.terms, right.terms
+        if np.isin(np.append(a.decisions, b.decisions), self._products.target + 1).any():
+            raise InputError("a factor holds a product; give that a decision of its own, by ==")
+        require_memory(100 * len(a.values) * len(b.values), "The product", "Lower the degrees.")
+        basis, place = mono.unique(mono.outer(a.monomials, b.monomials))
+        first, result = self._space.count, self._unknown(None, "product", basis)
+        new = (
+            first + place,
+            a.decisions.repeat(len(b.values)),
+            np.tile(b.decisions, len(a.values)),
+            np.outer(a.floats(), b.floats()).ravel(),
+        )
+        self._products = Products(*map(np.append, self._products, new))
+        self._factors.append((result, left, right))
+        return result
+
+    def solve(
+        self,
+        solver: str = "auto",
+        *,
+        start: Start = (),
+        steps: int = 400,
+        exact: bool = False,
+        scaling: Scaling = True,
+        symmetry: Symmetry = True,
+        basis: str = "auto",
+        origin: PointLike | None = None,
+        time_limit: float | None = None,
+        verbose: bool | None = None,
+    ) -> Solution:
+        """Move all decisions at once to a local optimum, and prove the last iterate feasible.
+
+        `start` gives first values of some unknowns, as a dictionary or as pairs; they need not be
+        feasible. `steps` limits Newton's steps. The rest is as for `Program.solve`. With an
+        objective, success has the status `bound`: the value is attained, and maybe not the best.
+        """
+        options, count = (
+            Options.of(solver, scaling, symmetry, basis, origin),
+            convert.as_count(steps, "steps"),
+        )
+        with Budget.start(time_limit, verbose) as budget, one_thread():
+            model, last, verdict = self._model(), None, Verdict()
+            if not self._factors:
+                verdict = judge(model, options, exact, budget)
+            with suppress(OutOfTime):
+                own = budget.at_most(DESCENT_SHARE * budget.remaining)
+                path = iterates(self, start, options, own) if self._factors else ()
+                for k, (value, last) in enumerate(islice(path, count + 1)):  # noqa: B007
+                    budget.progress.stage(f"step {k}, objective {model.sign * value:.7g}")
+            if last is not None:
+                model = self._held(model, last)
+                verdict = judge(model, options, exact, budget, "solution")
+            if self._factors and verdict.theorem is None:
+                verdict = Verdict(refusal=_failure(last is not None, budget.is_spent))
+            elif self._factors and model.objective.has_decisions:
+                verdict = replace(verdict, status=Status.BOUND)
+            is_late = budget.is_spent
+            with cutoff_at(math.inf):
+                return Solution(model, verdict, exact, is_late)
+
+    def to_picos(self, side: str = "auto") -> Any:
+        """Refused once there is a product, since PICOS takes convex problems only."""
+        if self._factors:
+            raise InputError("a program with products of decisions is not convex")
+        return super().to_picos(side)
+
+    def _held(self, model: Model, values: Array) -> Model:
+        """The convex program in which each first factor has its value."""
+        equations = []
+        for product, left, right in self._factors:
+            known = value_of(left, values)
+            equations += [left.to_exact() - known, product - known * right.to_exact()]
+        rows = (ProgramConstraint(Identity(one, SemialgebraicSet())) for one in equations)
+        return replace(model, constraints=(*model.constraints, *rows))
+
+
+def _failure(has_iterate: bool, is_late: bool) -> str:
+    if is_late:
+        return "the time limit was reached before a solution was proved"
+    if has_iterate:
+        return "the last iterate was not proved; try a margin in the constraints, or fewer steps"
+    return "no strictly feasible point was found, which disproves nothing; try another start="
+
+
+def value_of(expression: Polynomial, values: Array) -> Polynomial:
+    """With each decision rounded to a short decimal."""
+    own, decimals = expression.to_exact().terms, np.zeros(len(values) + 1)
+    used = np.unique(own.decisions)
+    decimals[used] = [float(f"{v:.{DIGITS}g}") for v in np.append(1.0, values)[used]]
+    return Polynomial(
+        terms.collect(calculus.assign_decisions(own, *numbers.pack_decimals(decimals)))
+    )
+
+
+def iterates(
+    program: BilinearProgram,
+    start: Start,
+    options: Options,
+    budget: Budget,
+    objective: Smooth | None = None,
+    tolerance: float = TOLERANCE,
+) -> Iterator[tuple[float, Array]]:
+    """Strictly feasible decisions, with the cost. An `objective` of them has the scale 1."""
+    model = program._model()
+    if any(one.cone != "sos" for one in model.identities):
+        raise InputError("a bilinear program takes only the cone 'sos'")
+    frame = program_frames(model.identities, replace(options, basis="monomial"))[0]
+    cost, count = model.objective * model.sign, model.decision_count
+    problem = translate(
+        model.identities, cost, count, Factors(frame), budget, is_whole=True
+    ).problem
+    first, given = _first_values(program, start, problem.free_matrix.shape[1])
+    budget.progress.stage("seeking a strictly feasible point")
+    starts = [(first, given)] * bool(len(given)) + [(first, given[:0])]
+    if objective is None:
+        starts += [
+            (one, given[:0]) for one in np.random.default_rng(1).normal(size=(RESTARTS, len(first)))
+        ]
+    for values, held in starts:
+        descent = Descent(problem, program._products, values, budget, objective)
+        if descent.enter(held):
+            yield descent.value, descent.u
+            scale = 1.0 if objective else max(1.0, abs(descent.value))
+            for value in descent.steps(scale, tolerance) if objective or cost.has_decisions else ():
+                yield value, descent.u
+            return
+
+
+def _first_values(program: BilinearProgram, start: Start, size: int) -> tuple[Array, Array]:
+    """And which of them were given. The others are generic, since a product is flat at zero."""
+    values, given = np.random.default_rng(0).uniform(0.1, 0.2, size), np.zeros(0, int)
+    for unknown, value in start.items() if isinstance(start, Mapping) else start:
+        for entry in np.ravel(program._own(unknown) - convert.as_expression(value)):
+            own = convert.as_polynomial(entry).terms
+            used, column = np.unique(np.append(0, own.decisions), return_inverse=True)
+            row = mono.unique(own.monomials)[1]
+            shape = (row.max(initial=0) + 1, len(used))
+            table = sparse.coo_array((own.floats(), (row, column[1:])), shape).toarray()
+            values[used[1:] - 1] = np.linalg.lstsq(table[:, 1:], -table[:, 0])[0]
+            given = np.append(given, used[1:] - 1)
+    return values, given
