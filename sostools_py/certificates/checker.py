@@ -445,6 +445,11 @@ class Context:
     def learn(self, *conditions: tuple[str, Any]) -> None:
         self.known += conditions
         for relation, p in conditions:
+            if relation in NEGATION and not any(p):
+                c = p.get((), 0)
+                self.is_empty |= not {">=": c >= 0, ">": c > 0, "==": c == 0, "!=": c != 0}[
+                    relation
+                ]
             if relation in (">", "!="):
                 self.nonzero.add(multiple_of(p)[0])
             if relation in (">=", ">", "==") and any(p):

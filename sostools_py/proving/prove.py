@@ -45,13 +45,16 @@ def prove(
             others = SemialgebraicSet(tuple(map(Polynomial.variable, task.variables)))
             task = replace(task, claims=[scalarized(task.claims[0], others)[0] >= 0])
         if not task.has_plain_conditions:
-            return formula_proof(Lifted.of(task, None, "prove"), exact, degree, solver, budget)
+            found = formula_proof(Lifted.of(task, None, "prove"), exact, degree, solver, budget)
+            return replace(found, _task=task)
         statement = task.claims[0]
         assert isinstance(statement, Constraint)
         region = SemialgebraicSet.where(task.conditions).with_assumptions(
             convert.as_known(statement.polynomial, "prove")
         )
-        return polynomial_proof(statement, region, exact, degree, solver, budget)
+        return replace(
+            polynomial_proof(statement, region, exact, degree, solver, budget), _task=task
+        )
     return Proof(status=Status.UNKNOWN, message=OUT_OF_TIME)
 
 
@@ -72,7 +75,7 @@ def prove_infeasible(
         task = Task.read(constraints, exact=exact)
         if not task.has_plain_conditions:
             statement = replace(Lifted.of(task, None, "prove_infeasible"), claims=(FALSE,))
-            return formula_proof(statement, exact, degree, solver, budget)
+            return replace(formula_proof(statement, exact, degree, solver, budget), _task=task)
         region = SemialgebraicSet.where(task.conditions).with_assumptions()
-        return infeasibility_proof(region, exact, degree, solver, budget)
+        return replace(infeasibility_proof(region, exact, degree, solver, budget), _task=task)
     return Proof(status=Status.UNKNOWN, message=OUT_OF_TIME)

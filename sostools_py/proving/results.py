@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from sostools_py.expressions.tasks import Task
 from sostools_py.kernel.theorem import Empty, Holds, Inhabited, NotSumOfSquares, SumOfSquares
 from sostools_py.optimization.results import Point, Result
 from sostools_py.program.claims import Claims
@@ -26,3 +27,4 @@ class Proof(Decomposition):
     claims: ClassVar[Claims] = {Status.PROVED: Holds | Empty, Status.REFUTED: Inhabited}
 
     counterexample: Point | None = None
+    _task: Task | None = None  # the statement as it was given; no claim means infeasibility
