@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
+from sostools_py.errors import InputError
 from sostools_py.expressions.tasks import Task
 from sostools_py.kernel.theorem import Empty, Holds, Inhabited, NotSumOfSquares, SumOfSquares
 from sostools_py.optimization.results import Point, Result
 from sostools_py.program.claims import Claims
+from sostools_py.proving.coq.export import coq_text
 from sostools_py.status import Status
 
 
@@ -28,3 +30,18 @@ class Proof(Decomposition):
 
     counterexample: Point | None = None
     _task: Task | None = None  # the statement as it was given; no claim means infeasibility
+
+    def to_coq(self) -> str:
+        """The text of a Coq file that states the claim over the reals, and proves it.
+
+        The theorem is named `statement`, and needs only Coq's standard library.
+
+        Raises:
+            InputError: If the status is not `proved`, the certificate is not exact, or it has a
+                step that cannot be exported, such as a Taylor series.
+        """
+        if self.status != Status.PROVED:
+            raise InputError(f"only a proof can be exported to Coq, and this is {self.status}")
+        if self.certificate is None or self._task is None or not self.certificate.is_exact:
+            raise InputError("only an exact certificate can be exported to Coq: ask for exact=True")
+        return coq_text(self._task, self.certificate.to_document())

@@ -1,0 +1,1 @@
+"""Proofs as Coq files. Nothing here is trusted: Coq checks every step again."""
