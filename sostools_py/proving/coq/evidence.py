@@ -101,8 +101,9 @@ class Evidence:
 
     def bound(self, p: Poly) -> Fact | None:
         """p >= its floor."""
-        low = self.floor(p)
-        return low and self.script.identity((">=", shifted(p, low.value)), low.gap())
+        if (low := self.floor(p)) is None:
+            return None
+        return self.script.identity((">=", shifted(p, low.value)), low.gap())
 
     def need(self, one: Condition) -> Fact:
         if (fact := self.shows(one)) is None:

@@ -46,12 +46,10 @@ def coq_text(task: Task, document: dict[str, Any]) -> str:
         *(f"({full.function(d)})" for d in definitions.values()),
     ]
     claim = "False" if statement.claim is None else full.stated(statement.claim)
-    theorem = (
-        f"Theorem statement :{implication(variables, [*map(full.stated, statement.given)], claim)}.\n"
-        f"Proof.\n"
-        + f"  intros {' '.join(variables)}.\n" * bool(variables)
-        + f"  exact ({' '.join([LIFTED, *values, *['eq_refl'] * len(definitions)])}).\nQed."
-    )
+    stated = implication(variables, [*map(full.stated, statement.given)], claim)
+    instance = " ".join([LIFTED, *values, *["eq_refl"] * len(definitions)])
+    opening = f"  intros {' '.join(variables)}.\n" * bool(variables)
+    theorem = f"Theorem statement :{stated}.\nProof.\n{opening}  exact ({instance}).\nQed."
     lemmas = library.needed(library.ENTRIES | script.lemmas, theorem)
     if gap := re.search(f"{GAP}([^}}\n]*)", script.lemmas[LIFTED]):
         raise unsupported(gap[1].strip())

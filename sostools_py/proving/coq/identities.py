@@ -1,12 +1,20 @@
 """A certificate of version 1 as a lemma: denominator * monoid * target == a sum of signed terms."""
 
+import json
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from sostools_py.certificates import checker
-from sostools_py.certificates.checker import FALSE, Poly, number, polynomial
+from sostools_py.certificates.checker import FALSE, Poly, combination, number, polynomial
+from sostools_py.proving.coq.bounds import multiplied
+from sostools_py.proving.coq.reflection import nonnegative
 from sostools_py.proving.coq.script import Fact, Script, linearly
 from sostools_py.proving.coq.signs import Signed, product, square, total
-from sostools_py.proving.coq.syntax import Condition, integral_scale
+from sostools_py.proving.coq.squares import Squares
+from sostools_py.proving.coq.syntax import Condition, Printer, integral_scale
+
+SHORT = 1500  # characters of an identity that `ring` checks as fast as `Cone`, and people can read
 
 
 def cited(script: Script, document: dict[str, Any], premises: list[Fact]) -> Fact:
@@ -20,9 +28,9 @@ def cited(script: Script, document: dict[str, Any], premises: list[Fact]) -> Fac
     with script.lemma(name, variables, hypotheses, printer.fact(claim)):
         if document["claim"] is not None and document["proof"]["by_contradiction"]:
             denial = denied(script, claim)
-            _prove(script, document["proof"], FALSE, [*stated, *denial])
+            _prove(script, document, FALSE, [*stated, *denial])
         else:
-            _prove(script, document["proof"], claim, stated)
+            _prove(script, document, claim, stated)
     return Fact(claim, script.pose(" ".join([name, *variables, *(premises[k].name for k in used)])))
 
 
@@ -55,28 +63,67 @@ def _places(proof: dict[str, Any]) -> set[int]:
     return {*proof["monoid"], *factors, *others}
 
 
-def _prove(script: Script, proof: dict[str, Any], goal: Condition, given: list[Fact]) -> None:
-    printer = script.printer
-    factor = _denominator(script, polynomial(proof["denominator"]), goal[1])
-    for one in (given[k].signed for k in proof["monoid"]):
-        factor *= one if one.relation == ">" else one.squared()
+def _prove(script: Script, document: dict[str, Any], goal: Condition, given: list[Fact]) -> None:
+    proof, printer = document["proof"], script.printer
+    factor = _denominator(script, denominator := polynomial(proof["denominator"]), goal[1])
+    left = multiplied(denominator, goal[1])
+    for fact in (given[k] for k in proof["monoid"]):
+        relation, p = fact.condition
+        factor *= fact.signed if relation == ">" else fact.signed.squared()
+        left = multiplied(left, *[p] * (1 if relation == ">" else 2))
+    cone = [
+        (
+            [given[k] for k in term["factors"]],
+            [(number(one["weight"]), polynomial(one["root"])) for one in term["squares"]],
+        )
+        for term in proof["cone"]
+    ]
+    ideal = [(given[one["constraint"]], polynomial(one["multiplier"])) for one in proof["ideal"]]
     parts = []
-    for term in proof["cone"]:
-        squares = [(number(one["weight"]), polynomial(one["root"])) for one in term["squares"]]
-        multiplier = total(square(root, printer).weighted(weight) for weight, root in squares)
-        parts.append(product([multiplier, *(given[k].signed for k in term["factors"])]))
-    for term in proof["matrix_cone"]:
-        form = given[term["constraint"]].signed
+    for part, value in _matrix_terms(printer, proof["matrix_cone"], given):
+        parts.append(part)
+        left = combination((1, left), (-1, value))
+    if goal[0] != "==" and len(json.dumps([proof["cone"], proof["ideal"]])) > SHORT:
+        for part, value in islice(_positive_terms(cone), goal[0] != ">="):
+            parts.append(part)
+            left = combination((1, left), (-1, value))
+        variables = sorted(variables_in(document))
+        parts.append(nonnegative(script, variables, left, cone, ideal).signed)
+    else:
+        for factors, squares in cone:
+            multiplier = total(square(root, printer).weighted(weight) for weight, root in squares)
+            parts.append(product([multiplier, *(fact.signed for fact in factors)]))
+        parts += [fact.signed.multiplied(multiplier, printer) for fact, multiplier in ideal]
+    script.do(f"exact {script.identity(goal, total(parts), factor).name}.")
+
+
+def _positive_terms(cone: list[tuple[list[Fact], Squares]]) -> Iterator[tuple[Signed, Poly]]:
+    """Those that make the sum positive. Each is taken out of the cone as it is given."""
+    for factors, squares in cone:
+        for weight, root in [*squares]:
+            if weight and [*root] == [()] and all(g.condition[0] == ">" for g in factors):
+                squares.remove((weight, root))
+                size = weight * root[()] ** 2
+                value = multiplied({(): size}, *(g.condition[1] for g in factors))
+                yield product(g.signed for g in factors).weighted(size), value
+
+
+def _matrix_terms(
+    printer: Printer, terms: list[dict[str, Any]], given: list[Fact]
+) -> Iterator[tuple[Signed, Poly]]:
+    for term in terms:
+        fact = given[term["constraint"]]
         for one in term["squares"]:
-            vector = [*map(polynomial, one["root"])]
+            weight, vector = number(one["weight"]), [*map(polynomial, one["root"])]
             scale = integral_scale(c for entry in vector for c in entry.values())
             entries = " ".join(printer.scaled(entry, scale) for entry in vector)
-            value = Signed(">=", f"({form.proof} {entries})", form.scale * scale**2)
-            parts.append(value.weighted(number(one["weight"])))
-    for term in proof["ideal"]:
-        zero = given[term["constraint"]].signed
-        parts.append(zero.multiplied(polynomial(term["multiplier"]), printer))
-    script.do(f"exact {script.identity(goal, total(parts), factor).name}.")
+            form = Signed(">=", f"({fact.name} {entries})", fact.signed.scale * scale**2)
+            products = (
+                (weight, multiplied(a, entry, b))
+                for a, row in zip(vector, fact.condition[1], strict=True)
+                for b, entry in zip(vector, row, strict=True)
+            )
+            yield form.weighted(weight), combination(*products)
 
 
 def _denominator(script: Script, denominator: Poly, target: Poly) -> Signed:

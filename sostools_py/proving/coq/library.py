@@ -2,12 +2,15 @@
 
 import re
 
+from sostools_py.proving.coq import cone
+
 HEADER = """From Coq Require Import Reals Lra.
+From Coq Require EnvRing List.
 Local Open Scope R_scope.
 Local Unset Nra Cache.
 """
 
-# Each entry uses only earlier ones.
+# Blank lines separate the entries. Each uses only earlier ones, and its second word names it.
 _SOURCE = r"""
 Definition rpow (x e : R) : R := if Rlt_dec 0 x then Rpower x e else 0.
 
@@ -163,7 +166,8 @@ Proof.
 Qed.
 """
 
-ENTRIES = {entry.split()[1]: entry for entry in _SOURCE.strip().split("\n\n")}
+_LISTED = (_SOURCE + cone.SOURCE).strip().split("\n\n")
+ENTRIES = {entry.split()[1].rstrip("."): entry for entry in _LISTED}
 
 
 def words_of(text: str) -> set[str]:
