@@ -5,21 +5,20 @@ from fractions import Fraction
 from typing import Any
 
 from sostools_py.certificates import checker
-from sostools_py.certificates.checker import FALSE, combination, polynomial, variable
+from sostools_py.certificates.checker import FALSE, Poly, combination, polynomial, variable
 from sostools_py.proving.coq.bounds import multiplied, shifted
 from sostools_py.proving.coq.evidence import Evidence
-from sostools_py.proving.coq.functions import Function, limited, properties, unfolded
+from sostools_py.proving.coq.functions import Function, expansion, limited, properties, unfolded
 from sostools_py.proving.coq.identities import cited, denied
 from sostools_py.proving.coq.script import Fact, Script, linearly, unsupported
 from sostools_py.proving.coq.substitution import Substitution, clearing, rewriting
 from sostools_py.proving.coq.syntax import Condition
 
 Step = dict[str, Any]
-STEPS = ("cite", "sum", "deny", "unfold", "limit", "rewrite", "clear")
+STEPS = ("cite", "sum", "deny", "unfold", "limit", "rewrite", "expand", "clear")
 UNSUPPORTED = {
     "taylor": "a Taylor series",
     "tangent": "a tangent to a logarithm",
-    "expand": "the sine or cosine of a sum or multiple of angles",
     "round": "integer variables",
 }
 
@@ -84,7 +83,13 @@ class Derivation(Evidence):
 
     def _rewrite(self, step: Step) -> None:
         name, value = step["name"], polynomial(step["value"])
-        equation = self.need(("==", combination((1, variable(name)), (-1, value))))
+        self._replace(name, value, self.need(("==", combination((1, variable(name)), (-1, value)))))
+
+    def _expand(self, step: Step) -> None:
+        name = step["name"]
+        self._replace(name, *expansion(self.script, self.functions, name, step["parts"]))
+
+    def _replace(self, name: str, value: Poly, equation: Fact) -> None:
         substitution = Substitution(self.script, equation.signed, rewriting(name, value))
         self._restate(substitution)
         self.functions = {k: self._moved(one, substitution) for k, one in self.functions.items()}
@@ -114,7 +119,7 @@ class Derivation(Evidence):
         p = function.definition.arguments[0]
         base = self.need((">", combination((sign, p))) if sign else ("!=", p)).signed
         zero = shifted(multiplied(variable(name), p), Fraction(1))
-        equation = self.script.linear(("==", zero), *properties(self, function) or ())
+        equation = self.script.linear(("==", zero), *properties(self, function))
         self._restate(Substitution(self.script, equation.signed, clearing(name, p, sign, base)))
 
     def _restate(self, substitution: Substitution) -> None:

@@ -9,7 +9,7 @@ from sostools_py.certificates import checker
 from sostools_py.certificates.checker import FALSE, Poly, combination, number, polynomial
 from sostools_py.proving.coq.bounds import multiplied
 from sostools_py.proving.coq.reflection import nonnegative
-from sostools_py.proving.coq.script import Fact, Script, linearly
+from sostools_py.proving.coq.script import Fact, Script, linearly, nested
 from sostools_py.proving.coq.signs import Signed, product, square, total
 from sostools_py.proving.coq.squares import Squares
 from sostools_py.proving.coq.syntax import Condition, Printer, integral_scale
@@ -38,10 +38,10 @@ def denied(script: Script, goal: Condition) -> list[Fact]:
     """The goal's negation. The goal becomes FALSE."""
     facts = [Fact(one, script.fresh()) for one in checker.negation(goal)]
     texts = [script.printer.fact(fact.condition) for fact in facts]
-    own, negation = script.printer.fact(goal), r" /\ ".join([*texts, "0 = 0"])
+    own, negation = script.printer.fact(goal), r" /\ ".join(texts) or "0 = 0"
     choice = script.have(rf"{own} \/ {negation}", linearly())
-    pattern = " & ".join([*(fact.name for fact in facts), "_"])
-    script.do(f"destruct {choice} as [? | {f'({pattern})' if facts else '_'}]; [assumption |].")
+    pattern = nested([fact.name for fact in facts] or ["_"], " ")
+    script.do(f"destruct {choice} as [? | {pattern}]; [assumption |].")
     script.do("exfalso; apply impossible.")
     return facts
 
@@ -83,11 +83,24 @@ def _prove(script: Script, document: dict[str, Any], goal: Condition, given: lis
     for part, value in _matrix_terms(printer, proof["matrix_cone"], given):
         parts.append(part)
         left = combination((1, left), (-1, value))
-    if goal[0] != "==" and len(json.dumps([proof["cone"], proof["ideal"]])) > SHORT:
+    is_long = len(json.dumps([proof["cone"], proof["ideal"]])) > SHORT
+    variables = sorted(variables_in(document))
+    if is_long and goal[0] == "==":
+        sides = (
+            nonnegative(
+                script,
+                variables,
+                combination((s, left)),
+                [],
+                [(h, combination((s, t))) for h, t in ideal],
+            ).name
+            for s in (1, -1)
+        )
+        parts.append(script.linear(("==", left), *sides).signed)
+    elif is_long:
         for part, value in islice(_positive_terms(cone), goal[0] != ">="):
             parts.append(part)
             left = combination((1, left), (-1, value))
-        variables = sorted(variables_in(document))
         parts.append(nonnegative(script, variables, left, cone, ideal).signed)
     else:
         for factors, squares in cone:

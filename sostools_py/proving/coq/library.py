@@ -152,8 +152,26 @@ Proof.
   replace (cos p) with (cos (2 * (p / 2))) by (f_equal; lra). rewrite cos_2a_sin; lra.
 Qed.
 
-Lemma circle_facts {s c p q} : s = sin p -> c = cos q -> p = q -> s * s + c * c = 1.
-Proof. intros -> -> ->; apply sin2_cos2. Qed.
+Lemma circle_facts {s c p} : s = sin p -> c = cos p -> s * s + c * c = 1.
+Proof. intros -> ->; apply sin2_cos2. Qed.
+
+Lemma angle_zero : 0 = sin 0 /\ 1 = cos 0.
+Proof. rewrite sin_0, cos_0; auto. Qed.
+
+Lemma angle_opp {s c p} : s = sin p /\ c = cos p -> - s = sin (- p) /\ c = cos (- p).
+Proof. intros [-> ->]; rewrite sin_neg, cos_neg; auto. Qed.
+
+Lemma angle_add {s c p s1 c1 p1} s2 c2 p2 :
+  s = sin p /\ c = cos p -> s1 = sin p1 /\ c1 = cos p1 ->
+  s2 = s * c1 + c * s1 /\ c2 = c * c1 - s * s1 /\ p2 = p + p1 -> s2 = sin p2 /\ c2 = cos p2.
+Proof. intros [-> ->] [-> ->] (-> & -> & ->); rewrite sin_plus, cos_plus; auto. Qed.
+
+Lemma tanh_facts {t p} : t = tanh p -> -1 < t < 1.
+Proof.
+  intros ->; unfold tanh, sinh, cosh. pose proof (exp_pos p). pose proof (exp_pos (- p)).
+  set (t := _ / _). assert (t * (exp p + exp (- p)) = exp p - exp (- p)) by (unfold t; field; lra).
+  split; nra.
+Qed.
 
 Lemma exp_facts {t p} : t = exp p -> 0 < t /\ 1 + p <= t.
 Proof. intros ->; split; [apply exp_pos | apply exp_ineq1_le]. Qed.

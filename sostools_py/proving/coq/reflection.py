@@ -101,10 +101,9 @@ def nonnegative(
         return _list(encoder.polynomial(fact.condition[1]).text for fact in facts)
 
     data, fact = script.fresh("certificate"), Fact((">=", target), script.fresh())
-    script.lemmas[data] = (
-        f"Definition {data} := Cone.Certificate\n  {listed(signs.values())}\n"
-        f"  {listed(zeros.values())}\n  {encoder.polynomial(target).text}\n  {_total(parts or [encoder.square({})]).text}."
-    )
+    fields = [listed(signs.values()), listed(zeros.values()), encoder.polynomial(target).text]
+    fields.append(_total(parts or [encoder.square({})]).text)
+    script.lemmas[data] = "\n  ".join([f"Definition {data} := Cone.Certificate", *fields]) + "."
     with script.block(f"assert ({fact.name} : {printer.fact(fact.condition)}).", fact.name):
         script.do(f"apply (Cone.sound {_list(printer.names[name] for name in variables)} {data}).")
         for facts in (signs, zeros):

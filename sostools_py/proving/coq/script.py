@@ -115,16 +115,16 @@ class Script:
         if not cases:
             self.do(f"destruct (impossible {either.name}).")
             return
-        patterns = [_nested([fact.name for fact in case] or ["_"], " ") for case in cases]
-        self.do(f"generalize {either.name}; intros {_nested(patterns, ' | ')}.")
+        patterns = [nested([fact.name for fact in case] or ["_"], " ") for case in cases]
+        self.do(f"generalize {either.name}; intros {nested(patterns, ' | ')}.")
         for case in cases:
             with self.block():
                 yield case
 
 
-def _nested(patterns: list[str], separator: str) -> str:
+def nested(patterns: list[str], separator: str) -> str:
     first, *rest = patterns
-    return f"[{first}{separator}{_nested(rest, separator)}]" if rest else first
+    return f"[{first}{separator}{nested(rest, separator)}]" if rest else first
 
 
 def linearly(*premises: str) -> str:

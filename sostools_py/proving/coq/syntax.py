@@ -9,8 +9,7 @@ from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
-from sostools_py.certificates.checker import Definition, Monomial, Poly, add, times
-from sostools_py.expressions.printing import integer_text
+from sostools_py.certificates.checker import Definition, Monomial, Poly, add, combination, times
 
 Condition = tuple[str, Any]  # as in the checker
 FORMS = {">=": "0 <= {}", ">": "0 < {}", "==": "{} = 0", "!=": "{} <> 0"}
@@ -70,7 +69,7 @@ class Printer:
         return " ".join([name, *others[:1], text])
 
     def _term(self, monomial: Monomial, size: Fraction) -> str:
-        factors, divisors = [], [f" / {self._number(size.denominator)}"] * (size.denominator > 1)
+        factors, divisors = [], [f" / {numeral(size.denominator)}"] * (size.denominator > 1)
         for name, k in sorted(monomial, key=lambda pair: pair[0] in self.definitions):
             text, own = self.names.get(name, name), self.definitions.get(name)
             if own is not None and own.exponent == -1:
@@ -82,11 +81,8 @@ class Printer:
             elif own is not None and self.expands:
                 text = self.function(own)
             factors.append(text if k == 1 else f"{text} ^ {k}")
-        leading = [self._number(size.numerator)] * (size.numerator != 1 or not factors)
+        leading = [numeral(size.numerator)] * (size.numerator != 1 or not factors)
         return " * ".join(leading + factors) + "".join(divisors)
-
-    def _number(self, n: int) -> str:
-        return integer_text(n) if self.expands else numeral(n)
 
     def polynomial(self, p: Poly) -> str:
         terms = sorted(p.items(), key=_place)
@@ -112,7 +108,7 @@ class Printer:
         if relation == "psd":
             vector = " ".join(f"v'{k}" for k in range(len(p)))
             return f"(forall {vector} : R, 0 <= {self.scaled(quadratic_form(p))})"
-        return FORMS[relation].format(self.scaled(p))
+        return FORMS[relation].format(self.polynomial(combination((integral_scale(p.values()), p))))
 
     def stated(self, one: Condition) -> str:
         """As a person would write it: no negative terms, and a lone number on the right."""
