@@ -110,9 +110,9 @@ def cite(*arguments, **parts):
 
 
 def long_identity(relation=">="):
-    """Large enough to be checked by computation, with numbers of 300 digits."""
-    c = 7**355
-    roots = [(Fraction(k, 11), f"{c + k}*x - {k}*y^2/3 + x*y") for k in range(1, 4)]
+    """Large enough to be checked by computation, with numbers of 60 digits."""
+    c = 7**71
+    roots = [(Fraction(k, 11), f"{c + k}*x - {k}*y^2/3 + x*y") for k in range(1, 12)]
     claim = (
         " + ".join(f"{w}*({q})^2" for w, q in roots) + f" + x*y^2 + 2*x + z*(y - z) {relation} 0"
     )
@@ -186,8 +186,8 @@ def derivations():
 def found_proofs():
     a = sympy.Symbol("a", positive=True)
     proofs = [
-        sos.prove("x^4*y^2 + x^2*y^4 + 1 >= 3*x^2*y^2"),
         sos.prove(a + 1 / a >= 2),
+        sos.prove("sin(2*x) == 2*sin(x)*cos(x)"),
         sos.prove("sqrt(x*y) <= (x + y)/2", ["x >= 0", "y >= 0"]),
         sos.prove("abs(x + y) <= abs(x) + abs(y)"),
         sos.prove("x + y >= 2", ["psd([[x, 1], [1, y]])"]),
@@ -230,7 +230,11 @@ def test_a_tampered_certificate_does_not_compile(tmp_path, is_long):
 
 
 def test_the_theorem_is_the_statement_of_the_user():
-    text = sos.prove("x/y + abs(z) >= sqrt(x) - 9", ["0 <= x <= 1", "1/y > 0"]).to_coq()
+    text = from_steps(
+        "x/y + abs(z) >= sqrt(x) - 9",
+        ["0 <= x <= 1", "1/y > 0"],
+        [step("limit", "u2", span=["0", None]), step("limit", "u3", span=["0", "2"])],
+    )
     assert (
         "Theorem statement : forall x y z : R,\n  x >= 0 ->\n  x <= 1 ->\n  y <> 0 ->\n"
         "  1 / y > 0 ->\n  x / y + Rabs z + 9 >= sqrt x.\n"

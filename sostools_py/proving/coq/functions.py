@@ -1,4 +1,4 @@
-"""What the steps `unfold`, `limit` and `expand` learn of a function, from the equation that defines it."""
+"""What `unfold`, `limit` and `expand` learn of a function, from the equation that defines it."""
 
 from dataclasses import dataclass
 from fractions import Fraction

@@ -5,9 +5,10 @@ from collections.abc import Iterable
 
 from sostools_py.proving.coq.library import ENTRIES
 
-KEYWORDS = """_ as at by cofix dependent discriminated else end exists exists2 fix for forall fun if IF in
-lazymatch let match mod multimatch return then until using where with Axiom CoFixpoint Definition Eval
-Fixpoint Hypothesis Inline Parameter Prop SProp Set Theorem Type Variable"""
+KEYWORDS = """_ as at by cofix dependent discriminated else end exists exists2 fix for forall
+fun if IF in lazymatch let match mod multimatch return then until using where with Axiom
+CoFixpoint Definition Eval Fixpoint Hypothesis Inline Parameter Prop SProp Set Theorem Type
+Variable"""
 # What statements and scripts take from the standard library, which a variable would hide.
 GLOBALS = """R False PI sqrt Rabs Rmax Rmin sin cos exp ln tanh eq_refl conj or_introl or_intror
 ltac nil cons statement"""
