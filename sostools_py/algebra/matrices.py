@@ -63,5 +63,5 @@ def congruent(span: Array, matrix: Array) -> Array:
 def null_space(matrix: Array) -> Array:
     """A basis, as columns."""
     vectors, nullity = fmpz_mat(matrix.tolist()).nullspace()
-    columns = np.array([*map(int, vectors.entries())], dtype=object).reshape(len(matrix), -1)
+    columns = np.array([*map(int, vectors.entries())], dtype=object).reshape(matrix.shape[1], -1)
     return columns[:, :nullity]

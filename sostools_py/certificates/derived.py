@@ -74,7 +74,7 @@ class DerivedCertificate(Composite):
     def __init__(
         self, statement: Lifted, proofs: Sequence[Derivation], check: Callable[[], Theorem]
     ) -> None:
-        self._lifted, self._proofs, self._check = statement, proofs, check
+        self._lifted, self.proofs, self._check = statement, proofs, check
         cited: list[Any] = [cite.certificate for proof in proofs for cite in _citations(proof)]
         self.parts = [part for part in cited if part is not None]
         self.is_exact = all(part is not None and part.is_exact for part in cited)
@@ -123,7 +123,7 @@ class DerivedCertificate(Composite):
             "definitions": definitions,
             "constraints": [*map(encode_condition, self._lifted.given)],
             "claims": [*map(encode_condition, self._lifted.claims)],
-            "proofs": _encoded(self._proofs),
+            "proofs": _encoded(self.proofs),
         }
 
 

@@ -1,47 +1,77 @@
 """Certificates as readable mathematics and as LaTeX."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from sostools_py.algebra.numbers import Number
 from sostools_py.certificates.content import Content
+from sostools_py.certificates.orbits import gathered
 from sostools_py.errors import shortened
-from sostools_py.expressions import Polynomial, printing
+from sostools_py.expressions import Constraint, Polynomial, printing
+from sostools_py.expressions.relations import direction
+from sostools_py.expressions.values import variables_in
 
 SHORT = 40  # squares; a notebook shows a longer certificate by its headline
+MOST_GATHERED = 400  # squares, among which cyclic and symmetric sums are sought
 DIGITS = 6  # of a float, so that a square fits on a line
 
 
 @dataclass(frozen=True)
 class Notation:
-    polynomial: Callable[[Any], str]
-    number: Callable[[Any], str]
-    vector: Callable[[Any], str]
-    brackets: str
-    times: str
+    """An exact identity has fractions only."""
 
+    is_latex: bool
+    digits: int
 
-TEXT = Notation(
-    lambda p: f"{p:.{DIGITS}}",
-    lambda w: printing.number_text(w, DIGITS),
-    lambda array: str(array.tolist()),
-    "({})",
-    "*",
-)
-LATEX = Notation(
-    lambda p: p.to_latex(),
-    printing.number_latex,
-    lambda array: array.to_latex(),
-    r"\left({}\right)",
-    r" \cdot ",
-)
+    @classmethod
+    def of(cls, certificate: Content, is_latex: bool) -> "Notation":
+        return cls(is_latex, printing.FRACTIONS if certificate.is_exact else DIGITS)
+
+    def polynomial(self, p: Polynomial) -> str:
+        if self.is_latex:
+            return printing.to_latex(p.terms, None, None, self.digits)
+        return printing.to_text(p.terms, None, self.digits)
+
+    def number(self, value: Number) -> str:
+        return (printing.number_latex if self.is_latex else printing.number_text)(
+            value, self.digits
+        )
+
+    def array(self, array: Any) -> str:
+        if self.is_latex:
+            return array.to_latex()
+        return (
+            f"[{', '.join(self.array(a) if array.ndim > 1 else self.polynomial(a) for a in array)}]"
+        )
+
+    def brackets(self, text: str) -> str:
+        return rf"\left({text}\right)" if self.is_latex else f"({text})"
+
+    def grouped(self, polynomial: Polynomial) -> str:
+        text = self.polynomial(polynomial)
+        return text if text.isidentifier() or text.isdigit() else self.brackets(text)
+
+    def product(self, parts: list[str], weight: Number = 1) -> str:
+        parts = parts if weight == 1 and parts else [self.number(weight), *parts]
+        return (r" \cdot " if self.is_latex else "*").join(parts)
+
+    def constraint(self, one: Any) -> str:
+        if not isinstance(one, Constraint):
+            return repr(one)
+        is_exact = self.digits == printing.FRACTIONS
+        return (
+            f"{self.polynomial(one.polynomial.to_exact())} {one.relation} 0"
+            if is_exact
+            else repr(one)
+        )
 
 
 def headline(certificate: Content, width: int | None = 60) -> str:
-    statement = certificate.statement
-    region = ", ".join(map(repr, statement.region.constraints()))
-    claim = repr(statement.claim)
+    """In full, it names only the constraints that the identity uses."""
+    statement, shown = certificate.statement, Notation.of(certificate, False).constraint
+    listed = statement.region.constraints() if width else _used(certificate)
+    region, claim = ", ".join(map(shown, listed)), shown(statement.claim)
     if width:
         region, claim = shortened(region, width), shortened(claim, width)
     if statement.claim is None:
@@ -54,47 +84,77 @@ def is_short(certificate: Content) -> bool:
 
 
 def to_text(certificate: Content) -> str:
+    notation, negation = Notation.of(certificate, False), certificate.statement.negation
     accuracy = "exactly" if certificate.is_exact else f"to a relative {certificate.error:.0e}"
-    negation = certificate.statement.negation
-    supposing = "" if negation is None else f"supposing {negation!r} leads to a contradiction: "
-    right = "\n    + ".join(_summands(certificate, TEXT)) or "0"
-    return (
-        f"{headline(certificate, None)},\nbecause {supposing}{accuracy},\n"
-        f"  {_left(certificate, TEXT)}\n    = {right}"
+    supposing = (
+        ""
+        if negation is None
+        else f"supposing {notation.constraint(negation)} leads to a contradiction: "
     )
+    summands = [*_summands(certificate, notation)]
+    right = "\n    + ".join(summands) or "0"
+    if any(text.startswith("sum_") for text in summands):
+        right += f"\n  with sums over {', '.join(_variables(certificate))}"
+    return f"{headline(certificate, None)},\nbecause {supposing}{accuracy},\n  {_left(certificate, notation)}\n    = {right}"
 
 
 def to_latex(certificate: Content) -> str:
-    right = r" \\ &\quad + ".join(_summands(certificate, LATEX)) or "0"
+    notation = Notation.of(certificate, True)
+    right = r" \\ &\quad + ".join(_summands(certificate, notation)) or "0"
     sign = "=" if certificate.is_exact else r"\approx"
-    return rf"\begin{{aligned}} &{_left(certificate, LATEX)} \\ &{sign} {right} \end{{aligned}}"
+    return rf"\begin{{aligned}} &{_left(certificate, notation)} \\ &{sign} {right} \end{{aligned}}"
+
+
+def _used(certificate: Content) -> list[Any]:
+    used = [g for factors, _ in certificate.cone for g in factors]
+    used += [*certificate.statement.monoid, *(h for h, _ in certificate.ideal)]
+    keys = {direction(g)[0] for g in {id(g): g for g in used}.values()}
+    signs = {direction(g) for g in {id(g): g for g in used}.values()}
+    return [
+        c
+        for c in certificate.statement.region.constraints()
+        if not isinstance(c, Constraint)
+        or not certificate.is_exact
+        or direction(c.polynomial) in signs
+        or (c.relation == "==" and direction(c.polynomial)[0] in keys)
+    ]
+
+
+def _variables(certificate: Content) -> tuple[str, ...]:
+    return variables_in(
+        [
+            certificate.target,
+            *(p for fs, own in certificate.cone for p in (*fs, *(q for _, q in own))),
+        ]
+    )
 
 
 def _left(certificate: Content, notation: Notation) -> str:
     if certificate.multiplier == 1:
         return notation.polynomial(certificate.target)
-    factors = (certificate.multiplier, certificate.target)
-    return notation.times.join(_grouped(p, notation) for p in factors)
+    return notation.product([*map(notation.grouped, (certificate.multiplier, certificate.target))])
 
 
 def _summands(certificate: Content, notation: Notation) -> Iterator[str]:
-    def product(weight: Number, parts: list[str]) -> str:
-        return notation.times.join(
-            parts if weight == 1 and parts else [notation.number(weight), *parts]
-        )
-
-    for factors, squares in certificate.cone:
-        for weight, root in squares:
-            square = [] if root == 1 else [_grouped(root, notation) + "^2"]
-            yield product(weight, square + [_grouped(g, notation) for g in factors])
+    terms = [
+        (weight, factors, root) for factors, squares in certificate.cone for weight, root in squares
+    ]
+    is_searched = certificate.is_exact and len(terms) <= MOST_GATHERED
+    for kind, (weight, factors, root) in gathered(
+        terms, _variables(certificate) if is_searched else ()
+    ):
+        square = [] if root == 1 else [notation.grouped(root) + "^2"]
+        text = notation.product([*square, *map(notation.grouped, factors)], weight)
+        if kind:
+            text = (
+                rf"\sum_{{\mathrm{{{kind}}}}} {text}"
+                if notation.is_latex
+                else f"sum_{kind}({text})"
+            )
+        yield text
     for matrix, vectors in certificate.matrix_cone:
         for weight, vector in vectors:
-            q = notation.vector(vector)
-            yield product(weight, [q + "'", notation.vector(matrix), q])
+            q = notation.array(vector)
+            yield notation.product([q + "'", notation.array(matrix), q], weight)
     for h, t in certificate.ideal:
-        yield notation.times.join([_grouped(t, notation), _grouped(h, notation)])
-
-
-def _grouped(polynomial: Polynomial, notation: Notation) -> str:
-    text = notation.polynomial(polynomial)
-    return text if text.isidentifier() or text.isdigit() else notation.brackets.format(text)
+        yield notation.product([notation.grouped(t), notation.grouped(h)])

@@ -68,6 +68,11 @@ class GramCertificate(Certificate):
         ]
 
     @property
+    def sizes(self) -> list[int]:
+        """Of the Gram matrices."""
+        return [len(term.basis) for term in self._identity.terms]
+
+    @property
     def grams(self) -> list[Gram]:
         """The Gram matrices behind `cone`, one per block. They hold Fractions if exact."""
         return [self._gram(term) for term in self._identity.terms if term.matrix is None]

@@ -40,7 +40,7 @@ from sostools_py.status import Status
 
 STRICT_MARGIN = Fraction(1, 10**4)  # of a strict limit's value at the equilibrium
 ROUNDS, STEPS_PER_ROUND = 50, 10  # of enlarging; it has converged after a third as many, as a rule
-GROWTH_SHARE, LEVEL_SHARE = 0.7, 0.85  # of the time that is left; proofs get the rest
+FIRST_SHARE, LEVEL_SHARE = 0.3, 0.85  # of the time that is left, for a level that will grow or not
 
 
 def region_of_attraction(
@@ -123,7 +123,7 @@ class Search:
         self._errors = {v: equilibria.distance(system.rest, v, c) for v, c in anchor.items()}
 
     def run(self, function: Polynomial, degree: int, rounds: int) -> Region:
-        levels = self._levels(function, 0.3 if rounds else LEVEL_SHARE)
+        levels = self._levels(function, FIRST_SHARE if rounds else LEVEL_SHARE)
         if (found := levels.largest()) is None:
             is_late = self._runner.budget.is_spent or levels.is_late
             return Region(
@@ -134,14 +134,18 @@ class Search:
         best = self._region(found)
         if not rounds or found.level == math.inf:
             return best
+        start, steps, budget = function / found.level, STEPS_PER_ROUND * rounds, self._runner.budget
         with suppress(OutOfTime):
-            budget = self._runner.budget.at_most(GROWTH_SHARE * self._runner.budget.remaining)
-            start, steps = function / found.level, STEPS_PER_ROUND * rounds
-            larger = grown(self._system, self._units, start, self._shape, degree, steps, budget)
-            if larger and (new := self._levels(larger[0], LEVEL_SHARE).largest(1.0, larger[1])):
-                region = self._region(new)
-                if region and (not best or self._size(region, new) > self._size(best, found)):
-                    return region
+            for larger, own in grown(
+                self._system, self._units, start, self._shape, degree, steps, budget
+            ):
+                new = self._levels(larger, LEVEL_SHARE).largest(1.0, own)
+                if (
+                    new
+                    and (region := self._region(new))
+                    and (not best or self._size(region, new) > self._size(best, found))
+                ):
+                    best, found = region, new
         return best
 
     def _levels(self, function: Polynomial, share: float) -> Levels:

@@ -26,6 +26,7 @@ from sostools_py.runtime.threads import one_thread
 from sostools_py.sdp.interior.bilinear import Smooth
 from sostools_py.structure.frame import power_of_two
 
+GROWTH_SHARE = 0.6  # of the time that is left; proofs get the rest
 START = 0.5  # of the first level, which leaves the first multipliers room
 ROUGH_ROUNDS, ROUGH_STEPS, ROUGH_GAIN = 6, 40, 1.5  # another follows such a gain in the logarithm
 HIGHER_TERMS = 0.1  # of the first V, beside its lower ones: an interior needs them all
@@ -43,48 +44,65 @@ def grown(
     degree: int,
     steps: int,
     budget: Budget,
-) -> tuple[Polynomial, int] | None:
-    """A V whose level 1 is larger than that of `start`, and the degree of its certificate.
+) -> Iterator[tuple[Polynomial, int]]:
+    """Ever larger V with the level 1, each with the degree of its certificate.
 
-    Cheap rounds on a quadratic V come first, each in the coordinates in which the last is a ball.
+    Cheap rounds come first, each in the coordinates in which the last region is about a ball. What
+    they reach is passed on before a dear round, for which the time may not suffice.
     """
-    with one_thread():
-        for _ in range(ROUGH_ROUNDS if start.degree == 2 else 0):
-            rough = _Round(system, units, start, 2, is_rough=True)
-            better = rough.function(
-                shape, min(steps, ROUGH_STEPS), budget.at_most(budget.remaining / 4)
+
+    def improved(own: int, size: int, rounds: int, gain: float, is_rough: bool = False) -> int:
+        nonlocal start
+        reached = 0
+        for _ in range(rounds):
+            last = _Round(system, units, start, own, size, is_rough)
+            share = GROWTH_SHARE if own == degree and not is_rough else GROWTH_SHARE / 3
+            function = last.function(
+                shape,
+                min(steps, ROUGH_STEPS) if is_rough else steps,
+                budget.at_most(share * budget.remaining),
             )
-            start = start if better is None else better
-            if rough.gain < ROUGH_GAIN:
+            if function is not None:
+                start, reached = function, last.degree
+            if last.gain < gain or not (is_rough or last.is_truncated):
                 break
-        found = None
-        for _ in range(SERIES_ROUNDS):
-            last = _Round(system, units, start, degree, is_rough=False)
-            if (function := last.function(shape, steps, budget)) is None:
-                break
-            start, found = function, (_short(function), last.degree)
-            if not last.is_truncated or last.gain < SERIES_GAIN or budget.is_spent:
-                break
-    return found or ((_short(start), 0) if start.degree == 2 else None)
+        return reached
+
+    size, count = AFFORDABLE if system.is_polynomial else 2 * CHEAP, len(system.states)
+    reached = improved(2, CHEAP // 2, ROUGH_ROUNDS, ROUGH_GAIN, True) if start.degree == 2 else 0
+    if (
+        mono.count_up_to(count, _Round(system, units, start, degree, size, False).degree)
+        > 2 * CHEAP
+    ):
+        if mono.count_up_to(count, degree + 2) <= CHEAP:
+            reached = improved(degree, CHEAP, SERIES_ROUNDS, SERIES_GAIN) or reached
+        if reached:
+            yield _short(start), reached
+            reached = 0
+    if reached := improved(degree, size, SERIES_ROUNDS, SERIES_GAIN) or reached:
+        yield _short(start), reached
 
 
 class _Round:
     """One bilinear program, in coordinates w with z = frame @ w."""
 
     def __init__(
-        self, system: Deviations, units: Array, start: Polynomial, degree: int, is_rough: bool
+        self,
+        system: Deviations,
+        units: Array,
+        start: Polynomial,
+        degree: int,
+        size: int,
+        is_rough: bool,
     ) -> None:
         self._system, self._degree, self.gain, states = system, degree, 0.0, system.states
         rays, count = Rays.fitted(states, units, start), len(states)
         self._extent, self._z = rays.box(start, 1.0), array_of(states)
         self._frame = rays.frame * np.median(rays.exits(1 - start.to_float(), rays.directions))
         self._start, self._rays = self._inward(start), Rays(states, np.eye(count), VOLUME_RAYS)
-        needed, size = (
-            system.degree_of_fall(degree),
-            AFFORDABLE if system.is_polynomial else 2 * CHEAP,
-        )
+        needed = system.degree_of_fall(degree)
         wanted = even(needed) if system.is_polynomial else degree + SERIES_DEGREE
-        wanted = min(wanted, largest_degree(count, CHEAP // 2 if is_rough else size))
+        wanted = min(wanted, largest_degree(count, size))
         # Multipliers of V's own degree do far better, if they are cheap.
         self.degree = max(degree + 2, wanted, min(2 * degree, largest_degree(count, CHEAP)))
         self._order = self.degree // degree if system.is_discrete else self.degree - degree + 1
@@ -106,7 +124,7 @@ class _Round:
             program.add_sos(1 - function - program.product(beta, s) + s * (own / unit))
             objective, name = _logarithm(int(beta.terms.decisions[0]) - 1), "beta"
         start = [(function, self._first()), (beta, START / 2)]
-        with suppress(OutOfTime):
+        with suppress(OutOfTime), one_thread():
             found = iterates(
                 program, start, Options(scaling=False), budget, objective, self._tolerance
             )

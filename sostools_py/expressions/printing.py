@@ -18,6 +18,7 @@ GREEK = re.compile(
     "alpha|beta|[gG]amma|[dD]elta|epsilon|zeta|eta|[tT]heta|iota|kappa|[lL]ambda|mu|nu|[xX]i|"
     "[pP]i|rho|[sS]igma|tau|[pP]hi|chi|[pP]si|[oO]mega"
 )
+FRACTIONS = -1  # in place of a number of digits: no exact number is written as a decimal
 LEADING_ZEROS = 12  # after the point, beyond which an exponent is easier to read
 Powers = list[tuple[str, int]]
 
@@ -40,13 +41,13 @@ def integer_text(value: int) -> str:
 def number_text(value: Number, digits: int | None = None) -> str:
     """Exact numbers as a fraction or, if shorter, a decimal; floats to `digits` digits."""
     if isinstance(value, float):
-        return f"{value:.{digits}g}" if digits else repr(value)
+        return f"{value:.{digits}g}" if digits and digits > 0 else repr(value)
     value = Fraction(value)
     if value.denominator == 1:
         return integer_text(value.numerator)
     text = f"{integer_text(value.numerator)}/{integer_text(value.denominator)}"
     places = value.denominator.bit_length()
-    if pow(10, places, value.denominator):
+    if digits == FRACTIONS or pow(10, places, value.denominator):
         return text
     whole = integer_text(abs(value.numerator) * 10**places // value.denominator)
     places, whole = places - len(whole) + len(whole.rstrip("0")), whole.rstrip("0")
@@ -103,12 +104,14 @@ def to_text(
     return _signed_sum(pieces)
 
 
-def to_latex(terms: Terms, space: DecisionSpace | None, labels: Labels | None = None) -> str:
+def to_latex(
+    terms: Terms, space: DecisionSpace | None, labels: Labels | None = None, digits: int = 6
+) -> str:
     pieces = []
     for value, powers in listed(terms, space):
         own = [((labels or {}).get(name) or Label(name_latex(name)), k) for name, k in powers]
         above, below = _sides([(one, f"^{{{k}}}" * (k > 1)) for one, k in own])
-        top = _product(number_latex(abs(value)), above, " ")
+        top = _product(number_latex(abs(value), digits), above, " ")
         pieces.append((value < 0, rf"\frac{{{top}}}{{{' '.join(below)}}}" if below else top))
     return _signed_sum(pieces)
 

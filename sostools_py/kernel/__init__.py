@@ -8,7 +8,7 @@ statement stands for its shortest decimal. docs/kernel.md explains each rule.
     boxes       combined, enclosed: a box that holds the set
     positivity  lower_bound, holds, sum_of_squares, empty, by_contradiction: signs on a set
     programs    feasible, improving, unbounded, infeasible, not_sum_of_squares
-    points      member, member_near, unbounded_along: points and curves in a set
+    points      member, member_at_root, member_near, unbounded_along: points and curves in a set
     counting    all_solutions, counted, all_minimizers: these are all there are
     uniqueness  only_minimizer: there is exactly one
     contexts    claims_hold, bounded, has_no_point, listed: the same for formulas, step by step

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
+from flint import fmpq_poly
 
 from sostools_py.algebra import calculus, monomials as mono, names, numbers, terms
 from sostools_py.algebra.matrices import nearest_floats
 from sostools_py.algebra.stacks import framed, stacked
-from sostools_py.expressions import Polynomial, PolynomialArray
+from sostools_py.expressions import Constraint, Polynomial, PolynomialArray
 from sostools_py.expressions.relations import direction, eigenvalue_functions, laurent_terms
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.expressions.values import value_at
@@ -37,6 +38,39 @@ def member(region: SemialgebraicSet, point: Point) -> Inhabited:
     exact = {name: Fraction(value) for name, value in point.items()}
     require(contains(region, exact), "the point is not in the set")
     return proved(Inhabited, region=region, centre=exact, radii={})
+
+
+def member_at_root(
+    region: SemialgebraicSet,
+    others: Point,
+    name: str,
+    equation: Polynomial,
+    span: tuple[Fraction, Fraction],
+) -> Inhabited:
+    """The equation changes sign on the span. At its root, each polynomial equals its remainder.
+
+    That must be zero, or keep one sign on all of the span.
+    """
+    centre, radius = (span[0] + span[1]) / 2, abs(span[1] - span[0]) / 2
+
+    def on_span(p: Polynomial) -> fmpq_poly:
+        own = framed(p.to_exact().subs(others).terms, {name: (centre, radius)})
+        require(set(mono.variables_of(own.monomials)) <= {name}, "a coordinate is missing")
+        values = dict(zip(mono.degrees(own.monomials).tolist(), own.values, strict=True))
+        return fmpq_poly([values.get(k, 0) for k in range(own.monomials.shape[1] + 1)])
+
+    require(radius > 0 and name not in others and not region.matrices, "this is no such point")
+    divisor = on_span(equation)
+    require(divisor(-1) * divisor(1) < 0, "the equation does not change sign")
+    for one in region.constraints():
+        assert isinstance(one, Constraint)
+        value, *rest = (on_span(one.polynomial) % divisor).coeffs() or [0]
+        require(not rest or abs(value) > sum(map(abs, rest)), "a sign may change on the span")
+        require(
+            Constraint(Polynomial.constant((value > 0) - (value < 0)), one.relation).is_true,
+            "the point is not in the set",
+        )
+    return proved(Inhabited, region=region, centre={**others, name: centre}, radii={name: radius})
 
 
 def member_near(

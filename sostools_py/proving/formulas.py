@@ -22,7 +22,7 @@ from sostools_py.optimization.lemmas import Prover, around
 from sostools_py.optimization.refinement import Piece, Refinement, level_below
 from sostools_py.optimization.results import Point
 from sostools_py.optimization.stages import further
-from sostools_py.proving.polynomials import infeasibility_proof, polynomial_proof
+from sostools_py.proving.polynomials import Effort, polynomial_proof
 from sostools_py.proving.results import Proof
 from sostools_py.runtime.budget import Budget, OutOfTime, cutoff_at
 from sostools_py.status import Status
@@ -129,7 +129,9 @@ class _Prover(Prover):
         for side in (p, -p):
             with suppress(OutOfTime, TooLargeError):
                 found = polynomial_proof(
-                    side > 0, around(branch, p), self.exact, None, self.solver, self.lemma_budget
+                    side > 0,
+                    around(branch, p),
+                    Effort(self.exact, None, self.solver, self.lemma_budget, True),
                 )
                 if found:
                     branch.take(Cite(found.theorem, found.certificate))
@@ -155,13 +157,14 @@ class _Prover(Prover):
     def _directly(self, branch: Branch, budget: Budget) -> bool:
         if branch.context.is_closed:
             return True
-        goal, options = branch.goal, (self.exact, self.degree, self.solver, budget)
-        if goal.polynomial.degree:
-            found = polynomial_proof(goal, branch.region(), *options)
-        else:
-            found = infeasibility_proof(branch.region(), *options)
+        goal = branch.goal if branch.goal.polynomial.degree else None
+        found = polynomial_proof(
+            goal, branch.region(), Effort(self.exact, self.degree, self.solver, budget)
+        )
         self.blocks = found.blocks
-        if found:
+        if found and isinstance(found.certificate, DerivedCertificate):
+            branch.proof += found.certificate.proofs[0]
+        elif found:
             branch.take(Cite(found.theorem, found.certificate))
         elif found.counterexample is not None:
             self._try_near(found.variables, found.counterexample)

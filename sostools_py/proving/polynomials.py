@@ -1,209 +1,200 @@
-"""Positivstellensatz proofs of polynomial statements, or points that refute them."""
+"""Polynomial statements: the methods in turn, the quickest and most readable first."""
 
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import cache, partial
-from itertools import chain
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice
 from typing import Any
 
-import numpy as np
-
-from sostools_py.arrays import Array
+from sostools_py.certificates.derived import DerivedCertificate
 from sostools_py.errors import TooLargeError
-from sostools_py.expressions import Constraint, Polynomial, convert
-from sostools_py.expressions.identity import Zeros
+from sostools_py.expressions import ONE, Constraint, convert
+from sostools_py.expressions.derivation import Deny
+from sostools_py.expressions.lifting import FALSE, Lifted
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
-from sostools_py.kernel.positivity import by_contradiction
-from sostools_py.kernel.theorem import Empty, Inhabited
-from sostools_py.local.exact_points import rational_zeros
-from sostools_py.optimization.nonnegativity import Finding, certify
+from sostools_py.expressions.values import variables_in
+from sostools_py.kernel.contexts import claims_hold
+from sostools_py.kernel.theorem import Inhabited, Refused
 from sostools_py.optimization.proofs import Proved
-from sostools_py.optimization.refutation import Refutation, refute
 from sostools_py.optimization.results import Point
-from sostools_py.optimization.setting import Setting
-from sostools_py.optimization.stages import Stage, further, ladder
+from sostools_py.optimization.stages import further
 from sostools_py.program.claims import rounding_note
-from sostools_py.program.options import Options
-from sostools_py.proving.positivity import certify_strictly
+from sostools_py.proving import elementary, relevance
+from sostools_py.proving.identities import denied
+from sostools_py.proving.orderings import Plan, by_ordering
+from sostools_py.proving.relaxations import Ladder
 from sostools_py.proving.results import Proof
-from sostools_py.proving.witnesses import point_of, survey
-from sostools_py.runtime.budget import Budget, OutOfTime
+from sostools_py.proving.shortening import shortened, times_square
+from sostools_py.proving.univariate import Line
+from sostools_py.runtime.budget import Budget, OutOfTime, cutoff_at
+from sostools_py.sdp.solve import solver_named
 from sostools_py.status import Status
 
-SECOND_SEARCH_AFTER = 2  # failed relaxations, after which refuting points are sought harder
-THOROUGH_STARTS = 400  # worth their time once the cheap relaxations have failed
+FIRST_PROGRAMS = 4  # linear ones, before refuting points are sought
+FEW_STAGES, SIDE_SHARE = 2, 0.25  # for a try that has a fallback: relaxations, and of the time
+PLAN_SECONDS = (
+    1.5,
+    3e-4,
+)  # that relaxations get before a derivation is taken, and more for each term
+SHORTENING_SECONDS = 2.0
 
-Try = tuple[Stage, Callable[[Budget], Finding | Refutation]]
+
+@dataclass(frozen=True)
+class Effort:
+    """With `is_lemma`, the proof must be one identity, since it will be cited."""
+
+    exact: bool
+    degree: int | None
+    solver: str
+    budget: Budget
+    is_lemma: bool = False
+
+    def at_most(self, seconds: float) -> "Effort":
+        return replace(self, budget=self.budget.at_most(seconds))
+
+    @property
+    def aside(self) -> "Effort":
+        return self.at_most(SIDE_SHARE * further(self.budget).remaining)
 
 
-def polynomial_proof(
-    statement: Constraint,
-    region: SemialgebraicSet,
-    exact: bool,
-    degree: int | None,
-    solver: str,
-    budget: Budget,
-) -> Proof:
-    p, negation = statement.polynomial, statement.negated()
-    direct = Setting.of(region, [p], None, Options(solver), budget)
-    denied = SemialgebraicSet.where([*region.constraints(), negation])
-    contrary = Setting.of(denied, [], direct.reduction.variables, Options(solver), budget)
-
-    def seek(count: int) -> Inhabited | None:
-        is_ordered = statement.relation in (">=", ">")
-        low = survey(direct, p, budget, count).low_points if is_ordered else None
-        return _point(contrary, None if low is None else direct.reduction.extend(low), count)
-
-    zeros = cache(lambda: survey(direct, p, budget).zeros)
-    tries = _interleaved(
-        _direct_tries(direct, statement, degree, exact, zeros),
-        _refutation_tries(contrary, degree, exact, zeros, (statement, region, negation)),
+def polynomial_proof(claim: Constraint | None, region: SemialgebraicSet, effort: Effort) -> Proof:
+    """Without a claim, that the set is empty. A certificate names only the hypotheses that it needs."""
+    solver_named(effort.solver)
+    if effort.degree is not None:
+        convert.as_count(effort.degree, "degree")
+    listed = [*region.polynomials(), *([] if claim is None else [claim.polynomial])]
+    variables = variables_in(map(convert.require_in_range, listed))
+    subject, own = "infeasibility" if claim is None else "the claim", region
+    if claim is not None and (own := relevance.connected(claim, region)) is not region:
+        search = _Search(claim, own, effort)
+        if (found := search.run()) and not isinstance(found, Inhabited):
+            return _proved(found, subject, variables, search.blocks)
+    search = _Search(claim, region, effort)
+    if (found := search.run()) is None:
+        assert search.ladder is not None
+        return search.ladder.failure()
+    if not isinstance(found, Inhabited):
+        return _proved(found, subject, variables, search.blocks)
+    point = Point.of(found, variables)
+    place = (
+        f"at {point} (checked exactly)"
+        if point.is_exact
+        else f"next to {point} (proved in interval arithmetic)"
     )
-    return _search(contrary, tries, seek, exact, "the claim")
-
-
-def infeasibility_proof(
-    region: SemialgebraicSet, exact: bool, degree: int | None, solver: str, budget: Budget
-) -> Proof:
-    setting = Setting.of(region, [], None, Options(solver), budget)
-    search = setting.search()
-
-    @cache
-    def zeros() -> Any:
-        return rational_zeros(search, search.feasible_points(search.random_starts(48, 1.0), budget))
-
-    tries = _refutation_tries(setting, degree, exact, zeros)
-    return _search(setting, tries, partial(_point, setting, None), exact, "infeasibility")
-
-
-def _point(setting: Setting, seeds: Array | None, count: int) -> Inhabited | None:
-    reduction, search = setting.reduction, setting.search()
-    found = search.feasible_points(search.random_starts(count, 2.0), setting.budget)
-    seeds = found if seeds is None else np.concatenate([seeds, found])
-    return point_of(setting, reduction.restrict(seeds), setting.budget)
-
-
-def _highest(degree: int | None) -> int | None:
-    return None if degree is None else convert.as_count(degree, "degree")
-
-
-def _direct_tries(
-    setting: Setting, claim: Constraint, degree: int | None, exact: bool, zeros: Zeros
-) -> Iterator[Try]:
-    """The claim's own polynomial as the target."""
-    p, reduction = claim.polynomial, setting.reduction
-    own_degree = reduction.reduce(p).degree
-    if claim.relation not in (">=", ">") or (degree is not None and degree < own_degree):
-        return
-
-    def attempt(stage: Stage, budget: Budget) -> Finding:
-        if claim.relation == ">":
-            return certify_strictly(setting, p, stage, budget, exact)
-        return certify(setting, p, stage, budget, exact, zeros)
-
-    region = reduction.region.relaxed()
-    for stage in ladder(
-        reduction.reduce(p), region, setting.remaining, setting.is_compact, _highest(degree)
-    ):
-        yield stage, partial(attempt, stage)
-
-
-def _refutation_tries(
-    setting: Setting,
-    degree: int | None,
-    exact: bool,
-    zeros: Zeros,
-    claim: tuple[Constraint, SemialgebraicSet, Constraint] | None = None,
-) -> Iterator[Try]:
-    """Stengle's certificate for the set; with a `claim`, restated as a proof by contradiction."""
-
-    def attempt(stage: Stage, budget: Budget) -> Refutation:
-        found = refute(setting, stage, budget, exact, zeros)
-        if found.proof is None or claim is None:
-            return found
-        theorem, certificate = found.proof.theorem, found.proof.certificate
-        assert isinstance(theorem, Empty)
-        certificate.statement = replace(
-            certificate.statement, claim=claim[0], region=claim[1], negation=claim[2]
-        )
-        return replace(
-            found, proof=Proved(by_contradiction(theorem, claim[1], claim[0]), certificate)
-        )
-
-    region = setting.reduction.region
-    squares = Polynomial.sum(h**2 for h in region.nonzero)
-    for stage in ladder(squares, region.relaxed(), setting.remaining, True, _highest(degree)):
-        yield stage, partial(attempt, stage)
-
-
-def _interleaved(direct: Iterator[Try], indirect: Iterator[Try]) -> list[Try]:
-    """By degree, with proofs by contradiction two degrees behind: they are harder to read."""
-    ranked = chain(((t[0].degree, t) for t in direct), ((t[0].degree + 2.5, t) for t in indirect))
-    return [one for _, one in sorted(ranked, key=lambda pair: pair[0])]
-
-
-def _search(
-    setting: Setting, tries: Any, seek: Callable[[int], Inhabited | None], exact: bool, subject: str
-) -> Proof:
-    budget, variables = setting.budget, setting.reduction.variables
-    result = partial(Proof, variables=variables)
-
-    def refuted(theorem: Inhabited) -> Proof:
-        point = Point.of(theorem, variables)
-        place = (
-            f"at {point} (checked exactly)"
-            if point.is_exact
-            else f"next to {point} (proved by Krawczyk's test)"
-        )
-        message = f"{subject} fails {place}{rounding_note(theorem.region.polynomials())}"
-        return result(status=Status.REFUTED, message=message, theorem=theorem, counterexample=point)
-
-    if (point := seek(32)) is not None:
-        return refuted(point)
-    numerical, blocks, reached, obstacle = None, [], -math.inf, ""
-    likely: Finding | None = None
-    for index, (stage, attempt) in enumerate(tries):
-        budget.progress.stage(str(stage))
-        try:
-            budget.check()
-            found = attempt(budget)
-        except (OutOfTime, TooLargeError) as error:
-            if isinstance(error, TooLargeError) and not index and not stage.sparsity:
-                raise
-            obstacle = f"; {stage} " + (
-                "did not fit in the time" if isinstance(error, OutOfTime) else "is too large"
-            )
-            break
-        blocks, certificate = found.blocks, found.proof and found.proof.certificate
-        if found.proof and certificate and (certificate.is_exact or not exact):
-            kind = "an exact" if certificate.is_exact else "a numerical"
-            return result(
-                status=Status.PROVED,
-                message=f"{subject} follows from {kind} certificate of degree {certificate.degree}",
-                theorem=found.proof.theorem,
-                certificate=certificate,
-                blocks=blocks,
-            )
-        if isinstance(found, Finding) and found.plausible is not None:
-            likely, certificate = likely or found, found.plausible
-        numerical, reached = numerical or certificate, max(reached, stage.degree)
-        if index + 1 == SECOND_SEARCH_AFTER and (point := seek(THOROUGH_STARTS)) is not None:
-            return refuted(point)
-        budget = budget if index else further(budget)
-    if likely is not None and not exact:
-        message = likely.approximation(budget.is_spent)
-        return result(
-            status=Status.APPROXIMATE,
-            message=message,
-            certificate=likely.plausible,
-            blocks=likely.blocks,
-        )
-    outcome = (
-        "a numerical certificate was found, but no exact one"
-        if numerical
-        else "no certificate was found"
+    message = f"{subject} fails {place}{rounding_note(found.region.polynomials())}"
+    return Proof(
+        status=Status.REFUTED,
+        message=message,
+        theorem=found,
+        counterexample=point,
+        variables=variables,
     )
-    extent = f" up to degree {reached}" if reached >= 0 else ""
-    message = f"{outcome}{extent}, and no refuting point{obstacle}. This disproves nothing"
-    return result(status=Status.UNKNOWN, message=message, certificate=numerical, blocks=blocks)
+
+
+def _proved(found: Proved, subject: str, variables: tuple[str, ...], blocks: list[int]) -> Proof:
+    certificate = found.certificate
+    kind = "an exact" if certificate.is_exact else "a numerical"
+    return Proof(
+        status=Status.PROVED,
+        message=f"{subject} follows from {kind} certificate of degree {certificate.degree}",
+        theorem=found.theorem,
+        certificate=certificate,
+        variables=variables,
+        blocks=blocks,
+    )
+
+
+class _Search:
+    def __init__(self, claim: Constraint | None, region: SemialgebraicSet, effort: Effort) -> None:
+        self._claim, self._region, self._effort = claim, region, effort
+        self.ladder: Ladder | None = None
+        self.blocks: list[int] = []
+
+    def run(self, is_aside: bool = False) -> Proved | Inhabited | None:
+        """One that `is_aside` has a fallback, so it stops early and gives one identity."""
+        return next(filter(None, self._outcomes(is_aside)), None)
+
+    def _outcomes(self, is_aside: bool) -> Iterator[Any]:
+        claim, region, effort = self._claim, self._region, self._effort
+        budget, failing, line = effort.budget, denied(claim, region), None
+        if len(failing.variables) == 1 and not failing.matrices:
+            yield (line := Line(failing, failing.variables[0])).point()
+        is_free = effort.solver == "auto"  # another solver was asked for in order to be used
+        programs = (
+            elementary.attempts(claim, region, effort.degree, budget) if is_free else iter(())
+        )
+        if claim is not None and is_free and effort.degree is None:
+            yield self._without_square(claim)
+        yield from islice(programs, FIRST_PROGRAMS)
+        if (
+            claim is not None
+            and not is_aside
+            and (fewer := relevance.likely_enough(claim, region)) is not None
+        ):
+            yield self._aside(claim, fewer)
+        ladder = self.ladder = Ladder(
+            claim, region, effort.exact, effort.degree, effort.solver, budget
+        )
+        yield None if line else ladder.seek()
+        yield from programs
+        if (
+            is_free
+            and not (is_aside or effort.is_lemma)
+            and effort.degree is None
+            and (plan := self._plan(line))
+        ):
+            seconds = min(
+                PLAN_SECONDS[0] + PLAN_SECONDS[1] * plan.size, SIDE_SHARE * budget.remaining
+            )
+            with budget.at_most(seconds).enforced():
+                found = self._climbed(budget.at_most(seconds), FEW_STAGES)
+            yield found
+            yield self._derived(plan)
+        yield self._climbed(budget, FEW_STAGES) if is_aside else self._climbed(budget)
+
+    def _climbed(self, budget: Budget, *most: int) -> Proved | Inhabited | None:
+        assert self.ladder is not None
+        found = None
+        with suppress(OutOfTime):
+            found = self.ladder.climb(budget, *most)
+        self.blocks = self.ladder.blocks
+        if isinstance(found, Proved) and self._effort.exact:
+            with (own := budget.at_most(min(SHORTENING_SECONDS, budget.remaining / 3))).enforced():
+                return shortened(found, own)
+        return found
+
+    def _aside(self, claim: Constraint, region: SemialgebraicSet) -> Proved | None:
+        search = _Search(claim, region, self._effort.aside)
+        with suppress(OutOfTime, TooLargeError):
+            if isinstance(found := search.run(is_aside=True), Proved):
+                self.blocks = search.blocks
+                return found
+        return None
+
+    def _without_square(self, claim: Constraint) -> Proved | None:
+        if (parts := elementary.square_part(claim)) and (
+            found := self._aside(parts[1] >= 0, self._region)
+        ):
+            with suppress(Refused):
+                return times_square(found, claim, parts[0])
+        return None
+
+    def _plan(self, line: Line | None) -> Plan | None:
+        if line is not None:
+            return Plan(0, lambda: [*[Deny()] * (self._claim is not None), *line.contradiction()])
+        return None if self._claim is None else by_ordering(self._claim, self._region)
+
+    def _derived(self, plan: Plan) -> Proved | None:
+        given, claim = (
+            tuple(self._region.constraints()),
+            FALSE if self._claim is None else self._claim,
+        )
+        variables = denied(self._claim, self._region).variables
+        statement = Lifted(variables, {}, given, (claim,), 0 * ONE, given)
+        with suppress(OutOfTime, Refused, RecursionError):
+            proofs = [plan.steps()]
+            theorem = (check := partial(claims_hold, statement, proofs))()
+            with cutoff_at(float("inf")):
+                return Proved(theorem, DerivedCertificate(statement, proofs, check))  # type: ignore[arg-type]
+        return None

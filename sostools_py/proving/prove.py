@@ -12,7 +12,7 @@ from sostools_py.expressions.values import ConstraintLike
 from sostools_py.optimization.results import OUT_OF_TIME
 from sostools_py.program.multipliers import scalarized
 from sostools_py.proving.formulas import formula_proof
-from sostools_py.proving.polynomials import infeasibility_proof, polynomial_proof
+from sostools_py.proving.polynomials import Effort, polynomial_proof
 from sostools_py.proving.results import Proof
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.runtime.threads import one_thread
@@ -53,7 +53,7 @@ def prove(
             convert.as_known(statement.polynomial, "prove")
         )
         return replace(
-            polynomial_proof(statement, region, exact, degree, solver, budget), _task=task
+            polynomial_proof(statement, region, Effort(exact, degree, solver, budget)), _task=task
         )
     return Proof(status=Status.UNKNOWN, message=OUT_OF_TIME)
 
@@ -77,5 +77,7 @@ def prove_infeasible(
             statement = replace(Lifted.of(task, None, "prove_infeasible"), claims=(FALSE,))
             return replace(formula_proof(statement, exact, degree, solver, budget), _task=task)
         region = SemialgebraicSet.where(task.conditions).with_assumptions()
-        return replace(infeasibility_proof(region, exact, degree, solver, budget), _task=task)
+        return replace(
+            polynomial_proof(None, region, Effort(exact, degree, solver, budget)), _task=task
+        )
     return Proof(status=Status.UNKNOWN, message=OUT_OF_TIME)

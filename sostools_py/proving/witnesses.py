@@ -1,6 +1,7 @@
 """Points that refute a claim, and zeros that shape its proof."""
 
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -16,8 +17,10 @@ from sostools_py.local.projection import project
 from sostools_py.local.reduction import Reduction
 from sostools_py.local.search import Search
 from sostools_py.optimization.setting import Setting
+from sostools_py.proving.univariate import Line
 from sostools_py.runtime.budget import Budget
 
+MOST_LINES = 12  # variables
 STARTS = 32  # in one batch they cost little more than one
 MARGINS = (0.1, 1e-3, 1e-6, 1e-9, 1e-12, 0.0)  # by which inequalities are tightened, in the frame
 TRIED_PER_MARGIN = 4  # points that are rounded and checked exactly
@@ -75,6 +78,27 @@ def point_of(setting: Setting, seeds: Array, budget: Budget) -> Inhabited | None
                 return found
             numerical = numerical or _regular(search, ends, budget)
     return numerical
+
+
+def on_a_line(
+    region: SemialgebraicSet, variables: tuple[str, ...], seeds: Array
+) -> Inhabited | None:
+    """Next to the best seed, with one algebraic coordinate: a strict claim may fail only there."""
+    if (
+        region.matrices
+        or not len(seeds)
+        or len(variables) > MOST_LINES
+        or not np.isfinite(seeds[0]).all()
+    ):
+        return None
+    short = {
+        v: Fraction(c).limit_denominator(12)
+        for v, c in zip(variables, seeds[0].tolist(), strict=True)
+    }
+    loose = [v for v, c in zip(variables, seeds[0], strict=True) if abs(short[v] - c) > 1e-3]
+    if len(loose) != 1:
+        return None
+    return Line(region, loose[0], {v: c for v, c in short.items() if v != loose[0]}).point()
 
 
 def _rational(setting: Setting, points: Array) -> Inhabited | None:
