@@ -1,5 +1,6 @@
 """A certificate about formulas: what each new variable stands for, and steps between identities."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -9,6 +10,7 @@ from sostools_py.certificates import checker
 from sostools_py.certificates.certificate import Certificate
 from sostools_py.certificates.codec import encode_condition, encode_number, encode_polynomial
 from sostools_py.certificates.content import ConeTerm, MatrixTerm, Statement
+from sostools_py.certificates.orbits import likeness
 from sostools_py.errors import InputError, shortened
 from sostools_py.expressions import ONE, Constraint, Polynomial, derivation as steps
 from sostools_py.expressions.derivation import Derivation, Step
@@ -57,7 +59,17 @@ class Composite(Certificate):
 
     def __str__(self) -> str:
         named = ", ".join(f"{name} = {text}" for name, text in self.definitions.items())
-        reasons = "\n".join(map(str, self.parts)) or "interval arithmetic shows it"
+        alike: dict[Any, list[Certificate]] = defaultdict(list)
+        for part in self.parts:
+            claim, region = part.statement.claim, part.statement.region
+            is_plain = len(self.parts) > 1 and not (region.matrices or isinstance(part, Composite))
+            alike[likeness(claim, region.constraints()) if is_plain else id(part)].append(part)
+        likewise = "\nand likewise in {} more, with the variables renamed"
+        texts = (
+            str(one) + likewise.format(len(rest)) * bool(rest) for one, *rest in alike.values()
+        )
+        reasons = "\n".join(texts) or "interval arithmetic shows it"
+        reasons = "since, case by case:\n" * (len(self.parts) > 1 and not named) + reasons
         return f"{self.headline},\n" + f"for with {named}:\n" * bool(named) + reasons
 
     def __repr__(self) -> str:

@@ -1,5 +1,6 @@
 """Certificates as readable mathematics and as LaTeX."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -52,6 +53,9 @@ class Notation:
         text = self.polynomial(polynomial)
         return text if text.isidentifier() or text.isdigit() else self.brackets(text)
 
+    def power(self, base: str, k: int) -> str:
+        return base if k == 1 else f"{base}^{{{k}}}" if self.is_latex and k > 9 else f"{base}^{k}"
+
     def product(self, parts: list[str], weight: Number = 1) -> str:
         parts = parts if weight == 1 and parts else [self.number(weight), *parts]
         return (r" \cdot " if self.is_latex else "*").join(parts)
@@ -95,7 +99,8 @@ def to_text(certificate: Content) -> str:
     right = "\n    + ".join(summands) or "0"
     if any(text.startswith("sum_") for text in summands):
         right += f"\n  with sums over {', '.join(_variables(certificate))}"
-    return f"{headline(certificate, None)},\nbecause {supposing}{accuracy},\n  {_left(certificate, notation)}\n    = {right}"
+    left, claim = _left(certificate, notation), headline(certificate, None)
+    return f"{claim},\nbecause {supposing}{accuracy},\n  {left}\n    = {right}"
 
 
 def to_latex(certificate: Content) -> str:
@@ -143,8 +148,11 @@ def _summands(certificate: Content, notation: Notation) -> Iterator[str]:
     for kind, (weight, factors, root) in gathered(
         terms, _variables(certificate) if is_searched else ()
     ):
-        square = [] if root == 1 else [notation.grouped(root) + "^2"]
-        text = notation.product([*square, *map(notation.grouped, factors)], weight)
+        shown = notation.grouped(root)
+        if is_searched and shown.removeprefix("\\left").startswith("(-"):
+            shown = notation.grouped(-root)
+        powers = [(shown, 2)] * (shown != "1") + [*Counter(map(notation.grouped, factors)).items()]
+        text = notation.product([notation.power(*pair) for pair in powers], weight)
         if kind:
             text = (
                 rf"\sum_{{\mathrm{{{kind}}}}} {text}"
@@ -157,4 +165,4 @@ def _summands(certificate: Content, notation: Notation) -> Iterator[str]:
             q = notation.array(vector)
             yield notation.product([q + "'", notation.array(matrix), q], weight)
     for h, t in certificate.ideal:
-        yield notation.product([notation.grouped(t), notation.grouped(h)])
+        yield notation.product([notation.grouped(t)] * bool(t != 1) + [notation.grouped(h)])

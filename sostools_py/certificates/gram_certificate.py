@@ -9,14 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.numbers import Number
+from sostools_py.algebra.terms import Terms, collect
 from sostools_py.arrays import Array
 from sostools_py.certificates.certificate import Certificate
 from sostools_py.certificates.content import ConeTerm, MatrixTerm, Statement
 from sostools_py.certificates.gram_identity import GramIdentity, GramTerm, rank_one_term
+from sostools_py.certificates.squares import Dominant, dominant_squares
 from sostools_py.expressions import Polynomial, PolynomialArray, array_of
 from sostools_py.expressions.builders import monomial_vector
 from sostools_py.kernel.theorem import Refused, Theorem
+
+LONG_FROM = 40  # rows of an exact Gram matrix, from which its LDL' has numbers of many lines
 
 
 class Gram(NamedTuple):
@@ -45,7 +50,7 @@ class GramCertificate(Certificate):
             if term.matrix is None:
                 factors = tuple(map(self._shown, term.factors))
                 entry = merged.setdefault(tuple(map(id, term.factors)), (factors, []))
-                entry[1].extend(self._square(term, w, row) for w, row in term.squares or ())
+                entry[1].extend(self._squares(term))
         return [entry for entry in merged.values() if entry[1]]
 
     @cached_property
@@ -113,6 +118,17 @@ class GramCertificate(Certificate):
     def _outward(self, term: GramTerm, row: Array) -> Polynomial:
         return self._identity.factors.outward(Polynomial.from_monomials(term.basis, row))
 
+    def _squares(self, term: GramTerm) -> list[tuple[Number, Polynomial]]:
+        size, frame, found = len(term.basis), self._identity.factors.frame, None
+        if size >= LONG_FROM and term.gram.dtype == object and not frame.chebyshev:
+            classes = mono.unique(mono.outer(term.basis, term.basis))[1].reshape(size, size)
+            found = dominant_squares(term.gram, term.denominator, classes)
+        if found is None:
+            return [self._square(term, w, row) for w, row in term.squares or ()]
+        squares = [self._square(term, found.unit, row) for row in found.rows]
+        images = [p.terms for p in monomial_vector(term.basis).map(self._identity.factors.outward)]
+        return squares + _binomials(images, found)
+
     def _square(self, term: GramTerm, weight: Number, row: Array) -> tuple[Number, Polynomial]:
         """The square in the user's variables, with coprime integers or largest coefficient 1."""
         root = self._outward(term, row)
@@ -135,3 +151,35 @@ class GramCertificate(Certificate):
             matrix = matrix * np.outer(*[np.array(units, dtype=matrix.dtype)] * 2)
             basis = monomial_vector(term.basis)
         return Gram(tuple(map(self._shown, term.factors)), basis, matrix)
+
+
+def _binomials(images: list[Terms], found: Dominant) -> list[tuple[Number, Polynomial]]:
+    """All at once, since there are thousands: each is told from the others by its tag."""
+    lengths, bottom = (
+        np.array([len(t.values) for t in images]),
+        math.lcm(*(t.denominator for t in images)),
+    )
+    rows = mono.stack([t.monomials for t in images])
+    values = np.concatenate([t.values * (bottom // t.denominator) for t in images])
+    places = found.places.ravel()
+    counts = lengths[places]
+    chosen = np.arange(counts.sum()) + (lengths.cumsum()[places] - counts.cumsum()).repeat(counts)
+    tags = (np.arange(len(places), dtype=np.int32) // 2).repeat(counts)
+    total = collect(Terms(rows[chosen], tags, values[chosen] * found.values.ravel().repeat(counts)))
+    total = total.take(np.argsort(total.decisions, kind="stable"))
+    ends = np.searchsorted(total.decisions, np.arange(len(found.weights) + 1))
+    common = np.gcd.reduceat(abs(total.values), ends[:-1])
+    values, none = (
+        total.values // common.repeat(np.diff(ends)),
+        np.zeros(len(total.values), np.int32),
+    )
+    widths = np.maximum.reduceat(mono.degrees(total.monomials), ends[:-1])
+    return [
+        (
+            weight if size == bottom else weight * Fraction(size, bottom) ** 2,
+            Polynomial(Terms(total.monomials[a:b, :width], none[a:b], values[a:b])),
+        )
+        for weight, size, width, a, b in zip(
+            found.weights, common, widths, ends, ends[1:], strict=False
+        )
+    ]

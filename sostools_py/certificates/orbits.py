@@ -6,6 +6,7 @@ from itertools import permutations
 from typing import Any
 
 from sostools_py.expressions import Polynomial
+from sostools_py.expressions.values import variables_in
 
 MOST_PERMUTED = 5  # variables
 
@@ -39,6 +40,22 @@ def gathered(terms: Sequence[Summand], variables: Sequence[str]) -> Iterator[tup
         yield best[:2]
 
 
+def likeness(claim: Any, constraints: Sequence[Any]) -> Hashable:
+    """What scalar statements share if they differ only by a permutation of their variables."""
+    listed = [c for c in (claim, *constraints) if c is not None]
+    variables = variables_in(c.polynomial for c in listed)
+    tables = [(c is claim, c.relation, _table(c.polynomial, variables)) for c in listed]
+    count = len(variables)
+    return min(
+        tuple(sorted((*kind, _permuted(table, order)) for *kind, table in tables))
+        for order in (permutations(range(count)) if count < MOST_PERMUTED else [range(count)])
+    )
+
+
+def _permuted(table: list[Any], order: Sequence[int]) -> tuple[Any, ...]:
+    return tuple(sorted((tuple(m[k] for k in order), c) for m, c in table))
+
+
 def _table(polynomial: Polynomial, variables: Sequence[str]) -> list[tuple[list[int], Any]]:
     exponents, values = polynomial.to_terms(variables)
     return [*zip(exponents.tolist(), values.tolist(), strict=True)]
@@ -46,7 +63,5 @@ def _table(polynomial: Polynomial, variables: Sequence[str]) -> list[tuple[list[
 
 def _key(tables: list[Any], order: Sequence[int]) -> Hashable:
     """The root counts up to its sign, and the factors up to their order."""
-    root, *factors = (
-        tuple(sorted((tuple(m[k] for k in order), c) for m, c in own)) for own in tables
-    )
+    root, *factors = (_permuted(own, order) for own in tables)
     return min(root, tuple((m, -c) for m, c in root)), tuple(sorted(factors))

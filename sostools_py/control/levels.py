@@ -35,7 +35,7 @@ LARGEST_GRAM = 400  # of a condition whose multiplier is chosen term by term
 TOLERANCES = 1e-3, 1e-2  # of the level, if solves are cheap and if not
 CLOSE_ENOUGH = 0.995  # of the level at which a ray shows V rising; below it, the degree grows
 SERIES_DEGREE, MORE_DEGREES = 6, (0, 2, 4, 6)  # beyond that of V at first, and then beyond that
-ROOM = 1.05  # of the box about the region, beside its estimate
+ROOM, LOOSE = 1.05, 10  # of a box about the region: for a series, and for rounding errors alone
 BACK_OFF = (1.0, 0.998, 0.98, 0.9)  # of a level that a search has left strictly feasible
 
 
@@ -169,16 +169,18 @@ class Levels:
         }
         near = system.expansion(box, degree)
         cases = system.cases(self.function, near, sizes)
-        boxed = states if self._needs_box else [v for v in states if v in near.used]
-        cases += [
-            Case(box[v] ** 2 - Polynomial.variable(v) ** 2) for v in boxed if box[v] < math.inf
-        ]
+        box = {
+            v: r if v in near.used else LOOSE * r if self._needs_box else math.inf
+            for v, r in box.items()
+        }
+        sides = [r**2 - Polynomial.variable(v) ** 2 for v, r in box.items() if r < math.inf]
+        is_dear = mono.count_up_to(len(states), even(self.function.degree) + 2) > AFFORDABLE
+        least = even(self.function.degree) + 2 * (self.function.degree > 2 and not is_dear)
+        cases += map(Case, sides)
         program, handles = Program(), []
         inside = [as_fraction(level) - self.function] if level < math.inf else []
         for case in cases:
-            own = max(
-                even(case.polynomial.degree), even(self.function.degree), degree * case.is_fall
-            )
+            own = max(even(case.polynomial.degree), degree if case.is_fall else least)
             added = self._add(
                 program, case, inside, own if inside or case.guard or case.ranges else None
             )
@@ -189,8 +191,7 @@ class Levels:
         solution = self._runner.proof(
             program, exact, degree > self._first, scaling=scaling, symmetry=False, basis="monomial"
         )
-        known = {v: box[v] if v in boxed else math.inf for v in states}
-        return Level(self.function, level, degree, known, solution, handles) if solution else None
+        return Level(self.function, level, degree, box, solution, handles) if solution else None
 
     def _add(
         self, program: Program, case: Case, inside: list[Polynomial], degree: int | None

@@ -24,15 +24,20 @@ from sostools_py.runtime.budget import Budget
 
 MOST_PERMUTED = 5  # variables, whose permutations are all tried
 REWEIGHTINGS = 2  # each makes the small weights dearer, so that fewer terms remain
-LP_OPTIONS = {"output_flag": False, "presolve": "off", "threads": 1}
-LP_OPTIONS |= {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-8}  # type: ignore[dict-item]
+LP_OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "presolve": "off",
+    "threads": 1,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-8,
+}
 
 Product = tuple[int, ...]  # places among the inequalities, in order
 Sparse = tuple[Array, Array]  # the codes of monomials, and their coefficients
 
 
 class Roots:
-    """Polynomials, each with its square in floats. A monomial's code is its exponents in one number."""
+    """Polynomials, with their squares in floats. A monomial's code has its exponents as digits."""
 
     def __init__(self, codes: Array, values: Array) -> None:
         """Both are (roots, terms); the values are whole numbers, and zeros pad the rows."""
@@ -108,7 +113,7 @@ class Dictionary:
     ) -> Found | None:
         """`multiples` are the codes of the monomials that may multiply an equality.
 
-        With `positive`, the target's scale is free, and some of the roots that it marks must be used.
+        With `positive`, the target's scale is free, and a root that it marks must be used.
         """
         parts, lengths, count = [], [], 0
         for product, roots in blocks:
@@ -213,15 +218,13 @@ class Dictionary:
                     ideal[equal[kind]] += q * share
                     continue
                 product = sorted(image[k] for k in kind)
-                q *= math.prod(
-                    self.inequalities[k] ** (product.count(k) // 2) for k in set(product)
-                )
+                if not self.is_strict(kind):  # a positive term must still be seen to be
+                    q *= math.prod(
+                        self.inequalities[k] ** (product.count(k) // 2) for k in set(product)
+                    )
+                    product = [k for k in sorted(set(product)) if product.count(k) % 2]
                 q, size = primitive(q)
-                key = tuple(k for k in sorted(set(product)) if product.count(k) % 2), str(q)
-                if (
-                    self.is_strict(kind) and own.is_constant()
-                ):  # it must still be seen to be positive
-                    key, q, size = (tuple(product), "1"), self.ring.one, own.leading_coefficient()
+                key = tuple(product), str(q)
                 squares.setdefault(key, [q, 0])[1] += share * size**2
         outward = self.ring.outward
         return Found(

@@ -34,18 +34,26 @@ MOST_DIFFERENCES = 4  # variables, up to which products of their differences are
 def attempts(
     claim: Constraint | None, region: SemialgebraicSet, highest: int | None, budget: Budget
 ) -> Iterator[Proved | None]:
-    """One linear program after another, the likeliest first. No claim means that the set is empty."""
+    """One linear program after another, the likeliest first. Without a claim: the set is empty."""
     ring = Ring(
         variables_in([*region.polynomials(), *([] if claim is None else [claim.polynomial])])
     )
     own = 0 if claim is None else claim.polynomial.degree
     lowest, is_equation = max(own, region.degree, 1), claim is not None and claim.relation == "=="
     top = min(lowest + MORE_DEGREES[is_equation], math.inf if highest is None else highest)
+    top = min(top, lowest + lowest % 2) if claim is None else top  # the least degree is wanted
     if region.matrices or not Dictionary.fits(len(ring.gens), max(lowest, int(top))):
         return
     tries = [
         (d + 1.5, d, False) for d in range(lowest, min(int(top), lowest + MORE_DEGREES[0]) + 1)
     ]
+    if (
+        claim is not None
+        and claim.relation == ">="
+        and region.is_everything
+        and (own <= 2 or len(ring.gens) == 1)
+    ):
+        tries = []  # if it is true, it is a sum of squares
     if claim is not None and claim.relation != "!=":
         last = own if region.is_everything else int(top)
         tries += [
@@ -78,7 +86,9 @@ def finished(
     else:
         known = denied(claim, region)
         marked = ((k, _monoid(term, known)) for k, term in enumerate(found.terms))
-        k, (monoid, size) = next((k, pair) for k, pair in marked if pair)
+        if (first := next(((k, pair) for k, pair in marked if pair), None)) is None:
+            return None
+        k, (monoid, size) = first
         terms, ideal = found.terms[:k] + found.terms[k + 1 :], found.ideal
     terms = [term._replace(weight=term.weight / size) for term in terms]
     ideal = [(h, t / size) for h, t in ideal]
@@ -141,7 +151,7 @@ class _Search:
         return found and finished(found, self._claim, self._region, self._is_direct)
 
     def _blocks(self, degree: int) -> list[tuple[Product, Roots, bool]]:
-        """Products of ever more inequalities, while there is room: first alone, then with squares."""
+        """Products of ever more inequalities, while there is room: alone, then with squares."""
         products, blocks, count = [*self._products(degree)], [], 0
         for product, room in products:
             if not (self._is_form and room):
@@ -163,7 +173,7 @@ class _Search:
     def _products(self, degree: int) -> Iterator[tuple[Product, int]]:
         """Each with the degree that it leaves."""
         degrees = [int(g.total_degree()) for g in self._words.inequalities]
-        level, count = [((), degree)], 0  # type: ignore[var-annotated]
+        level, count = list[tuple[Product, int]]([((), degree)]), 0
         while level and (count := count + len(level)) <= MOST_COLUMNS // 4:
             yield from (one for one in level if self._words.is_first_of_its_kind(one[0]))
             level = [
@@ -226,6 +236,9 @@ class _Search:
             for g, k in combinations(
                 [g for g in self._words.inequalities if g.total_degree() == 1 < len(g)][:6], 2
             )
+        ]
+        listed += [
+            self._own.derivative(k) for k in range(len(gens)) if self._own.total_degree() == 2
         ]
         if len(gens) <= MOST_DIFFERENCES:
             lines = [a - b for a, b in combinations(gens, 2)]

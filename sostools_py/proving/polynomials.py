@@ -31,7 +31,7 @@ from sostools_py.runtime.budget import Budget, OutOfTime, cutoff_at
 from sostools_py.sdp.solve import solver_named
 from sostools_py.status import Status
 
-FIRST_PROGRAMS = 4  # linear ones, before refuting points are sought
+FIRST_PROGRAMS = 5  # linear ones, before refuting points are sought
 FEW_STAGES, SIDE_SHARE = 2, 0.25  # for a try that has a fallback: relaxations, and of the time
 PLAN_SECONDS = (
     1.5,
@@ -59,7 +59,7 @@ class Effort:
 
 
 def polynomial_proof(claim: Constraint | None, region: SemialgebraicSet, effort: Effort) -> Proof:
-    """Without a claim, that the set is empty. A certificate names only the hypotheses that it needs."""
+    """Without a claim, that the set is empty. A certificate may leave hypotheses out."""
     solver_named(effort.solver)
     if effort.degree is not None:
         convert.as_count(effort.degree, "degree")
@@ -101,7 +101,7 @@ def _proved(found: Proved, subject: str, variables: tuple[str, ...], blocks: lis
         theorem=found.theorem,
         certificate=certificate,
         variables=variables,
-        blocks=blocks,
+        blocks=blocks or [1] * sum(len(squares) for _, squares in certificate.cone),
     )
 
 
@@ -122,9 +122,11 @@ class _Search:
             yield (line := Line(failing, failing.variables[0])).point()
         is_free = effort.solver == "auto"  # another solver was asked for in order to be used
         programs = (
-            elementary.attempts(claim, region, effort.degree, budget) if is_free else iter(())
+            elementary.attempts(claim, region, effort.degree, budget)
+            if is_free and effort.exact
+            else iter(())
         )
-        if claim is not None and is_free and effort.degree is None:
+        if claim is not None and is_free and effort.exact and effort.degree is None:
             yield self._without_square(claim)
         yield from islice(programs, FIRST_PROGRAMS)
         if (
@@ -136,7 +138,7 @@ class _Search:
         ladder = self.ladder = Ladder(
             claim, region, effort.exact, effort.degree, effort.solver, budget
         )
-        yield None if line else ladder.seek()
+        yield None if line else ladder.glance()
         yield from programs
         if (
             is_free

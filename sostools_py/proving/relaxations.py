@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.arrays import Array
+from sostools_py.algebra import monomials as mono
 from sostools_py.errors import TooLargeError
 from sostools_py.expressions import Constraint, Polynomial, convert
 from sostools_py.expressions.identity import Zeros
@@ -26,11 +26,12 @@ from sostools_py.program.options import Options
 from sostools_py.proving.identities import denied
 from sostools_py.proving.positivity import certify_strictly
 from sostools_py.proving.results import Proof
-from sostools_py.proving.witnesses import Survey, on_a_line, point_of, survey
+from sostools_py.proving.witnesses import STARTS, Survey, on_a_line, point_of, survey
 from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.status import Status
 
 SECOND_SEARCH_AFTER = 2  # failed relaxations, after which refuting points are sought harder
+CHEAP_ROWS = 250  # of a relaxation that takes less time than seeking a point that does not exist
 THOROUGH_STARTS = 400  # worth their time once the cheap relaxations have failed
 
 Try = tuple[Stage, Callable[[Budget], Finding | Refutation]]
@@ -73,20 +74,28 @@ class Ladder:
         self._numerical: Any = None
         self._survey: Survey | None = None
         self._likely: Finding | None = None
+        self._is_searched = True
         self.blocks: list[int] = []
 
-    def seek(self, count: int = 32) -> Inhabited | None:
-        """A point at which the claim fails, from so many starts."""
-        claim, seeds = self._claim, None
-        if claim is not None and claim.relation in (">=", ">"):
-            self._survey = survey(self._direct, claim.polynomial, self._budget, count)
-            seeds = self._direct.reduction.extend(self._survey.low_points)
-        found = _point(self._contrary, seeds, count)
-        return found or (
-            None
-            if seeds is None
-            else on_a_line(self._contrary.reduction.original, self.variables, seeds)
+    def glance(self) -> Inhabited | None:
+        """A point at which the claim fails. The rest of the search waits for a cheap relaxation."""
+        first = self._tries[0][0].degree if self._tries else 0
+        self._is_searched = (
+            not first or mono.count_up_to(len(self._direct.remaining), first) > CHEAP_ROWS
         )
+        return self._seek(STARTS, self._is_searched)
+
+    def _seek(self, count: int, is_thorough: bool = True) -> Inhabited | None:
+        claim, setting, seeds = self._claim, self._contrary, None
+        reduction, search = setting.reduction, setting.search()
+        found = search.feasible_points(search.random_starts(count, 2.0), self._budget)
+        if claim is not None and claim.relation in (">=", ">"):
+            if self._survey is None or count > STARTS:
+                self._survey = survey(self._direct, claim.polynomial, self._budget, count)
+            seeds = self._direct.reduction.extend(self._survey.low_points)
+            found = np.concatenate([seeds, found])
+        point = point_of(setting, reduction.restrict(found), self._budget, is_thorough)
+        return point or on_a_line(reduction.original, self.variables, found)
 
     def climb(self, budget: Budget, most: float = math.inf) -> Proved | Inhabited | None:
         """Goes on from where it was, until `most` stages are done."""
@@ -113,7 +122,10 @@ class Ladder:
                 self._likely, certificate = self._likely or found, found.plausible
             self._numerical, self._obstacle = self._numerical or certificate, ""
             self._done, self._reached = self._done + 1, max(self._reached, stage.degree)
-            if self._done == SECOND_SEARCH_AFTER and (point := self.seek(THOROUGH_STARTS)):
+            is_due, self._is_searched = not self._is_searched, True
+            if is_due and (point := self._seek(STARTS)):
+                return point
+            if self._done == SECOND_SEARCH_AFTER and (point := self._seek(THOROUGH_STARTS)):
                 return point
             budget = further(budget) if self._done == 1 else budget
         return None
@@ -150,13 +162,6 @@ class Ladder:
         return rational_zeros(
             search, search.feasible_points(search.random_starts(48, 1.0), self._budget)
         )
-
-
-def _point(setting: Setting, seeds: Array | None, count: int) -> Inhabited | None:
-    reduction, search = setting.reduction, setting.search()
-    found = search.feasible_points(search.random_starts(count, 2.0), setting.budget)
-    seeds = found if seeds is None else np.concatenate([seeds, found])
-    return point_of(setting, reduction.restrict(seeds), setting.budget)
 
 
 def _highest(degree: int | None) -> int | None:

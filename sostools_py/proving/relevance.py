@@ -14,7 +14,7 @@ SAMPLES = 1500  # of every size from 1e-2 to 1e3
 
 
 def connected(claim: Constraint, region: SemialgebraicSet) -> SemialgebraicSet:
-    """Those that are tied to the claim by shared variables. The others matter only by being false."""
+    """Those that shared variables tie to the claim. The others matter only by being false."""
     listed = [(c, set(variables_in(polynomials_of([c])))) for c in region.constraints()]
     reached, count = set(claim.polynomial.variables), -1
     while count < (count := len(reached)):
@@ -24,7 +24,7 @@ def connected(claim: Constraint, region: SemialgebraicSet) -> SemialgebraicSet:
 
 
 def likely_enough(claim: Constraint, region: SemialgebraicSet) -> SemialgebraicSet | None:
-    """Few that exclude all samples at which the claim fails, and the linear ones in their variables."""
+    """Few that exclude all samples where the claim fails, and linear ones in their variables."""
     if claim.relation not in (">=", ">") or region.matrices or region.is_everything:
         return None
     variables, random = (

@@ -6,6 +6,7 @@ Its reduced basis, their sums and differences, and roundings of the given roots 
 
 from collections.abc import Iterator
 from contextlib import suppress
+from fractions import Fraction
 from itertools import combinations
 from typing import Any
 
@@ -94,8 +95,10 @@ def times_square(proof: Proved, claim: Any, root: Any) -> Proved | None:
     if not certificate.is_exact or statement.negation is not None or certificate.matrix_cone:
         return None
     terms = [
-        Term(w, factors, q * root) for factors, squares in certificate.cone for w, q in squares
-    ]  # type: ignore[arg-type]
+        Term(Fraction(w), factors, q * root)
+        for factors, squares in certificate.cone
+        for w, q in squares
+    ]
     ideal = [(h, t * root**2) for h, t in certificate.ideal]
     return direct(claim, statement.region, terms, ideal, statement.denominator)
 

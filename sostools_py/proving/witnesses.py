@@ -52,7 +52,9 @@ def survey(setting: Setting, polynomial: Polynomial, budget: Budget, count: int 
     return Survey(np.concatenate([search.escaped, low]), rational_zeros(search, points))
 
 
-def point_of(setting: Setting, seeds: Array, budget: Budget) -> Inhabited | None:
+def point_of(
+    setting: Setting, seeds: Array, budget: Budget, is_thorough: bool = True
+) -> Inhabited | None:
     """A point of the set, strict constraints included: a rational one if possible.
 
     `seeds` are candidates in the remaining variables.
@@ -65,7 +67,7 @@ def point_of(setting: Setting, seeds: Array, budget: Budget) -> Inhabited | None
         [frame.points_inward(seeds[:STARTS], setting.remaining), search.random_starts(STARTS, 1.0)]
     )
     numerical = None
-    for margin in MARGINS:
+    for margin in MARGINS if is_thorough else MARGINS[:1]:
         for weak in dict.fromkeys((margin if region.inequalities or region.matrices else 0.0, 0.0)):
             model = _tightened(region, setting.remaining, weak, margin)
             with np.errstate(all="ignore"):
