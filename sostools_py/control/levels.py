@@ -104,8 +104,10 @@ class Levels:
         """The level is always one that was itself proved. `likely` is tried first, at `degree`."""
         first, best = max(degree, self._first), None
         with suppress(OutOfTime):
+            if likely and 0 < self.ceiling < likely:  # it was found for a shorter series
+                likely = float(short_fraction(0.98 * self.ceiling, 0.99 * self.ceiling))
             for share in BACK_OFF if likely else ():
-                if best := self.proof(share * likely, first):
+                if best := self.proof(float(f"{share * likely:.6g}"), first):
                     break
             if best and not self._is_cheap(first):
                 return best
