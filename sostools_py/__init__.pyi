@@ -1,3 +1,4 @@
+from . import compat as compat, control as control, plot as plot
 from .certificates.certificate import Certificate as Certificate
 from .errors import (
     AmbiguousTruthError as AmbiguousTruthError,

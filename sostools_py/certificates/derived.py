@@ -15,8 +15,11 @@ from sostools_py.errors import InputError, shortened
 from sostools_py.expressions import ONE, Constraint, Polynomial, derivation as steps
 from sostools_py.expressions.derivation import Derivation, Step
 from sostools_py.expressions.lifting import FALSE, Lifted, Multiple
+from sostools_py.expressions.printing import for_notebook
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.theorem import Refused, Theorem
+
+SHOWN_PARTS = 6  # in a notebook
 
 
 class Composite(Certificate):
@@ -77,7 +80,10 @@ class Composite(Certificate):
         return f"<Certificate, {kind}: {shortened(self.headline, 130)}>"
 
     def _repr_latex_(self) -> str | None:
-        return None
+        parts = [part._repr_latex_() for part in self.parts[: SHOWN_PARTS + 1]]
+        if not parts or len(parts) > SHOWN_PARTS or None in parts or self.definitions:
+            return None
+        return for_notebook("case by case", (str(part).strip("$") for part in parts))
 
 
 class DerivedCertificate(Composite):

@@ -1,15 +1,27 @@
 """What the control functions return. The status is `proved` or `unknown`."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from sostools_py.arrays import Array
 from sostools_py.certificates.certificate import Certificate
 from sostools_py.expressions import Polynomial, PolynomialArray
+from sostools_py.expressions.printing import for_notebook, name_latex, number_latex
 from sostools_py.kernel.theorem import Feasible, StableLoops, Theorem
 from sostools_py.program.claims import require_theorem
 from sostools_py.status import Status
+
+LINE = 80  # characters
+
+
+def _latex(value: Any) -> str:
+    if isinstance(value, float):
+        return number_latex(value).replace("inf", r"\infty")
+    return (
+        value.to_float() if isinstance(value, Polynomial) else value.map(Polynomial.to_float)
+    ).to_latex()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -26,7 +38,7 @@ class ControlResult:
     def __bool__(self) -> bool:
         return self.status is Status.PROVED
 
-    def __repr__(self) -> str:
+    def _shown(self) -> Iterator[tuple[str, Any]]:
         names = (
             "V",
             "level",
@@ -39,14 +51,25 @@ class ControlResult:
             "numerators",
             "norms",
         )
+        return ((k, value) for k in names if self and (value := getattr(self, k, None)) is not None)
+
+    def __repr__(self) -> str:
+        """Long exact coefficients are shown rounded."""
         shown = (
-            f"{name} = {value}"
-            for name in names
-            if (value := getattr(self, name, None)) is not None
+            f"{name} = {value.to_float():.7}"
+            if isinstance(value, Polynomial) and len(str(value)) > LINE
+            else f"{name} = {value}"
+            for name, value in self._shown()
         )
-        return "\n".join(
-            [f"{self.status}: {self.message}", *(shown if self.status is Status.PROVED else ())]
-        )
+        return "\n".join([f"{self.status}: {self.message}", *shown])
+
+    def _repr_latex_(self) -> str | None:
+        lines = [
+            f"{name_latex(name)} = {_latex(value)}"
+            for name, value in self._shown()
+            if isinstance(value, Polynomial | PolynomialArray | float)
+        ]
+        return for_notebook(str(self.status), lines) if lines else None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -42,8 +42,8 @@ def assumed(
             if integers:
                 continue
             raise InputError(
-                f"the sympy symbol {name} is declared integer, which only minimize and maximize "
-                "support. Declare it real"
+                f"the sympy symbol {name} is declared integer, which only minimize, maximize and "
+                "prove support. Declare it real"
             )
         sign, relation = RELATIONS[word]
         if relation == ">" and (name, WHOLE) in found:

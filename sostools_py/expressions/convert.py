@@ -30,9 +30,8 @@ from sostools_py.expressions.values import (  # noqa: F401
     formula,
     is_sympy,
     parts_of,
+    symmetric_matrix,
 )
-
-SYMMETRY_TOLERANCE = 1e-12  # floating-point products such as A'PA are symmetric only to rounding
 
 
 def as_known(value: PolynomialLike, caller: str) -> Polynomial:
@@ -54,28 +53,11 @@ def require_in_range(polynomial: Polynomial) -> Polynomial:
 
 
 def psd(matrix: PolynomialLike) -> MatrixConstraint:
-    """The constraint that a symmetric matrix of polynomials is positive semidefinite."""
+    """The constraint that a symmetric matrix of polynomials is positive semidefinite.
+
+    For a `PolynomialArray` M, `M >> 0` says the same, and `A >> B` is psd(A - B).
+    """
     return MatrixConstraint(symmetric_matrix(matrix))
-
-
-def symmetric_matrix(value: PolynomialLike) -> PolynomialArray:
-    matrix = array_of(value).map(as_polynomial)
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
-        raise InputError(f"expected a square matrix, not an array of shape {matrix.shape}")
-    for i, j in zip(*np.triu_indices(len(matrix), 1), strict=True):
-        upper, lower = matrix[i, j], matrix[j, i]
-        if upper is lower or (difference := upper - lower).is_zero:
-            continue
-        size = max(p.largest_coefficient() for p in (upper, matrix[i, i], matrix[j, j]))
-        if difference.is_exact or difference.largest_coefficient() > SYMMETRY_TOLERANCE * size:
-            raise InputError(
-                f"the matrix is not symmetric: entry [{i}, {j}] is "
-                f"{shortened(upper)} and entry [{j}, {i}] is "
-                f"{shortened(lower)}. If you mean its symmetric part, "
-                "pass (M + M.T) / 2"
-            )
-        matrix[i, j] = matrix[j, i] = (upper + lower) / 2
-    return matrix
 
 
 def as_constraints(
@@ -136,3 +118,10 @@ def _flatten(
 def parse_statement(text: str, first_line: int = 1) -> Any:
     """The constraints of a chain such as 0 <= x <= 1, or the expression if it has no relation."""
     return Parser(text, first_line).statement(psd)
+
+
+def either_name(subject_to: Any, constraints: Any) -> Any:
+    """`constraints=` is another name for `subject_to=`."""
+    if constraints is not None and not (isinstance(subject_to, tuple) and not subject_to):
+        raise InputError("subject_to and constraints are two names for one argument; give one")
+    return subject_to if constraints is None else constraints

@@ -1,10 +1,10 @@
 """Polynomials as text that the parser reads back, and as LaTeX."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
-from itertools import groupby
+from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ GREEK = re.compile(
 )
 FRACTIONS = -1  # in place of a number of digits: no exact number is written as a decimal
 LEADING_ZEROS = 12  # after the point, beyond which an exponent is easier to read
+NOTEBOOK_LINES, NOTEBOOK_LENGTH = 50, 8000  # of LaTeX; more would stall the page
 Powers = list[tuple[str, int]]
 
 
@@ -60,6 +61,13 @@ def number_text(value: Number, digits: int | None = None) -> str:
 def number_latex(value: Number, digits: int | None = 6) -> str:
     text = re.sub(r"(\d+)/(\d+)", r"\\frac{\1}{\2}", number_text(value, digits))
     return re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", text)
+
+
+def for_notebook(heading: str, lines: Iterable[str]) -> str | None:
+    """A plain word over lines of LaTeX; None if that is too long, so that the text is shown."""
+    body = r" \\ &".join([rf"\textbf{{{heading}}}", *islice(lines, NOTEBOOK_LINES + 1)])
+    is_short = len(body) <= NOTEBOOK_LENGTH and body.count(r"\\ &") <= NOTEBOOK_LINES
+    return rf"$$\begin{{aligned}} &{body} \end{{aligned}}$$" if is_short else None
 
 
 def name_latex(name: str) -> str:

@@ -72,6 +72,7 @@ COMPARISONS: dict[Any, Callable[[Any, Any], Any]] = {
     np.equal: operator.eq,
     np.not_equal: operator.ne,
 }
+SYMMETRY_TOLERANCE = 1e-12  # floating-point products such as A'PA are symmetric only to rounding
 
 
 def _operator(combine: Callable[[Polynomial, Polynomial], Any]) -> Callable[[Polynomial, Any], Any]:
@@ -374,6 +375,14 @@ class Polynomial:
 
     def __pos__(self) -> Polynomial:
         return self
+
+    def __rshift__(self, other: PolynomialLike) -> Any:
+        raise InputError(
+            ">> and << are for a matrix M, and numpy takes one of its own apart: write sos.psd(M), "
+            "or sos.polynomial(M) >> 0. For one polynomial use >="
+        )
+
+    __lshift__ = __rrshift__ = __rlshift__ = __rshift__
 
     def __xor__(self, other: PolynomialLike) -> Any:
         raise InputError("in Python code a power is written x**2; ^ works only inside text")
@@ -809,8 +818,17 @@ def _chained(atom: Atom, value: Formula, arguments: list[Any], slopes: list[Any]
     return outer[atom.kind]() * slopes[0]
 
 
+ADVICE = {
+    **dict.fromkeys(("det", "slogdet"), "for a cost use sos.log_det, or else M.to_sympy().det()"),
+    **dict.fromkeys(
+        ("eig", "eigh", "eigvals", "eigvalsh"), "bound eigenvalues by M >> t * np.eye(n)"
+    ),
+    "inv": "use a Schur complement, or M.to_sympy().inv()",
+}
+
+
 class PolynomialArray(np.ndarray):
-    """An array of polynomials. Comparisons work entry by entry; `psd` makes a matrix inequality."""
+    """An array of polynomials. Comparisons work entry by entry; `M >> 0` is a matrix inequality."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **options: Any) -> Any:
         return apply_ufunc(ufunc, method, inputs, options)
@@ -818,6 +836,10 @@ class PolynomialArray(np.ndarray):
     def __array_function__(
         self, function: Callable[..., Any], types: Iterable[type], args: Iterable[Any], options: Any
     ) -> Any:
+        if function.__module__ == "numpy.linalg" and function.__name__ in ADVICE:
+            raise NotPolynomialError(
+                f"numpy's {function.__name__} takes numbers only; {ADVICE[function.__name__]}"
+            )
         result = super().__array_function__(function, types, args, options)
         is_plain = type(result) is np.ndarray and result.dtype == object
         return result.view(PolynomialArray) if is_plain else result
@@ -899,7 +921,7 @@ class Constraint:
             f"the inequality {shortened(repr(self))} is a constraint, not a truth value. "
             "Python reads 0 <= x <= 1 as (0 <= x) and (x <= 1), which would lose half of it: "
             'write the two constraints [0 <= x, x <= 1], or the text "0 <= x <= 1". '
-            'For "a or b" write (a) | (b)'
+            'For "a or b" write (a) | (b), and for max and min, sos.maximum and sos.minimum'
         )
 
     def __or__(self, other: Condition) -> Either:
@@ -1143,6 +1165,36 @@ def array_of(entries: PolynomialLike) -> PolynomialArray:
     return spread(as_expression, array)
 
 
+def symmetric_matrix(value: PolynomialLike) -> PolynomialArray:
+    matrix = array_of(value).map(as_polynomial)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise InputError(f"expected a square matrix, not an array of shape {matrix.shape}")
+    for i, j in zip(*np.triu_indices(len(matrix), 1), strict=True):
+        upper, lower = matrix[i, j], matrix[j, i]
+        if upper is lower or (difference := upper - lower).is_zero:
+            continue
+        size = max(p.largest_coefficient() for p in (upper, matrix[i, i], matrix[j, j]))
+        if difference.is_exact or difference.largest_coefficient() > SYMMETRY_TOLERANCE * size:
+            raise InputError(
+                f"the matrix is not symmetric: entry [{i}, {j}] is "
+                f"{shortened(upper)} and entry [{j}, {i}] is "
+                f"{shortened(lower)}. If you mean its symmetric part, "
+                "pass (M + M.T) / 2"
+            )
+        matrix[i, j] = matrix[j, i] = (upper + lower) / 2
+    return matrix
+
+
+def _above(upper: Any, lower: Any) -> MatrixConstraint:
+    """A number other than 0 might mean a multiple of the identity, or every entry."""
+    sides = [as_expression(side) for side in (upper, lower)]
+    if any(not np.ndim(side) and side != 0 for side in sides):
+        raise InputError(
+            ">> and << compare a matrix with 0 or with a matrix, such as c * np.eye(n)"
+        )
+    return MatrixConstraint(symmetric_matrix(sides[0] - sides[1]))
+
+
 def spread(function: Callable[..., Any], *arrays: object) -> Any:
     """Apply a function entry by entry, with broadcasting. Constraints come back as a list."""
     boxed = np.broadcast_arrays(*map(_boxed, arrays))
@@ -1161,6 +1213,8 @@ def apply_ufunc(
     """numpy's arithmetic and the functions of formulas; its others are refused by name."""
     if ufunc in COMPARISONS:
         return spread(lambda a, b: COMPARISONS[ufunc](as_expression(a), b), *inputs)
+    if ufunc in (np.right_shift, np.left_shift) and method == "__call__" and not options:
+        return _above(*inputs[:: 1 if ufunc is np.right_shift else -1])
     if ufunc is np.conjugate:
         return inputs[0]
     if ufunc in FUNCTIONS and method == "__call__" and not options:
@@ -1207,8 +1261,8 @@ def _restore(variables: tuple[str, ...], terms: Terms, *rest: Any) -> Polynomial
 def _not_affine(what: str) -> NotAffineError:
     return NotAffineError(
         f"{what} multiplies decision variables, so it is not affine in them. Fix one factor and "
-        "search over it by bisection, or solve for the two in turn (alternation). For a sum of "
-        "squares of decisions, use sos.sum_squares"
+        "search over it by bisection or alternation, or use sos.BilinearProgram and its product. "
+        "For a sum of squares of decisions, use sos.sum_squares"
     )
 
 

@@ -50,6 +50,7 @@ def minimize(
     order: int | None = None,
     exact: bool = False,
     *,
+    constraints: ConstraintLike | None = None,
     integers: VariablesLike = (),
     gap: float = OPTIMALITY_TOLERANCE,
     executor: Any = None,
@@ -73,6 +74,7 @@ def minimize(
     {x: 1000, y: (99, 101)} of sizes or ranges. `symmetry`, `sparsity`, `basis` and `cone` are as
     for a `Program`; without `order`, sparse relaxations come first.
     """
+    subject_to = convert.either_name(subject_to, constraints)
     with Budget.start(time_limit, verbose) as budget, one_thread(), suppress(OutOfTime):
         if method not in METHODS:
             raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
@@ -92,14 +94,12 @@ def minimize(
         if not (task.has_plain_conditions and _is_one_ratio(task)):
             return formula_minimum(Lifted.of(task, variables, "minimize"), how, budget)
         objective = tuple(convert.as_known(p, "minimize") for p in as_pair(task.objective))
-        constraints = [*map(convert.require_polynomial, task.conditions)]
+        listed = [*map(convert.require_polynomial, task.conditions)]
         region = SemialgebraicSet.where(
-            [*constraints, *assumed(given := [*objective, *constraints], integers=True)]
+            [*listed, *assumed(given := [*objective, *listed], integers=True)]
         )
-        constraints += assumed(given, closed=True, integers=True)
-        return global_minimum(
-            (objective[0], objective[1]), region, variables, how, budget, constraints
-        )
+        listed += assumed(given, closed=True, integers=True)
+        return global_minimum((objective[0], objective[1]), region, variables, how, budget, listed)
     return Optimum(status=Status.UNKNOWN, message=OUT_OF_TIME, points=np.zeros((0, 0)))
 
 
@@ -109,13 +109,17 @@ def maximize(
     variables: VariablesLike | None = None,
     order: int | None = None,
     exact: bool = False,
+    *,
+    constraints: ConstraintLike | None = None,
     **options: Any,
 ) -> Optimum:
     """The global maximum; the arguments are those of `minimize`.
 
     The certificate proves `upper_bound`, and `lower_bound` is the value at the points.
     """
-    task: Any = Task.read(subject_to, f, variables=variables, exact=exact)
+    task: Any = Task.read(
+        convert.either_name(subject_to, constraints), f, variables=variables, exact=exact
+    )
     with negated():
         result = minimize(
             replace(task, objective=-task.objective), (), variables, order, exact, **options

@@ -12,6 +12,7 @@ def relaxation(
     subject_to: ConstraintLike = (),
     order: int | None = None,
     *,
+    constraints: ConstraintLike | None = None,
     sense: str = "minimize",
 ) -> Program:
     """The program whose value is the bound of one `order`, by default the lowest.
@@ -21,7 +22,9 @@ def relaxation(
     if sense not in ("minimize", "maximize"):
         raise InputError(f"sense must be 'minimize' or 'maximize', not {sense!r}")
     objective = convert.as_known(f, "a relaxation")
-    region = SemialgebraicSet.of(subject_to).require_closed("a relaxation")
+    region = SemialgebraicSet.of(convert.either_name(subject_to, constraints)).require_closed(
+        "a relaxation"
+    )
     region = region.with_assumptions(objective, closed=True)
     lowest = max(1, (max(objective.degree, region.degree) + 1) // 2)
     degree = 2 * (lowest if order is None else convert.as_count(order, "order", lowest))

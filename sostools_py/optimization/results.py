@@ -15,7 +15,7 @@ from sostools_py.algebra.numbers import as_fraction
 from sostools_py.arrays import Array
 from sostools_py.certificates.certificate import Certificate
 from sostools_py.expressions import convert
-from sostools_py.expressions.printing import number_text
+from sostools_py.expressions.printing import for_notebook, name_latex, number_latex, number_text
 from sostools_py.kernel.theorem import (
     AllMinimizers,
     AllSolutions,
@@ -69,6 +69,12 @@ class Point(tuple[Any, ...]):
             key = self.variables.index(convert.as_name(key))
         return super().__getitem__(key)
 
+    def to_latex(self) -> str:
+        """The coordinates by name, as LaTeX."""
+        return r",\ ".join(
+            f"{name_latex(name)} = {number_latex(v, 10)}" for name, v in self.items()
+        )
+
     def __getnewargs__(self) -> Any:
         return self.variables, tuple(self)
 
@@ -104,6 +110,15 @@ class Result:
     def __repr__(self) -> str:
         return "\n".join([f"{self.status}: {self.message}", *self._details()])
 
+    def _latex_lines(self) -> list[str]:
+        shown = self.certificate and self.certificate._repr_latex_()
+        return [shown.strip("$")] if shown else []
+
+    def _repr_latex_(self) -> str | None:
+        """Where the message matters most, the text is shown."""
+        lines = self._latex_lines() if self else []
+        return for_notebook(str(self.status), lines) if lines else None
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SystemSolution(Result):
@@ -134,6 +149,12 @@ class SystemSolution(Result):
 
     def __repr__(self) -> str:
         return self.describe()
+
+    def _latex_lines(self) -> list[str]:
+        lines = [
+            Point(self.variables, row).to_latex() for row in self.points[:SHOWN_POINTS].tolist()
+        ]
+        return lines + [r"\dots"] * (len(self.points) > len(lines))
 
 
 @dataclass(frozen=True)
@@ -184,6 +205,13 @@ class Optimum(SystemSolution):
     def multipliers(self) -> list[list[Any]]:
         """Per point, the KKT multiplier of each constraint; NaN where there are none."""
         return self._multipliers()
+
+    def _latex_lines(self) -> list[str]:
+        low, high = (
+            number_latex(float(end), 10).replace("inf", r"\infty")
+            for end in (self.lower_bound, self.upper_bound)
+        )
+        return [rf"{low} \le \text{{optimum}} \le {high}", *super()._latex_lines()]
 
     def _details(self) -> list[str]:
         if self.status in (Status.INFEASIBLE, Status.UNBOUNDED):

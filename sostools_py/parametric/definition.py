@@ -37,9 +37,11 @@ class Definition(ABC):
         residual_parameters: VariablesLike = (),
         order: int | None = None,
         variables: VariablesLike | None = None,
+        *,
+        constraints: ConstraintLike | None = None,
     ) -> None:
         self.residual = None if residual is None else convert.as_known(residual, "Family")
-        self.constraints = as_constraints(subject_to)
+        self.constraints = as_constraints(convert.either_name(subject_to, constraints))
         SemialgebraicSet.where(self.constraints).require_closed("Family")
         self.parameters, self.residual_parameters = (
             convert.as_names(() if p is None else p) for p in (parameters, residual_parameters)

@@ -152,6 +152,9 @@ class ConvexConstraint:
             f"{shortened(self.function)} <= 0 is a constraint, not a truth value"
         )
 
+    def __repr__(self) -> str:
+        return f"{self.function} <= 0"
+
 
 def sum_squares(v: PolynomialLike) -> Any:
     """The sum of the squared entries: convex in the decisions."""

@@ -20,7 +20,7 @@ from sostools_py.algebra.calculus import assign_decisions
 from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.algebra.numbers import rounded_down
 from sostools_py.arrays import Array
-from sostools_py.errors import ForeignDecisionError, InputError, NoSolutionError
+from sostools_py.errors import ForeignDecisionError, InputError, NoSolutionError, shortened
 from sostools_py.expressions import Constraint, Polynomial, convert
 from sostools_py.expressions.builders import monomials
 from sostools_py.expressions.convert import as_constraints
@@ -35,7 +35,7 @@ from sostools_py.program.snapshot import ProgramConstraint
 from sostools_py.program.solution import Solution
 from sostools_py.program.unknowns import resolved, unknown_polynomial
 from sostools_py.program.verdict import Verdict
-from sostools_py.runtime.budget import Budget, OutOfTime, cutoff_at
+from sostools_py.runtime.budget import Budget, OutOfTime, checkpoint, cutoff_at
 from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
 from sostools_py.status import Status
 
@@ -148,6 +148,10 @@ class MomentProblem:
             )
         return best
 
+    def __repr__(self) -> str:
+        names = ", ".join(mu.name for mu in self._measures) or "no measure"
+        return f"<MomentProblem: {shortened(names)}; {len(self._constraints)} constraints>"
+
     def _integral(self, measure: Measure, integrand: Polynomial) -> Polynomial:
         self._integrals.append((measure, integrand.to_exact()))
         return unknown_polynomial(self._space, f"{measure.name}({integrand})", mono.ones())
@@ -181,11 +185,15 @@ class MomentProblem:
             squares = monomials(mu.variables, order) ** 2
             weight = TRACE_WEIGHT * max(1.0, abs(earlier.value))
             targets[mu] += weight * earlier.moments(mu).frame.outward(squares.sum())
+        parts = {mu: [target] for mu, target in targets.items()}
         for constraint in self._constraints:
+            checkpoint()
             multiplier = program.scalar(lower=0 if constraint.relation == ">=" else None)
             constant, integrands = self._split(constraint.polynomial)
             bound -= multiplier * constant
-            targets = {mu: targets[mu] - multiplier * integrands[mu] for mu in targets}
+            for mu, integrand in integrands.items():
+                parts[mu].append(-multiplier * integrand)
+        targets = {mu: Polynomial.sum(own) for mu, own in parts.items()}
         program.maximize(bound)
         handles = {}
         for mu, target in targets.items():

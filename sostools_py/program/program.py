@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from sostools_py.algebra import monomials as mono
@@ -21,6 +22,7 @@ from sostools_py.expressions.builders import Shape, monomial_range
 from sostools_py.expressions.convert import as_constraints
 from sostools_py.expressions.identity import Identity, Sparsity, checked_cone
 from sostools_py.expressions.lifting import polynomials_of
+from sostools_py.expressions.printing import NOTEBOOK_LINES, for_notebook
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.expressions.tasks import Task, pieces_of
 from sostools_py.expressions.values import (
@@ -45,6 +47,8 @@ from sostools_py.runtime.budget import Budget, cutoff_at
 from sostools_py.runtime.threads import one_thread
 from sostools_py.structure.frame import Scaling
 from sostools_py.structure.groups import Symmetry
+
+SHOWN_CONSTRAINTS = 8  # so that a program fits on a screen
 
 
 class Program:
@@ -348,7 +352,24 @@ class Program:
         )
 
     def __repr__(self) -> str:
-        return f"<Program: {self._space.count} decisions, {len(self._constraints)} constraints>"
+        own, goal = self._constraints, self._objective if self._convex is None else self._convex
+        lines = [f"<{type(self).__name__}: {self._space.count} decisions, {len(own)} constraints>"]
+        lines += [f"{self._sense} {shortened(goal)}"] * self._objective.has_decisions
+        more = len(own) - SHOWN_CONSTRAINTS
+        return "\n  ".join(
+            [*lines, *map(repr, own[:SHOWN_CONSTRAINTS]), *[f"and {more} more"] * (more > 0)]
+        )
+
+    def _repr_latex_(self) -> str | None:
+        if self._convex is not None or len(self._objective.terms.values) > NOTEBOOK_LINES:
+            return None
+        goal = [self._objective.to_latex(), r"\textbf{subject to}"] * self._objective.has_decisions
+        lines = chain(goal, (one._latex() for one in self._constraints))
+        return for_notebook(self._sense if goal else "find a solution of", lines)
+
+    @property
+    def _sense(self) -> str:
+        return "minimize" if self._sign > 0 else "maximize"
 
     def _name(self, name: str | None, stem: str) -> str:
         if name is None:

@@ -6,6 +6,7 @@ from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.errors import shortened
 from sostools_py.expressions import Polynomial, PolynomialArray
 from sostools_py.expressions.identity import Identity
+from sostools_py.expressions.printing import NOTEBOOK_LINES
 from sostools_py.program.convex import Convex
 from sostools_py.structure.groups import Group
 
@@ -23,6 +24,15 @@ class ProgramConstraint:
         kind = "is SOS" if self.identity.squares else "== 0"
         where = "" if self.identity.region.is_everything else " on a set"
         return f"<constraint: {shortened(self.identity.target, 60)} {kind}{where}>"
+
+    def _latex(self) -> str:
+        identity = self.identity
+        if len(identity.target.terms.values) > NOTEBOOK_LINES:
+            return rf"\text{{a constraint with {len(identity.target.terms.values)} terms}}"
+        where = r",\ ".join(str(c._repr_latex_()).strip("$") for c in identity.region.constraints())
+        is_plain = identity.target.degree and not where
+        kind = "= 0" if not identity.squares else r"\text{ is SOS}" if is_plain else r"\ge 0"
+        return f"{identity.target.to_latex()} {kind}" + rf" \text{{ where }} {where}" * bool(where)
 
 
 @dataclass(frozen=True, eq=False)

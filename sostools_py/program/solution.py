@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from sostools_py.certificates.gram_certificate import Gram, GramCertificate
 from sostools_py.certificates.rounding.problem import is_coordinate
 from sostools_py.errors import ForeignDecisionError, InputError, NoSolutionError
 from sostools_py.expressions import Constraint, Polynomial, PolynomialArray
+from sostools_py.expressions.printing import for_notebook, name_latex, number_latex
 from sostools_py.expressions.values import Formula, PolynomialLike, as_polynomial, formula
 from sostools_py.kernel.programs import feasible
 from sostools_py.kernel.theorem import Feasible, Infeasible, Unbounded
@@ -140,6 +142,18 @@ class Solution:
     def __repr__(self) -> str:
         value = f", value {float(self.value):.9g}" if self._has_values else ""
         return f"<Solution: {self.status}{value}; {self.message}>"
+
+    def _repr_latex_(self) -> str | None:
+        if self.status is not Status.OPTIMAL:
+            return None
+        value = [
+            rf"\text{{value}} = {number_latex(self.value, 9)}"
+        ] * self._model.objective.has_decisions
+        named = (
+            f"{name_latex(k)} = {as_polynomial(self[p]).to_latex()}"
+            for k, p in self._model.named.items()
+        )
+        return for_notebook(str(self.status), chain(value, named))
 
     def _checked(self) -> Attempt:
         if self._attempt is None or not self._has_values:

@@ -12,6 +12,7 @@ from sostools_py.expressions.values import ConstraintLike
 from sostools_py.optimization.results import OUT_OF_TIME
 from sostools_py.program.multipliers import scalarized
 from sostools_py.proving.formulas import formula_proof
+from sostools_py.proving.integers import whole_proof
 from sostools_py.proving.polynomials import Effort, polynomial_proof
 from sostools_py.proving.results import Proof
 from sostools_py.runtime.budget import Budget, OutOfTime
@@ -44,6 +45,8 @@ def prove(
         if isinstance(task.claims[0], MatrixConstraint):
             others = SemialgebraicSet(tuple(map(Polynomial.variable, task.variables)))
             task = replace(task, claims=[scalarized(task.claims[0], others)[0] >= 0])
+        if (task := task.with_integers((), ())).integers:
+            return replace(whole_proof(task, Effort(exact, degree, solver, budget)), _task=task)
         if not task.has_plain_conditions:
             found = formula_proof(Lifted.of(task, None, "prove"), exact, degree, solver, budget)
             return replace(found, _task=task)

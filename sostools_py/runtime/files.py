@@ -4,8 +4,11 @@ import codecs
 import json
 import os
 import re
+import stat
 import sys
 import uuid
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -88,6 +91,7 @@ def _decode(data: bytes, name: str) -> str:
 
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
+    """A file that is replaced keeps its permissions."""
     data = content.encode() if isinstance(content, str) else content
     target = Path(path)
     temporary = None
@@ -97,10 +101,16 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
             return
         target = target.resolve()
         temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
-        with temporary.open("xb") as file:
+        old = target.stat() if target.exists() else None
+        with open(temporary, "xb", opener=partial(os.open, mode=0o600 if old else 0o666)) as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
+        if old is not None:
+            if hasattr(os, "chown"):
+                with suppress(OSError):  # only root may give a file away
+                    os.chown(temporary, old.st_uid if os.geteuid() == 0 else -1, old.st_gid)
+            temporary.chmod(stat.S_IMODE(old.st_mode))
         temporary.replace(target)
     except OSError as error:
         raise FormatError(f"cannot write {os.fspath(path)}: {error.strerror}") from None
