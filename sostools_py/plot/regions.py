@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from decimal import ROUND_CEILING, Context
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -69,15 +70,9 @@ def region(
     if len(states) > 2:
         step = (len(plane.x) - 1) // (SHADOW_POINTS - 1)
         shadow = _least(function, states, points[::step, ::step], own, sizes)
-        plane.ax.contourf(
-            plane.x[::step, ::step],
-            plane.y[::step, ::step],
-            shadow,
-            [-1, 1],
-            colors=canvas.GREY,
-            alpha=0.25,
-        )
-        plane.ax.fill([], [], color=(canvas.GREY, 0.25), label="projection")
+        grid = plane.x[::step, ::step], plane.y[::step, ::step]
+        plane.ax.contourf(*grid, shadow, [-1, 1], colors=canvas.GREY, alpha=0.35)
+        plane.ax.fill([], [], color=(canvas.GREY, 0.35), label="projection")
     inside = 1 - function.evaluate(points, states)
     plane.fill(
         inside, canvas.BLUE, "slice" if len(states) > 2 else f"proved: V < {result.level:.4g}"
@@ -132,7 +127,10 @@ def history(
             path.t, values, color=canvas.ORANGE, linewidth=0.9, label=None if k else "simulated"
         )
     if result:
-        ax.axhline(result.bound, color=canvas.BLUE, label=f"proved: at most {result.bound:.5g}")
+        shown = Context(5, ROUND_CEILING).create_decimal(str(result.bound))  # still a bound
+        ax.axhline(result.bound, color=canvas.BLUE, label=f"proved: at most {float(shown):g}")
+        ax.set_ymargin(0.08)
+        ax.autoscale_view()
     ax.set(xlabel="time", xlim=(0, time))
     ax.set_ylabel("mean of " * mean + str(phi)[:40], parse_math=False)
     canvas.legend(ax)
