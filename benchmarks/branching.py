@@ -1,6 +1,5 @@
 """Global optimization beside SCIP, each on one thread, with the same gap and time limit."""
 
-import json
 import math
 from argparse import Namespace
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from harness import header, isolated, row, timed
-from models import FAMILIES, Model
+from models import FAMILIES, SUFFIXES, Model, read_model
 
 import sostools_py as sos
 
@@ -74,8 +73,8 @@ def beside_scip(options: Namespace) -> None:
     if options.problems is None:
         models = {f.__name__: f(np.random.default_rng(options.seed)) for f in FAMILIES}
     else:
-        paths = sorted(Path(options.problems).glob("*.json"))
-        models = {path.stem: json.loads(path.read_text()) for path in paths}
+        paths = sorted(p for p in Path(options.problems).iterdir() if p.suffix in SUFFIXES)
+        models = {path.stem: read_model(path) for path in paths}
     header("problem", "variables", "ours", "SCIP", "GB")
     solved = [0, 0]
     for name, model in models.items():

@@ -4,13 +4,38 @@ Each is a dictionary with `variables`, `minimize`, `inequalities` (>= 0), `equal
 `integers`, all as text. Public problems are read in the same form.
 """
 
+import json
 from collections.abc import Callable, Iterable
 from itertools import combinations, product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import sostools_py as sos
+
 Model = dict[str, Any]
+
+
+SUFFIXES = (".json", ".gms", ".txt")
+
+
+def read_model(path: Path) -> Model:
+    """A model in that form as JSON, or any problem file that the package reads."""
+    if path.suffix == ".json" and "minimize" in (data := json.loads(path.read_text())):
+        return data
+    problem = sos.read_problem(path)
+    sides = {
+        relation: [str(c).rsplit(" ", 2)[0] for c in problem.constraints if c.relation == relation]
+        for relation in (">=", "==")
+    }
+    return {
+        "variables": [*problem.variables],
+        "minimize": str(problem.objective if problem.sense == "minimize" else -problem.objective),
+        "inequalities": sides[">="],
+        "equalities": sides["=="],
+        "integers": [*problem.integers],
+    }
 
 
 def _sum(terms: Iterable[str]) -> str:

@@ -72,3 +72,7 @@ def test_claims_about_integers():
     assert sos.prove(n**2 - n >= 0).certificate.verify()
     assert sos.prove(n**2 + 1 >= n).certificate.verify()
     assert dict(sos.prove(n**2 - 5 * n + 5 >= 0).counterexample)["n"] in (2, 3)
+
+
+def test_a_formula_replaces_a_variable():
+    assert (x**2 + y).subs({x: sos.sin(y)})(2) == pytest.approx(np.sin(2) ** 2 + 2)

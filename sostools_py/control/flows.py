@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from decimal import ROUND_CEILING, Context
 from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -157,7 +158,7 @@ class Flow:
         is_held = any(set(premises.variables_of(c)) & set(self.states) for c in self.set)
         return kind(
             status=Status.PROVED,
-            message=claim.format(bound)
+            message=claim.format(Context(7, ROUND_CEILING).create_decimal(repr(bound)))
             + ", while the trajectory stays in the set" * is_held
             + caveat_of(self._modes),
             theorem=solution.theorem,

@@ -236,6 +236,8 @@ class Polynomial:
         """Replace variables by numbers or polynomials, all at once."""
         if not isinstance(replacements, Mapping):
             raise InputError("subs takes a dictionary, as in p.subs({x: 1})")
+        if any(isinstance(value, Formula) for value in replacements.values()):
+            return Formula(self, {}).subs(replacements)
         new = {
             names.index_of(as_name(key)): as_polynomial(value)
             for key, value in replacements.items()
