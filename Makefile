@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark lowest
 
 demo: .venv/package
 	$(BIN)/sostools minimize demos/problem.txt
@@ -19,6 +19,13 @@ lint: .venv/lint
 
 benchmark: .venv/benchmark
 	$(BIN)/python benchmarks/run.py
+
+# A second environment, with the lowest version of each dependency that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv .venv/lowest
+	.venv/lowest/bin/python .ci/lowest.py > .venv/lowest/requirements.txt
+	.venv/lowest/bin/python -m pip install -q -r .venv/lowest/requirements.txt -e . pytest hypothesis
+	.venv/lowest/bin/python -m pytest -q tests/test_smoke.py
 
 .venv/package: pyproject.toml
 	$(PYTHON) -m venv .venv
