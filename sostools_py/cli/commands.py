@@ -1,21 +1,25 @@
 """What each command does. Each returns its exit status."""
 
 import json
+import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import sostools_py as sos
 from sostools_py.errors import FormatError, InputError
-from sostools_py.runtime.files import describe, read_json, read_text
+from sostools_py.runtime.files import describe, read_json, read_text, write_atomically
 from sostools_py.status import Status
+
+if TYPE_CHECKING:
+    from sostools_py.formats.smtlib import Script
 
 
 def _minimize(options: Namespace) -> int:
-    problem = sos.read_problem(options.input)
+    problem = _read(options)
     if not isinstance(problem, sos.Problem):
         return _solve_conic(problem, options)
     if problem.objective is None:
@@ -28,7 +32,7 @@ def _minimize(options: Namespace) -> int:
 
 
 def _solve(options: Namespace) -> int:
-    problem = _polynomial_problem(options)
+    problem = _polynomial(_read(options), options)
     if problem.objective is not None or problem.claim is not None:
         print("sostools: solving the constraints only", file=sys.stderr)
     system = replace(problem, objective=None, claim=None)
@@ -42,12 +46,39 @@ def _decompose(options: Namespace) -> int:
 
 def _prove(options: Namespace) -> int:
     options.exact = True
-    result = _polynomial_problem(options).prove(degree=options.degree, **_shared(options))
-    return _report(result, options)
+    problem, settings = (
+        sos.read_problem(options.input),
+        {"degree": options.degree, **_shared(options)},
+    )
+    if _is_script(problem):
+        return _answer(problem, settings, options)
+    proof = _polynomial(problem, options).prove(**settings)
+    return _report(proof, options) | _save_coq(proof, options.coq)
+
+
+def _answer(script: "Script", settings: dict[str, Any], options: Namespace) -> int:
+    """With several check-sat, each unsat is saved under a name that ends with its number."""
+    for note in script.notes:
+        print(f"sostools: {note}", file=sys.stderr)
+    status, has_proof = 0, False
+    for number, verdict in enumerate(script.verdicts(**settings), start=1):
+        paths = [options.certificate, options.coq]
+        has_proof |= bool(verdict)
+        if len(script) > 1 and (has_proof or number < len(script)):
+            paths = [_numbered(path, number) if path and verdict else None for path in paths]
+        _show(verdict, options)
+        status |= verdict.answer == "unknown"
+        status |= _save_certificate(verdict, paths[0]) | _save_coq(verdict, paths[1])
+    return status
+
+
+def _numbered(path: str, number: int) -> str:
+    stem, suffix = os.path.splitext(path)
+    return f"{stem}_{number}{suffix}"
 
 
 def _sdp(options: Namespace) -> int:
-    problem = sos.read_problem(options.input)
+    problem = _read(options)
     if isinstance(problem, sos.Problem):
         raise InputError(
             f"{describe(options.input)} holds a polynomial problem; use 'sostools minimize'"
@@ -70,7 +101,7 @@ def _solve_conic(problem: "sos.SDP | sos.MomentProblem", options: Namespace) -> 
 
 
 def _convert(options: Namespace) -> int:
-    problem = _polynomial_problem(options)
+    problem = _polynomial(_read(options), options)
     writers = {".dat-s": sos.write_sdpa, ".mat": sos.write_sedumi}
     write = writers.get(Path(options.target).suffix.lower())
     if write is None:
@@ -85,8 +116,20 @@ def _convert(options: Namespace) -> int:
     return 0
 
 
-def _polynomial_problem(options: Namespace) -> Any:
+def _is_script(problem: object) -> bool:
+    from sostools_py.formats.smtlib import Script
+
+    return isinstance(problem, Script)
+
+
+def _read(options: Namespace) -> Any:
     problem = sos.read_problem(options.input)
+    if _is_script(problem):
+        raise InputError(f"{describe(options.input)} is an SMT-LIB script; use 'sostools prove'")
+    return problem
+
+
+def _polynomial(problem: object, options: Namespace) -> "sos.Problem":
     if not isinstance(problem, sos.Problem):
         raise InputError(
             f"{describe(options.input)} holds no polynomial problem; use 'sostools sdp'"
@@ -118,20 +161,36 @@ def _shared(options: Namespace) -> dict[str, Any]:
 
 def _report(result: Any, options: Namespace) -> int:
     """The answer is printed before the certificate is written, so a bad path does not lose it."""
+    _show(result, options)
+    is_open = result.status in (Status.UNKNOWN, Status.APPROXIMATE, Status.BOUND)
+    return _save_certificate(result, options.certificate) | is_open
+
+
+def _show(result: Any, options: Namespace) -> None:
     from sostools_py.cli.output import as_json, as_text
 
-    print(json.dumps(as_json(result), allow_nan=False) if options.json else as_text(result))
-    is_open = result.status in (Status.UNKNOWN, Status.APPROXIMATE, Status.BOUND)
-    if options.certificate is not None:
-        if result.certificate is not None and result.certificate.is_exact:
-            result.certificate.save(options.certificate)
-        else:
-            print(
-                f"sostools: there is no exact certificate to write to {options.certificate}",
-                file=sys.stderr,
-            )
-            is_open = True
-    return int(is_open)
+    text = json.dumps(as_json(result), allow_nan=False) if options.json else as_text(result)
+    print(text, flush=True)
+
+
+def _save_certificate(result: Any, path: str | None) -> int:
+    if path is None:
+        return 0
+    if result.certificate is None or not result.certificate.is_exact:
+        print(f"sostools: there is no exact certificate to write to {path}", file=sys.stderr)
+        return 1
+    result.certificate.save(path)
+    return 0
+
+
+def _save_coq(proof: Any, path: str | None) -> int:
+    if path is None:
+        return 0
+    if proof.status is not Status.PROVED:
+        print(f"sostools: there is no proof to write to {path}", file=sys.stderr)
+        return 1
+    write_atomically(path, proof.to_coq())
+    return 0
 
 
 COMMANDS: dict[str, Callable[[Namespace], int]] = {

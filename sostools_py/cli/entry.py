@@ -75,8 +75,11 @@ def _parser() -> argparse.ArgumentParser:
     solve = command("solve", "find real solutions of a file's constraints")
     solve.add_argument("--all", "--all-solutions", action="store_true", help="look for every one")
     decompose = command("decompose", "write a polynomial as a sum of squares", "POLYNOMIAL")
-    prove = command("prove", "prove a file's claim or, without one, its constraints infeasible")
+    prove = command(
+        "prove", "prove a file's claim or its constraints infeasible, or answer SMT-LIB"
+    )
     prove.add_argument("--degree", type=int, help="the highest degree of certificate to try")
+    prove.add_argument("--coq", metavar="FILE.v", help="save the statement and its proof for Coq")
     for sub in (minimize, solve, decompose, prove):
         sub.add_argument(
             "-o", "--certificate", "--output", metavar="FILE", help="save an exact certificate"

@@ -10,6 +10,7 @@ import numpy as np
 from sostools_py.certificates.certificate import Certificate
 from sostools_py.expressions.printing import number_text
 from sostools_py.formats.semidefinite import SDPSolution
+from sostools_py.formats.smtlib import Verdict
 from sostools_py.optimization.results import Point, Result, SystemSolution
 from sostools_py.proving.results import Decomposition
 
@@ -23,17 +24,17 @@ def as_text(result: Result) -> str:
         return result.describe(most_points=None)
     if isinstance(result, SDPSolution):
         return repr(result)
-    if result.certificate is None:
-        return head
-    text = str(result.certificate)
+    text = "" if result.certificate is None else str(result.certificate)
     shown = text if len(text) <= LONGEST_SHOWN else "the certificate is long: see --json or -o"
-    return f"{head}\n{shown}"
+    if isinstance(result, Verdict):  # as comments, so that all of the output is SMT-LIB
+        return "\n".join([repr(result), *(f"; {line}" for line in shown.splitlines())])
+    return f"{head}\n{shown}" if shown else head
 
 
 def as_json(result: Result) -> dict[str, Any]:
     """The result's fields, without the moments. Infinite and NaN numbers are null."""
     names = [field.name.lstrip("_") for field in dataclasses.fields(result)]
-    skipped = ["moments", "theorem", "is_maximum"] + ["multipliers"] * (
+    skipped = ["moments", "theorem", "is_maximum", "task"] + ["multipliers"] * (
         len(result.variables) > MOST_FOR_MULTIPLIERS
     )
     fields = {name: getattr(result, name) for name in names if name not in skipped}

@@ -8,7 +8,7 @@ from sostools_py.certificates import checker
 from sostools_py.certificates.certificate import Certificate
 from sostools_py.certificates.saved import saved_certificate
 from sostools_py.errors import FormatError, InputError
-from sostools_py.formats import gams, phcpack, poema, sdpa
+from sostools_py.formats import gams, phcpack, poema, sdpa, smtlib
 from sostools_py.formats.problem import Problem
 from sostools_py.formats.sedumi import to_sedumi
 from sostools_py.formats.text import parse_problem, to_text
@@ -22,11 +22,18 @@ from sostools_py.sdp.problem import ConicProblem
 
 
 def read_problem(path: Source) -> Any:
-    """The problem in a text, GAMS, PHCpack, POEMA or SDPA file; "-" is standard input.
+    """The problem in a text, GAMS, PHCpack, POEMA, SDPA or SMT-LIB file.
 
-    It is a `Problem`, or a `MomentProblem` or an `SDP` if the file holds one. Each has `solve()`.
+    Args:
+        path: The file, or "-" for standard input.
+
+    Returns:
+        A `Problem`, or a `MomentProblem`, an `SDP` or an SMT-LIB script if the file holds one.
+        Each has `solve()`.
     """
     text, name = read_text(path), describe(path)
+    if name.lower().endswith((".smt2", ".smt")) or smtlib.HEADER.match(text):
+        return smtlib.parse_smtlib(text)
     if re.match(r"\s*+{", text):
         return poema.parse_poema(text, name)
     if name.lower().endswith(".gms") or gams.SOLVE.search(text):
@@ -41,6 +48,8 @@ def write_problem(problem: Problem, path: Source) -> None:
     if not isinstance(problem, Problem):
         raise InputError(f"write_problem takes a Problem, not a {type(problem).__name__}")
     name = _file_name(path).lower()
+    if name.endswith((".smt2", ".smt")):
+        raise InputError("SMT-LIB is only read; problems are written as text or .json")
     if name.endswith((".gms", ".dat-s", ".mat")):
         raise InputError("problems are written as text or .json; see write_sdpa and write_sedumi")
     write_atomically(

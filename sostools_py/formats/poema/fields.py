@@ -2,10 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from difflib import get_close_matches
 from fractions import Fraction
 from typing import Any
 
 from sostools_py.errors import FormatError
+
+# The fields that bear on the problem. Any other, such as name or doc, is a description.
+MEANINGFUL = (
+    *("type", "nvar", "variables", "vartypes", "npms", "nms", "objective", "constraints"),
+    *("set", "polynomial", "moments", "coeftype", "terms"),
+    *("nlmi", "msizes", "lmi_symat", "lmi_lrmat", "nlsi", "lsi_mat", "lsi_vec", "lsi_op"),
+)
+LIKENESS = 0.85  # from which a name counts as misspelt: "constraint" does, "comments" does not
 
 
 @dataclass(frozen=True)
@@ -25,6 +34,23 @@ class Field:
 
     def has(self, key: str) -> bool:
         return self._of(dict, "an object").get(key) is not None
+
+    def only(self, *keys: str) -> "Field":
+        """This object, whose reader uses `keys`. A misplaced or misspelt field would be lost."""
+        for key in self._of(dict, "an object"):
+            if key in keys or not self.has(key):
+                continue
+            word = key.strip().lower()
+            if word.startswith(("lmi_", "lsi_")) or get_close_matches(
+                word, MEANINGFUL, 1, LIKENESS
+            ):
+                raise self.error(f"{key!r:.30} does not belong here; expected {', '.join(keys)}")
+        return self
+
+    def require_count(self, key: str, count: int, counted: str) -> None:
+        """A count may be left out, but must be right."""
+        if self.get(key, count).number() != count:
+            raise self.get(key).error(f"it differs from the number of {counted}, {count}")
 
     def __iter__(self) -> Iterator["Field"]:
         return (Field(item, f"{self.path}[{k}]") for k, item in enumerate(self._of(list, "a list")))

@@ -23,6 +23,8 @@ MOST_UNNAMED = 100_000  # variables or measures that a file may announce without
 TYPES = dict.fromkeys(("real", "r", "continuous", "float", "float64"), "real")
 TYPES |= dict.fromkeys(("integer", "int", "int32", "int64", "bigint", "z"), "integer")
 TYPES |= dict.fromkeys(("binary", "bin", "bool", "boolean"), "binary")
+COMMON = ("type", "nvar", "variables", "vartypes", "objective", "constraints")
+BLOCKS = ("nlmi", "msizes", "lmi_symat", "lmi_lrmat", "nlsi", "lsi_mat", "lsi_vec", "lsi_op")
 SENSES = {"inf": "minimize", "sup": "maximize"}
 RELATIONS = {"=0": eq, "==0": eq, ">=0": ge, "<=0": le}
 
@@ -36,6 +38,7 @@ def parse_poema(text: str, name: str) -> Problem | MomentProblem | SDP:
         raise top.get("vartypes").error("only a polynomial problem can have integer variables")
     if kind.text().strip().lower() not in readers:
         raise kind.error("expected polynomial, moment or sdp")
+    top.only(*COMMON, *("npms", "nms") * (kind.text().strip().lower() == "moment"))
     result: Any = readers[kind.text().strip().lower()](top)
     return result
 
@@ -50,8 +53,16 @@ def _types(top: Field) -> list[str]:
     return [TYPES[one.text().strip().lower()] for one in listed]
 
 
-def _terms(polynomial: Field) -> Field:
+def _types_of(top: Field, count: int) -> list[str]:
+    types = _types(top) or ["real"]
+    if len(types) not in (1, count):
+        raise top.get("vartypes").error("their number differs from that of the variables")
+    return types * count if len(types) == 1 else types
+
+
+def _terms(entry: Field, key: str) -> Field:
     """A name as the coefficients' type is only a hint, but a whole number p means Z/pZ."""
+    polynomial = entry.only("set", key).get(key).only("coeftype", "terms")
     kind = polynomial.get("coeftype", "")
     if not isinstance(kind.value, str) or kind.value.strip().isdigit():
         raise kind.error("coefficients modulo a number are not supported; they must be real")
@@ -111,15 +122,12 @@ def _entries(top: Field) -> tuple[Field | None, list[Field]]:
 
 def _polynomial_problem(top: Field) -> Problem:
     def polynomial(entry: Field) -> Polynomial:
-        terms = (term.items(1, 3) for term in _terms(entry.get("polynomial")))
+        terms = (term.items(1, 3) for term in _terms(entry, "polynomial"))
         return Polynomial(summed([_term(first, rest, variables) for first, *rest in terms]))
 
     variables, (goal, entries) = _variables(top), _entries(top)
     constraints = [c for one in entries for c in _related(one, polynomial(one), _set(one))]
-    types = _types(top) if set(_types(top)) - {"real"} else ["real"]
-    if len(types) not in (1, len(variables)):
-        raise top.get("vartypes").error("their number differs from that of the variables")
-    kinds = dict(zip(variables, types * len(variables), strict=False))
+    kinds = dict(zip(variables, _types_of(top, len(variables)), strict=True))
     for x in (Polynomial.variable(name) for name, kind in kinds.items() if kind == "binary"):
         constraints += [x >= 0, x <= 1]
     integers = tuple(name for name, kind in kinds.items() if kind != "real")
@@ -132,8 +140,8 @@ def _moment_problem(top: Field) -> MomentProblem:
     def integrands(entry: Field) -> dict[int, Polynomial]:
         """By measure. The constant has the index 0, which some files write as nms + 1."""
         terms = defaultdict(list)
-        for first, index, *rest in (term.items(2, 4) for term in _terms(entry.get("moments"))):
-            terms[index.integer(0, count + 1) % (count + 1)].append(_term(first, rest, variables))
+        for first, index, *rest in (term.items(2, 4) for term in _terms(entry, "moments")):
+            terms[index.integer(0, last) % (count + 1)].append(_term(first, rest, variables))
         if any(term.factors for term in terms.get(0, ())):
             raise entry.error("a term with variables belongs to no measure")
         return {index: Polynomial(summed(own)) for index, own in terms.items()}
@@ -148,7 +156,9 @@ def _moment_problem(top: Field) -> MomentProblem:
     }
     if len(counts) > 1:
         raise top.get("npms").error("it differs from nms")
+    _types_of(top, len(variables))
     count, problem = max(counts, default=1), MomentProblem()
+    last = count + bool(counts)  # without a count, the index 2 may well mean a second measure
     supports: dict[int, list[Any]] = defaultdict(list)
     for entry in entries:
         if not _set(entry).endswith("*"):
@@ -170,10 +180,14 @@ def _sdp(top: Field) -> SDP:
     cost, given = [c.real() for c in top.get("objective")], top.get("constraints")
     if top.get("nvar", len(cost)).number() != len(cost):
         raise top.get("objective").error("its length differs from nvar")
-    listed = given.get("msizes", [])
+    if top.has("variables") and len(_variables(top)) != len(cost):
+        raise top.get("objective").error("its length differs from the number of variables")
+    _types_of(top, len(cost))
+    listed = given.only(*BLOCKS).get("msizes", [])
     sizes = [
         n.integer(1, MAX_BLOCK) for n in (listed if isinstance(listed.value, list) else [listed])
     ]
+    given.require_count("nlmi", len(sizes), "blocks in msizes")
     table = []
     for entry in given.get("lmi_symat", []):
         value, matrix, block, *place = entry.items(5)
@@ -183,6 +197,7 @@ def _sdp(top: Field) -> SDP:
     table = _with_outer_products(table, given.get("lmi_lrmat", []), sizes, len(cost))
     # Scalar rows C x - d form one diagonal block, in which some entries must vanish.
     rhs = [d.real() for d in given.get("lsi_vec", [])]
+    given.require_count("nlsi", len(rhs), "rows in lsi_vec")
     operators = [op.integer(0, 1) for op in given.get("lsi_op", [1] * len(rhs)).items(len(rhs))]
     sizes += [-len(rhs)] * bool(rhs)
     table += [(0, len(sizes), k, k, d) for k, d in enumerate(rhs, start=1)]

@@ -1,0 +1,114 @@
+"""Answering one check-sat. `prove_infeasible` decides: proved is unsat, and refuted is sat."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from sostools_py.errors import TooLargeError
+from sostools_py.expressions import ONE
+from sostools_py.expressions.values import Condition, Either
+from sostools_py.formats.smtlib.cases import Case, as_stated, cases_of, contradictions, joined
+from sostools_py.formats.smtlib.models import Model, Value
+from sostools_py.formats.smtlib.terms import Claim, Term, Terms
+from sostools_py.kernel.theorem import Inhabited
+from sostools_py.proving.prove import prove_infeasible
+from sostools_py.proving.results import Proof
+from sostools_py.runtime.budget import Budget, OutOfTime
+from sostools_py.status import Status
+
+ANSWERS = {Status.PROVED: "unsat", Status.REFUTED: "sat"}
+SHARE_OF_WHOLE = 0.7  # of the time; the rest is for seeking a point in each case by itself
+MOST_SHARES = 8  # a smaller share of the time would be too short for any case
+DISPUTED = (
+    "a model may need a value for a power of 0 or a root of a negative number, on which "
+    "solvers differ"
+)
+
+
+@dataclass(eq=False)
+class Check:
+    """A check-sat, with what is in force there, and the get-value commands after it."""
+
+    line: int
+    assertions: tuple[Claim, ...]
+    symbols: Mapping[str, Term]  # the declared ones, as they were written
+    queries: list[dict[str, Term]] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Verdict(Proof):
+    """The answer to a check-sat, as a proof that its assertions are infeasible.
+
+    Attributes:
+        answer: "unsat" if the status is proved, "sat" if it is refuted, and else "unknown".
+        line: Where the check-sat stands.
+        model: After sat, each declared symbol's value. A float is next to the true value.
+        responses: After sat, the model and the answers to get-value, in SMT-LIB's syntax.
+    """
+
+    answer: str = "unknown"
+    line: int = 0
+    model: dict[str, Value | None] | None = None
+    responses: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return "\n".join([self.answer, *(self.responses or [f"; {self.message}"])])
+
+
+def answered(check: Check, terms: Terms, budget: Budget, options: Mapping[str, Any]) -> Verdict:
+    def attempt(conditions: Sequence[Condition], share: float) -> Proof:
+        limit = max(0.0, share * budget.remaining) if budget.is_limited else None
+        return prove_infeasible([*conditions] or [ONE >= 0], time_limit=limit, **options)
+
+    try:
+        with budget.enforced():
+            cases, whole = cases_of(terms, check.assertions), as_stated(terms, check.assertions)
+            if whole is None and cases:
+                whole = joined([case.constraints for case in cases])
+            elif whole is None:
+                whole = contradictions(terms, check.assertions)
+    except TooLargeError as error:
+        raise TooLargeError(f"line {check.line}: {error}") from None
+    except OutOfTime:
+        message = "the time ran out while the cases were listed"
+        return Verdict(status=Status.UNKNOWN, message=message, line=check.line)
+    proof, model = _decided(whole, cases, attempt, budget)
+    own = {one.name: getattr(proof, one.name) for one in fields(proof) if one.init}
+    if model is not None:
+        own["model"] = {name.strip("|"): model.value(t) for name, t in check.symbols.items()}
+        own["responses"] = (model.text(check.symbols), *map(model.values_text, check.queries))
+    return Verdict(**own, answer=ANSWERS.get(proof.status, "unknown"), line=check.line)
+
+
+def _decided(
+    whole: Sequence[Condition],
+    cases: list[Case],
+    attempt: Callable[[Sequence[Condition], float], Proof],
+    budget: Budget,
+) -> tuple[Proof, Model | None]:
+    """All the cases at once, for one certificate. Failing that, each may still have a point."""
+    usable = [case for case in cases if not case.is_disputed]
+    is_single = not any(isinstance(one, Either) for one in whole)
+    proof = attempt(whole, 1.0 if is_single else SHARE_OF_WHOLE)
+    if proof.status is Status.PROVED or (is_single and proof.status is not Status.REFUTED):
+        return proof, None
+    if isinstance(proof.theorem, Inhabited):
+        models = [Model(case, proof.theorem) for case in usable]
+        for model in models:
+            if model.is_evident(whole):
+                return proof, model
+        usable = [model.case for model in sorted(models, key=Model.violation)]
+        proof = _unknown(
+            DISPUTED if len(usable) < len(cases) else "the point found could not be put in a case"
+        )
+    for k, case in enumerate(usable):
+        if budget.is_spent:
+            break
+        found = attempt(case.constraints, 1 / min(len(usable) - k, MOST_SHARES))
+        if isinstance(found.theorem, Inhabited):
+            return found, Model(case, found.theorem)
+    return proof, None
+
+
+def _unknown(reason: str) -> Proof:
+    return Proof(status=Status.UNKNOWN, message=reason)
