@@ -2,6 +2,7 @@
 
     python benchmarks/run.py [SECTION ...] [--seed N] [--handbook FOLDER] [--sdplib FOLDER]
                              [--problems FOLDER] [--limit SECONDS] [--gap GAP]
+                             [--statements FILE]
 
 The peers are Debian's coinor-csdp, sdpa and libopenblas0-pthread, and the `benchmark` extra. One
 that is missing gives empty cells. Nothing else should run meanwhile.
@@ -14,6 +15,7 @@ import branching
 import dense
 import instances
 import programs
+import provers
 import structured
 
 import sostools_py as sos
@@ -32,6 +34,7 @@ SECTIONS = {
     "chains": structured.chains,
     "branching": branching.beside_scip,
     "poses": instances.poses,
+    "provers": provers.side_by_side,
 }
 
 
@@ -45,8 +48,11 @@ def main() -> None:
     )
     parser.add_argument("--handbook", help="a folder of the Handbook's problems as JSON")
     parser.add_argument("--sdplib", help="a folder of SDPLIB's .dat-s files")
-    parser.add_argument("--problems", help="a folder of models as JSON, for branching")
-    parser.add_argument("--limit", type=float, default=60, help="seconds, for branching")
+    parser.add_argument("--problems", help="a folder of GAMS, text or JSON models, for branching")
+    parser.add_argument(
+        "--limit", type=float, default=60, help="seconds, for branching and provers"
+    )
+    parser.add_argument("--statements", help="a JSON-lines file of statements, for provers")
     parser.add_argument("--gap", type=float, default=1e-6, help="relative, for branching")
     parser.add_argument("--patience", type=float, default=120, help="seconds allowed to a peer")
     parser.add_argument("--sizes", type=int, nargs="*", default=[30], help="variables, for large")
