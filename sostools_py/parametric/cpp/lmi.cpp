@@ -4,6 +4,7 @@
 #include <cstdlib>
 #include <deque>
 #include <optional>
+#include <random>
 
 extern "C" {
 #include <csdp/declarations.h>
@@ -77,10 +78,12 @@ struct Block {
 
   explicit Block(const Sparse& matrix)
       : entries(matrix.pruned(1.0, 1e-14)), full_size(std::lround(std::sqrt(matrix.rows()))) {
-    std::srand(0);
+    std::mt19937 random(0);  // Eigen's Random would draw from the caller's std::rand
     MatrixXd samples(2 * full_size, full_size);
     for (int k = 0; k < 2; ++k) {
-      const VectorXd flat = entries * VectorXd::Random(entries.cols());
+      VectorXd z(entries.cols());
+      for (int j = 0; j < z.size(); ++j) z[j] = 2.0 * random() / random.max() - 1;
+      const VectorXd flat = entries * z;
       samples.middleRows(k * full_size, full_size) = flat.reshaped(full_size, full_size);
     }
     Eigen::ColPivHouseholderQR<MatrixXd> qr(samples);
