@@ -62,7 +62,7 @@ def build_model(
     parts, equations, objective = build(problem, model, matrix, pieces)
     if has_descent:
         descent = picos.RealVariable("descent")
-        model.add_constraint(descent >= 0)
+        model.add_constraint(_nonnegative(descent))
         objective -= descent
     minimizes = (side == "gram") == (factor > 0)
     model.set_objective("min" if minimizes else "max", factor * (objective + problem.offset))
@@ -76,7 +76,7 @@ def _gram_side(
     for index, (entries, size) in enumerate(pieces):
         if size == 1:
             variable = picos.RealVariable("nonnegative", len(entries))
-            model.add_constraint(variable >= 0)
+            model.add_constraint(_nonnegative(variable))
         else:
             variable = picos.SymmetricVariable(f"gram{index}", size)
             model.add_constraint(variable >> 0)
@@ -108,11 +108,16 @@ def constant_model(value: float, is_feasible: bool, descent: float) -> Any:
     It is unbounded if `descent`, the sign of the improving direction, is nonzero.
     """
     model, variable = picos.Problem(), picos.RealVariable("slack")
-    model.add_constraint(variable >= 0)
+    model.add_constraint(_nonnegative(variable))
     if not is_feasible:
         model.add_constraint(variable <= -1)
     model.set_objective("max" if descent > 0 else "min", value + (descent or 1) * variable)
     return model
+
+
+def _nonnegative(variable: Any) -> Any:
+    """Doubled, since PICOS 2.6 loses a bare `variable >= 0` on its way back from QICS."""
+    return 2 * variable >= 0
 
 
 def _constant(values: Array | Sparse) -> Any:

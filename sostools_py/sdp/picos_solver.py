@@ -9,12 +9,15 @@ import pickle
 import subprocess
 import sys
 import warnings
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import picos
 
+from sostools_py.arrays import Array
 from sostools_py.errors import SolverError
-from sostools_py.runtime.budget import Budget
+from sostools_py.runtime.budget import Budget, OutOfTime
 from sostools_py.sdp.picos_model import build_model, cheaper_side
 from sostools_py.sdp.problem import Accuracy, ConicProblem, ConicSolution, Outcome
 
@@ -22,7 +25,10 @@ IN_PROCESS_WORK = 3e7  # rows^2 * entries up to which a solve ends sooner than a
 MOSEK_ADVICE = "Install it with `pip install mosek`; it also needs a licence from mosek.com"
 # CVXOPT has no memory of earlier iterates: asked for more than it can reach, it may break down.
 TOLERANCES = (1e-9, 1e-7, 1e-6)
-CVXOPT_OPTIONS = {"cvxopt_kktsolver": "qr", "max_iterations": 50}  # QR is the most accurate
+OWN_OPTIONS: dict[str, dict[str, Any]] = {
+    "cvxopt": {"cvxopt_kktsolver": "qr", "max_iterations": 50},  # QR is the most accurate
+    "qics": {"max_iterations": 100},  # its own default, which PICOS would raise to a million
+}
 
 
 def require_solver(name: str) -> None:
@@ -32,7 +38,11 @@ def require_solver(name: str) -> None:
             f"unknown solver {name!r}: choose 'auto', 'interior', 'splitting' or a PICOS solver "
             f"({', '.join(sorted(known))})"
         )
-    if not known[name].available():
+    try:
+        is_available = known[name].available()
+    except Exception as error:  # an installed package may fail as it loads
+        raise SolverError(f"the solver {name!r} does not load: {_text(error)}") from None
+    if not is_available:
         advice = MOSEK_ADVICE if name.startswith("ms") or name == "mosek" else "Install its package"
         raise SolverError(f"the solver {name!r} is not installed. {advice}, or use solver='auto'")
 
@@ -54,7 +64,7 @@ def solve_picos(
         )
     except subprocess.TimeoutExpired:
         return ConicSolution(Outcome.OUT_OF_TIME)
-    if child.returncode:
+    if child.returncode or not child.stdout:
         return ConicSolution(Outcome.STALLED, note=f"{name} ended with code {child.returncode}")
     answer = pickle.loads(child.stdout)
     if isinstance(answer, SolverError):
@@ -67,33 +77,53 @@ def _child_environment() -> dict[str, str]:
 
 
 def _solve_here(name: str, problem: ConicProblem, accuracy: Accuracy) -> ConicSolution:
-    model, note = build_model(problem, cheaper_side(problem)), ""
+    model, best = build_model(problem, cheaper_side(problem)), ConicSolution(Outcome.STALLED)
     for tolerance in TOLERANCES:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 answer = model.problem.solve(**_options(name, tolerance, accuracy))
-        except picos.SolutionFailure as error:
-            raise SolverError(f"the solver {name!r} cannot take this problem: {error}") from error
-        except Exception as error:  # solvers raise their own types, ArithmeticError among them
-            if "licen" in str(error).lower():
-                raise SolverError(
-                    f"the solver {name!r} has no valid licence ({error}); use solver='auto'"
-                ) from error
-            note = f"{name} failed with {type(error).__name__}: {error}"
+                outcome = _outcome(answer.problemStatus, answer.claimedStatus, model.side)
+                point, dual = model.read(len(problem.cone.classes), problem.row_count)
+        except OutOfTime:
+            raise
+        except (Exception, SystemExit) as error:  # solvers raise their own types, or call exit
+            best = replace(best, note=_failure(name, error))
             continue
-        outcome = _outcome(answer.problemStatus, answer.claimedStatus, model.side)
-        if outcome is not Outcome.STALLED or tolerance == TOLERANCES[-1]:
-            point, dual = model.read(len(problem.cone.classes), problem.row_count)
-            return ConicSolution(outcome, point, dual)
-    return ConicSolution(Outcome.STALLED, note=note)
+        best = ConicSolution(outcome, _finite(point), _finite(dual))
+        if outcome is not Outcome.STALLED:
+            break
+    return best
+
+
+def _failure(name: str, error: BaseException) -> str:
+    """A note on a solver's exception. Raises if no other tolerance could help."""
+    text = _text(error)
+    if isinstance(error, picos.SolutionFailure):
+        raise SolverError(f"the solver {name!r} cannot take this problem ({text})") from None
+    if "licen" in text.lower():
+        raise SolverError(
+            f"the solver {name!r} has no valid licence ({text}); use solver='auto'"
+        ) from None
+    return f"{name} failed with {text}"
+
+
+def _text(error: BaseException) -> str:
+    """Plain text, which can be pickled. PICOS puts strings in its errors that cannot be copied."""
+    try:
+        return f"{type(error).__name__}: {error}"
+    except Exception:
+        return type(error).__name__
+
+
+def _finite(values: Array | None) -> Array | None:
+    return values if values is not None and np.isfinite(values).all() else None
 
 
 def _options(name: str, tolerance: float, accuracy: Accuracy) -> dict[str, Any]:
     relative = ("rel_prim_fsb_tol", "rel_dual_fsb_tol", "rel_ipm_opt_tol")
-    own: dict[str, Any] = CVXOPT_OPTIONS if name == "cvxopt" else {}
     return (
-        own
+        OWN_OPTIONS.get(name, {})
         | dict.fromkeys(relative, tolerance)
         | {
             "solver": name,
