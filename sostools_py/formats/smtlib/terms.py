@@ -170,7 +170,7 @@ class Terms:
         return self.sign(Polynomial.variable(name), POSITIVE)
 
     def defined(self, definition: Definition) -> Polynomial:
-        key: Hashable = (type(definition), *map(key_of, definition))
+        key = (type(definition).__name__, *map(key_of, definition))
         if key not in self._made:
             name = self.new_name(type(definition).__name__.lower())
             self.definitions[name], self.ranks[name] = definition, len(self.ranks)
