@@ -15,7 +15,14 @@ class InputError(SOSError, ValueError):
 
 
 class ParseError(InputError):
-    """Text could not be read. `line` and `column` count from 1."""
+    """Text could not be read.
+
+    Attributes:
+        cause: What is wrong.
+        line: The line of the fault, counted from 1.
+        column: Its column, counted from 1.
+        excerpt: The text around it, as the message shows it; may be empty.
+    """
 
     def __init__(self, cause: str, line: int = 1, column: int = 1, excerpt: str = "") -> None:
         super().__init__(cause, line, column, excerpt)

@@ -9,10 +9,18 @@ from sostools_py.runtime.files import write_atomically
 
 
 class Certificate(Content):
-    """multiplier * target == sum(prod(factors) * sum(w * q**2)) + sum(h * t).
+    """An identity that proves a claim, in the user's own variables.
 
-    `cone` lists (factors, [(w, q), ...]) and `ideal` lists (h, t). A matrix inequality G adds
-    sum(w * q' G q) with vectors q, listed in `matrix_cone` as (G, [(w, q), ...]).
+    It reads `multiplier * target == sum(prod(factors) * sum(w * q**2)) + sum(h * t)`, with weights
+    w >= 0, factors that are >= 0 on the set, and h that vanish on it. `cone` and `ideal` list the
+    terms. A matrix inequality adds those of `matrix_cone`. `print` shows the identity.
+
+    Attributes:
+        statement: What is proved: its `claim` holds on its `region` or, if the claim is None, the
+            region is empty.
+        target: The polynomial whose sign the identity shows.
+        multiplier: The polynomial by which the target is multiplied; often 1.
+        is_exact: Whether the identity holds exactly, in rationals.
     """
 
     def verify(self) -> bool:
@@ -28,10 +36,15 @@ class Certificate(Content):
         return document.encode(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write an exact certificate as JSON, for `sostools verify` and `load_certificate`."""
+        """Write an exact certificate as JSON, for `sostools verify` and `load_certificate`.
+
+        Args:
+            path: The file to write.
+        """
         write_atomically(path, document.to_json(self.to_document()))
 
     def to_latex(self) -> str:
+        """The identity as LaTeX."""
         return display.to_latex(self)
 
     def __str__(self) -> str:

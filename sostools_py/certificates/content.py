@@ -35,15 +35,18 @@ class Content(ABC):
 
     @property
     @abstractmethod
-    def cone(self) -> list[ConeTerm]: ...
+    def cone(self) -> list[ConeTerm]:
+        """The terms prod(factors) * sum(w * q**2), each as (factors, [(w, q), ...])."""
 
     @property
     @abstractmethod
-    def matrix_cone(self) -> list[MatrixTerm]: ...
+    def matrix_cone(self) -> list[MatrixTerm]:
+        """For each matrix inequality G, the term sum(w * q' G q), as (G, [(w, q), ...])."""
 
     @property
     @abstractmethod
-    def ideal(self) -> list[tuple[Polynomial, Polynomial]]: ...
+    def ideal(self) -> list[tuple[Polynomial, Polynomial]]:
+        """The terms h * t, each as (h, t): an equality's polynomial and its multiplier."""
 
     @property
     @abstractmethod

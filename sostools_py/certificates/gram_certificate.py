@@ -25,7 +25,13 @@ LONG_FROM = 40  # rows of an exact Gram matrix, from which its LDL' has numbers 
 
 
 class Gram(NamedTuple):
-    """The term prod(factors) * basis' matrix basis."""
+    """The term prod(factors) * basis' matrix basis.
+
+    Attributes:
+        factors: The inequalities that multiply this sum of squares; empty for the free one.
+        basis: The vector of polynomials.
+        matrix: The positive semidefinite Gram matrix.
+    """
 
     factors: tuple[Polynomial, ...]
     basis: PolynomialArray
@@ -74,7 +80,7 @@ class GramCertificate(Certificate):
 
     @property
     def sizes(self) -> list[int]:
-        """Of the Gram matrices."""
+        """The sizes of the Gram matrices."""
         return [len(term.basis) for term in self._identity.terms]
 
     @property

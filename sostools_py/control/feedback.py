@@ -44,11 +44,20 @@ def state_feedback(
     time_limit: float | None = None,
     verbose: bool | None = None,
 ) -> Feedback:
-    """A polynomial controller that stabilizes an equilibrium of f, globally if it can.
+    """A polynomial controller u(x) that stabilizes x' = f(x) + g(x) u, globally if it can.
 
-    `g` has one row per state and one column per input. `degree` is the controller's, by default
-    that of f. `input_bounds` limits |u| on the region, for all inputs or for each. `decay` is the
-    exponential rate that the design asks for.
+    Args:
+        f: The dynamics without input, as polynomials.
+        g: One row for each state and one column for each input.
+        x: The states.
+        degree: The controller's. By default, that of f.
+        input_bounds: The limit on |u| in the region, for all inputs or for each.
+        decay: The exponential rate that the design asks for.
+        equilibrium: The point to stabilize, at which f must vanish. By default, the origin.
+        exact: Make the certificates rational.
+        solver: The SDP solver: "auto", "interior", "splitting", or a PICOS name such as "cvxopt".
+        time_limit: Seconds, after which the best result so far is returned.
+        verbose: True logs each step, False nothing; by default a terminal shows one line.
     """
     with Runner.start(solver, time_limit, verbose) as runner:
         dynamics = Dynamics.of(f, x)

@@ -39,7 +39,13 @@ RECENTRINGS = 8  # with no central polynomial given, the best closed loop become
 class ClosedLoop:
     """The transfer function weight * (p x + sum(q_i y_i)) / d, as a key of `bounds`.
 
-    `weight` is a (numerator, denominator) pair, and must be stable.
+    Here y_i / x is the controller, and d the closed loop's denominator.
+
+    Attributes:
+        p: The polynomial in s that multiplies the controller's denominator.
+        q: The polynomials that multiply its numerators: one for each measurement, or none.
+        weight: A (numerator, denominator) pair, which must be stable.
+        name: What it is called in print and in pictures.
     """
 
     p: Any = 0
@@ -67,10 +73,21 @@ def fixed_order_hinf(
 ) -> Design:
     """A stabilizing controller of the given order that keeps closed-loop norms below `bounds`.
 
-    The plant is a and the list b, as polynomials or coefficient arrays, or one python-control
-    transfer function. Bounds are keyed by "S", "T", "T1", "T2", ... or a `ClosedLoop`; `minimize`
-    names one to make as small as possible. `vertices` lists further plants (a, b), and the design
-    then holds for their whole polytope. `order` defaults to the plant's minus one.
+    Args:
+        a: The plant's denominator, as a polynomial or a coefficient array; or the whole plant, as a
+            python-control or scipy transfer function.
+        b: The plant's numerators, one for each measurement.
+        order: The controller's. By default, the plant's minus one.
+        central: A stable polynomial whose degree is the plant's plus `order`, near which the closed
+            loop's is sought. By default several are tried.
+        bounds: Limits on H-infinity norms, keyed by "S" (sensitivity), "T" (its complement), "T1",
+            "T2", ... (the part of T from each measurement) or a `ClosedLoop`.
+        minimize: The key of one norm to make as small as possible.
+        vertices: Further plants (a, b). The design then holds for their whole polytope.
+        exact: Make the certificates rational.
+        solver: The SDP solver: "auto", "interior", "splitting", or a PICOS name such as "cvxopt".
+        time_limit: Seconds, after which the best result so far is returned.
+        verbose: True logs each step, False nothing; by default a terminal shows one line.
     """
     with Runner.start(solver, time_limit, verbose) as runner:
         plants, shown = read_plants(a, b, vertices)

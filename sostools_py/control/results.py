@@ -74,7 +74,17 @@ class ControlResult:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Stability(ControlResult):
-    """From `lyapunov`. `is_asymptotic` tells asymptotic stability from mere stability."""
+    """From `lyapunov`: a Lyapunov function that proves the equilibrium stable.
+
+    Attributes:
+        V: The Lyapunov function; None if none was found.
+        is_asymptotic: Whether asymptotic stability is proved, and not mere stability.
+        status: `proved`, and the result is then true; or `unknown`, which disproves nothing.
+        message: The reason for the status, and after a failure what to try.
+        theorem: The kernel's theorem behind the status; None if nothing is claimed.
+        certificates: The identities behind the proof.
+        blocks: The sizes of the PSD blocks solved.
+    """
 
     V: Polynomial | None = None
     is_asymptotic: bool = False
@@ -90,6 +100,11 @@ class Region(ControlResult):
         beta: With `shape=p`, the set p <= beta is proved to lie in the region; else None.
         equilibrium: The equilibrium, rounded to floats. The certificates are in deviations from it.
         states: The names of the states, in order.
+        status: `proved`, and the result is then true; or `unknown`, which disproves nothing.
+        message: The reason for the status, and after a failure what to try.
+        theorem: The kernel's theorem behind the status; None if nothing is claimed.
+        certificates: The identities behind the proof.
+        blocks: The sizes of the PSD blocks solved.
     """
 
     V: Polynomial | None = None
@@ -101,7 +116,22 @@ class Region(ControlResult):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Feedback(Region):
-    """From `state_feedback`: one polynomial per input, and the closed loop's region."""
+    """From `state_feedback`: a controller, and the closed loop's region V < level.
+
+    Attributes:
+        controller: The feedback u(x), one polynomial for each input; None if none was found.
+        closed_loop: The dynamics f + g u.
+        V: The Lyapunov function, in the states.
+        level: The proved level; infinite if the equilibrium attracts every state.
+        beta: Always None, since no shape is given.
+        equilibrium: The equilibrium, rounded to floats. The certificates are in deviations from it.
+        states: The names of the states, in order.
+        status: `proved`, and the result is then true; or `unknown`, which disproves nothing.
+        message: The reason for the status, and after a failure what to try.
+        theorem: The kernel's theorem behind the status; None if nothing is claimed.
+        certificates: The identities behind the proof.
+        blocks: The sizes of the PSD blocks solved.
+    """
 
     controller: Any = None
     closed_loop: PolynomialArray | None = None
@@ -114,6 +144,11 @@ class Barrier(ControlResult):
     Attributes:
         B: The barrier function.
         rate: The constant c for which B' <= c B is proved.
+        status: `proved`, and the result is then true; or `unknown`, which disproves nothing.
+        message: The reason for the status, and after a failure what to try.
+        theorem: The kernel's theorem behind the status; None if nothing is claimed.
+        certificates: The identities behind the proof.
+        blocks: The sizes of the PSD blocks solved.
     """
 
     B: Polynomial | None = None
@@ -128,6 +163,11 @@ class Bound(ControlResult):
         bound: The proved upper bound; infinite if there is none.
         V: The auxiliary or storage function that proves it.
         time: The name of V's time variable, if it has one.
+        status: `proved`, and the result is then true; or `unknown`, which disproves nothing.
+        message: The reason for the status, and after a failure what to try.
+        theorem: The kernel's theorem behind the status; None if nothing is claimed.
+        certificates: The identities behind the proof.
+        blocks: The sizes of the PSD blocks solved.
     """
 
     bound: float = math.inf
@@ -137,10 +177,18 @@ class Bound(ControlResult):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class OuterRegion(Bound):
-    """From `outer_region`. Its `bound` is one on the region's volume.
+    """From `outer_region`: a set that holds every state from which the target is reached.
 
     Attributes:
         w: A polynomial in the states. The region lies in w >= 1.
+        bound: The proved upper bound on the region's volume; infinite if there is none.
+        V: The auxiliary function that proves it.
+        time: The name of V's time variable.
+        status: `proved`, and the result is then true; or `unknown`, which disproves nothing.
+        message: The reason for the status, and after a failure what to try.
+        theorem: The kernel's theorem behind the status; None if nothing is claimed.
+        certificates: The identities behind the proof.
+        blocks: The sizes of the PSD blocks solved.
     """
 
     w: Polynomial | None = None
@@ -148,13 +196,32 @@ class OuterRegion(Bound):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Design(ControlResult):
-    """From `fixed_order_hinf`: u = -sum(numerators[i] / denominator * measurement i)."""
+    """From `fixed_order_hinf`: u = -sum(numerators[i] / denominator * measurement i).
+
+    The polynomials in s come as coefficient arrays if the plant was given so.
+
+    Attributes:
+        denominator: The controller's denominator, which is monic; None if no design was found.
+        numerators: Its numerators, one for each measurement.
+        controller: A python-control or scipy transfer function, if the plant was one; else None.
+        bounds: By key, the proved bound on each H-infinity norm.
+        norms: By key, the norm recomputed in floating point: the worst over the given plants.
+        central: The central polynomial around which the design was made.
+        characteristic: The characteristic polynomial of the first plant's closed loop.
+        transfers: By key, the first plant's closed-loop transfer function, as coefficient arrays
+            (numerator, denominator).
+        status: `proved`, and the result is then true; or `unknown`, which disproves nothing.
+        message: The reason for the status, and after a failure what to try.
+        theorem: The kernel's theorem behind the status; None if nothing is claimed.
+        certificates: The identities behind the proof.
+        blocks: The sizes of the PSD blocks solved.
+    """
 
     denominator: Polynomial | None = None
     numerators: list[Polynomial] | None = None
-    norms: dict[Any, float] = field(default_factory=dict)  # recomputed; the worst over the plants
+    norms: dict[Any, float] = field(default_factory=dict)
     bounds: dict[Any, float] = field(default_factory=dict)
     central: Polynomial | None = None
-    characteristic: Polynomial | None = None  # of the first plant's closed loop
-    transfers: dict[Any, tuple[Any, Any]] = field(default_factory=dict)  # its coefficient arrays
-    controller: Any = None  # a python-control transfer function, if the plant was one
+    characteristic: Polynomial | None = None
+    transfers: dict[Any, tuple[Any, Any]] = field(default_factory=dict)
+    controller: Any = None

@@ -63,9 +63,19 @@ def lyapunov(
 ) -> Stability:
     """Prove an equilibrium of x' = f(x), or of x+ = f(x) if `discrete`, stable.
 
-    `f` holds polynomials or formulas; a list of such lists asks for one V common to all. `on`
-    holds a neighbourhood, equalities that the flow keeps, and the ranges of uncertain
-    parameters, which are the variables of f that are not states.
+    Args:
+        f: The dynamics, as polynomials or formulas. A list of such lists asks for one V common to
+            all.
+        x: The states.
+        degree: That of V. By default it rises to 8.
+        on: A neighbourhood, equalities that the flow keeps, and the ranges of uncertain parameters,
+            which are the variables of `f` that are not states.
+        equilibrium: The point, in the order of the states or by name. By default, the origin.
+        discrete: Whether `f` gives the next state.
+        exact: Make the certificates rational.
+        solver: The SDP solver: "auto", "interior", "splitting", or a PICOS name such as "cvxopt".
+        time_limit: Seconds, after which the best result so far is returned.
+        verbose: True logs each step, False nothing; by default a terminal shows one line.
     """
     with Runner.start(solver, time_limit, verbose) as runner:
         point, given = equilibrium_of(equilibrium, as_names(x)), SemialgebraicSet.of(on)

@@ -22,6 +22,7 @@ from sostools_py.expressions.values import (
 from sostools_py.runtime.memory import require_memory
 
 Shape: TypeAlias = int | Sequence[int]
+"""The shape of a matrix: (rows, columns), or one size for a square."""
 BYTES_PER_VARIABLE = 1000  # a Polynomial with its small arrays
 
 
@@ -30,6 +31,10 @@ def variables(names: VariablesLike, count: int | tuple[int, ...] | None = None) 
 
     `variables("x")` is one variable, `variables("x y")` an array of two, `variables("z", 3)` the
     array z1, z2, z3, and `variables("a", (2, 2))` the matrix a1_1, ..., a2_2.
+
+    Args:
+        names: One name, several with spaces between them, or a list.
+        count: With one name, the length or shape of an array of numbered variables.
     """
     listed = convert.as_names(names)
     if not listed:
@@ -52,7 +57,11 @@ def as_shape(shape: Shape) -> tuple[int, ...]:
 
 
 def polynomial(value: PolynomialLike) -> Any:
-    """A polynomial from text, a sympy expression or a number; an array from lists of those."""
+    """A polynomial from text, a sympy expression or a number; an array from lists of those.
+
+    Args:
+        value: Text such as "x^2 - 2*x*y", a sympy expression, a number, or nested lists of those.
+    """
     expression = convert.as_expression(value)
     if isinstance(value, str) and not isinstance(expression, PolynomialArray | Polynomial):
         return convert.as_polynomial(value)  # raises, with the place in the text
@@ -62,7 +71,13 @@ def polynomial(value: PolynomialLike) -> Any:
 
 
 def monomials(variables: VariablesLike, degree: int, min_degree: int = 0) -> PolynomialArray:
-    """The vector of all monomials with a degree from `min_degree` to `degree`."""
+    """The vector of all monomials with a degree from `min_degree` to `degree`.
+
+    Args:
+        variables: Their variables.
+        degree: The largest total degree.
+        min_degree: The least total degree.
+    """
     return monomial_vector(monomial_range(variables, degree, min_degree))
 
 
@@ -82,18 +97,33 @@ def monomial_vector(rows: Monomials) -> PolynomialArray:
 
 
 def gradient(polynomial: PolynomialLike, variables: VariablesLike | None = None) -> PolynomialArray:
-    """The vector of partial derivatives."""
+    """The vector of partial derivatives.
+
+    Args:
+        polynomial: A polynomial or a formula.
+        variables: Those to differentiate by, in order. By default, all that occur.
+    """
     return jacobian([formula(*parts_of(polynomial))], variables)[0]
 
 
 def jacobian(
     polynomials: PolynomialLike, variables: VariablesLike | None = None
 ) -> PolynomialArray:
-    """The matrix whose row i is the gradient of polynomial i."""
+    """The matrix whose row i is the gradient of polynomial i.
+
+    Args:
+        polynomials: A vector of polynomials or formulas.
+        variables: Those to differentiate by, in order. By default, all that occur.
+    """
     return array_of(polynomials).jacobian(variables)
 
 
 def hessian(polynomial: PolynomialLike, variables: VariablesLike | None = None) -> PolynomialArray:
-    """The matrix of second derivatives."""
+    """The matrix of second derivatives.
+
+    Args:
+        polynomial: A polynomial or a formula.
+        variables: Those to differentiate by, in order. By default, all that occur.
+    """
     order = convert.as_expression(polynomial).variables if variables is None else variables
     return gradient(polynomial, order).jacobian(order)

@@ -56,6 +56,9 @@ def psd(matrix: PolynomialLike) -> MatrixConstraint:
     """The constraint that a symmetric matrix of polynomials is positive semidefinite.
 
     For a `PolynomialArray` M, `M >> 0` says the same, and `A >> B` is psd(A - B).
+
+    Args:
+        matrix: The matrix, as an array, nested lists or a sympy matrix.
     """
     return MatrixConstraint(symmetric_matrix(matrix))
 

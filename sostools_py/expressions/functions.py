@@ -7,6 +7,7 @@ from sostools_py.errors import InputError
 from sostools_py.expressions.values import Formula, PolynomialLike, applied, as_expression, spread
 
 pi: Formula = applied("pi")
+"""The number pi, exactly, as a `Formula`."""
 
 
 def _each(kind: str, *values: PolynomialLike) -> Any:
@@ -14,47 +15,83 @@ def _each(kind: str, *values: PolynomialLike) -> Any:
 
 
 def sqrt(value: PolynomialLike) -> Any:
-    """The root >= 0, defined where the value is >= 0. So is `value ** Fraction(1, 3)`."""
+    """The root >= 0, defined where the value is >= 0. So is `value ** Fraction(1, 3)`.
+
+    Args:
+        value: A number, a polynomial or a formula; an array is taken entry by entry.
+    """
     return _each("sqrt", value)
 
 
 def sin(angle: PolynomialLike) -> Any:
-    """The sine, of an angle in radians."""
+    """The sine, of an angle in radians.
+
+    Args:
+        angle: A number, a polynomial or a formula; an array is taken entry by entry.
+    """
     return _each("sin", angle)
 
 
 def cos(angle: PolynomialLike) -> Any:
-    """The cosine, of an angle in radians."""
+    """The cosine, of an angle in radians.
+
+    Args:
+        angle: A number, a polynomial or a formula; an array is taken entry by entry.
+    """
     return _each("cos", angle)
 
 
 def tan(angle: PolynomialLike) -> Any:
-    """sin / cos, defined where the cosine is not zero."""
+    """sin / cos, defined where the cosine is not zero.
+
+    Args:
+        angle: A number, a polynomial or a formula; an array is taken entry by entry.
+    """
     return _each("tan", angle)
 
 
 def exp(value: PolynomialLike) -> Any:
-    """The exponential function."""
+    """The exponential function.
+
+    Args:
+        value: A number, a polynomial or a formula; an array is taken entry by entry.
+    """
     return _each("exp", value)
 
 
 def log(value: PolynomialLike) -> Any:
-    """The natural logarithm, defined where the value is > 0."""
+    """The natural logarithm, defined where the value is > 0.
+
+    Args:
+        value: A number, a polynomial or a formula; an array is taken entry by entry.
+    """
     return _each("log", value)
 
 
 def tanh(value: PolynomialLike) -> Any:
-    """The hyperbolic tangent."""
+    """The hyperbolic tangent.
+
+    Args:
+        value: A number, a polynomial or a formula; an array is taken entry by entry.
+    """
     return _each("tanh", value)
 
 
 def minimum(*values: PolynomialLike) -> Any:
-    """The least of two or more values."""
+    """The least of two or more values.
+
+    Args:
+        *values: Numbers, polynomials or formulas; arrays are taken entry by entry.
+    """
     return _each("min", *_several(values))
 
 
 def maximum(*values: PolynomialLike) -> Any:
-    """The largest of two or more values."""
+    """The largest of two or more values.
+
+    Args:
+        *values: Numbers, polynomials or formulas; arrays are taken entry by entry.
+    """
     return _each("max", *_several(values))
 
 

@@ -18,11 +18,14 @@ Zeros: TypeAlias = Callable[[], Sequence[Mapping[str, Fraction]]]
 class Sparsity:
     """Which sparse relaxation to use. Its bound is valid, but may be below the dense one.
 
-    `cliques` gives each clique of interacting variables its own squares; a constraint in more
-    than `widest` variables then gets only a number as its multiplier, and joins no clique.
-    `terms` is "block" or "chordal" for term sparsity with that closure, iterated `steps` times.
-    With cliques, `focus` names the variables whose constraints and cliques get the full degree;
-    the rest stays at the lowest.
+    Attributes:
+        cliques: Give each clique of interacting variables its own squares.
+        terms: "block" or "chordal" for term sparsity with that closure; None for none.
+        steps: How many times term sparsity is iterated. More steps give larger blocks.
+        widest: With cliques, a constraint in more variables than this gets only a number as its
+            multiplier, and joins no clique.
+        focus: With cliques, the variables whose constraints and cliques get the full degree. The
+            rest stays at the lowest.
     """
 
     cliques: bool = False

@@ -114,10 +114,20 @@ class Polynomial:
 
     @classmethod
     def constant(cls, value: PolynomialLike) -> Polynomial:
+        """A constant polynomial.
+
+        Args:
+            value: Its value. Integers and Fractions stay exact.
+        """
         return cls(arithmetic.constant(numbers.as_number(value)))
 
     @classmethod
     def variable(cls, name: str) -> Polynomial:
+        """The polynomial that is one variable.
+
+        Args:
+            name: The variable's name.
+        """
         return cls(arithmetic.variable(names.index_of(name)))
 
     @classmethod
@@ -132,11 +142,22 @@ class Polynomial:
         exponents: ArrayLike,
         coefficients: ArrayLike | Sequence[Number],
     ) -> Polynomial:
-        """From a (terms, variables) array of exponents and a (terms,) array of coefficients."""
+        """A polynomial from a table of its terms.
+
+        Args:
+            variables: The variables, in the order of the columns.
+            exponents: A (terms, variables) array of whole numbers.
+            coefficients: One number for each term.
+        """
         return cls(tables.from_exponents(as_names(variables), exponents, coefficients))
 
     @classmethod
     def sum(cls, parts: Iterable[Polynomial]) -> Polynomial:
+        """The sum of many polynomials, collected in one pass.
+
+        Args:
+            parts: The polynomials.
+        """
         listed, space = list(parts), None
         for part in listed:
             space = common_space(space, part.space)
@@ -165,28 +186,37 @@ class Polynomial:
 
     @property
     def is_exact(self) -> bool:
+        """Whether the coefficients are rationals, and not floats."""
         return self.terms.is_exact
 
     @property
     def is_zero(self) -> bool:
+        """Whether it has no terms."""
         return not len(self.terms.values)
 
     @property
     def has_decisions(self) -> bool:
+        """Whether some coefficient depends on a program's decisions."""
         return self.space is not None and bool(self.terms.decisions.any())
 
     @property
     def constant_term(self) -> Number:
+        """The term that holds neither variables nor decisions."""
         first = self.terms.take(np.arange(min(1, len(self.terms.values))))
         if not len(first.values) or first.monomials.any() or first.decisions.any():
             return 0
         return first.numbers()[0]
 
     def largest_coefficient(self) -> float:
+        """The largest absolute value of a coefficient."""
         return float(np.abs(self.terms.floats()).max(initial=0.0))
 
     def coefficient(self, monomial: PolynomialLike) -> Any:
-        """The coefficient of a monomial: a number, or an expression in the decisions."""
+        """The coefficient of a monomial: a number, or an expression in the decisions.
+
+        Args:
+            monomial: A monomial such as `x**2 * y`, or 1.
+        """
         wanted = as_polynomial(monomial)
         if wanted.terms.numbers() != [1] or wanted.has_decisions:
             raise InputError(f"{shortened(wanted)} is not a monomial")
@@ -195,7 +225,11 @@ class Polynomial:
         return result if result.has_decisions else result.constant_term
 
     def to_terms(self, variables: VariablesLike | None = None) -> tuple[Array, Array]:
-        """The exponents and coefficients that `from_terms` takes."""
+        """The exponents and coefficients that `from_terms` takes.
+
+        Args:
+            variables: The order of the exponents' columns. By default, its own variables.
+        """
         order = self._argument_order(variables)
         values = np.array(self.terms.numbers(), dtype=self.terms.values.dtype)
         return mono.to_exponents(self.terms.monomials, order), values
@@ -207,33 +241,55 @@ class Polynomial:
         return self if self._exact is None else self._exact
 
     def to_float(self) -> Polynomial:
+        """The same polynomial with its coefficients rounded to floats."""
         return self._with(arithmetic.collect(self.terms.rounded())) if self.is_exact else self
 
     def to_sympy(self) -> Any:
+        """The same polynomial as a sympy expression."""
         from sostools_py.expressions.sympy_bridge import to_sympy
 
         return to_sympy(self.terms, self.space, self.assumed)
 
     def to_latex(self) -> str:
+        """The polynomial as LaTeX."""
         return printing.to_latex(self.terms, self.space)
 
     def diff(self, variable: VariablesLike, order: int = 1) -> Polynomial:
-        """The partial derivative, taken `order` times."""
+        """A partial derivative.
+
+        Args:
+            variable: The variable to differentiate by, or its name.
+            order: How many times it is taken.
+        """
         index, terms = names.index_of(as_name(variable)), self.terms
         for _ in range(min(tables.as_count(order, "order"), self.degree + 1)):
             terms = calculus.differentiate(terms, index)
         return self._with(terms)
 
     def gradient(self, variables: VariablesLike | None = None) -> PolynomialArray:
+        """The vector of partial derivatives.
+
+        Args:
+            variables: Those to differentiate by, in order. By default, all that occur.
+        """
         order = self.variables if variables is None else as_names(variables)
         return array_of([self.diff(name) for name in order])
 
     def hessian(self, variables: VariablesLike | None = None) -> PolynomialArray:
+        """The matrix of second derivatives.
+
+        Args:
+            variables: Those to differentiate by, in order. By default, all that occur.
+        """
         order = self.variables if variables is None else variables
         return self.gradient(order).jacobian(order)
 
     def subs(self, replacements: Mapping[Any, Any]) -> Polynomial:
-        """Replace variables by numbers or polynomials, all at once."""
+        """Replace variables by numbers or polynomials, all at once.
+
+        Args:
+            replacements: A dictionary such as {x: 1, y: x + z}.
+        """
         if not isinstance(replacements, Mapping):
             raise InputError("subs takes a dictionary, as in p.subs({x: 1})")
         if any(isinstance(value, Formula) for value in replacements.values()):
@@ -255,7 +311,11 @@ class Polynomial:
         return Polynomial(terms, space, kept)._assuming(*new.values())
 
     def integrate(self, box: Mapping[Any, Sequence[Any]]) -> Polynomial:
-        """The integral over a box such as {x: (0, 1), y: (-1, 1)}; other variables remain."""
+        """The integral over a box such as {x: (0, 1), y: (-1, 1)}; other variables remain.
+
+        Args:
+            box: For each variable to integrate over, its (lower, upper) limits.
+        """
         terms = self.terms
         for name, (low, high) in as_box(box).items():
             terms = calculus.integrate(terms, names.index_of(name), low, high)
@@ -264,7 +324,12 @@ class Polynomial:
     def evaluate(
         self, points: ArrayLike | Mapping[Any, ArrayLike], variables: VariablesLike | None = None
     ) -> Any:
-        """Floating-point values at points of shape (..., n), whose columns follow `variables`."""
+        """Floating-point values at points of shape (..., n), whose columns follow `variables`.
+
+        Args:
+            points: An array of shape (..., n), or a dictionary from variables to values or arrays.
+            variables: The order of the points' columns. By default, its own variables.
+        """
         order = self._argument_order(variables)
         if isinstance(points, Mapping):
             columns = {as_name(key): value for key, value in points.items()}
@@ -278,7 +343,12 @@ class Polynomial:
         return result.reshape(array.shape[:-1])[()]
 
     def __call__(self, *values: ArrayLike, **named: ArrayLike) -> Any:
-        """p(1, 2) or p(x=1, y=2), broadcast over arrays; p(points) for an array of points."""
+        """p(1, 2) or p(x=1, y=2), broadcast over arrays; p(points) for an array of points.
+
+        Args:
+            *values: Numbers or arrays, in the order of `variables`.
+            **named: The same, by the variables' names.
+        """
         order = self.variables
         if named and not values:
             order, values = tuple(named), tuple(named.values())
@@ -549,7 +619,11 @@ class Formula:
         )
 
     def subs(self, replacements: Mapping[Any, PolynomialLike]) -> Any:
-        """Replace variables by numbers or expressions, all at once."""
+        """Replace variables by numbers or expressions, all at once.
+
+        Args:
+            replacements: A dictionary such as {x: 1, y: x + z}.
+        """
         new = {as_name(key): parts_of(value) for key, value in replacements.items()}
         values = {name: polynomial for name, (polynomial, _) in new.items()}
         atoms = {name: atom for _, own in new.values() for name, atom in own.items()}
@@ -560,7 +634,11 @@ class Formula:
         return formula(_replaced(self.polynomial, values), atoms)
 
     def diff(self, variable: VariablesLike) -> Any:
-        """The partial derivative, which is undefined at a corner."""
+        """The partial derivative, which is undefined at a corner.
+
+        Args:
+            variable: The variable to differentiate by, or its name.
+        """
         slopes: dict[str, Any] = {as_name(variable): ONE}
 
         def total(p: Polynomial) -> Any:
@@ -578,7 +656,12 @@ class Formula:
     def evaluate(
         self, points: ArrayLike | Mapping[Any, ArrayLike], variables: VariablesLike | None = None
     ) -> Any:
-        """Floating-point values at points of shape (..., n); NaN where it is undefined."""
+        """Floating-point values at points of shape (..., n); NaN where it is undefined.
+
+        Args:
+            points: An array of shape (..., n), or a dictionary from variables to values or arrays.
+            variables: The order of the points' columns. By default, its own variables.
+        """
         order = covering_names(variables, self.variables)
         values = {name: Polynomial.variable(name).evaluate(points, order) for name in order}
         undefined: Any = 0 * sum(values.values())
@@ -590,10 +673,16 @@ class Formula:
             return self.polynomial.evaluate(values) + undefined
 
     def __call__(self, *values: ArrayLike, **named: ArrayLike) -> Any:
-        """f(1, 2) or f(x=1, y=2), broadcast over arrays."""
+        """f(1, 2) or f(x=1, y=2), broadcast over arrays.
+
+        Args:
+            *values: Numbers or arrays, in the order of `variables`.
+            **named: The same, by the variables' names.
+        """
         return self.evaluate(dict(zip(self.variables, values, strict=False)) | named)
 
     def to_sympy(self) -> Any:
+        """The same formula as a sympy expression."""
         from sostools_py.expressions.sympy_bridge import with_atoms
 
         listed = (
@@ -603,6 +692,7 @@ class Formula:
         return with_atoms(self.polynomial.to_sympy(), listed)
 
     def to_latex(self) -> str:
+        """The formula as LaTeX."""
         own = self.polynomial
         return printing.to_latex(own.terms, own.space, labels_of(self.atoms, is_latex=True))
 
@@ -631,11 +721,12 @@ class RationalFunction(Formula):
 
     @property
     def numerator(self) -> Polynomial:
-        """Over the common denominator."""
+        """The numerator, over the common denominator."""
         return self._pair[0]
 
     @property
     def denominator(self) -> Polynomial:
+        """The common denominator."""
         return self._pair[1]
 
 
@@ -851,31 +942,57 @@ class PolynomialArray(np.ndarray):
         def __getitem__(self, key: Any) -> Any: ...
 
     def entries(self) -> list[Polynomial]:
+        """The entries as one list of polynomials, row by row."""
         return [as_polynomial(entry) for entry in self.flat]
 
     @property
     def variables(self) -> tuple[str, ...]:
+        """The names of the variables that occur in any entry, in natural order."""
         return names.natural_order(v for entry in self.flat for v in as_expression(entry).variables)
 
     @property
     def degree(self) -> int:
+        """The largest total degree of an entry."""
         return max((entry.degree for entry in self.entries()), default=0)
 
     def map(self, function: Callable[[Any], Any]) -> PolynomialArray:
-        """Apply a function to every entry."""
+        """Apply a function to every entry.
+
+        Args:
+            function: Takes an entry and returns the new one.
+        """
         return spread(lambda entry: function(as_expression(entry)), self)
 
     def diff(self, variable: VariablesLike) -> PolynomialArray:
+        """The partial derivative of every entry.
+
+        Args:
+            variable: The variable to differentiate by, or its name.
+        """
         return self.map(lambda entry: entry.diff(variable))
 
     def subs(self, replacements: Mapping[Any, Any]) -> PolynomialArray:
+        """Replace variables in every entry, all at once.
+
+        Args:
+            replacements: A dictionary such as {x: 1, y: x + z}.
+        """
         return self.map(lambda entry: entry.subs(replacements))
 
     def integrate(self, box: Mapping[Any, Any]) -> PolynomialArray:
+        """The integral of every entry over a box; other variables remain.
+
+        Args:
+            box: For each variable to integrate over, its (lower, upper) limits.
+        """
         return self.map(lambda entry: entry.integrate(box))
 
     def jacobian(self, variables: VariablesLike | None = None) -> PolynomialArray:
-        """The derivatives by each variable, along a new last axis."""
+        """The derivatives by each variable, along a new last axis.
+
+        Args:
+            variables: Those to differentiate by, in order. By default, all that occur.
+        """
         order = self.variables if variables is None else as_names(variables)
         result = np.empty((*self.shape, len(order)), dtype=object)
         for column, name in enumerate(order):
@@ -885,17 +1002,24 @@ class PolynomialArray(np.ndarray):
     def evaluate(
         self, points: ArrayLike | Mapping[Any, ArrayLike], variables: VariablesLike | None = None
     ) -> Any:
-        """Values at points of shape (..., n), with shape (..., *self.shape)."""
+        """Values at points of shape (..., n), with shape (..., *self.shape).
+
+        Args:
+            points: An array of shape (..., n), or a dictionary from variables to values or arrays.
+            variables: The order of the points' columns. By default, its own variables.
+        """
         order = self.variables if variables is None else variables
         values = np.stack([as_expression(p).evaluate(points, order) for p in self.flat], axis=-1)
         return values.reshape(values.shape[:-1] + self.shape)
 
     def to_sympy(self) -> Any:
+        """The same vector or matrix as a sympy matrix."""
         import sympy
 
         return sympy.Matrix(self.map(lambda entry: entry.to_sympy()).tolist())
 
     def to_latex(self) -> str:
+        """The vector or matrix as LaTeX."""
         cells = self.map(lambda entry: entry.to_latex()).reshape(len(self), -1).tolist()
         return r"\begin{bmatrix}" + r" \\ ".join(map(" & ".join, cells)) + r"\end{bmatrix}"
 
@@ -910,7 +1034,16 @@ class PolynomialArray(np.ndarray):
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """`polynomial relation 0`. In Python, `a | b` is "a or b", and `a & b` is both."""
+    """A comparison with zero, made by writing `p >= q`, `p == q` and the like.
+
+    In Python, `a | b` is "a or b", and `a & b` is both.
+
+    Attributes:
+        polynomial: The left side; the right side is 0.
+        relation: ">=", ">", "==" or "!=".
+        atoms: If formulas were compared, their functions, by the names that stand for them in
+            `polynomial`.
+    """
 
     polynomial: Polynomial
     relation: Relation
@@ -934,7 +1067,7 @@ class Constraint:
 
     @property
     def is_true(self) -> bool:
-        """For a constant left side."""
+        """Whether it holds, for a constraint whose left side is constant."""
         return bool(RELATIONS[self.relation](self.polynomial.constant_term, 0))
 
     def negated(self) -> Constraint:
@@ -943,6 +1076,7 @@ class Constraint:
         return Constraint(sign * self.polynomial, relation, self.atoms)
 
     def to_latex(self) -> str:
+        """The constraint as LaTeX."""
         return (
             f"{formula(self.polynomial, self.atoms).to_latex()} {RELATION_LATEX[self.relation]} 0"
         )
@@ -956,7 +1090,11 @@ class Constraint:
 
 @dataclass(frozen=True, eq=False)
 class Either:
-    """All the constraints of at least one case hold."""
+    """A choice of cases, made by `a | b`: all the constraints of at least one case hold.
+
+    Attributes:
+        cases: The alternatives, each a tuple of constraints.
+    """
 
     cases: tuple[tuple[Condition, ...], ...]
 
@@ -1000,7 +1138,11 @@ class Constraints(list[Constraint]):
 
 @dataclass(frozen=True, eq=False)
 class MatrixConstraint:
-    """A symmetric matrix is positive semidefinite."""
+    """A symmetric matrix is positive semidefinite. It is made by `psd(M)` or `M >> 0`.
+
+    Attributes:
+        matrix: The matrix.
+    """
 
     matrix: PolynomialArray
 
@@ -1020,9 +1162,13 @@ Condition: TypeAlias = Constraint | MatrixConstraint | Either
 PolynomialLike: TypeAlias = Union[
     Expression, str, Number, Decimal, "sympy.Basic", np.number, Array, Sequence["PolynomialLike"]
 ]
-PointLike: TypeAlias = PolynomialLike | Mapping[Any, PolynomialLike]  # numbers, in order or by name
+"""A polynomial, a formula, a number, text, a sympy expression, or nested lists of those."""
+PointLike: TypeAlias = PolynomialLike | Mapping[Any, PolynomialLike]
+"""A point: numbers in the order of the variables, or a dictionary such as {x: 1, y: 0}."""
 VariablesLike: TypeAlias = Union[Polynomial, str, "sympy.Basic", Iterable["VariablesLike"]]
+"""A variable, names such as "x y", a sympy symbol, or nested lists of those."""
 ConstraintLike: TypeAlias = Union[Condition, str, "sympy.Basic", Iterable["ConstraintLike"]]
+"""A constraint, text such as "x^2 <= 1", a sympy relation, or nested lists of those."""
 
 ONE = Polynomial.constant(1)
 

@@ -37,7 +37,13 @@ Curves = tuple[Array, Array, Array]  # (k, n) arrays a, c and w: x = a + c * t^w
 
 @dataclass(frozen=True, eq=False)
 class Witness:
-    """A curve that is feasible for large parameters, along which the objective has no bound."""
+    """A curve that is feasible for large parameters, along which the objective has no bound.
+
+    Attributes:
+        parameter: The name of the curve's parameter, usually "t".
+        curve: By name, each variable as an expression in the parameter.
+        theorem: The kernel's theorem that there is no bound.
+    """
 
     parameter: str
     curve: dict[str, Any]  # for each variable, a polynomial or a quotient in the parameter

@@ -25,16 +25,26 @@ class Moments:
     """`moments[p]` is L(p), for any polynomial p in the user's variables.
 
     A moment that the relaxation does not contain, because its monomial was pruned, is NaN.
+
+    Attributes:
+        variables: The names of the variables, in the order of the coordinates.
+        frame: The centring and scaling of the variables in which the moments are stored.
+        monomials: The stored monomials, in the frame's variables and in internal form.
+        values: Their moments. Read `moments[p]` for those in your own variables.
+        symmetry: The sign symmetry, by which some moments are zero and not stored.
+        full_order: Up to this order the whole moment matrix was constrained to be PSD.
+        step: The rank must stay flat over this many orders: half the constraints' degree.
+        cliques: In a sparse relaxation, the groups of variables that have joint moments.
     """
 
     variables: tuple[str, ...]
     frame: Frame
-    monomials: Monomials  # in the frame
+    monomials: Monomials
     values: Array
     symmetry: SignSymmetry
-    full_order: int  # up to this order the whole moment matrix was constrained to be PSD
-    step: int = 1  # the rank must stay flat over this many orders: half the constraints' degree
-    cliques: tuple[tuple[str, ...], ...] = ()  # the groups of variables with joint moments
+    full_order: int
+    step: int = 1
+    cliques: tuple[tuple[str, ...], ...] = ()
 
     @property
     def order(self) -> int:
@@ -51,11 +61,20 @@ class Moments:
     __call__ = __getitem__
 
     def matrix(self, order: int | None = None) -> Array:
-        """The moment matrix L(m_i m_j), for m = sos.monomials(variables, order)."""
+        """The moment matrix L(m_i m_j), for m = sos.monomials(variables, order).
+
+        Args:
+            order: The largest degree of the m_i. By default, the largest that the moments allow.
+        """
         return self.localizing_matrix(1, order)
 
     def localizing_matrix(self, polynomial: PolynomialLike, order: int | None = None) -> Array:
-        """L(g m_i m_j); by default of the largest order that the moments allow."""
+        """L(g m_i m_j); by default of the largest order that the moments allow.
+
+        Args:
+            polynomial: The g.
+            order: The largest degree of the monomials m_i.
+        """
         g = convert.as_known(polynomial, "localizing_matrix")
         if order is None:
             order = max(0, self.order - (g.degree + 1) // 2)
@@ -76,7 +95,12 @@ class Moments:
         return found is not None and found.is_flat
 
     def atoms(self, flat_only: bool = True) -> tuple[Array, Array]:
-        """Points (k, n) and weights (k,) of a measure with these moments; empty unless flat."""
+        """Points (k, n) and weights (k,) of a measure with these moments; empty unless flat.
+
+        Args:
+            flat_only: False also returns points that were extracted although the rank does not
+                stall.
+        """
         found = self.scaled_atoms()
         if found is None or (flat_only and not found.is_flat):
             return np.zeros((0, len(self.variables))), np.zeros(0)
@@ -100,12 +124,22 @@ class Moments:
         return flat_atoms(self.scaled_matrices(), self.variables, self.step)
 
     def mean(self, variables: Sequence[str]) -> Array:
-        """The first moments of the normalized measure."""
+        """The first moments of the normalized measure.
+
+        Args:
+            variables: The names of the coordinates, in order.
+        """
         firsts = self.scaled(names.indices_of(variables)[:, None]) / self.scaled(mono.ones())[0]
         return self.frame.points_outward(np.nan_to_num(firsts), variables)
 
     def samples(self, variables: Sequence[str], count: int, random: np.random.Generator) -> Array:
-        """Points drawn to agree with the moments; the first is the most typical."""
+        """Points drawn to agree with the moments; the first is the most typical.
+
+        Args:
+            variables: The names of the coordinates, in order.
+            count: The number of points.
+            random: The source of random numbers.
+        """
         cliques = self.cliques if len(self.cliques) > 1 else [tuple(variables)]
         return self.frame.points_outward(
             stitched_points(self.scaled, cliques, variables, count, random), variables
@@ -114,7 +148,13 @@ class Moments:
     def likely_points(
         self, variables: Sequence[str], count: int, random: np.random.Generator
     ) -> Array:
-        """Like `samples`, with up to half of them replaced by the points of greatest weight."""
+        """Like `samples`, with up to half of them replaced by the points of greatest weight.
+
+        Args:
+            variables: The names of the coordinates, in order.
+            count: The number of points.
+            random: The source of random numbers.
+        """
         draws = self.samples(variables, MODE_STARTS * count, random)
         if self.order < 2 or len(self.cliques) > 1:
             return draws[:count]

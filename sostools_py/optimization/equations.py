@@ -49,10 +49,19 @@ def solve_system(
     time_limit: float | None = None,
     verbose: bool | None = None,
 ) -> SystemSolution:
-    """Real solutions of a system. A polynomial given without a relation means "== 0".
+    """Real solutions of a system of equations and inequalities.
 
-    With `all_solutions` every one is sought, and `result.complete` says whether the list is proved
-    to be whole. `exact` asks that a certificate of infeasibility be rational.
+    Args:
+        constraints: The system. A polynomial given without a relation means "== 0".
+        variables: The order of the coordinates of the points. By default, that of the names.
+        all_solutions: Seek every one; `result.complete` says whether the list is proved to be
+            whole.
+        exact: Ask that a certificate of infeasibility be rational.
+        scaling: True centres and scales the variables automatically, False leaves them; or a
+            dictionary such as {x: 1000, y: (99, 101)} of sizes or ranges.
+        solver: The SDP solver: "auto", "interior", "splitting", or a PICOS name such as "cvxopt".
+        time_limit: Seconds, after which the best result so far is returned.
+        verbose: True logs each step, False nothing; by default a terminal shows one line.
     """
     with Budget.start(time_limit, verbose) as budget, one_thread(), suppress(OutOfTime):
         task = Task.read(constraints, variables=variables, exact=exact, bare="==")

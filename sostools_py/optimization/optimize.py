@@ -66,13 +66,32 @@ def minimize(
 ) -> Optimum:
     """The global minimum of a polynomial or a formula, with its minimizers.
 
-    `order` fixes the Lasserre relaxation; by default relaxations are strengthened, or the set is
-    split, until the `gap` closes, relative to max(1, |value|). `integers` are the variables that
-    must be whole. `executor`, a pool or a Dask client, shares the splitting. `exact` asks for a
-    rational bound with an exact certificate. `method` "handelman" or "krivine" uses linear
-    programs, and `order` is then their degree. `scaling` is True, False, or a dictionary such as
-    {x: 1000, y: (99, 101)} of sizes or ranges. `symmetry`, `sparsity`, `basis` and `cone` are as
-    for a `Program`; without `order`, sparse relaxations come first.
+    Args:
+        f: The objective: a polynomial, a formula, text or a sympy expression.
+        subject_to: The constraints, made with >=, <=, ==, `psd` and `|`.
+        variables: The order of the coordinates of the points. By default, that of the names.
+        order: Solve just Lasserre's relaxation of this order. By default relaxations are
+            strengthened, or the set is split, until the gap closes.
+        exact: Ask for a rational bound with an exact certificate.
+        constraints: Another name for `subject_to`. Give only one of the two.
+        integers: The variables that must be whole.
+        gap: Stop when bound and value are this close, relative to max(1, |value|).
+        executor: A pool from concurrent.futures, or a Dask client, to share the splitting.
+        method: "sos"; or "handelman" or "krivine", which use linear programs of degree `order`.
+        scaling: True centres and scales the variables automatically, False leaves them; or a
+            dictionary such as {x: 1000, y: (99, 101)} of sizes or ranges.
+        symmetry: True looks for permutations of the variables that shrink the SDP, False does not;
+            or a list of generators.
+        sparsity: "auto" tries sparse relaxations first on a large problem, unless `order` is given.
+            Otherwise False, "correlative", "term", "chordal", "both" or a `Sparsity`.
+        basis: That of the Gram matrices: "monomial", "chebyshev", or "auto" to choose by degree.
+        cone: "sos"; or "sdsos" or "dsos", which cost less and may give a weaker bound.
+        solver: The SDP solver: "auto", "interior", "splitting", or a PICOS name such as "cvxopt".
+        time_limit: Seconds, after which the best point and bound so far are returned.
+        verbose: True logs each step, False nothing; by default a terminal shows one line.
+
+    Returns:
+        The bounds, the best points and the certificate. Its `status` says what is proved.
     """
     subject_to = convert.either_name(subject_to, constraints)
     with Budget.start(time_limit, verbose) as budget, one_thread(), suppress(OutOfTime):
@@ -113,9 +132,19 @@ def maximize(
     constraints: ConstraintLike | None = None,
     **options: Any,
 ) -> Optimum:
-    """The global maximum; the arguments are those of `minimize`.
+    """The global maximum of a polynomial or a formula, with its maximizers.
 
     The certificate proves `upper_bound`, and `lower_bound` is the value at the points.
+
+    Args:
+        f: The objective: a polynomial, a formula, text or a sympy expression.
+        subject_to: The constraints, made with >=, <=, ==, `psd` and `|`.
+        variables: The order of the coordinates of the points. By default, that of the names.
+        order: Solve just Lasserre's relaxation of this order. By default relaxations are
+            strengthened, or the set is split, until the gap closes.
+        exact: Ask for a rational bound with an exact certificate.
+        constraints: Another name for `subject_to`. Give only one of the two.
+        **options: The other keyword arguments of `minimize`.
     """
     task: Any = Task.read(
         convert.either_name(subject_to, constraints), f, variables=variables, exact=exact

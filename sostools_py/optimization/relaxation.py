@@ -18,6 +18,13 @@ def relaxation(
     """The program whose value is the bound of one `order`, by default the lowest.
 
     It is Putinar's plain form, without the products of constraints that `minimize` may add.
+
+    Args:
+        f: The objective, a polynomial.
+        subject_to: Polynomial constraints, none of them strict.
+        order: Half the degree of the identity.
+        constraints: Another name for `subject_to`. Give only one of the two.
+        sense: "minimize" or "maximize".
     """
     if sense not in ("minimize", "maximize"):
         raise InputError(f"sense must be 'minimize' or 'maximize', not {sense!r}")

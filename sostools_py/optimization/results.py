@@ -40,6 +40,9 @@ class Point(tuple[Any, ...]):
     """Coordinates in the order of `variables`; `point["x"]` and `dict(point)` work too.
 
     If `is_exact`, they are Fractions. Otherwise a true point is proved to lie next to them.
+
+    Attributes:
+        variables: The names of the coordinates.
     """
 
     variables: tuple[str, ...]
@@ -56,12 +59,15 @@ class Point(tuple[Any, ...]):
 
     @property
     def is_exact(self) -> bool:
+        """Whether every coordinate is a Fraction."""
         return all(isinstance(value, Fraction) for value in self)
 
     def keys(self) -> tuple[str, ...]:
+        """The names of the coordinates."""
         return self.variables
 
     def items(self) -> Iterator[tuple[str, Any]]:
+        """The pairs (name, coordinate)."""
         return zip(self.variables, self, strict=True)
 
     def __getitem__(self, key: Any) -> Any:
@@ -122,7 +128,20 @@ class Result:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SystemSolution(Result):
-    """From `solve_system`: solved, infeasible, approximate or unknown."""
+    """The real solutions that `solve_system` found. It is true if the status is `solved`.
+
+    Attributes:
+        status: `solved`, `infeasible`, `approximate` or `unknown`.
+        points: The solutions, as a (k, n) array with columns in the order of `variables`.
+        certificate: For `infeasible`, the identity that shows it; or None.
+        order: That of the relaxation behind the answer, or None.
+        moments: That relaxation's moments, or None.
+        message: The reason for the status, and after a failure what to try.
+        theorem: The kernel's theorem behind the status; None if nothing is claimed.
+        variables: The names of the variables, in the order of the coordinates.
+        blocks: The sizes of the PSD blocks solved.
+        report: What each reduction did to the blocks, as text.
+    """
 
     claims: ClassVar[Claims] = {Status.SOLVED: Inhabited, Status.INFEASIBLE: Empty}
 
@@ -142,7 +161,11 @@ class SystemSolution(Result):
         )
 
     def describe(self, most_points: int | None = SHOWN_POINTS) -> str:
-        """The status, the message and the points, as `print` shows them."""
+        """The status, the message and the points, as `print` shows them.
+
+        Args:
+            most_points: How many points are listed; None lists all.
+        """
         lines = [f"  {Point(self.variables, row)}" for row in self.points[:most_points].tolist()]
         more = len(self.points) - len(lines)
         return "\n".join([super().__repr__(), *lines, *[f"  and {more} more"] * (more > 0)])
@@ -159,21 +182,54 @@ class SystemSolution(Result):
 
 @dataclass(frozen=True)
 class Step:
-    """One relaxation that was tried, and the bound that it gave."""
+    """One relaxation that was tried, and the bound that it gave.
+
+    Attributes:
+        relaxation: Its description in words.
+        order: Its order in the hierarchy.
+        bound: The bound: a lower one for `minimize`, an upper one for `maximize`.
+        seconds: The time that it took.
+        build_seconds: The part of that time spent on building the SDP.
+    """
 
     relaxation: str
     order: int
     bound: float
     seconds: float
-    build_seconds: float  # the part spent on building the SDP
+    build_seconds: float
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Optimum(SystemSolution):
-    """From `minimize` and `maximize`: optimal, bound, infeasible, unbounded, approximate, unknown.
+    """The answer of `minimize`, `maximize` or a `Family`.
 
     The optimum lies between `lower_bound` and `upper_bound`. One of them is the objective at
-    `points`, the best points found; `certificate` proves the other.
+    `points`; the other is proved. The result is true if the status is `optimal` or `bound`.
+
+    Attributes:
+        status: `optimal` if the two bounds are within the gap, `bound` if only a bound is proved;
+            else `infeasible`, `unbounded`, `approximate` or `unknown`.
+        lower_bound: When minimizing, the proved bound; when maximizing, `value`. It is -inf if
+            there is none.
+        upper_bound: When minimizing, `value`; when maximizing, the proved bound. It is inf if there
+            is none.
+        value: The objective at `points`; NaN if no point was found.
+        points: The best checked points, as a (k, n) array with columns in the order of `variables`.
+        estimate: The solver's value of the best relaxation. It is not proved, and is all there is
+            if the status is `approximate`.
+        certificate: The proof of the bound or of infeasibility, or None. A bound from the ranges of
+            the variables alone has no identity.
+        moments: The dual of that identity; None if the bound came from a tree or from no SDP.
+        order: The order of the relaxation that gave the bound, or None.
+        relaxation: That relaxation, in words.
+        history: Every relaxation of the hierarchy that was tried, with its bound and time.
+        nodes: The number of cells that branch and bound has bounded.
+        witness: For `unbounded`, a feasible curve along which the objective has no bound.
+        message: The reason for the status, and after a failure what to try.
+        theorem: The kernel's theorem behind the status; None if nothing is claimed.
+        variables: The names of the variables, in the order of the coordinates.
+        blocks: The sizes of the PSD blocks solved.
+        report: What each reduction did to the blocks, as text.
     """
 
     claims: ClassVar[Claims] = {
@@ -185,10 +241,10 @@ class Optimum(SystemSolution):
 
     lower_bound: float = -math.inf
     upper_bound: float = math.inf
-    value: float = math.nan  # the objective at `points`
-    estimate: float = math.nan  # the solver's value of the best relaxation, which is not proved
-    relaxation: str = ""  # the one that gave the bound
-    nodes: int = 0  # the cells that branch and bound has bounded
+    value: float = math.nan
+    estimate: float = math.nan
+    relaxation: str = ""
+    nodes: int = 0
     history: tuple[Step, ...] = ()
     witness: Witness | None = None
     _multipliers: Callable[[], list[list[Any]]] = list

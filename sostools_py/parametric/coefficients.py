@@ -15,7 +15,8 @@ from sostools_py.expressions import Polynomial, convert
 from sostools_py.kernel.definite import UNIT
 from sostools_py.runtime.budget import checkpoint
 
-Data: TypeAlias = Array | Sequence[Any] | Mapping[Any, Any] | None  # by position or by name
+Data: TypeAlias = Array | Sequence[Any] | Mapping[Any, Any] | None
+"""Numbers for a `Family`: a list or an array by position, or a dictionary by name."""
 CHUNK_ENTRIES = 2**17  # 1 MB of products stays in the cache
 SAFE_SIZE = 2.0**-900  # data whose products stay above this do not underflow
 

@@ -78,12 +78,20 @@ class Definition(ABC):
     def solve(self, *args: Any, **options: Any) -> Optimum: ...
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the family as versioned JSON."""
+        """Write the family as versioned JSON.
+
+        Args:
+            path: The file to write.
+        """
         write_atomically(path, encode(self))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """A saved family, compiled again."""
+        """A saved family, compiled again.
+
+        Args:
+            path: A file that `save` wrote.
+        """
         return cls(**decode(read_text(path), os.fspath(path)))
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -34,9 +34,27 @@ EXACT_WORK = 5000  # products, about a millisecond; a longer sum is rounded, wit
 class Family(Definition):
     """Minimize the sum over rows b of residual(x, a, b), subject to constraints in x and a.
 
-    `parameters` are the a, `residual_parameters` the b, and all other names are the variables x.
-    Without a residual, the trace of the moment matrix is minimized. The relaxation of `order` is
-    built once. By default that is the lowest, and an instance it leaves open is taken further.
+    The relaxation is built once, and each instance gives an `Optimum`.
+
+    Args:
+        residual: A polynomial in x, a and b. Without one, the trace of the moment matrix is
+            minimized, which finds a feasible point.
+        subject_to: Polynomial constraints in x and a.
+        parameters: The a, which have one value in each instance.
+        residual_parameters: The b, which have one value in each row of an instance's data.
+        order: Fixes the relaxation. By default the lowest is built, and an instance that it leaves
+            open is taken further.
+        variables: The order of the x, which are all the other names. By default, that of the names.
+        constraints: Another name for `subject_to`. Give only one of the two.
+
+    Attributes:
+        residual: The residual, or None.
+        constraints: The list of constraints.
+        variables: The names of the x, in the order of the coordinates of the points.
+        parameters: The names of the a, in order.
+        residual_parameters: The names of the b, in order.
+        order: That of the relaxation which was built.
+        is_order_fixed: Whether `order` was given.
     """
 
     def solve(
@@ -48,7 +66,17 @@ class Family(Definition):
         time_limit: float | None = None,
         verbose: bool | None = None,
     ) -> Optimum:
-        """One instance, checked as by `minimize`. Values go by position or by name."""
+        """One instance, checked as by `minimize`. Values go by position or by name.
+
+        Args:
+            parameters: The values of the parameters, in order or as a dictionary.
+            residuals: The values of the residual parameters, with one row for each term of the sum;
+                or a dictionary by name.
+            solver: The SDP solver: "auto", "interior", "splitting", or a PICOS name such as
+                "cvxopt".
+            time_limit: Seconds, after which the best result so far is returned.
+            verbose: True logs each step, False nothing; by default a terminal shows one line.
+        """
         options, result = Options(solver, symmetry=False), None
         with Budget.start(time_limit, verbose) as budget, one_thread(), suppress(OutOfTime):
             values, rows = self._data(parameters, residuals)
@@ -101,16 +129,26 @@ class Family(Definition):
     ) -> list[Optimum]:
         """Results in order. An instance that fails gives `unknown`, with the error as its message.
 
-        An instance is a pair (parameters, residuals), a dictionary with those keys, or just the
-        one that the family has. `executor` is from concurrent.futures, or a Dask Client. The
-        `options` are those of `solve`, for each instance.
+        Args:
+            instances: Each is a pair (parameters, residuals), a dictionary with those keys, or just
+                the one that the family has.
+            executor: A pool from concurrent.futures, or a Dask client. By default they are solved
+                here, in turn.
+            verbose: Whether to show a progress bar; by default a terminal shows one.
+            **options: Those of `solve`, for each instance.
         """
         return batch.solve_many(self, list(instances), executor, verbose, options)
 
     def instance(
         self, parameters: Data = None, residuals: Data = None
     ) -> tuple[Polynomial, list[Any]]:
-        """The objective and the constraints at these values, as `minimize` takes them."""
+        """The objective and the constraints at these values, as `minimize` takes them.
+
+        Args:
+            parameters: The values of the parameters, in order or as a dictionary.
+            residuals: The values of the residual parameters, with one row for each term of the sum;
+                or a dictionary by name.
+        """
         values, rows = self._data(parameters, residuals)
         return self.coefficients.exactly(0, values, rows), self._constraints_at(values, rows)
 
@@ -126,7 +164,11 @@ class Family(Definition):
         return self._shaped([self.coefficients.exactly(k + 1, values, rows) for k in range(count)])
 
     def export_cpp(self, folder: str | os.PathLike[str]) -> None:
-        """Write a C++ solver for the family, with a CMake file. It needs Eigen and CSDP."""
+        """Write a C++ solver for the family, with a CMake file. It needs Eigen and CSDP.
+
+        Args:
+            folder: Where the files are written.
+        """
         export.export_cpp(self, folder)
 
     def __repr__(self) -> str:

@@ -17,7 +17,14 @@ MOST_HALVINGS = 200  # ends a search whose tolerance is below rounding error
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """The best `value` that passed, and the `result` that it gave; both None if none passed."""
+    """The answer of `bisection` and `alternation`.
+
+    Attributes:
+        value: The best value that passed, or None if none did. From `alternation`, the best merit.
+        result: What the attempt gave at that value, with a `Program` solved; or None. From
+            `alternation`, the best state.
+        steps: The number of attempts. From `alternation`, the round that gave the best state.
+    """
 
     value: Any
     result: Any
@@ -34,8 +41,15 @@ def bisection(
 ) -> Search:
     """The value nearest to `hard` that passes, searching from `easy`, to a relative tolerance.
 
-    `attempt(value)` returns a `Program`, which is solved, a `Solution`, or anything else that is
-    true on success. A failure may be the solver's, so nothing is claimed of the values beyond.
+    A failure may be the solver's, so nothing is claimed of the values beyond.
+
+    Args:
+        attempt: Takes a value, and returns a `Program`, which is solved, a `Solution`, or anything
+            else that is true on success.
+        easy: The end of the range at which success is expected.
+        hard: The end to come near to. It may be above or below `easy`.
+        tolerance: The relative width of the range at which the search stops.
+        time_limit: Seconds, after which the range is not divided further.
     """
     if not (math.isfinite(easy) and math.isfinite(hard) and tolerance > 0):
         raise InputError("bisection needs two finite ends and a positive tolerance")
@@ -76,8 +90,17 @@ def alternation(
 ) -> Search:
     """Apply the steps in turn while a round raises `merit` by a relative `tolerance`.
 
-    Each step takes the state and returns a new one, or None if its program failed. The result is
-    the best state seen after a whole round, or the start. It is a local optimum at best.
+    The result is the best state seen after a whole round, or the start. It is a local optimum at
+    best.
+
+    Args:
+        steps: Functions that each take the state and return a new one, or None if their program
+            failed.
+        start: The first state, which may be any object.
+        merit: Gives the number to be raised, for a state.
+        rounds: The limit on passes through all the steps.
+        tolerance: The least relative gain for which another round follows.
+        time_limit: Seconds, after which no new round starts.
     """
     budget = Budget.start(time_limit)
     best, done = Search(merit(start), start, 0), 0

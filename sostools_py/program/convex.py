@@ -43,7 +43,12 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Convex:
-    """An affine function of decisions, plus multiples of `norm`, `log_det` and the like."""
+    """An affine function of decisions, plus multiples of `norm`, `log_det` and the like.
+
+    Attributes:
+        affine: The affine part.
+        terms: The convex or concave functions, each with its weight and argument.
+    """
 
     affine: Polynomial
     terms: tuple[Term, ...]
@@ -125,7 +130,11 @@ class Convex:
         return self
 
     def value(self, evaluated: Callable[[Any], Any]) -> float:
-        """Given the values of affine expressions."""
+        """Its value as a float. `solution[expression]` calls this.
+
+        Args:
+            evaluated: Gives the value of an affine expression, or of an array of them.
+        """
         own = (
             float(t.weight) * _value(t.kind, np.array(evaluated(t.argument), float))
             for t in self.terms
@@ -157,13 +166,22 @@ class ConvexConstraint:
 
 
 def sum_squares(v: PolynomialLike) -> Any:
-    """The sum of the squared entries: convex in the decisions."""
+    """The sum of the squared entries: convex in the decisions.
+
+    Args:
+        v: An array whose entries are affine in the decisions.
+    """
     entries = _entries(v)
     return _term("sum_squares", entries) or entries @ entries
 
 
 def norm(v: PolynomialLike, p: float | str = 2) -> Any:
-    """The 1-, 2- or "inf"-norm of a vector, or the "fro" norm of a matrix: convex."""
+    """The 1-, 2- or "inf"-norm of a vector, or the "fro" norm of a matrix: convex.
+
+    Args:
+        v: An array whose entries are affine in the decisions.
+        p: Which norm: 1, 2, "inf" or "fro".
+    """
     kind = {1: "norm1", 2: "norm", "fro": "norm", math.inf: "norm_inf", "inf": "norm_inf"}.get(p)
     if kind is None:
         raise InputError(f'the norm must be 1, 2, "inf" or "fro", not {shortened(repr(p))}')
@@ -178,13 +196,21 @@ def norm(v: PolynomialLike, p: float | str = 2) -> Any:
 
 
 def geo_mean(v: PolynomialLike) -> Any:
-    """The geometric mean of entries that it keeps >= 0: concave in the decisions."""
+    """The geometric mean of entries that it keeps >= 0: concave in the decisions.
+
+    Args:
+        v: An array whose entries are affine in the decisions.
+    """
     entries = _entries(v)
     return _term("geo_mean", entries) or math.prod(entries) ** Fraction(1, len(entries))
 
 
 def log_det(matrix: PolynomialLike) -> Any:
-    """log det of a symmetric matrix that it keeps positive definite: concave in the decisions."""
+    """log det of a symmetric matrix that it keeps positive definite: concave in the decisions.
+
+    Args:
+        matrix: A symmetric matrix whose entries are affine in the decisions, and hold no variables.
+    """
     own = convert.symmetric_matrix(matrix)
     if own.degree:
         raise InputError(f"log_det takes decisions and numbers, not {', '.join(own.variables[:5])}")

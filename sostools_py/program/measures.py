@@ -47,7 +47,14 @@ ATOM_TOLERANCE = 1e-6  # on the constraints, relative to their terms, for extrac
 
 @dataclass(frozen=True, eq=False)
 class Measure:
-    """An unknown nonnegative measure. `mu(p)` is the integral of p, for use in constraints."""
+    """An unknown nonnegative measure. `mu(p)` is the integral of p, for use in constraints.
+
+    Attributes:
+        problem: The `MomentProblem` that made it.
+        name: What it is called in print.
+        variables: The names of its variables, in the order of the coordinates of its atoms.
+        support: The set on which it lives.
+    """
 
     problem: "MomentProblem"
     name: str
@@ -55,7 +62,11 @@ class Measure:
     support: SemialgebraicSet
 
     def __call__(self, polynomial: PolynomialLike) -> Polynomial:
-        """The integral of a polynomial, as an unknown."""
+        """The integral of a polynomial, as an unknown.
+
+        Args:
+            polynomial: The integrand, in the measure's variables.
+        """
         integrand = convert.as_known(polynomial, "an integral")
         convert.covering_names(self.variables, integrand.variables)
         return self.problem._integral(self, integrand)
@@ -64,6 +75,7 @@ class Measure:
 
     @property
     def mass(self) -> Polynomial:
+        """The integral of 1, as an unknown."""
         return self(1)
 
     def __repr__(self) -> str:
@@ -83,7 +95,13 @@ class MomentProblem:
     def measure(
         self, variables: VariablesLike, support: ConstraintLike = (), name: str | None = None
     ) -> Measure:
-        """A new measure. Its mass is free: add `mu.mass == 1` for a probability."""
+        """A new measure. Its mass is free: add `mu.mass == 1` for a probability.
+
+        Args:
+            variables: The coordinates of the space on which it lives.
+            support: Polynomial constraints that describe its support. By default, the whole space.
+            name: What it is called in print. By default mu1, mu2 and so on.
+        """
         region = SemialgebraicSet.of(support).relaxed()
         order = convert.covering_names(variables, region.variables)
         declared: Any = (
@@ -95,7 +113,11 @@ class MomentProblem:
         return self._measures[-1]
 
     def add(self, constraint: ConstraintLike) -> None:
-        """Add linear constraints on integrals, such as `mu(x**2) + nu(x**2) <= 1`."""
+        """Add linear constraints on integrals, such as `mu(x**2) + nu(x**2) <= 1`.
+
+        Args:
+            constraint: One relation with >=, <= or ==, or a list of them.
+        """
         listed = as_constraints(constraint)
         for one in listed:
             if not isinstance(one, Constraint) or one.relation not in (">=", "=="):
@@ -104,9 +126,19 @@ class MomentProblem:
         self._constraints += [one for one in listed if isinstance(one, Constraint)]
 
     def minimize(self, objective: PolynomialLike) -> None:
+        """Set the objective, to be made as small as possible.
+
+        Args:
+            objective: An affine expression in integrals, such as `mu(x**2) - nu.mass`.
+        """
         self._objective, self._sign = self._linear(objective), 1
 
     def maximize(self, objective: PolynomialLike) -> None:
+        """Set the objective, to be made as large as possible.
+
+        Args:
+            objective: An affine expression in integrals, such as `mu(x**2) - nu.mass`.
+        """
         self._objective, self._sign = self._linear(objective), -1
 
     def solve(
@@ -117,7 +149,16 @@ class MomentProblem:
         time_limit: float | None = None,
         verbose: bool | None = None,
     ) -> "MomentSolution":
-        """Solve one order of relaxation, or raise the order until measures attain its bound."""
+        """Solve one order of relaxation, or raise the order until measures attain its bound.
+
+        Args:
+            order: Half the largest degree of a moment. By default the lowest order is tried, and up
+                to four more.
+            solver: The SDP solver: "auto", "interior", "splitting", or a PICOS name such as
+                "cvxopt".
+            time_limit: Seconds, after which the best result so far is returned.
+            verbose: True logs each step, False nothing; by default a terminal shows one line.
+        """
         degrees = [p.degree for _, p in self._integrals] + [
             m.support.degree for m in self._measures
         ]
@@ -209,12 +250,20 @@ class MomentProblem:
 
 
 class MomentSolution:
-    """`value` is a proved bound on the optimum, unless the status is `approximate` or `unknown`.
+    """The answer of `MomentProblem.solve`. It is true if the status is `optimal` or `bound`.
 
-    The status is `optimal` if the atoms attain it.
+    `solution[mu(p)]` is the value of an integral.
 
-    `solution[mu(p)]` is an integral's value, `moments(mu)` a measure's moments, and `atoms(mu)`
-    its points and weights. `dual` is the SOS solution, which holds the certificates.
+    Attributes:
+        status: `optimal` if atomic measures attain the bound, `bound` if none were found to; else
+            `infeasible`, `approximate` or `unknown`.
+        message: The reason for the status.
+        value: A proved bound on the optimum, unless the status is `approximate` or `unknown`: a
+            lower one when minimizing, an upper one when maximizing.
+        order: That of the relaxation which gave it.
+        dual: The solution of the dual SOS program, which holds the certificates.
+        theorem: The kernel's theorem behind the bound or infeasibility; None if nothing is claimed.
+        blocks: The sizes of the PSD blocks solved.
     """
 
     def __init__(
@@ -265,12 +314,24 @@ class MomentSolution:
                 self.message = f"atomic measures attain the bound of order {self.order}"
 
     def moments(self, measure: Measure) -> Moments:
+        """The moments that the relaxation gives to a measure.
+
+        Args:
+            measure: A measure of the problem that was solved.
+        """
         if measure not in self._handles:
             raise ForeignDecisionError("this measure is not part of the problem that was solved")
         return self.dual.moments(self._handles[measure])
 
     def atoms(self, measure: Measure) -> tuple[Array, Array]:
-        """Points (k, n), in the order of the measure's variables, and their weights (k,)."""
+        """Points (k, n), in the order of the measure's variables, and their weights (k,).
+
+        Args:
+            measure: A measure of the problem that was solved.
+
+        Raises:
+            NoSolutionError: If the status is not `optimal`.
+        """
         self.moments(measure)
         if self.status is not Status.OPTIMAL:
             raise NoSolutionError(f"there are no atoms: {self.message}")

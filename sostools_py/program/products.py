@@ -52,12 +52,19 @@ class BilinearProgram(Program):
     def product(self, left: PolynomialLike, right: PolynomialLike) -> Any:
         """left * right, where both may hold decisions; arrays are multiplied entry by entry.
 
-        Put first the factor that is to be rounded: the proof holds it fixed.
+        Args:
+            left: The factor that is to be rounded: the proof holds it fixed.
+            right: The other factor.
         """
         return spread(self._product, self._own(left), self._own(right))
 
     def matrix_product(self, left: PolynomialLike, right: PolynomialLike) -> Any:
-        """left @ right, for two matrices that may hold decisions."""
+        """left @ right, for two matrices that may hold decisions.
+
+        Args:
+            left: An (m, k) matrix, which the proof holds fixed.
+            right: A (k, n) matrix.
+        """
         a, b = self._own(left), self._own(right)
         if np.ndim(a) != 2 or np.ndim(b) != 2 or a.shape[1] != b.shape[0]:
             raise InputError(f"matrices of shapes {np.shape(a)} and {np.shape(b)} have no product")
@@ -99,9 +106,26 @@ class BilinearProgram(Program):
     ) -> Solution:
         """Move all decisions at once to a local optimum, and prove the last iterate feasible.
 
-        `start` gives first values of some unknowns, as a dictionary or as pairs; they need not be
-        feasible. `steps` limits Newton's steps. The rest is as for `Program.solve`. With an
-        objective, success has the status `bound`: the value is attained, and maybe not the best.
+        With an objective, success has the status `bound`: the value is attained, and maybe not the
+        best.
+
+        Args:
+            solver: The SDP solver: "auto", "interior", "splitting", or a PICOS name such as
+                "cvxopt".
+            start: First values of some unknowns, as a dictionary or as pairs. They need not be
+                feasible.
+            steps: The limit on Newton's steps.
+            exact: Ask for rational decisions and certificates.
+            scaling: True centres and scales the variables automatically, False leaves them; or a
+                dictionary such as {x: 1000, y: (99, 101)} of sizes or ranges.
+            symmetry: True looks for permutations of the variables that shrink the SDP, False does
+                not; or a list of generators.
+            basis: That of the Gram matrices: "monomial", "chebyshev", or "auto" to choose by
+                degree.
+            origin: A point such as {x: 1} where constraints are tight by construction, as at an
+                equilibrium. Monomials are then taken about it.
+            time_limit: Seconds, after which the best result so far is returned.
+            verbose: True logs each step, False nothing; by default a terminal shows one line.
         """
         options, count = (
             Options.of(solver, scaling, symmetry, basis, origin),
@@ -128,7 +152,11 @@ class BilinearProgram(Program):
                 return Solution(model, verdict, exact, is_late)
 
     def to_picos(self, side: str = "auto") -> Any:
-        """Refused once there is a product, since PICOS takes convex problems only."""
+        """Refused once there is a product, since PICOS takes convex problems only.
+
+        Args:
+            side: As for `Program.to_picos`.
+        """
         if self._factors:
             raise InputError("a program with products of decisions is not convex")
         return super().to_picos(side)

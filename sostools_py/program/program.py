@@ -72,7 +72,13 @@ class Program:
         lower: PolynomialLike | None = None,
         upper: PolynomialLike | None = None,
     ) -> Polynomial:
-        """A number to be found. In text passed to this program, its name stands for it."""
+        """A number to be found.
+
+        Args:
+            name: What it is called. In text passed to this program, the name stands for it.
+            lower: A lower bound, added as a constraint.
+            upper: An upper bound, added as a constraint.
+        """
         decision = self._unknown(name, "c", mono.ones())
         if lower is not None:
             self.add(decision >= lower)
@@ -81,13 +87,25 @@ class Program:
         return decision
 
     def vector(self, size: int, name: str | None = None) -> PolynomialArray:
-        """A vector of numbers to be found."""
+        """A vector of numbers to be found.
+
+        Args:
+            size: The number of entries.
+            name: What it is called in print. By default a name is made up.
+        """
         return unknowns.unknown_array(self._space, self._name(name, "c"), mono.ones(), size, False)
 
     def matrix(
         self, shape: Shape, name: str | None = None, *, symmetric: bool = False, psd: bool = False
     ) -> PolynomialArray:
-        """A matrix of numbers to be found; `shape` is (rows, columns), or one size."""
+        """A matrix of numbers to be found.
+
+        Args:
+            shape: (rows, columns), or one size for a square matrix.
+            name: What it is called in print. By default a name is made up.
+            symmetric: Make it symmetric.
+            psd: Make it symmetric, and require it to be positive semidefinite.
+        """
         matrix = self.polynomial_matrix([], 0, shape, name=name, symmetric=symmetric or psd)
         if psd:
             self.add_sos(matrix).defines = matrix
@@ -102,7 +120,16 @@ class Program:
         basis: PolynomialLike | None = None,
         name: str | None = None,
     ) -> Polynomial:
-        """A polynomial with unknown coefficients: on a range of degrees, or on a given `basis`."""
+        """A polynomial with unknown coefficients: on a range of degrees, or on a given `basis`.
+
+        Args:
+            variables: The variables in which it is a polynomial.
+            degree: The largest total degree.
+            min_degree: The least total degree of a term.
+            basis: In place of `variables` and `degree`, the polynomials of which it is a
+                combination.
+            name: What it is called in print. By default a name is made up.
+        """
         if (basis is None) == (variables is None or degree is None):
             raise InputError("give either the variables and a degree, or a basis")
         if basis is not None:
@@ -112,7 +139,14 @@ class Program:
     def sos_polynomial(
         self, variables: VariablesLike, degree: int, min_degree: int = 0, *, name: str | None = None
     ) -> Polynomial:
-        """An unknown sum of squares. `degree` is that of the sum, so it is even."""
+        """An unknown sum of squares.
+
+        Args:
+            variables: The variables in which it is a polynomial.
+            degree: That of the sum, so it is even.
+            min_degree: The least total degree of a term.
+            name: What it is called in print. By default a name is made up.
+        """
         unknown = self._unknown(name, "s", unknowns.square_range(variables, degree, min_degree))
         self.add_sos(unknown).defines = unknown
         return unknown
@@ -127,7 +161,16 @@ class Program:
         symmetric: bool = False,
         name: str | None = None,
     ) -> PolynomialArray:
-        """A matrix of unknown polynomials; `shape` is (rows, columns), or one size."""
+        """A matrix of unknown polynomials.
+
+        Args:
+            variables: The variables in which it is a polynomial.
+            degree: The largest total degree.
+            shape: (rows, columns), or one size for a square matrix.
+            min_degree: The least total degree of a term.
+            symmetric: Make it symmetric.
+            name: What it is called in print. By default a name is made up.
+        """
         shape = shape if isinstance(shape, tuple | list) else (shape, shape)
         basis = monomial_range(variables, degree, min_degree)
         return unknowns.unknown_array(self._space, self._name(name, "M"), basis, shape, symmetric)
@@ -135,7 +178,14 @@ class Program:
     def sos_matrix(
         self, variables: VariablesLike, degree: int, size: int, *, name: str | None = None
     ) -> PolynomialArray:
-        """An unknown matrix of the form H(x)' H(x)."""
+        """An unknown matrix of the form H(x)' H(x).
+
+        Args:
+            variables: The variables in which it is a polynomial.
+            degree: That of the entries, so it is even.
+            size: The number of rows, and of columns.
+            name: What it is called in print. By default a name is made up.
+        """
         basis = unknowns.square_range(variables, degree, 0)
         matrix = unknowns.unknown_array(
             self._space, self._name(name, "S"), basis, (size, size), True
@@ -148,7 +198,13 @@ class Program:
     def ideal_element(
         self, equalities: ConstraintLike, degree: int, variables: VariablesLike | None = None
     ) -> Polynomial:
-        """An unknown sum(t * h) over the equalities h, with no term above `degree`."""
+        """An unknown sum(t * h) over the equalities h, with no term above `degree`.
+
+        Args:
+            equalities: The equalities h == 0, or the polynomials h.
+            degree: The limit on the degree of every term.
+            variables: Those of the element. By default, those of the constraints.
+        """
         region = SemialgebraicSet.of(equalities, bare="==")
         if len(region.equalities) < len(region.constraints()):
             raise InputError("an ideal is generated by equalities only")
@@ -158,7 +214,14 @@ class Program:
     def quadratic_module(
         self, constraints: ConstraintLike, degree: int, variables: VariablesLike | None = None
     ) -> Polynomial:
-        """An unknown s0 + sum(s * g) + sum(t * h) with sums of squares s (Putinar)."""
+        """An unknown s0 + sum(s * g) + sum(t * h) with sums of squares s (Putinar).
+
+        Args:
+            constraints: The inequalities g >= 0 and equalities h == 0. A bare polynomial means ">=
+                0".
+            degree: The limit on the degree of every term.
+            variables: Those of the element. By default, those of the constraints.
+        """
         return self.preordering(constraints, degree, variables, max_length=1)
 
     def preordering(
@@ -168,7 +231,15 @@ class Program:
         variables: VariablesLike | None = None,
         max_length: int | None = None,
     ) -> Polynomial:
-        """The same with products of up to `max_length` inequalities as the g (Schmuedgen)."""
+        """Like `quadratic_module`, with products of the inequalities as the g (Schmuedgen).
+
+        Args:
+            constraints: The inequalities g >= 0 and equalities h == 0. A bare polynomial means ">=
+                0".
+            degree: The limit on the degree of every term.
+            variables: Those of the element. By default, those of the constraints.
+            max_length: The most inequalities in one product. By default there is no limit.
+        """
         region = SemialgebraicSet.of(constraints, bare=">=").relaxed()
         element = self._element(region, degree, variables)
         length = len(region.inequalities) if max_length is None else max_length
@@ -184,7 +255,12 @@ class Program:
     ) -> Polynomial:
         """An unknown nonnegative combination of products of the inequalities g.
 
-        With `krivine`, the factors 1 - g are used too; the caller vouches that g <= 1 on the set.
+        Args:
+            constraints: The inequalities g >= 0 and equalities h == 0. A bare polynomial means ">=
+                0".
+            degree: The limit on the degree of every term.
+            variables: Those of the element. By default, those of the constraints.
+            krivine: Use the factors 1 - g too. The caller vouches that g <= 1 on the set.
         """
         region = SemialgebraicSet.of(constraints, bare=">=").relaxed()
         if region.matrices:
@@ -210,12 +286,21 @@ class Program:
     ) -> Any:
         """Require a polynomial, or a symmetric matrix of them, to be a sum of squares.
 
-        With `on`, it need be nonnegative only on that set, as shown by multipliers. `degree`
-        limits every term of that identity, and `products` is the longest product of inequalities
-        that gets a multiplier: 1 is Putinar's form, more is Schmuedgen's. `cone` "sdsos" or
-        "dsos", and `sparsity` (see `Sparsity`), ask for more than a sum of squares, at less cost.
+        Args:
+            expression: The polynomial or matrix. It may depend affinely on the decisions.
+            on: A set. The expression need then be nonnegative only there, as shown by multipliers.
+            degree: The limit on every term of that identity. By default it follows from the degrees
+                of the expression and the set.
+            products: The longest product of inequalities that gets a multiplier: 1 is Putinar's
+                form, more is Schmuedgen's.
+            cone: "sos"; or "sdsos" or "dsos", which ask for more than a sum of squares, at less
+                cost.
+            sparsity: False, "correlative", "term", "chordal", "both" or a `Sparsity`. A sparse form
+                also asks for more, at less cost.
 
-        Returns the constraint's handle, or a list of them if formulas divide it into cases.
+        Returns:
+            The constraint's handle, for `Solution.certificate` and `Solution.moments`; or a list of
+            handles if formulas divide it into cases.
         """
         if isinstance(expression, Constraint) and expression.relation == ">=":
             expression = formula(expression.polynomial, expression.atoms)
@@ -266,7 +351,12 @@ class Program:
     def add(self, constraint: ConstraintLike | ConvexConstraint) -> Any:
         """Add linear or convex inequalities, LMIs made by `psd`, or equalities of polynomials.
 
-        Returns the constraint's handle, or a list of handles for several constraints.
+        Args:
+            constraint: One constraint on the decisions, or a list or an array of them. An equality
+                of polynomials holds coefficient by coefficient.
+
+        Returns:
+            The constraint's handle, or a list of handles for several constraints.
         """
         groups: list[list[Identity]] = []
         for piece in pieces_of(constraint):
@@ -281,11 +371,19 @@ class Program:
         return handles[0] if is_single and len(handles) == 1 else handles
 
     def minimize(self, objective: PolynomialLike | Convex) -> None:
-        """Set the objective: affine in the decisions, or convex like `norm` and `sum_squares`."""
+        """Set the objective, to be made as small as possible.
+
+        Args:
+            objective: Affine in the decisions, or convex like `norm` and `sum_squares`.
+        """
         self._aim(objective, 1)
 
     def maximize(self, objective: PolynomialLike | Convex) -> None:
-        """Set the objective: affine in the decisions, or concave like `log_det` and `geo_mean`."""
+        """Set the objective, to be made as large as possible.
+
+        Args:
+            objective: Affine in the decisions, or concave like `log_det` and `geo_mean`.
+        """
         self._aim(objective, -1)
 
     def _aim(self, objective: PolynomialLike | Convex, sign: int) -> None:
@@ -318,11 +416,20 @@ class Program:
     ) -> Solution:
         """Solve and check. The program can be changed and solved again afterwards.
 
-        `exact` asks for rational decisions and certificates. `scaling` is True (automatic),
-        False, or a dictionary such as {x: 1000, y: (99, 101)} of sizes or ranges. `symmetry` is
-        True to look for permutations of the variables, False, or a list of generators. `basis` is
-        "auto", "monomial" or "chebyshev". `origin`, such as {x: 1}, names a point where constraints
-        are tight by construction, as at an equilibrium; monomials are then taken about it.
+        Args:
+            solver: The SDP solver: "auto", "interior", "splitting", or a PICOS name such as
+                "cvxopt".
+            exact: Ask for rational decisions and certificates.
+            scaling: True centres and scales the variables automatically, False leaves them; or a
+                dictionary such as {x: 1000, y: (99, 101)} of sizes or ranges.
+            symmetry: True looks for permutations of the variables that shrink the SDP, False does
+                not; or a list of generators.
+            basis: That of the Gram matrices: "monomial", "chebyshev", or "auto" to choose by
+                degree.
+            origin: A point such as {x: 1} where constraints are tight by construction, as at an
+                equilibrium. Monomials are then taken about it.
+            time_limit: Seconds, after which the best result so far is returned.
+            verbose: True logs each step, False nothing; by default a terminal shows one line.
         """
         with Budget.start(time_limit, verbose) as budget:
             return solve_program(
@@ -332,9 +439,10 @@ class Program:
     def to_picos(self, side: str = "auto") -> Any:
         """A `picos.Problem` with the same optimal value, after scaling and presolve.
 
-        `side` is "gram", "moment", or "auto" for the cheaper one. The moment side is the dual,
-        so there infeasible and unbounded change places; a program with no objective is
-        therefore posed on the Gram side.
+        Args:
+            side: "gram", "moment", or "auto" for the cheaper one. The moment side is the dual, so
+                there infeasible and unbounded change places; a program with no objective is
+                therefore posed on the Gram side.
         """
         with one_thread():
             return to_picos(self._model(), side)

@@ -35,15 +35,26 @@ CLAIMS = {
 
 
 class Solution:
-    """`solution[expression]` is the value of any expression in the program's decisions.
+    """The answer of `Program.solve`. It is true if it `is_feasible`.
 
-    `status` is optimal, infeasible, unbounded, approximate or unknown, and `message` says why; a
-    `BilinearProgram` gives bound in place of optimal.
-    `is_feasible` says that an exact solution is proved to lie within rounding of the values, which
-    may be so for an unknown status too; the solution is then true, and `theorem` is the kernel's.
-    `has_interior` says that its Gram matrices are definite. `value` is the objective's; `blocks`
-    lists the sizes of the PSD blocks solved, and `report` says what each reduction did to them.
-    `iterations` counts the solver's steps in the last solve.
+    `solution[expression]` is the value of any expression in the program's decisions: a number if it
+    has no variables, else a polynomial, and arrays likewise. If there are no values, that raises
+    `NoSolutionError`.
+
+    Attributes:
+        status: `optimal`, `infeasible`, `unbounded`, `approximate` or `unknown`. A
+            `BilinearProgram` with an objective gives `bound` in place of `optimal`.
+        value: The objective's value. It is infinite if the program is infeasible or unbounded, and
+            NaN if there are no values for another reason.
+        is_feasible: Whether an exact solution is proved to lie within rounding of the values. That
+            may be so for the status `unknown` too.
+        is_exact: Whether `exact=True` succeeded, so that the values are rational.
+        has_interior: Whether it is feasible with definite Gram matrices.
+        theorem: The kernel's theorem behind the status or `is_feasible`; None if nothing is
+            claimed.
+        blocks: The sizes of the PSD blocks solved.
+        report: What each reduction did to the blocks, as text.
+        iterations: The solver's steps in the last solve.
     """
 
     def __init__(self, model: Model, verdict: Verdict, wants_exact: bool, is_late: bool) -> None:
@@ -68,6 +79,7 @@ class Solution:
 
     @cached_property
     def message(self) -> str:
+        """The reason for the status, and after a failure what to try."""
         text = _message(self._verdict, self._model, self._is_late)
         if self._wants_exact and self.is_feasible and not self.is_exact:
             text += "; no exact rational solution was found, so the values are numerical"
@@ -85,7 +97,11 @@ class Solution:
         return self._evaluated(self._checked(), expression)
 
     def estimate(self, expression: PolynomialLike | Convex) -> Any:
-        """The solver's value even if nothing was proved, for steps needing no proof; or None."""
+        """The solver's value even if nothing was proved, for steps needing no proof; or None.
+
+        Args:
+            expression: An expression in the decisions, or an array of them.
+        """
         attempt = self._attempt
         return (
             None
@@ -118,7 +134,11 @@ class Solution:
         return array if value.degree else np.array(array, dtype=object if self.is_exact else float)
 
     def certificate(self, constraint: object) -> GramCertificate:
-        """The identity behind a constraint, or behind an SOS unknown or a cone's element."""
+        """The identity behind a constraint, or behind an SOS unknown or a cone's element.
+
+        Args:
+            constraint: The handle that `add_sos` or `add` returned, or an SOS unknown.
+        """
         index = self._index(constraint)
         identity, posed = self._checked().identities[index], self._model.identities[index]
         claim = Constraint(identity.target, ">=" if posed.squares else "==")
@@ -129,11 +149,19 @@ class Solution:
         return GramCertificate(Statement(claim, posed.region), identity, check)
 
     def gram(self, constraint: object) -> list[Gram]:
-        """The constraint's Gram matrices, as (factors, basis, matrix), one per block."""
+        """The constraint's Gram matrices, as (factors, basis, matrix), one per block.
+
+        Args:
+            constraint: The handle that `add_sos` or `add` returned, or an SOS unknown.
+        """
         return self.certificate(constraint).grams
 
     def moments(self, constraint: object) -> Moments:
-        """The dual of a constraint: `moments[p]` is what adding p to it gains the objective."""
+        """The dual of a constraint: `moments[p]` is what adding p to it gains the objective.
+
+        Args:
+            constraint: The handle that `add_sos` or `add` returned, or an SOS unknown.
+        """
         moments = self._checked().moments(self._index(constraint))
         if moments is None:
             raise NoSolutionError("the solver gave no dual solution")

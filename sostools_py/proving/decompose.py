@@ -41,8 +41,16 @@ def decompose(
 ) -> Decomposition:
     """Write a polynomial as a sum of squares, or show that it is none.
 
-    A symmetric matrix M is taken as the polynomial v'Mv in new variables v. `exact` asks for
-    rational squares; `result.certificate.is_exact` says whether they were found.
+    Args:
+        p: The polynomial. A symmetric matrix M is taken as v'Mv in new variables v.
+        exact: Ask for rational squares; `result.certificate.is_exact` says whether they were found.
+        scaling: True centres and scales the variables automatically, False leaves them; or a
+            dictionary such as {x: 1000, y: (99, 101)} of sizes or ranges.
+        symmetry: True looks for permutations of the variables that shrink the SDP, False does not;
+            or a list of generators.
+        solver: The SDP solver: "auto", "interior", "splitting", or a PICOS name such as "cvxopt".
+        time_limit: Seconds, after which the best result so far is returned.
+        verbose: True logs each step, False nothing; by default a terminal shows one line.
     """
     with Budget.start(time_limit, verbose) as budget, one_thread(), suppress(OutOfTime):
         p = convert.as_expression(p, keeps_constants=True) if exact and is_sympy(p) else p

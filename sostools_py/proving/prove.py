@@ -32,8 +32,15 @@ def prove(
 ) -> Proof:
     """Prove that a claim such as "x^2 + y^2 >= 2*x*y" holds at every point of a set.
 
-    The claim may use >=, >, == or !=, or be psd(matrix). One with formulas must also be defined on
-    all of the set. `degree` limits the certificate's.
+    Args:
+        claim: One relation with >=, >, == or !=, or psd(matrix). One with formulas must also be
+            defined on all of the set.
+        on: The constraints that describe the set. By default it is the whole space.
+        exact: Ask for a certificate in rationals, which can be saved or exported to Coq.
+        degree: The limit on the certificate's degree, which is raised as needed.
+        solver: The SDP solver: "auto", "interior", "splitting", or a PICOS name such as "cvxopt".
+        time_limit: Seconds, after which the status is `unknown`.
+        verbose: True logs each step, False nothing; by default a terminal shows one line.
     """
     with Budget.start(time_limit, verbose) as budget, one_thread(), suppress(OutOfTime):
         task = Task.read(on, claims=claim, exact=exact)
@@ -72,7 +79,13 @@ def prove_infeasible(
 ) -> Proof:
     """Prove that no real point satisfies the constraints, which may use >=, >, == and !=.
 
-    The certificate's degree is raised as needed, up to `degree` if that is given.
+    Args:
+        constraints: One constraint or a list of them, as objects, text or sympy relations.
+        degree: The limit on the certificate's degree, which is raised as needed.
+        exact: Ask for a certificate in rationals, which can be saved or exported to Coq.
+        solver: The SDP solver: "auto", "interior", "splitting", or a PICOS name such as "cvxopt".
+        time_limit: Seconds, after which the status is `unknown`.
+        verbose: True logs each step, False nothing; by default a terminal shows one line.
     """
     with Budget.start(time_limit, verbose) as budget, one_thread(), suppress(OutOfTime):
         task = Task.read(constraints, exact=exact)

@@ -14,7 +14,18 @@ from sostools_py.status import Status
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Decomposition(Result):
-    """From `decompose`: sos, not_sos, approximate or unknown."""
+    """The answer of `decompose`. It is true if the status is `sos`.
+
+    Attributes:
+        status: `sos`, `not_sos`, `approximate` or `unknown`.
+        certificate: The decomposition, or None. Its `squares` lists the pairs (w, q) of sum(w *
+            q**2).
+        message: The reason for the status, and after a failure what to try.
+        theorem: The kernel's theorem behind the status; None if nothing is claimed.
+        variables: The names of the variables, in the order of the coordinates.
+        blocks: The sizes of the PSD blocks solved.
+        report: What each reduction did to the blocks, as text.
+    """
 
     claims: ClassVar[Claims] = {Status.SOS: SumOfSquares, Status.NOT_SOS: NotSumOfSquares}
 
@@ -24,7 +35,19 @@ class Decomposition(Result):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Proof(Decomposition):
-    """From `prove` and `prove_infeasible`: proved, refuted, approximate or unknown."""
+    """The answer of `prove` and `prove_infeasible`. It is true if the status is `proved`.
+
+    Attributes:
+        status: `proved`, `refuted`, `approximate` or `unknown`.
+        counterexample: For `refuted`, a point of the set at which the claim fails; from
+            `prove_infeasible`, a point that satisfies the constraints.
+        message: The reason for the status, and after a failure what to try.
+        theorem: The kernel's theorem behind the status; None if nothing is claimed.
+        variables: The names of the variables, in the order of the coordinates.
+        certificate: The identity that proves the claim, or None.
+        blocks: The sizes of the PSD blocks solved.
+        report: What each reduction did to the blocks, as text.
+    """
 
     claims: ClassVar[Claims] = {Status.PROVED: Holds | Empty, Status.REFUTED: Inhabited}
 

@@ -19,7 +19,8 @@ from sostools_py.arrays import Array
 from sostools_py.errors import InputError
 from sostools_py.expressions import Polynomial, convert
 
-Scaling: TypeAlias = bool | Mapping[Any, float | Sequence[float]]  # sizes or ranges, by variable
+Scaling: TypeAlias = bool | Mapping[Any, float | Sequence[float]]
+"""True for automatic scaling, False for none, or sizes and ranges: {x: 1000, y: (99, 101)}."""
 UNCHANGED = (Fraction(0), Fraction(1))  # an axis's centre and scale
 
 

@@ -19,7 +19,8 @@ from sostools_py.expressions.values import PolynomialLike
 from sostools_py.structure.frame import UNCHANGED, Frame
 from sostools_py.structure.ranges import linear_rows
 
-Symmetry: TypeAlias = bool | Iterable[ArrayLike | Mapping[Any, PolynomialLike]]  # or generators
+Symmetry: TypeAlias = bool | Iterable[ArrayLike | Mapping[Any, PolynomialLike]]
+"""True to look for symmetries, False not to, or generators, such as {x: y, y: x}."""
 INVARIANCE = 1e-12  # relative; a matrix with irrational entries is given only to rounding
 FORMS = (
     "a generator is a dictionary such as {x: y, y: -x}, a permutation such as [1, 2, 0] of the "
