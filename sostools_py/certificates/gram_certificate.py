@@ -39,7 +39,11 @@ class Gram(NamedTuple):
 
 
 class GramCertificate(Certificate):
-    """`check` runs the kernel on the evidence behind it; without one, it proves nothing."""
+    """A `Certificate` that also has its Gram matrices, as `Solution.certificate` returns it.
+
+    A numerical one is verified by running the kernel on the evidence behind it: the constructor's
+    `check`. Without one, it proves nothing.
+    """
 
     def __init__(
         self, statement: Statement, identity: GramIdentity, check: Callable[[], Theorem] | None
@@ -51,6 +55,7 @@ class GramCertificate(Certificate):
 
     @cached_property
     def cone(self) -> list[ConeTerm]:
+        """The terms prod(factors) * sum(w * q**2), each as (factors, [(w, q), ...])."""
         merged: dict[tuple[int, ...], ConeTerm] = {}
         for term in self._identity.terms:
             if term.matrix is None:
@@ -61,6 +66,7 @@ class GramCertificate(Certificate):
 
     @cached_property
     def matrix_cone(self) -> list[MatrixTerm]:
+        """For each matrix inequality G, the term sum(w * q' G q), as (G, [(w, q), ...])."""
         result = []
         for term in self._identity.terms:
             if term.matrix is not None:
@@ -74,6 +80,7 @@ class GramCertificate(Certificate):
 
     @cached_property
     def ideal(self) -> list[tuple[Polynomial, Polynomial]]:
+        """The terms h * t, each as (h, t): an equality's polynomial and its multiplier."""
         return [
             (self._shown(h), self._identity.factors.outward(t)) for h, t in self._identity.ideal
         ]

@@ -44,7 +44,12 @@ def read_problem(path: Source) -> Any:
 
 
 def write_problem(problem: Problem, path: Source) -> None:
-    """Save a `Problem`: as POEMA JSON if the name ends with .json, else as text."""
+    """Save a `Problem`: as POEMA JSON if the name ends with .json, else as text.
+
+    Args:
+        problem: The problem.
+        path: The file to write.
+    """
     if not isinstance(problem, Problem):
         raise InputError(f"write_problem takes a Problem, not a {type(problem).__name__}")
     name = _file_name(path).lower()
@@ -61,7 +66,12 @@ def write_sdpa(program: Program, path: Source, *, compact: bool = False) -> None
     """Save a program, scaled and presolved, as an SDPA sparse file with the same optimal value.
 
     The format maximizes over Gram matrices, so a program that minimizes is written on its other
-    side, which can be much larger. `compact` keeps it small, and the value changes its sign.
+    side, which can be much larger.
+
+    Args:
+        program: The program, which need not have been solved.
+        path: The file to write.
+        compact: Keep such a program small. The optimal value then changes its sign.
     """
     problem, sign = _conic(program)
     note = "the optimal value is that of the SOS program"
@@ -74,12 +84,24 @@ def write_sdpa(program: Program, path: Source, *, compact: bool = False) -> None
 
 
 def write_sedumi(program: Program, path: Source) -> None:
-    """Save a program as A, b, c and K in a .mat file. Its optimum is `objective_sign * c'x`."""
+    """Save a program as A, b, c and K in a .mat file. Its optimum is `objective_sign * c'x`.
+
+    Args:
+        program: The program, which need not have been solved.
+        path: The file to write.
+    """
     write_atomically(_file_name(path), to_sedumi(*_conic(program)))
 
 
 def load_certificate(path: Source) -> Certificate:
-    """A saved certificate. It is checked exactly, and refused unless it proves its statement."""
+    """A saved certificate. It is checked exactly, and refused unless it proves its statement.
+
+    Args:
+        path: A file that `Certificate.save` wrote.
+
+    Raises:
+        FormatError: If the file is damaged, or does not prove its statement.
+    """
     try:
         return saved_certificate(read_json(path))
     except checker.Rejected as error:

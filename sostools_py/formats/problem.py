@@ -22,9 +22,15 @@ from sostools_py.proving.prove import prove, prove_infeasible
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Constraints, with an objective, a claim or neither. `sense` is "minimize" or "maximize".
+    """Constraints, with an objective, a claim or neither, as a problem file holds them.
 
-    `integers` names the variables that must be whole.
+    Attributes:
+        objective: What is optimized, or None.
+        constraints: The list of constraints.
+        variables: The order of the coordinates. By default, that of the names.
+        sense: "minimize" or "maximize".
+        claim: What is to be proved on the constraints, or None.
+        integers: The names of the variables that must be whole.
     """
 
     objective: PolynomialLike | None = None
@@ -35,7 +41,11 @@ class Problem:
     integers: tuple[str, ...] = ()
 
     def solve(self, **options: Any) -> Result:
-        """Optimize, prove the claim, or solve the constraints, whichever the problem asks."""
+        """Optimize, prove the claim, or solve the constraints, whichever the problem asks.
+
+        Args:
+            **options: Passed on to `minimize`, `maximize`, `prove` or `solve_system`.
+        """
         if self.claim is not None:
             return self.prove(**options)
         if self.objective is None and not self._needs_branching():
@@ -61,7 +71,11 @@ class Problem:
         )
 
     def prove(self, **options: Any) -> Result:
-        """Prove the claim on the constraints or, without one, that they are infeasible."""
+        """Prove the claim on the constraints or, without one, that they are infeasible.
+
+        Args:
+            **options: Passed on to `prove` or `prove_infeasible`.
+        """
         if self.objective is not None:
             raise InputError("the problem has an objective; to prove a bound, state it as a claim")
         if self._needs_branching():

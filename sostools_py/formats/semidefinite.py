@@ -27,7 +27,19 @@ BYTES_PER_ENTRY = 200  # of the blocks, over a solver's working copies
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SDPSolution(Result):
-    """`value` and `x` are set if the status is `optimal`. All is checked in floating point only."""
+    """The answer of `SDP.solve`. All is checked in floating point only.
+
+    Attributes:
+        status: `optimal`, `infeasible`, `unbounded` or `unknown`.
+        value: The least c'x if the status is `optimal`; else NaN.
+        x: The minimizer if the status is `optimal`; else empty.
+        message: The reason for the status, and after a failure what to try.
+        theorem: Always None, since the kernel does not check an SDP from a file.
+        variables: Always empty.
+        certificate: Always None.
+        blocks: The sizes of the PSD blocks solved.
+        report: Always empty.
+    """
 
     value: float = np.nan
     x: Array = field(default_factory=lambda: np.zeros(0))
@@ -41,7 +53,11 @@ class SDPSolution(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SDP:
-    """A semidefinite program from a file: minimize c'x with sum(x_i F_i) - F_0 PSD."""
+    """A semidefinite program from a file: minimize c'x with sum(x_i F_i) - F_0 PSD.
+
+    Attributes:
+        conic: The data in the solvers' internal form, of which the file's problem is the dual.
+    """
 
     conic: ConicProblem
 
@@ -88,7 +104,14 @@ class SDP:
     def solve(
         self, *, solver: str = "auto", time_limit: float | None = None, verbose: bool | None = None
     ) -> SDPSolution:
-        """Solve and check. `infeasible` and `unbounded` speak of x, not of the dual."""
+        """Solve and check. `infeasible` and `unbounded` speak of x, not of the dual.
+
+        Args:
+            solver: The SDP solver: "auto", "interior", "splitting", or a PICOS name such as
+                "cvxopt".
+            time_limit: Seconds, after which the best result so far is returned.
+            verbose: True logs each step, False nothing; by default a terminal shows one line.
+        """
         solver_named(solver)
         with Budget.start(time_limit, verbose) as budget, one_thread():
             try:

@@ -22,9 +22,10 @@ MODE_STARTS = 8  # per point wanted, since many reach the same mode
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Moments:
-    """`moments[p]` is L(p), for any polynomial p in the user's variables.
+    """The dual of an identity: a linear functional L that acts like the integral by a measure.
 
-    A moment that the relaxation does not contain, because its monomial was pruned, is NaN.
+    `moments[p]` is L(p), for any polynomial p in the user's variables. A moment that the relaxation
+    does not contain, because its monomial was pruned, is NaN.
 
     Attributes:
         variables: The names of the variables, in the order of the coordinates.
@@ -52,6 +53,11 @@ class Moments:
         return self.monomials.shape[1] // 2
 
     def __getitem__(self, polynomial: PolynomialLike) -> Any:
+        """L(p) as a float; `moments[p]` and `moments(p)` are the same.
+
+        Args:
+            polynomial: A polynomial in the user's variables, or an array of them.
+        """
         expression = convert.as_expression(polynomial)
         if isinstance(expression, PolynomialArray):
             return np.array([self[p] for p in expression.flat]).reshape(expression.shape)

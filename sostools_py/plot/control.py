@@ -34,7 +34,19 @@ def phase_portrait(
     limits: ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Any:
-    """The flow of a planar system, with a result's region, outer region, barrier or levels of V."""
+    """The flow of a planar system, with a result's region, outer region, barrier or levels of V.
+
+    Args:
+        f: The dynamics.
+        x: The two states.
+        result: From `lyapunov`, `region_of_attraction`, `state_feedback`, `barrier` or
+            `outer_region`.
+        initial: A set to shade as the initial one.
+        unsafe: A set to shade as the unsafe one.
+        limits: The ranges of the two axes, as [(left, right), (bottom, top)]. By default they are
+            chosen.
+        ax: The matplotlib axes to draw on, which are returned.
+    """
     if len(states := convert.as_names(x)) > 2:
         raise InputError(
             f"a phase portrait needs two variables, not {len(states)}; use plot.region"
@@ -100,7 +112,12 @@ def _extent(inside: Polynomial, variables: tuple[str, ...]) -> Array:
 
 
 def bode(design: Design, *, ax: Axes | None = None) -> Any:
-    """The magnitude of each bounded closed-loop transfer function, against its bound."""
+    """The magnitude of each bounded closed-loop transfer function, against its bound.
+
+    Args:
+        design: A proved result of `fixed_order_hinf`.
+        ax: The matplotlib axes to draw on, which are returned.
+    """
     if design.status is not Status.PROVED or not design.transfers:
         raise InputError("there is nothing to draw: the design has no bounded transfer function")
     ax = canvas.axes(ax)

@@ -26,7 +26,16 @@ def feasible_set(
     limits: ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Any:
-    """A set in the plane with a result's points, over the objective's level curves."""
+    """A set in the plane with a result's points, over the objective's level curves.
+
+    Args:
+        result: From `minimize`, `maximize` or `solve_system`, in two variables.
+        constraints: The set to draw. A bare polynomial means "== 0".
+        objective: The function whose level curves are drawn.
+        limits: The ranges of the two axes, as [(left, right), (bottom, top)]. By default they are
+            chosen.
+        ax: The matplotlib axes to draw on, which are returned.
+    """
     region = SemialgebraicSet.of(constraints, bare="==")
     canvas.require_plane(result.variables)
     if limits is None:
@@ -60,7 +69,12 @@ def feasible_set(
 
 
 def bounds_by_order(results: Optimum | list[Optimum], *, ax: Axes | None = None) -> Any:
-    """The best bound at each order, from one result's history or from several results."""
+    """The best bound at each order, from one result's history or from several results.
+
+    Args:
+        results: One result of `minimize` or `maximize`, or a list of them.
+        ax: The matplotlib axes to draw on, which are returned.
+    """
     listed = [results] if isinstance(results, Optimum) else list(results)
     steps = [step for result in listed for step in result.history if np.isfinite(step.bound)]
     if not steps:
