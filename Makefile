@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark lowest
+.PHONY: demo test lint docs benchmark lowest
 
 demo: .venv/package
 	$(BIN)/sostools minimize demos/problem.txt
@@ -16,6 +16,9 @@ lint: .venv/lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+docs: .venv/docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 benchmark: .venv/benchmark
 	$(BIN)/python benchmarks/run.py
@@ -32,6 +35,6 @@ lowest:
 	$(BIN)/python -m pip install -q -e .
 	touch $@
 
-.venv/test .venv/lint .venv/benchmark: .venv/%: .venv/package
+.venv/test .venv/lint .venv/docs .venv/benchmark: .venv/%: .venv/package
 	$(BIN)/python -m pip install -q -e ".[$*]"
 	touch $@
