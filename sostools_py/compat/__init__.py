@@ -13,12 +13,15 @@ from sostools_py.compat.bases import monomials, mpmonomials
 from sostools_py.compat.constraints import soseq, sosineq, sosmatrixineq, sossetobj
 from sostools_py.compat.finders import UndecidedWarning, findbound, findlyap, findsos
 from sostools_py.compat.program import SOSProgram, sosdecvar, sosprogram
-from sostools_py.compat.solving import Info, sosgetsol, sossolve
+from sostools_py.compat.reports import Info, SolInfo
+from sostools_py.compat.solving import sosgetsol, sospsimplify, sossolve
+from sostools_py.compat.symbols import dpvar, mpvar, pvar
 from sostools_py.compat.unknowns import (
     sospolymatrixvar,
     sospolyvar,
     sosposmatr,
     sosposmatrvar,
+    sosquadvar,
     sossosmatrixvar,
     sossosvar,
 )
@@ -26,12 +29,16 @@ from sostools_py.compat.unknowns import (
 __all__ = [
     "Info",
     "SOSProgram",
+    "SolInfo",
     "UndecidedWarning",
+    "dpvar",
     "findbound",
     "findlyap",
     "findsos",
     "monomials",
     "mpmonomials",
+    "mpvar",
+    "pvar",
     "sosdecvar",
     "soseq",
     "sosgetsol",
@@ -42,6 +49,8 @@ __all__ = [
     "sosposmatr",
     "sosposmatrvar",
     "sosprogram",
+    "sospsimplify",
+    "sosquadvar",
     "sossetobj",
     "sossolve",
     "sossosmatrixvar",

@@ -18,12 +18,27 @@ def monomials(variables: VariablesLike, degrees: int | Sequence[int]) -> sympy.M
     """The column of monomials whose degree is in the list, in its order; 2 means exactly 2.
 
     Within a degree the last variable's exponent changes most slowly, as in SOSTOOLS.
+
+    Args:
+        variables: Symbols or their names.
+        degrees: One degree, or a list of them. MATLAB's `a:b` is `range(a, b + 1)`.
+
+    Returns:
+        A sympy column.
     """
     return as_sympy(_of_degrees(variables, degrees), variables)
 
 
 def mpmonomials(groups: Sequence[VariablesLike], degrees: Sequence[Sequence[int]]) -> sympy.Matrix:
-    """All products of one monomial from each group; `degrees[k]` lists those of `groups[k]`."""
+    """All products of one monomial from each group of variables.
+
+    Args:
+        groups: Lists of variables, with none in two lists.
+        degrees: For each group, the list of its monomials' degrees.
+
+    Returns:
+        A sympy column.
+    """
     are_lists = isinstance(groups, list | tuple) and isinstance(degrees, list | tuple)
     if not are_lists or len(groups) != len(degrees) or not groups:
         raise InputError(

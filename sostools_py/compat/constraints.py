@@ -15,7 +15,15 @@ from sostools_py.expressions.values import PolynomialLike, VariablesLike
 
 
 def soseq(prog: SOSProgram, expression: PolynomialLike) -> SOSProgram:
-    """Require a polynomial, or every entry of a matrix, to be identically zero."""
+    """Require a polynomial, or every entry of a matrix, to be identically zero.
+
+    Args:
+        prog: The program so far.
+        expression: A polynomial or a matrix, affine in the decisions.
+
+    Returns:
+        The program with the constraint.
+    """
     value = checked(prog).read(expression)
     return prog.with_step(lambda program: program.add(value == 0), value)
 
@@ -28,9 +36,16 @@ def sosineq(
 ) -> SOSProgram:
     """Require a polynomial, or every entry of a vector, to be a sum of squares.
 
-    With `option` [a, b], a polynomial in one variable need be nonnegative only on that interval,
-    whose ends may be infinite. "sparse", and "sparsemultipartite" with its `groups`, change
-    nothing: the basis always comes from the Newton polytope.
+    Args:
+        prog: The program so far.
+        expression: A polynomial or a vector, affine in the decisions.
+        option: With [a, b], a polynomial in one variable need be nonnegative only on that interval,
+            whose ends may be infinite. "sparse" and "sparsemultipartite" change nothing: the basis
+            always comes from the Newton polytope.
+        groups: The lists of variables that go with "sparsemultipartite". They change nothing.
+
+    Returns:
+        The program with the constraint.
     """
     value = checked(prog).read(expression)
     if sum(size > 1 for size in np.shape(value)) > 1:
@@ -47,14 +62,31 @@ def sosineq(
 def sosmatrixineq(
     prog: SOSProgram, matrix: PolynomialLike, option: str | None = None
 ) -> SOSProgram:
-    """Require a symmetric matrix to be H(x)' H(x). "quadraticMineq" and "Mineq" both mean that."""
+    """Require a symmetric matrix to be H(x)' H(x).
+
+    Args:
+        prog: The program so far.
+        matrix: A symmetric matrix of polynomials, affine in the decisions.
+        option: "quadraticMineq" or "Mineq". Both mean the same as none.
+
+    Returns:
+        The program with the constraint.
+    """
     has_option(option, "sosmatrixineq", "quadraticmineq", "mineq")
     value = checked(prog).read(matrix)
     return prog.with_step(lambda program: program.add_sos(value), value)
 
 
 def sossetobj(prog: SOSProgram, objective: PolynomialLike) -> SOSProgram:
-    """Minimize an affine function of the decisions, in place of any earlier objective."""
+    """Minimize an affine function of the decisions, in place of any earlier objective.
+
+    Args:
+        prog: The program so far.
+        objective: What to minimize. Negate it to maximize.
+
+    Returns:
+        The program with the objective.
+    """
     value = checked(prog).read(objective)
     return prog.with_step(lambda program: program.minimize(value), value)
 

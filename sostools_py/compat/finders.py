@@ -43,9 +43,17 @@ def findsos(
 ) -> tuple[Any, Any, Any]:
     """Q, Z and H with p = Z'QZ = H'H, where Q is PSD and Z is a column of monomials.
 
-    For an n by n matrix, p = kron(I, Z)' Q kron(I, Z) = H'H. With "rational", Q is rational and
-    both identities are exact. If p is not SOS all three are empty; if that stayed open, they are
-    empty and there is an `UndecidedWarning`.
+    For an n by n matrix, p = kron(I, Z)' Q kron(I, Z) = H'H.
+
+    Args:
+        p: A polynomial, or a symmetric matrix of them.
+        flag: With "rational", Q is rational and both identities are exact. The options may stand
+            here instead.
+        options: A dictionary that may set "solver", "time_limit" (in seconds) and "verbose".
+
+    Returns:
+        Q, Z and H as sympy matrices. If p is not SOS all three are empty; if that stayed open, they
+        are empty and there is an `UndecidedWarning`.
     """
     if isinstance(flag, Mapping):  # findsos(p, options)
         flag, options = None, flag
@@ -72,12 +80,21 @@ def findbound(
     degree: int | None = None,
     options: Any = None,
 ) -> tuple[float, Any, Any]:
-    """A lower bound on p where inequalities >= 0 and equalities == 0, the variables, and a point.
+    """A lower bound on a polynomial over a set, and a point that attains it.
 
-    `degree` limits every term of the certificate, which has products of the inequalities
-    (Schmuedgen). By default it is the least that fits. The bound is -inf if none was found and inf
-    if the set is empty. The point is empty unless it is checked to attain the bound. As in
-    SOSTOOLS, the equalities may be left out: findbound(p, inequalities, degree, options).
+    As in SOSTOOLS, the equalities may be left out: findbound(p, inequalities, degree, options).
+
+    Args:
+        p: The polynomial.
+        inequalities: Polynomials that are at least 0 on the set.
+        equalities: Polynomials that are 0 on the set.
+        degree: Limits every term of the certificate, which has products of the inequalities
+            (Schmuedgen). By default it is the least that fits.
+        options: A dictionary that may set "solver", "time_limit" (in seconds) and "verbose".
+
+    Returns:
+        The bound, the column of variables, and the point. The bound is -inf if none was found and
+        inf if the set is empty. The point is empty unless it is checked to attain the bound.
     """
     if isinstance(inequalities, Mapping):  # findbound(p, options)
         inequalities, options = (), inequalities
@@ -107,9 +124,17 @@ def findlyap(
     degree: int | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Any:
-    """A Lyapunov function of this degree for x' = f(x) at the origin.
+    """A Lyapunov function for x' = f(x) at the origin.
 
-    An empty result says only that none was found, not that the origin is unstable.
+    Args:
+        f: The vector field, with one entry for each variable.
+        variables: The states x.
+        degree: The function's degree. By default `control.lyapunov` chooses.
+        options: A dictionary that may set "solver", "time_limit" (in seconds) and "verbose".
+
+    Returns:
+        The function, or an empty matrix. That says only that none was found, not that the origin is
+        unstable.
     """
     keywords = settings(options, "findlyap")
     result = lyapunov(np.ravel(convert.as_expression(f)), as_names(variables), degree, **keywords)

@@ -7,13 +7,14 @@ Decisions are sympy symbols; a `Program` resolves them by name.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import count, islice
 from typing import Any
 
 import sympy
 
 from sostools_py.compat.arguments import as_symbols, cancelled, symbols_in
+from sostools_py.compat.reports import SolInfo
 from sostools_py.errors import ForeignDecisionError, InputError, shortened
 from sostools_py.expressions import Polynomial, PolynomialArray
 from sostools_py.expressions.values import PolynomialLike, VariablesLike
@@ -25,15 +26,26 @@ Step = Callable[[Program], object]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SOSProgram:
-    """What `sosprogram` returns. After `sossolve`, `solution` is the underlying `Solution`."""
+    """What `sosprogram` returns. No call changes it.
+
+    Attributes:
+        variables: The symbols that the polynomials are in.
+        decisions: The scalar unknowns, those inside unknown polynomials too, in the order in which
+            they were declared.
+        steps: The recorded calls, which `to_program` makes.
+        solution: After `sossolve`, the underlying `Solution`; else None.
+        solinfo: What `sossolve` reported. It is empty before that, and after any further change.
+    """
 
     variables: tuple[sympy.Symbol, ...]
     decisions: tuple[sympy.Symbol, ...] = ()
     steps: tuple[Step, ...] = ()
     solution: Solution | None = None
+    solinfo: SolInfo = field(default_factory=SolInfo)
 
     @property
     def names(self) -> set[str]:
+        """The names of the variables and the decisions."""
         return {symbol.name for symbol in (*self.variables, *self.decisions)}
 
     def to_program(self) -> Program:
@@ -41,14 +53,18 @@ class SOSProgram:
         return _built((symbol.name for symbol in self.decisions), self.steps)
 
     def with_decisions(self, symbols: Iterable[sympy.Symbol]) -> SOSProgram:
-        return replace(self, decisions=(*self.decisions, *symbols), solution=None)
+        """An unsolved copy with these decisions too."""
+        return replace(
+            self, decisions=(*self.decisions, *symbols), solution=None, solinfo=SolInfo()
+        )
 
     def with_step(self, step: Step, expression: Polynomial | PolynomialArray) -> SOSProgram:
         """Record a call. It is tried at once, so that bad input fails on its own line."""
         _built(self.decisions_in(expression), [step])
-        return replace(self, steps=(*self.steps, step), solution=None)
+        return replace(self, steps=(*self.steps, step), solution=None, solinfo=SolInfo())
 
     def decisions_in(self, expression: Polynomial | PolynomialArray) -> list[str]:
+        """The names of the decisions that the expression holds."""
         present = set(expression.variables)
         return [symbol.name for symbol in self.decisions if symbol.name in present]
 
@@ -59,6 +75,7 @@ class SOSProgram:
         return list(map(sympy.Dummy, islice((name for name in names if name not in taken), size)))
 
     def require_own(self, expression: PolynomialLike) -> None:
+        """Refuse the coefficients of another program."""
         dummies = {symbol for symbol in symbols_in(expression) if symbol.is_Dummy}
         if foreign := dummies.difference(self.variables, self.decisions):
             raise ForeignDecisionError(
@@ -85,12 +102,28 @@ class SOSProgram:
 
 
 def sosprogram(variables: VariablesLike, decisions: VariablesLike = ()) -> SOSProgram:
-    """An empty program in these variables, with these scalar decisions."""
+    """An empty program.
+
+    Args:
+        variables: The symbols that the polynomials are in, or their names.
+        decisions: Symbols for scalar unknowns, or their names.
+
+    Returns:
+        The program.
+    """
     return sosdecvar(SOSProgram(tuple(as_symbols(variables))), decisions)
 
 
 def sosdecvar(prog: SOSProgram, decisions: VariablesLike) -> SOSProgram:
-    """Declare symbols as scalar decisions."""
+    """Declare symbols as scalar decisions.
+
+    Args:
+        prog: The program so far.
+        decisions: Symbols or names that the program does not have yet.
+
+    Returns:
+        The program with the decisions.
+    """
     taken, symbols = checked(prog).names, as_symbols(decisions)
     if repeated := [symbol.name for symbol in symbols if symbol.name in taken]:
         raise InputError(f"{repeated[0]} is already a variable or a decision of this program")

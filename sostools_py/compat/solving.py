@@ -2,71 +2,63 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import sympy
 
 from sostools_py.compat.arguments import as_sympy, settings, symbols_in
 from sostools_py.compat.program import SOSProgram, checked
-from sostools_py.errors import AmbiguousTruthError, NoSolutionError
+from sostools_py.compat.reports import Info, SolInfo, has_values, info_of
+from sostools_py.errors import InputError, NoSolutionError
 from sostools_py.expressions import convert
 from sostools_py.expressions.values import PolynomialLike
-from sostools_py.program.solution import Solution
-from sostools_py.status import Status
 
-
-class _Undecided(float):
-    """A NaN that, like MATLAB's, is neither true nor false."""
-
-    def __bool__(self) -> bool:
-        raise AmbiguousTruthError(
-            "the outcome is unknown, so pinf and dinf are neither true nor false; "
-            "test info.numerr or info.status first, and see info.message"
-        )
-
-
-@dataclass(frozen=True)
-class Info:
-    """What `sossolve` found. Fields can be read as `info.pinf` or `info["pinf"]`.
-
-    `pinf` is 1 if the program is infeasible and `dinf` is 1 if it is unbounded. If the status is
-    unknown or approximate, both are NaN and `numerr` is not 0: it is 1 if there are values,
-    else 2. `iter` counts the iterations of the last solve, if the solver tells.
-    """
-
-    status: Status
-    message: str
-    pinf: float
-    dinf: float
-    numerr: int
-    iter: int
-    cpusec: float
-
-    def __getitem__(self, field: str) -> Any:
-        return vars(self)[field]
+OWN_OPTIONS = ("exact", "scaling", "symmetry", "basis", "origin", "simplify")
 
 
 def sossolve(prog: SOSProgram, options: Mapping[str, Any] | None = None) -> tuple[SOSProgram, Info]:
-    """Solve and check. `options` is a dictionary of the arguments of `Program.solve`.
+    """Solve the program and check the answer.
 
-    The name of a solver that SOSTOOLS drives from MATLAB, such as "sedumi", stands for "auto".
+    Args:
+        prog: The program.
+        options: A dictionary of the arguments of `Program.solve`. The name of a solver that
+            SOSTOOLS drives from MATLAB, such as "sedumi", stands for "auto". "simplify" is accepted
+            and changes nothing, since every program is simplified.
+
+    Returns:
+        The solved program, for `sosgetsol`, and what was found.
     """
-    start = time.process_time()
-    keywords = settings(options, "sossolve", "exact", "scaling", "symmetry", "basis", "origin")
+    cpu, wall = time.process_time(), time.perf_counter()
+    keywords = settings(options, "sossolve", *OWN_OPTIONS)
+    keywords.pop("simplify", None)
     solution = checked(prog).to_program().solve(**keywords)
-    return replace(prog, solution=solution), _info(solution, time.process_time() - start)
+    info = info_of(solution, time.process_time() - cpu, time.perf_counter() - wall)
+    values = [solution[symbol] for symbol in prog.decisions] if has_values(solution) else []
+    listed = np.array(values, dtype=object if solution.is_exact else float)
+    solinfo = SolInfo(info, listed, dict(options or {}))
+    return replace(prog, solution=solution, solinfo=solinfo), info
 
 
 def sosgetsol(prog: SOSProgram, expression: PolynomialLike, digits: int | None = None) -> Any:
-    """The expression or matrix with the decisions' values put in, rounded only if `digits` asks.
+    """The expression or matrix with the decisions' values put in.
 
-    Raises `NoSolutionError` unless `sossolve` found values.
+    Args:
+        prog: The program that `sossolve` returned.
+        expression: Any expression or matrix in the decisions and the variables.
+        digits: Round to so many significant digits. By default nothing is rounded.
+
+    Returns:
+        A sympy expression or matrix.
+
+    Raises:
+        NoSolutionError: Unless `sossolve` found values.
     """
     solution = checked(prog).solution
     if solution is None:
         raise NoSolutionError("this program is not solved; call prog, info = sossolve(prog) first")
-    if not (solution.is_feasible or solution.status is Status.APPROXIMATE):
+    if not has_values(solution):
         raise NoSolutionError(
             f"there are no values: the status is {solution.status}; {solution.message}"
         )
@@ -80,12 +72,19 @@ def sosgetsol(prog: SOSProgram, expression: PolynomialLike, digits: int | None =
     return result if digits is None else result.evalf(convert.as_count(digits, "digits", least=1))
 
 
-def _info(solution: Solution, seconds: float) -> Info:
-    status = solution.status
-    pinf: float = int(status is Status.INFEASIBLE)
-    dinf: float = int(status is Status.UNBOUNDED)
-    numerr = 0
-    if status in (Status.UNKNOWN, Status.APPROXIMATE):
-        pinf = dinf = _Undecided("nan")
-        numerr = 1 if solution.is_feasible or status is Status.APPROXIMATE else 2
-    return Info(status, solution.message, pinf, dinf, numerr, solution.iterations, seconds)
+def sospsimplify(prog: SOSProgram, *sedumi_data: object) -> SOSProgram:
+    """The program as it is, since `sossolve` always drops the monomials that cannot occur.
+
+    Args:
+        prog: The program so far.
+        *sedumi_data: Refused. SOSTOOLS' own function works on the matrices that it gives to SeDuMi.
+
+    Returns:
+        The same program.
+    """
+    if sedumi_data:
+        raise InputError(
+            "sospsimplify takes a program, not SeDuMi's matrices. Every sossolve simplifies: drop "
+            "this call, and see prog.solution.report for what was removed"
+        )
+    return checked(prog)
