@@ -1,4 +1,5 @@
 # `make docs` builds the site into build/site. Its pages fetch nothing from the network.
+# Search needs a server, such as `.venv/bin/mkdocs serve`.
 site_name: sostools_py
 site_description: Sum-of-squares programming and global polynomial optimization, with checked answers
 site_dir: build/site
@@ -58,14 +59,16 @@ plugins:
               - "!^(read|refusal|require_convex|require_own|scaled|scaled_atoms|scaled_matrices)$"
               - "!^(seek_atoms|terms|tidied|with_decisions|with_step)$"
             inherited_members: true
-            line_length: 80
+            line_length: 100
             members_order: source
             separate_signature: true
             show_bases: false
             show_root_full_path: false
             show_root_heading: true
+            show_signature_annotations: true
             show_source: false
             show_symbol_type_heading: true
+            signature_crossrefs: true
 
 nav:
   - Home: index.md

@@ -60,7 +60,7 @@ def polynomial(value: PolynomialLike) -> Any:
     """A polynomial from text, a sympy expression or a number; an array from lists of those.
 
     Args:
-        value: Text such as "x^2 - 2*x*y", a sympy expression, a number, or nested lists of those.
+        value: Text such as `"x^2 - 2*x*y"`, a sympy expression, a number, or lists of those.
     """
     expression = convert.as_expression(value)
     if isinstance(value, str) and not isinstance(expression, PolynomialArray | Polynomial):

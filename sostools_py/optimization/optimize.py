@@ -75,7 +75,7 @@ def minimize(
         exact: Ask for a rational bound with an exact certificate.
         constraints: Another name for `subject_to`. Give only one of the two.
         integers: The variables that must be whole.
-        gap: Stop when bound and value are this close, relative to max(1, |value|).
+        gap: Stop when bound and value are this close, relative to max(1, |value|); 1e-6 by default.
         executor: A pool from concurrent.futures, or a Dask client, to share the splitting.
         method: "sos"; or "handelman" or "krivine", which use linear programs of degree `order`.
         scaling: True centres and scales the variables automatically, False leaves them; or a

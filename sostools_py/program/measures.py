@@ -62,7 +62,7 @@ class Measure:
     support: SemialgebraicSet
 
     def __call__(self, polynomial: PolynomialLike) -> Polynomial:
-        """The integral of a polynomial, as an unknown.
+        """The integral of a polynomial, as an unknown. `mu.integral(p)` is the same.
 
         Args:
             polynomial: The integrand, in the measure's variables.

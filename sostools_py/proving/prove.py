@@ -30,7 +30,7 @@ def prove(
     time_limit: float | None = None,
     verbose: bool | None = None,
 ) -> Proof:
-    """Prove that a claim such as "x^2 + y^2 >= 2*x*y" holds at every point of a set.
+    """Prove that a claim such as `"x^2 + y^2 >= 2*x*y"` holds at every point of a set.
 
     Args:
         claim: One relation with >=, >, == or !=, or psd(matrix). One with formulas must also be
