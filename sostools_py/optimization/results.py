@@ -205,6 +205,7 @@ class Optimum(SystemSolution):
 
     The optimum lies between `lower_bound` and `upper_bound`. One of them is the objective at
     `points`; the other is proved. The result is true if the status is `optimal` or `bound`.
+    When minimizing, both are inf if the problem is infeasible, and -inf if it is unbounded.
 
     Attributes:
         status: `optimal` if the two bounds are within the gap, `bound` if only a bound is proved;
