@@ -34,7 +34,8 @@ def gathered(terms: Sequence[Summand], variables: Sequence[str]) -> Iterator[tup
                 images.add(place := places.get((weight, _key(tables[k], order))))
                 if place not in waiting:
                     break
-            if images <= waiting and k in images and len(images) > len(best[2]):
+            is_whole = len(images) > len(best[2]) and (kind == "sym" or len(images) == count)
+            if is_whole and len(images) > 2 and images <= waiting and k in images:
                 best = kind, (weight * Fraction(len(images), len(group)), factors, root), images
         waiting -= best[2]
         yield best[:2]

@@ -39,7 +39,7 @@ from sostools_py.runtime.budget import OutOfTime
 from sostools_py.status import Status
 
 STRICT_MARGIN = Fraction(1, 10**4)  # of a strict limit's value at the equilibrium
-ROUNDS, STEPS_PER_ROUND = 50, 10  # of enlarging; it has converged after a third as many, as a rule
+ROUNDS, STEPS_PER_ROUND = 12, 40  # of enlarging; as a rule it has converged after three
 FIRST_SHARE, LEVEL_SHARE = 0.3, 0.85  # of the time that is left, for a level that will grow or not
 
 
@@ -73,7 +73,7 @@ def region_of_attraction(
         on: The ranges of uncertain parameters, which are the variables of `f` that are not states.
         within: Inequalities (>=, >, !=) that hold on all of the region.
         discrete: Whether `f` gives the next state.
-        rounds: Enlarge for at most so many rounds, of ten Newton steps each.
+        rounds: Enlarge for at most so many rounds, of 40 Newton steps each.
         exact: Make the certificates rational.
         solver: The SDP solver of the proofs.
         time_limit: Seconds, after which the best proved region is returned.
@@ -175,7 +175,9 @@ class Search:
         found, beta = found._replace(level=self._about_anchor(found)), None
         if not found.level > 0:
             return Region(message="the region is no larger than the equilibrium's uncertainty")
-        certificates: list[Any] = [*map(found.solution.certificate, found.handles)]
+        certificates: list[Any] = [
+            one.certificate(h) for one, handles in found.proofs for h in handles
+        ]
         if self._shape is not None:
             beta, more = inscribed(found, self._shape, self._rays(found), runner, self._exact)
             certificates += more
@@ -187,14 +189,14 @@ class Search:
             + f", which lies within {1.1 * error:.1e} of {[*map(float, system.centre.values())]}"
             * bool(error)
             + ", for all values of the parameters" * bool(system.parameters),
-            theorem=found.solution.theorem,
+            theorem=found.proofs[1][0].theorem,
             V=equilibria.moved(found.function, {v: -c for v, c in self._anchor.items()}),
             level=found.level,
             beta=beta,
             equilibrium=np.array([*system.centre.values()], float),
             states=tuple(system.states),
             certificates=certificates,
-            blocks=found.solution.blocks,
+            blocks=sorted((n for one, _ in found.proofs for n in one.blocks), reverse=True),
         )
 
     def _about_anchor(self, found: Level) -> float:

@@ -12,10 +12,11 @@ from itertools import islice
 
 import numpy as np
 
-from sostools_py.algebra import monomials as mono
+from sostools_py.algebra import monomials as mono, names
+from sostools_py.algebra.terms import collect
 from sostools_py.arrays import Array
 from sostools_py.control.deviations import Case, Deviations
-from sostools_py.control.levels import AFFORDABLE, CHEAP, SERIES_DEGREE, even, largest_degree
+from sostools_py.control.levels import AFFORDABLE, CHEAP, SERIES_DEGREES, even, largest_degree
 from sostools_py.control.rays import Rays, along, first_exits
 from sostools_py.expressions import Polynomial, array_of
 from sostools_py.expressions.values import variables_in
@@ -32,7 +33,7 @@ ROUGH_ROUNDS, ROUGH_STEPS, ROUGH_GAIN = 6, 40, 1.5  # another follows such a gai
 HIGHER_TERMS = 0.1  # of the first V, beside its lower ones: an interior needs them all
 SERIES_ROUNDS, SERIES_GAIN = 3, 0.2  # the same where a series, trusted near the start, may hold it
 TOLERANCES = (2e-4, 0.3)  # of the logarithm of the size; in a rough growth
-SERIES_ERROR = 0.05  # of the dynamics' size; the region is kept to where the series is this good
+SERIES_ERROR = 0.03  # of the dynamics' size; the region is kept to where the series is this good
 VOLUME_RAYS = 2000
 
 
@@ -101,11 +102,16 @@ class _Round:
         self._frame = rays.frame * np.median(rays.exits(1 - start.to_float(), rays.directions))
         self._start, self._rays = self._inward(start), Rays(states, np.eye(count), VOLUME_RAYS)
         needed = system.degree_of_fall(degree)
-        wanted = even(needed) if system.is_polynomial else degree + SERIES_DEGREE
+        wanted = even(needed) if system.is_polynomial else degree + SERIES_DEGREES[count > 2]
         wanted = min(wanted, largest_degree(count, size))
         # Multipliers of V's own degree do far better, if they are cheap.
         self.degree = max(degree + 2, wanted, min(2 * degree, largest_degree(count, CHEAP)))
-        self._order = self.degree // degree if system.is_discrete else self.degree - degree + 1
+        self._order = self.degree - degree + 1
+        if system.is_discrete:  # V is composed with the series, and only then cut off
+            self._order = max(
+                self.degree // degree,
+                min(self._order, largest_degree(count, 5 * AFFORDABLE) // degree),
+            )
         self.is_truncated, self._tolerance = needed > self.degree, TOLERANCES[is_rough]
 
     def function(self, shape: Polynomial | None, steps: int, budget: Budget) -> Polynomial | None:
@@ -155,7 +161,13 @@ class _Round:
         modes, inverse = [mode.map(self._inward) for mode in modes], np.linalg.inv(self._frame)
         modes = [mode._replace(motions=[*inverse @ array_of(mode.motions)]) for mode in modes]
         limits += self._trusted() if self.is_truncated else ()
-        return self._system.nominal_cases(function, modes, [*map(self._inward, limits)])
+        cases = self._system.nominal_cases(function, modes, [*map(self._inward, limits)])
+        return [c._replace(polynomial=self._cut(c.polynomial)) if c.is_fall else c for c in cases]
+
+    def _cut(self, polynomial: Polynomial) -> Polynomial:
+        terms, states = polynomial.terms, names.indices_of(self._system.states)
+        is_kept = np.isin(terms.monomials, states).sum(axis=1) <= self.degree
+        return Polynomial(collect(terms.take(is_kept)), polynomial.space)
 
     def _trusted(self) -> Iterator[Polynomial]:
         """Limits within which the series is close to a longer one."""
@@ -168,17 +180,16 @@ class _Round:
         )
         errors = array_of(long - short)
         powers = mono.to_exponents(mono.stack([e.terms.monomials for e in errors]), system.states)
+        is_curved = powers.max(axis=0, initial=0) >= max(1, min(2, powers.max(initial=0)))
         samples = np.random.default_rng(0).uniform(-1, 1, (300, len(system.states))) * self._extent
-        for factor in 1.1 ** np.arange(1, 70):
+        samples = np.array([samples, samples * is_curved])  # large linear terms must not excuse it
+        for factor in 0.8 * 1.05 ** np.arange(140):  # the start, at half its level, lies within 0.8
             error, size = (
-                abs(p.evaluate(factor * samples, system.states)).max(axis=0) for p in (errors, long)
+                abs(p.evaluate(1.05 * factor * samples, system.states)).max(axis=1)
+                for p in (errors, long)
             )
             if (error > SERIES_ERROR * size).any():
-                for k in np.flatnonzero(powers.max(axis=0) >= min(2, powers.max())):
-                    yield (
-                        1
-                        - (Polynomial.variable(system.states[k]) / (factor * self._extent[k])) ** 2
-                    )
+                yield from 1 - (self._z[is_curved] / (factor * self._extent[is_curved])) ** 2
                 return
 
     def _add(self, program: BilinearProgram, function: Polynomial, case: Case) -> None:

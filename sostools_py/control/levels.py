@@ -8,8 +8,9 @@ multiplies an unknown multiplier, so it is found by bisection. All is in deviati
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,8 +35,10 @@ CHEAP, AFFORDABLE = 500, 2000
 LARGEST_GRAM = 400  # of a condition whose multiplier is chosen term by term
 TOLERANCES = 1e-3, 1e-2  # of the level, if solves are cheap and if not
 CLOSE_ENOUGH = 0.995  # of the level at which a ray shows V rising; below it, the degree grows
-SERIES_DEGREE, MORE_DEGREES = 6, (0, 2, 4, 6)  # beyond that of V at first, and then beyond that
+SERIES_DEGREES = 10, 6  # beyond that of V at first: with two states at most, and with more
+MORE_DEGREES = (0, 2, 4, 6)  # and then beyond that
 ROOM, LOOSE = 1.05, 10  # of a box about the region: for a series, and for rounding errors alone
+FROM_TOP = (1.0, 0.98, 0.85, 0.5)
 BACK_OFF = (1.0, 0.998, 0.98, 0.9)  # of a level that a search has left strictly feasible
 
 
@@ -46,8 +49,7 @@ class Level(NamedTuple):
     level: float
     degree: int
     box: dict[str, Any]
-    solution: Solution
-    handles: list[Any]
+    proofs: list[tuple[Solution, list[Any]]]  # for each condition, with its handles
 
 
 def even(degree: float) -> int:
@@ -76,8 +78,11 @@ class Levels:
         if system.is_polynomial:
             wanted = min(even(self._needed), largest_degree(count, AFFORDABLE))
         else:
-            wanted = min(least - 2 + SERIES_DEGREE, largest_degree(count, CHEAP))
+            wanted = min(least - 2 + SERIES_DEGREES[count > 2], largest_degree(count, CHEAP))
         self._first = max(least, wanted)
+        self._weakest = -1  # the condition that failed last, which is tried first
+        if runner.solver == "auto":  # splitting cannot settle a level near the largest
+            self._runner = replace(runner, solver="interior")
 
     @property
     def is_late(self) -> bool:
@@ -121,7 +126,7 @@ class Levels:
                 is_hopeless = degree > first and degree - 2 >= self._needed and not is_cheap
                 if known >= CLOSE_ENOUGH * ceiling or is_hopeless:
                     break
-                tolerance = TOLERANCES[not is_cheap]
+                tolerance = TOLERANCES[not self._is_cheap(degree + 2)]
                 top = float(
                     short_fraction((1 - tolerance) * ceiling, (1 - tolerance / 2) * ceiling)
                 )
@@ -129,15 +134,28 @@ class Levels:
                     degree > first and known and not self.proof(min(top, 1.02 * known), degree)
                 ):
                     break
-                limit = self._runner.options["time_limit"]
-                search = bisection(
-                    partial(self.proof, degree=degree), known, top, tolerance, time_limit=limit
-                )
-                best = search.result or best
+                best = self._between(known, top, degree, tolerance) or best
                 self._runner.budget.check()
                 if degree > first + 2 and not best:
                     break
         return best
+
+    def _between(self, known: float, top: float, degree: int, tolerance: float) -> Level | None:
+        """The level is usually near the top, so halving begins after growing steps from there."""
+        failed, best = math.inf, None
+        for level in (float(f"{share * top:.4g}") if share < 1 else top for share in FROM_TOP):
+            if level <= known or (best := self.proof(level, degree)):
+                break
+            failed = level
+        if failed == math.inf:
+            return best
+        low = best.level if best else known
+
+        def attempt(level: float) -> Level | None:
+            return self.proof(level, degree) if low < level < failed else None
+
+        limit = self._runner.options["time_limit"]
+        return bisection(attempt, low, failed, tolerance, time_limit=limit).result or best
 
     def proof(self, level: float, degree: int, exact: bool = False) -> Level | None:
         with suppress(OutOfTime, Refused):
@@ -179,21 +197,27 @@ class Levels:
         is_dear = mono.count_up_to(len(states), even(self.function.degree) + 2) > AFFORDABLE
         least = even(self.function.degree) + 2 * (self.function.degree > 2 and not is_dear)
         cases += map(Case, sides)
-        program, handles = Program(), []
-        inside = [as_fraction(level) - self.function] if level < math.inf else []
-        for case in cases:
+        inside, proofs = [as_fraction(level) - self.function] if level < math.inf else [], {}
+        scaling = {name: power_of_two(size) for name, size in sizes.items()}
+        for k in sorted(range(len(cases)), key=lambda k: (k != self._weakest, cases[k].is_fall)):
+            case, program = cases[k], Program()
             own = max(even(case.polynomial.degree), degree if case.is_fall else least)
-            added = self._add(
+            handles = self._add(
                 program, case, inside, own if inside or case.guard or case.ranges else None
             )
-            if added is None:
+            solution = handles and self._runner.proof(
+                program,
+                exact,
+                degree > self._first,
+                scaling=scaling,
+                symmetry=False,
+                basis="monomial",
+            )
+            if not (solution and handles):
+                self._weakest = k
                 return None
-            handles += added
-        scaling = {name: power_of_two(size) for name, size in sizes.items()}
-        solution = self._runner.proof(
-            program, exact, degree > self._first, scaling=scaling, symmetry=False, basis="monomial"
-        )
-        return Level(self.function, level, degree, box, solution, handles) if solution else None
+            proofs[k] = solution, handles
+        return Level(self.function, level, degree, box, [proofs[k] for k in sorted(proofs)])
 
     def _add(
         self, program: Program, case: Case, inside: list[Polynomial], degree: int | None

@@ -164,3 +164,12 @@ def test_a_picture_of_three_states():
     assert [shadow, cut] == pytest.approx(np.sqrt([region.level / 0.75, region.level]), rel=0.02)
     assert all(abs(line.get_xydata()[-1]).max() < 0.1 for line in ax.lines)
     assert len(ax.lines) == 5
+
+
+def test_enlarging_with_a_series():
+    """The saddles at x = pi and x = -pi are not in the region."""
+    f = [x + y / 10, y - (sos.sin(x) + y) / 10]
+    first, larger = (
+        region_of_attraction(f, [x, y], shape=x**2 + y**2, discrete=True, rounds=k) for k in (0, 3)
+    )
+    assert 1.05 * first.beta < larger.beta < math.pi**2
