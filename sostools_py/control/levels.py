@@ -280,8 +280,8 @@ def inscribed(
 
     low = float(shape.constant_term)
     if not low < top < math.inf:
-        return low, []
+        return -math.inf, []
     top = float(short_fraction(top - 2e-5 * (top - low), top - 1e-5 * (top - low)))
     search = bisection(proof, low, top, 1e-4, time_limit=runner.options["time_limit"])
     certificates = proof(search.value, True) if exact and search.result else search.result
-    return (search.value, certificates) if certificates else (-math.inf if low else 0.0, [])
+    return (search.value, certificates) if certificates else (-math.inf, [])

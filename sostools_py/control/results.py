@@ -97,7 +97,8 @@ class Region(ControlResult):
     Attributes:
         V: The Lyapunov function, in the states.
         level: The proved level; infinite if the equilibrium attracts every state.
-        beta: With `shape=p`, the set p <= beta is proved to lie in the region; else None.
+        beta: With `shape=p`, the set p <= beta is proved to lie in the region; it is -inf
+            if no such set was found. Without a shape it is None.
         equilibrium: The equilibrium, rounded to floats. The certificates are in deviations from it.
         states: The names of the states, in order.
         status: `proved`, and the result is then true; or `unknown`, which disproves nothing.

@@ -8,6 +8,7 @@ from typing import Any
 from sostools_py.algebra.numbers import short_fraction
 from sostools_py.errors import InputError
 from sostools_py.program.options import Options
+from sostools_py.program.products import BilinearProgram
 from sostools_py.program.program import Program, solve_program
 from sostools_py.program.solution import Solution
 from sostools_py.runtime.budget import Budget
@@ -57,7 +58,9 @@ def bisection(
 
     def outcome(value: float) -> Any:
         result = attempt(value)
-        if isinstance(result, Program):
+        if isinstance(result, BilinearProgram):
+            result = result.solve(time_limit=max(0.0, budget.remaining))
+        elif isinstance(result, Program):
             with budget:
                 result = solve_program(result, Options(), budget, needs="solution")
         return result if (result.is_feasible if isinstance(result, Solution) else result) else None

@@ -132,7 +132,7 @@ class BilinearProgram(Program):
             convert.as_count(steps, "steps"),
         )
         with Budget.start(time_limit, verbose) as budget, one_thread():
-            model, last, verdict = self._model(), None, Verdict()
+            model, last, verdict = super()._model(), None, Verdict()
             if not self._factors:
                 verdict = judge(model, options, exact, budget)
             with suppress(OutOfTime):
@@ -151,15 +151,11 @@ class BilinearProgram(Program):
             with cutoff_at(math.inf):
                 return Solution(model, verdict, exact, is_late)
 
-    def to_picos(self, side: str = "auto") -> Any:
-        """Refused once there is a product, since PICOS takes convex problems only.
-
-        Args:
-            side: As for `Program.to_picos`.
-        """
+    def _model(self) -> Model:
+        """What takes a `Program` to be convex would treat each product as a free unknown."""
         if self._factors:
-            raise InputError("a program with products of decisions is not convex")
-        return super().to_picos(side)
+            raise InputError("a program with products of decisions is not convex; call its solve")
+        return super()._model()
 
     def _held(self, model: Model, values: Array) -> Model:
         """The convex program in which each first factor has its value."""
@@ -198,7 +194,7 @@ def iterates(
     tolerance: float = TOLERANCE,
 ) -> Iterator[tuple[float, Array]]:
     """Strictly feasible decisions, with the cost. An `objective` of them has the scale 1."""
-    model = program._model()
+    model = Program._model(program)
     if any(one.cone != "sos" for one in model.identities):
         raise InputError("a bilinear program takes only the cone 'sos'")
     frame = program_frames(model.identities, replace(options, basis="monomial"))[0]

@@ -173,3 +173,7 @@ def test_enlarging_with_a_series():
         region_of_attraction(f, [x, y], shape=x**2 + y**2, discrete=True, rounds=k) for k in (0, 3)
     )
     assert 1.05 * first.beta < larger.beta < math.pi**2
+
+
+def test_no_cylinder_fits_in_a_bounded_region():
+    assert region_of_attraction(VAN_DER_POL, [x, y], shape=x**2, rounds=0).beta == -math.inf

@@ -48,7 +48,7 @@ def test_a_bilinear_equation():
     assert [solution.value, solution[a]] == pytest.approx([8, 4], rel=1e-3)
 
 
-def test_no_claim_without_a_solution():
+def test_no_claim_without_a_solution(tmp_path):
     prog = sos.BilinearProgram()
     a = prog.scalar(lower=-1, upper=1)
     prog.add(prog.product(a, a) >= 1.001)
@@ -58,3 +58,6 @@ def test_no_claim_without_a_solution():
         prog.product(a, prog.product(a, a))
     with pytest.raises(sos.InputError, match="not convex"):
         prog.to_picos()
+    with pytest.raises(sos.InputError, match="not convex"):
+        sos.write_sdpa(prog, tmp_path / "program.dat-s")
+    assert sos.bisection(lambda _: prog, 0, 1, 0.5).value is None
