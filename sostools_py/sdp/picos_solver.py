@@ -41,7 +41,7 @@ def require_solver(name: str) -> None:
     try:
         is_available = known[name].available()
     except Exception as error:  # an installed package may fail as it loads
-        raise SolverError(f"the solver {name!r} does not load: {_text(error)}") from None
+        raise SolverError(f"the solver {name!r} does not load: {_text(error)}")
     if not is_available:
         advice = MOSEK_ADVICE if name.startswith("ms") or name == "mosek" else "Install its package"
         raise SolverError(f"the solver {name!r} is not installed. {advice}, or use solver='auto'")
@@ -79,6 +79,7 @@ def _child_environment() -> dict[str, str]:
 def _solve_here(name: str, problem: ConicProblem, accuracy: Accuracy) -> ConicSolution:
     model, best = build_model(problem, cheaper_side(problem)), ConicSolution(Outcome.STALLED)
     for tolerance in TOLERANCES:
+        failure = None
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
@@ -88,7 +89,9 @@ def _solve_here(name: str, problem: ConicProblem, accuracy: Accuracy) -> ConicSo
         except OutOfTime:
             raise
         except (Exception, SystemExit) as error:  # solvers raise their own types, or call exit
-            best = replace(best, note=_failure(name, error))
+            failure = _text(error), isinstance(error, picos.SolutionFailure)
+        if failure:  # outside the handler, so that our error does not carry the solver's
+            best = replace(best, note=_note(name, *failure))
             continue
         best = ConicSolution(outcome, _finite(point), _finite(dual))
         if outcome is not Outcome.STALLED:
@@ -96,15 +99,12 @@ def _solve_here(name: str, problem: ConicProblem, accuracy: Accuracy) -> ConicSo
     return best
 
 
-def _failure(name: str, error: BaseException) -> str:
+def _note(name: str, text: str, is_refusal: bool) -> str:
     """A note on a solver's exception. Raises if no other tolerance could help."""
-    text = _text(error)
-    if isinstance(error, picos.SolutionFailure):
-        raise SolverError(f"the solver {name!r} cannot take this problem ({text})") from None
+    if is_refusal:
+        raise SolverError(f"the solver {name!r} cannot take this problem ({text})")
     if "licen" in text.lower():
-        raise SolverError(
-            f"the solver {name!r} has no valid licence ({text}); use solver='auto'"
-        ) from None
+        raise SolverError(f"the solver {name!r} has no valid licence ({text}); use solver='auto'")
     return f"{name} failed with {text}"
 
 
