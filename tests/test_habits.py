@@ -76,3 +76,22 @@ def test_claims_about_integers():
 
 def test_a_formula_replaces_a_variable():
     assert (x**2 + y).subs({x: sos.sin(y)})(2) == pytest.approx(np.sin(2) ** 2 + 2)
+
+
+def test_duals_and_points_by_name():
+    prog, cost = sos.Program(), np.array([[2.0, 1.0], [1.0, 2.0]])
+    form = prog.matrix(2, symmetric=True)
+    inside, trace = prog.add(form >> 0), prog.add(np.trace(form) >= 1)
+    prog.minimize(np.trace(cost @ form))
+    solution = prog.solve()
+    assert solution.dual(trace) == pytest.approx(1, abs=1e-5)  # the least eigenvalue
+    assert solution.dual(inside) == pytest.approx(cost - np.eye(2), abs=1e-5)
+    assert dict(sos.minimize((y - 2) ** 2 + (x - 1) ** 2).point) == pytest.approx({"x": 1, "y": 2})
+
+
+def test_the_spectral_norm():
+    prog = sos.Program()
+    prog.minimize(sos.norm(np.array([[3, 0, 0], [0, 1, 0]]) - prog.scalar() * np.eye(2, 3)))
+    assert prog.solve().value == pytest.approx(1, abs=1e-5)
+    prog.maximize(sos.log_det([[(a := prog.scalar())]]) - a - sos.norm(a - 1))
+    assert prog.solve().value == pytest.approx(-1, abs=1e-5)

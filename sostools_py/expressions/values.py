@@ -834,7 +834,8 @@ def _new_atom(atom: Atom, atoms: Atoms) -> Any:
     if deciding := [p for p in atom.arguments if p.has_decisions]:
         raise NotAffineError(
             f"a function of {shortened(deciding[0])} is not affine in the decisions. "
-            "For convex ones use sos.norm, sos.sum_squares, sos.geo_mean or sos.log_det"
+            "For convex ones use sos.norm, sos.sum_squares, sos.geo_mean or sos.log_det: abs(a) is "
+            "sos.norm(a), log(a) is sos.log_det([[a]]), and max(a, b) is a new decision t >= a, b"
         )
     arguments = tuple(Polynomial(p.terms.exact(), None, p.assumed) for p in atom.arguments)
     if any(not c.polynomial.degree and not c.is_true for c in atom.domain):

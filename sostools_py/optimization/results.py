@@ -150,6 +150,11 @@ class SystemSolution(Result):
     moments: Moments | None = None
     _complete: Theorem | Callable[[], Theorem | None] | None = None
 
+    @property
+    def point(self) -> Point | None:
+        """The first of the `points`, with its coordinates by name, as in `result.point[x]`."""
+        return Point(self.variables, self.points[0].tolist()) if len(self.points) else None
+
     @cached_property
     def complete(self) -> bool:
         """Whether it is proved that there is no other point. Asking may take a few seconds."""

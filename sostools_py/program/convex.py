@@ -176,7 +176,7 @@ def sum_squares(v: PolynomialLike) -> Any:
 
 
 def norm(v: PolynomialLike, p: float | str = 2) -> Any:
-    """The 1-, 2- or "inf"-norm of a vector, or the "fro" norm of a matrix: convex.
+    """The 1-, 2- or "inf"-norm of a vector, or the spectral (2) or "fro" norm of a matrix: convex.
 
     Args:
         v: An array whose entries are affine in the decisions.
@@ -186,7 +186,15 @@ def norm(v: PolynomialLike, p: float | str = 2) -> Any:
     if kind is None:
         raise InputError(f'the norm must be 1, 2, "inf" or "fro", not {shortened(repr(p))}')
     if p != "fro" and sum(n > 1 for n in np.shape(convert.as_expression(v))) > 1:
-        raise InputError('of a matrix there is only norm(M, "fro"); for other norms pass M.ravel()')
+        if (
+            p == 2
+            and np.ndim(v := convert.as_expression(v)) == 2
+            and (term := _term("spectral_norm", v))
+        ):
+            return term
+        raise InputError(
+            'of a matrix of decisions there are the norms 2 and "fro"; of any other, "fro"'
+        )
     entries = _entries(v)
     if term := _term(kind, entries):
         return term
@@ -245,7 +253,7 @@ def _value(kind: str, v: Array) -> float:
     return float(
         v @ v
         if kind == "sum_squares"
-        else np.linalg.norm(v, {"norm1": 1, "norm": 2}.get(kind, np.inf))
+        else np.linalg.norm(v, {"norm1": 1, "norm": 2, "spectral_norm": 2}.get(kind, np.inf))
     )
 
 
@@ -267,6 +275,11 @@ def _squares(v: PolynomialArray, t: Polynomial, new: New, scale: Polynomial = ON
     shares = [new() for _ in v]
     yield from (_arrow(share, [entry], scale) for share, entry in zip(shares, v, strict=True))
     yield Polynomial.sum(shares) <= t
+
+
+def _spectral(matrix: PolynomialArray, t: Polynomial, _: New) -> Iterator[Row]:
+    upper, lower = (t * np.eye(size, dtype=int) for size in matrix.shape)
+    yield MatrixConstraint(array_of(np.block([[upper, matrix], [matrix.T, lower]])))
 
 
 def _absolute(v: PolynomialArray, t: Polynomial, new: New) -> Iterator[Row]:
@@ -319,6 +332,7 @@ REPRESENTATIONS: dict[str, Callable[[Any, Polynomial, New], Iterator[Row]]] = {
     "sum_squares": _squares,
     "norm": lambda v, t, new: _squares(v, t, new, t),
     "norm1": _absolute,
+    "spectral_norm": _spectral,
     "norm_inf": lambda v, t, _: (s * p <= t for p in v for s in (1, -1)),
     "geo_mean": _mean,
     "log_det": _log_det,

@@ -167,6 +167,18 @@ class Solution:
             raise NoSolutionError("the solver gave no dual solution")
         return moments
 
+    def dual(self, constraint: object) -> Any:
+        """The multiplier of a constraint on the decisions alone: a number, or a matrix for an LMI.
+
+        Args:
+            constraint: The handle that `add` returned. For a polynomial constraint use `moments`.
+        """
+        identity = self._model.identities[self._index(constraint)]
+        if identity.target.degree > 2 * bool(identity.vector) or not identity.region.is_everything:
+            raise InputError("the dual of a constraint with variables is a functional: use moments")
+        moments, v = self.moments(constraint), [*map(Polynomial.variable, identity.vector)]
+        return np.array([[moments[a * b] for b in v] for a in v]) if v else moments[1]
+
     def __repr__(self) -> str:
         value = f", value {float(self.value):.9g}" if self._has_values else ""
         return f"<Solution: {self.status}{value}; {self.message}>"

@@ -41,7 +41,7 @@ def require_solver(name: str) -> None:
     try:
         is_available = known[name].available()
     except Exception as error:  # an installed package may fail as it loads
-        raise SolverError(f"the solver {name!r} does not load: {_text(error)}")
+        raise SolverError(f"the solver {name!r} does not load: {_text(error)}") from None
     if not is_available:
         advice = MOSEK_ADVICE if name.startswith("ms") or name == "mosek" else "Install its package"
         raise SolverError(f"the solver {name!r} is not installed. {advice}, or use solver='auto'")
