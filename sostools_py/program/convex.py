@@ -27,7 +27,15 @@ from sostools_py.expressions import (
 from sostools_py.expressions.functions import maximum, sqrt
 from sostools_py.expressions.values import ONE, PolynomialLike, array_of
 
-CURVATURES = {"sum_squares": 1, "norm": 1, "norm1": 1, "norm_inf": 1, "geo_mean": -1, "log_det": -1}
+CURVATURES = {
+    "sum_squares": 1,
+    "norm": 1,
+    "spectral_norm": 1,
+    "norm1": 1,
+    "norm_inf": 1,
+    "geo_mean": -1,
+    "log_det": -1,
+}
 LONGEST_ARROW = 24  # entries of one Schur complement; longer vectors are taken in parts
 ROOTS, NODES = 4, 8  # for the logarithm: to 1e-8 where it is within 15 of 0
 RULE_DIGITS, RULE_MARGIN = 12, Fraction(1, 10**10)  # the margin covers the rounding of the rule
