@@ -27,7 +27,6 @@ REWEIGHTINGS = 2  # each makes the small weights dearer, so that fewer terms rem
 LP_OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "presolve": "off",
-    "threads": 1,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-8,
 }
