@@ -187,6 +187,7 @@ PROVERS: dict[str, tuple[str, Prover]] = {  # with the module that each needs
 
 def _work(prover: Prover, statement: Statement, limit: float, pipe: Connection) -> None:
     try:
+        prover(WARM_UP[1], limit)  # a forked process first has to copy the pages that it writes
         seconds, (truth, proof) = timed(lambda: prover(statement, limit))
     except Exception as error:  # a prover's failure is a result
         pipe.send(Outcome(failure=type(error).__name__))
