@@ -1,5 +1,6 @@
 """Gram matrices as weighted squares, Q = sum(w * r r')."""
 
+import math
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -9,8 +10,10 @@ from scipy.linalg import lapack
 
 from sostools_py.algebra.matrices import nearest_floats
 from sostools_py.arrays import Array
+from sostools_py.runtime.budget import checkpoint
 
 EIGENVALUE_TOLERANCE = 1e-13  # rounding in L L' and in the eigenvalues, beside the largest entry
+ROOM_BITS = (48, 64, 128)  # least eigenvalues 2^-k that are tried where floats cannot see them
 
 
 def looks_psd(gram: Array) -> bool:
@@ -54,12 +57,19 @@ def dominant_squares(gram: Array, denominator: int, classes: Array) -> Dominant 
         return None
     halves = np.frexp(np.sqrt(floats.diagonal()))[1]
     floats = np.ldexp(floats, -halves[:, None] - halves)
-    if not (room := np.linalg.eigvalsh(floats)[0] / 2) > 1e-14 * size**2:
+    scales = 1 << (halves - halves.min()).astype(object)
+    unit = Fraction(4) ** int(halves.min())
+    if (room := np.linalg.eigvalsh(floats)[0] / 2) > 1e-14 * size**2:
+        bits = int(np.log2(4 * size**2 / room))
+        factor = np.rint(np.ldexp(np.linalg.cholesky(floats - room * np.eye(size)), bits))
+        factor = factor.astype(np.int64).astype(object)
+    elif long := _long_factor(
+        gram * unit.denominator, np.outer(scales, scales) * (denominator * unit.numerator)
+    ):
+        factor, bits = long
+    else:
         return None
-    bits, scales = int(np.log2(4 * size**2 / room)), 1 << (halves - halves.min()).astype(object)
-    factor = np.rint(np.ldexp(np.linalg.cholesky(floats - room * np.eye(size)), bits))
-    rows = factor.T.astype(np.int64).astype(object) * scales
-    unit = Fraction(4) ** (int(halves.min()) - bits)
+    rows, unit = factor.T * scales, unit / 4**bits
     product = fmpz_mat(rows.T.tolist()) * fmpz_mat(rows.tolist())
     known = np.array([*map(int, product.entries())], object) * (unit.numerator * denominator)
     sums = np.zeros(classes.max() + 1, object)
@@ -86,3 +96,21 @@ def dominant_squares(gram: Array, denominator: int, classes: Array) -> Dominant 
         np.vstack([np.column_stack([i, j]), np.column_stack([own, own])]),
         np.vstack([pairs, np.tile(np.array([1, 0], object), (len(own), 1))]),
     )
+
+
+def _long_factor(top: Array, bottom: Array) -> tuple[Array, int] | None:
+    """Integers L and bits, with L L' / 4^bits a little below top / bottom, whose diagonal is ~1."""
+    size = len(top)
+    for room in ROOM_BITS:
+        bits = room + (4 * size**2).bit_length()
+        matrix, factor = (top << 2 * bits) // bottom, np.zeros((size, size), object)
+        for k in range(size):
+            checkpoint(1e-7 * k * (size - k))
+            column = matrix[k:, k] - factor[k:, :k] @ factor[k, :k]
+            if (pivot := column[0] - (1 << 2 * bits - room)) <= 0:
+                break
+            factor[k, k] = math.isqrt(pivot)
+            factor[k + 1 :, k] = column[1:] // factor[k, k]
+        else:
+            return factor, bits
+    return None

@@ -8,6 +8,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from sostools_py.algebra import numbers
+from sostools_py.arrays import Array
 from sostools_py.control import frequency
 from sostools_py.control.fields import is_linear, is_sampled, require_symbolic, state_space
 from sostools_py.errors import InputError
@@ -41,18 +42,23 @@ class Presentation:
             import control
 
             return control.tf([tops], [[bottom] * len(y)])
-        if (
-            self.library == "scipy"
-        ):  # its transfer functions have one input, so several are transposed
-            from scipy import signal
+        return _for_scipy(tops, bottom) if self.library == "scipy" else None
 
-            if len(tops) == 1:
-                return signal.TransferFunction(tops[0], bottom)
-            a, b, c, d = signal.tf2ss(
-                [np.pad(top, (len(bottom) - len(top), 0)) for top in tops], bottom
-            )
-            return signal.StateSpace(a.T, c.T, b.T, d.T)
-        return None
+
+def _for_scipy(tops: list[Array], bottom: Array) -> Any:
+    """Past scipy's constructors and `tf2ss`, which drop leading coefficients below 1e-14."""
+    from scipy import signal
+
+    if len(tops) == 1:
+        system = signal.TransferFunction([1.0], [1.0])
+        system.num, system.den = tops[0], bottom
+        return system
+    # Its transfer functions have one input. This is the observer canonical form.
+    order = len(bottom) - 1
+    rows = np.array([np.pad(top, (order + 1 - len(top), 0)) for top in tops]).T / bottom[0]
+    a, poles = np.eye(order, k=1), bottom[1:, None] / bottom[0]
+    a[:, :1] = -poles
+    return signal.StateSpace(a, rows[1:] - poles * rows[0], np.eye(1, order), rows[:1])
 
 
 def read_plants(

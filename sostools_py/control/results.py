@@ -103,8 +103,9 @@ class Region(ControlResult):
         states: The names of the states, in order.
         status: `proved`, and the result is then true; or `unknown`, which disproves nothing.
         message: The reason for the status, and after a failure what to try.
-        theorem: The kernel's theorem behind the status; None if nothing is claimed.
-        certificates: The identities behind the proof.
+        theorem: The kernel's theorem for one of the conditions on V, each of which has its own;
+            None if nothing is claimed.
+        certificates: The identities behind all the conditions.
         blocks: The sizes of the PSD blocks solved.
     """
 

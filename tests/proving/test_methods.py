@@ -8,6 +8,7 @@ import sympy
 
 import sostools_py as sos
 from sostools_py.certificates.derived import DerivedCertificate
+from sostools_py.certificates.squares import dominant_squares
 from sostools_py.expressions.derivation import Deny
 from sostools_py.expressions.lifting import FALSE, Lifted
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
@@ -157,3 +158,19 @@ def test_a_large_certificate_has_short_numbers(shift):
     ).certificate
     assert sum(w * q**2 for w, q in certificate.squares) == certificate.target
     assert all(w > 0 and len(str(w)) < 80 for w, _ in certificate.squares)
+
+
+@pytest.mark.parametrize("digits", [13, 18, 30])
+def test_a_nearly_singular_gram_matrix_has_short_squares(digits):
+    table = np.random.default_rng(0).integers(-3, 4, (45, 44)).astype(object)
+    gram = table @ table.T * 10**digits + np.eye(45, dtype=int).astype(object)
+    classes = np.arange(45 * 45).reshape(45, 45)
+    classes = np.minimum(classes, classes.T)
+    found = dominant_squares(gram, 7, classes)
+    total = found.rows.T @ found.rows * found.unit
+    for weight, places, values in zip(found.weights, found.places, found.values, strict=True):
+        assert weight > 0
+        np.add.at(total, np.ix_(places, places), weight * np.outer(values, values))
+    assert (total * 7 == gram).all()
+    assert abs(found.rows).max() < 2**160
+    assert dominant_squares(table @ table.T, 7, classes) is None
