@@ -92,7 +92,13 @@ def keys(rows: Array) -> Array:
 def _narrowed(rows: Array) -> Array:
     """Fewer columns that sort alike. At a high degree, there are few variables to tell apart."""
     factors = rows[:, TAGS:]
-    is_used = np.zeros(int(factors.max()) + 1, dtype=bool)
+    is_top = factors == (top := int(factors.max()))
+    if np.count_nonzero(is_top) == np.count_nonzero(factors):  # one variable: a bit for a factor
+        packed = np.packbits(is_top, axis=1, bitorder="little")
+        words = np.zeros((len(rows), -(-packed.shape[1] // 4) * 4), dtype=np.uint8)
+        words[:, : packed.shape[1]] = packed
+        return np.column_stack([rows[:, :TAGS], words.view("<u4").astype(np.int64)])
+    is_used = np.zeros(top + 1, dtype=bool)
     is_used[factors] = True
     ranks = np.cumsum(is_used) - 1.0
     bits = max(1, int(ranks[-1]).bit_length())

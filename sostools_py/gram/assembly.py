@@ -180,8 +180,8 @@ NUMBER = _Classes(_FIRST[None], mono.ones(), _FIRST, _FIRST, _FIRST, np.zeros((1
 
 def _classes(block: GramBlock, chebyshev_variables: tuple[str, ...]) -> _Classes:
     size = len(block.basis)
-    if size == 1 and not block.basis.size and block.parts is None:
-        return NUMBER
+    if size == 1 and block.parts is None and not (block.basis.size and chebyshev_variables):
+        return NUMBER._replace(products=block.basis.repeat(2, axis=1))
     i, j = _upper_triangle(size)
     source, products, halvings = chebyshev.products(
         block.basis[i], block.basis[j], chebyshev_variables
