@@ -99,11 +99,12 @@ class Incumbent:
         covers = len(moments.variables) == len(search.reduction.remaining)
         return covers and matches(search.inward(self.points), found)
 
-    def collect_others(self, moments: Moments, group: Group | None, budget: Budget) -> None:
+    def collect_others(self, moments: Moments | None, group: Group | None, budget: Budget) -> None:
         """Sample the moments until no new point turns up, or the minimizers prove not isolated.
 
         Where the moments mix many minimizers, each descent from a sample ends at one of them. A
-        group's images of the points come for free, and then only new orbits are sought.
+        group's images of the points come for free, and then only new orbits are sought. Without
+        moments the starts are random.
         """
         idle, count = 0, 0
         if self.search.model.is_large:
@@ -119,7 +120,9 @@ class Incumbent:
                 before if group is None else len(np.unique(np.sort(self.points).round(5), axis=0))
             )
             count = SAMPLES * (2 + orbits // 2)
-            self.descend_from(self.search.starts_from(moments, count), budget)
+            search = self.search
+            starts = search.starts_from(moments, count) if moments else search.random_starts(count)
+            self.descend_from(starts, budget)
             idle = idle + count if len(self.points) == before else 0
 
     def _add_images(self, group: Group | None, budget: Budget) -> None:

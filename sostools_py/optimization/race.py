@@ -34,6 +34,7 @@ from sostools_py.status import Status
 
 A_MOMENT = 0.6  # seconds for the hierarchy alone
 TRIAL = 1.0  # seconds for the tree, before its headway is judged
+FOR_TIES = 1.0  # seconds to seek more minimizers, where a tie or a symmetry hints at them
 HEADWAY = 0.8  # what is left of its gap after twice the time
 MOST_PRODUCTS = 3000  # terms of degree three and more, beyond which lifting is hopeless
 TRAILING_SHARE = 0.4  # of the time that is left, for a stage when the tree's bound is the better
@@ -177,15 +178,19 @@ class _Race:
         cost = stage.seconds(target, setting.reduction.region.relaxed(), setting.remaining)
         spent = time.monotonic() - self._began - (tree.seconds if tree else 0.0)
         left = min(budget.remaining, self._effort.remaining)
-        is_early = cost + spent < (left / 2 if self._how.exact else min(A_MOMENT, left / 4))
+        solving = sum(step.seconds for step in hierarchy.history)  # without first-use imports
+        is_early = cost + solving < (left / 2 if self._how.exact else min(A_MOMENT, left / 4))
         if is_early or not self._is_usable or (tree := self._brancher) is None:
             return budget
         tree.finder.offer(hierarchy.incumbent.points)
         wanted = min(cost + spent - tree.seconds, left / 2)
         self._while_it_gains(wanted, min(wanted, max(TRIAL, spent) - tree.seconds))
-        if tree.is_closed:
-            return None
         hierarchy.incumbent.offer(tree.finder.points)
+        if tree.is_closed:
+            if len(hierarchy.incumbent.points) > (0 if setting.group else 1):
+                moments = hierarchy.best.moments if hierarchy.best else None
+                hierarchy.incumbent.collect_others(moments, setting.group, budget.at_most(FOR_TIES))
+            return None
         bound = hierarchy.best.value if hierarchy.best else -math.inf
         likely = hierarchy.likely.estimate if hierarchy.likely else -math.inf
         if not hierarchy.bounds or tree.gap_at(tree.bound) >= tree.gap_at(max(bound, likely)):

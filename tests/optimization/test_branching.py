@@ -10,6 +10,8 @@ import pytest
 import sympy
 
 import sostools_py as sos
+from sostools_py.optimization import race
+from sostools_py.optimization.stages import Stage
 
 x, y, z = sos.variables("x y z")
 
@@ -132,6 +134,34 @@ def test_max_cut():
     assert result.status == "optimal"
     assert result.value == pytest.approx(truth)
     assert result.upper_bound >= truth
+
+
+@pytest.mark.parametrize("form", ["signs", "integers", "box"])
+def test_a_tree_lists_tied_minimizers(form):
+    v = sos.variables("v", 9)
+    pairs = [(i, (i + k) % 9) for i in range(9) for k in (1, 2)]
+    corners = np.array([*product((0, 1) if form == "integers" else (-1, 1), repeat=9)])
+    cuts = sum(corners[:, i] != corners[:, j] for i, j in pairs)
+    result = sos.maximize(
+        sum((v[i] - v[j]) ** 2 for i, j in pairs),
+        [one**2 == 1 for one in v] if form == "signs" else between(int(corners.min()), 1, *v),
+        integers=v if form == "integers" else (),
+    )
+    assert result.status == "optimal"
+    assert {*map(tuple, result.points.round(6))} == {*map(tuple, corners[cuts == cuts.max()])}
+
+
+def test_ties_under_constraints_are_sought_when_the_tree_ends_first(monkeypatch):
+    monkeypatch.setattr(race, "A_MOMENT", 0.0)
+    monkeypatch.setattr(race, "FOR_TIES", 60.0)
+    monkeypatch.setattr(Stage, "seconds", lambda *_: 20.0)
+    v = sos.variables("v", 7)
+    limits = [v[i] + v[(i + 1) % 7] <= 1 for i in range(7)]
+    result = sos.maximize(v @ v, [*limits, *between(0, 1, *v)])
+    assert result.status == "optimal" and result.nodes
+    assert {*map(tuple, result.points.round(6))} == {
+        tuple(np.roll([1, 0, 1, 0, 1, 0, 0], k)) for k in range(7)
+    }
 
 
 def test_a_box_qp_agrees_with_its_stationary_points():

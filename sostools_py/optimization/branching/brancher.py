@@ -142,6 +142,8 @@ class Brancher:
                 self._turn(min(end - began, max(SLICE, SLICE_SHARE * self.seconds)), budget)
             finally:
                 self.seconds += time.monotonic() - began
+            if self.is_closed:
+                self.finder.collect_ties(budget)
 
     def _by_box(self, cell: Cell | None) -> Cell | None:
         for centre in (

@@ -14,7 +14,7 @@ from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.expressions.values import value_at
 from sostools_py.kernel.covers import Cell
 from sostools_py.kernel.quadratics import WHOLE, Quadratic
-from sostools_py.local.quadratic import by_coordinates, descended
+from sostools_py.local.quadratic import Box, by_coordinates, descended
 from sostools_py.local.reduction import Reduction
 from sostools_py.local.search import Search
 from sostools_py.optimization.incumbent import TIE
@@ -25,6 +25,7 @@ CLOSED = 0.85  # of the allowed gap: where cells are given up
 NEARLY = 1e-6  # a relative violation that polishing may remove
 SHARES = (0.1, 0.3)  # of a tree's time for descents, with a point and without
 RANDOM_STARTS = 40  # of coordinate descents
+TIE_STARTS, TIE_WORK = 1000, 10**6  # in one batch; that many times the variables squared
 DENSE_UP_TO = 1500  # variables, for coordinate descents
 MOST_POINTS = 100
 CANCELLATION = 1e5  # the terms' size over their sum, up to which floats give ten digits
@@ -100,6 +101,21 @@ class Finder:
             self._try(descended(model, point, box, budget), budget)
         self._seconds += (time.monotonic() - began) * is_due
 
+    def collect_ties(self, budget: Budget) -> None:
+        """In a box: coordinate descents in batches, while they end at new points as good."""
+        model, form, box, known = self.model, self._form, self.model.box, 0
+        if form is None or not np.isfinite(box).all():
+            return
+        shape = min(TIE_STARTS, TIE_WORK // len(form) ** 2), len(form)
+        while shape[0] and known < len(self.points) < MOST_POINTS and not budget.is_spent:
+            known = len(self.points)
+            starts = self._rounded(box[0] + (box[1] - box[0]) * self._random.random(shape), box)
+            ends = by_coordinates(model, form, starts, box)[:, self._own]
+            ends = ends[self.search.values(ends) <= self.value + TIE * abs(self.value)]
+            ends = ends[np.unique(ends.round(4), axis=0, return_index=True)[1][:MOST_POINTS]]
+            if len(ends):
+                self.offer(self.search.checked(ends, budget, model.step[self._own] == 0))
+
     def offer(self, points: Array) -> None:
         """Checked points, of which those as good as the best are kept."""
         whole = points[:, self._is_whole]
@@ -148,7 +164,7 @@ class Finder:
         exact = dict(zip(model.variables, map(Fraction, point.tolist()), strict=True))
         return float(value_at(model.objective, exact))
 
-    def _rounded(self, point: Array, cell: Cell) -> Array:
+    def _rounded(self, point: Array, cell: Cell | Box) -> Array:
         step, offset = self.model.step, self.model.offset
         whole = offset + np.rint((point - offset) / np.maximum(step, 1)) * step
         return np.where(step, whole, point).clip(*cell[:2]) + 0.0
