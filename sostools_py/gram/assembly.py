@@ -175,13 +175,14 @@ class _Classes(NamedTuple):
 
 
 _FIRST = np.zeros(1, dtype=int)
-NUMBER = _Classes(_FIRST[None], mono.ones(), _FIRST, _FIRST, _FIRST, np.zeros((1, 2), int))
+_FIRST_PAIR = np.zeros((1, 2), dtype=int)
 
 
 def _classes(block: GramBlock, chebyshev_variables: tuple[str, ...]) -> _Classes:
     size = len(block.basis)
     if size == 1 and block.parts is None and not (block.basis.size and chebyshev_variables):
-        return NUMBER._replace(products=block.basis.repeat(2, axis=1))
+        square = block.basis.repeat(2, axis=1)
+        return _Classes(_FIRST[None], square, _FIRST, _FIRST, _FIRST, _FIRST_PAIR)
     i, j = _upper_triangle(size)
     source, products, halvings = chebyshev.products(
         block.basis[i], block.basis[j], chebyshev_variables

@@ -5,6 +5,7 @@ import pytest
 import sostools_py as sos
 from sostools_py.control import ClosedLoop, fixed_order_hinf
 from sostools_py.control.frequency import is_hurwitz, peak_gain
+from sostools_py.control.plants import Presentation
 
 s = sos.variables("s")
 A, B1, B2 = s**2 * (s**2 - 20), 2 * (s**2 - 10), -2 * s**2
@@ -105,3 +106,18 @@ def test_routh_and_peak_gain_against_roots_and_grids(seed):
 def test_bad_input(options, cause):
     with pytest.raises(sos.InputError, match=cause):
         fixed_order_hinf(A, [B1], order=3, **options)
+
+
+@pytest.mark.parametrize("bottom", ["2*s^2 + 3*s + 5", "2"])
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_scipy_controller_keeps_its_small_coefficients(bottom, count):
+    bottom = sos.polynomial(bottom)
+    tops = [k * 1e-16 * (s + k) ** bottom.degree for k in range(1, count + 1)]
+    system = Presentation(s, True, "scipy").controller(bottom, tops)
+    if count == 1:
+        values = [np.polyval(system.num, 3) / np.polyval(system.den, 3)]
+    else:
+        inverse = np.linalg.inv(3 * np.eye(bottom.degree) - system.A)
+        values = (system.C @ inverse @ system.B + system.D)[0]
+    expected = [k * 1e-16 * (3 + k) ** bottom.degree for k in range(1, count + 1)]
+    np.testing.assert_allclose(values, np.divide(expected, 32 if bottom.degree else 2))

@@ -11,7 +11,6 @@ from scipy.optimize import brentq
 import sostools_py as sos
 from sostools_py import control, plot
 from sostools_py.control import region_of_attraction
-from sostools_py.control.plants import Presentation
 
 x, y, z, d = sos.variables("x y z d")
 VAN_DER_POL = [-y, x + (x**2 - 1) * y]
@@ -133,21 +132,6 @@ def test_linear_systems():
     assert control.lyapunov(ct.ss([[0, 1], [-2, -1]], b, c, 0), [x, y]).is_asymptotic
     sampled = scipy.signal.StateSpace([[0.5, 1], [0, 0.5]], b, c, 0, dt=0.1)
     assert region_of_attraction(sampled, [x, y], discrete=True).level == math.inf
-
-
-@pytest.mark.parametrize("bottom", ["2*s^2 + 3*s + 5", "2"])
-@pytest.mark.parametrize("count", [1, 2])
-def test_a_scipy_controller_keeps_its_small_coefficients(bottom, count):
-    s, bottom = sos.polynomial("s"), sos.polynomial(bottom)
-    tops = [k * 1e-16 * (s + k) ** bottom.degree for k in range(1, count + 1)]
-    system = Presentation(s, True, "scipy").controller(bottom, tops)
-    if count == 1:
-        values = [np.polyval(system.num, 3) / np.polyval(system.den, 3)]
-    else:
-        inverse = np.linalg.inv(3 * np.eye(bottom.degree) - system.A)
-        values = (system.C @ inverse @ system.B + system.D)[0]
-    expected = [k * 1e-16 * (3 + k) ** bottom.degree for k in range(1, count + 1)]
-    np.testing.assert_allclose(values, np.divide(expected, 32 if bottom.degree else 2))
 
 
 @pytest.mark.parametrize(

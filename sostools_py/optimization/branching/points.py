@@ -106,11 +106,10 @@ class Finder:
         model, form, box, known = self.model, self._form, self.model.box, 0
         if form is None or not np.isfinite(box).all():
             return
-        shape = min(TIE_STARTS, TIE_WORK // len(form) ** 2), len(form)
-        while shape[0] and known < len(self.points) < MOST_POINTS and not budget.is_spent:
+        count = min(TIE_STARTS, TIE_WORK // len(form) ** 2)
+        while count and known < len(self.points) < MOST_POINTS and not budget.is_spent:
             known = len(self.points)
-            starts = self._rounded(box[0] + (box[1] - box[0]) * self._random.random(shape), box)
-            ends = by_coordinates(model, form, starts, box)[:, self._own]
+            ends = self._ends_from(self._random_in(box, count), box)[:, self._own]
             ends = ends[self.search.values(ends) <= self.value + TIE * abs(self.value)]
             ends = ends[np.unique(ends.round(4), axis=0, return_index=True)[1][:MOST_POINTS]]
             if len(ends):
@@ -181,12 +180,18 @@ class Finder:
         assert self._form is not None
         starts = [point[None], *([] if samples is None else [samples])]
         if widely:
-            shares = self._random.random((RANDOM_STARTS, len(point)))
-            starts.append(cell.low + shares * (cell.high - cell.low))
-        ends = by_coordinates(
-            self.model, self._form, self._rounded(np.vstack(starts), cell), cell[:2]
-        )
+            starts.append(self._random_in(cell[:2], RANDOM_STARTS))
+        ends = self._ends_from(np.vstack(starts), cell[:2])
         return ends[((ends @ self._form) * ends).sum(axis=1).argmin()]
+
+    def _random_in(self, box: Box, count: int) -> Array:
+        low, high = box
+        return low + self._random.random((count, len(low))) * (high - low)
+
+    def _ends_from(self, starts: Array, box: Box) -> Array:
+        """Where coordinate descents from the rounded starts end."""
+        assert self._form is not None
+        return by_coordinates(self.model, self._form, self._rounded(starts, box), box)
 
     def _try(self, point: Array, budget: Budget) -> None:
         """A quick test spares most points the full one."""
