@@ -38,7 +38,7 @@ def trim(monomials: Monomials) -> Monomials:
     width = monomials.shape[1]
     while width and not monomials[:, width - 1].any():
         width -= 1
-    return monomials[:, :width]
+    return monomials if width == monomials.shape[1] else monomials[:, :width]
 
 
 def tidy(factors: Array) -> Monomials:

@@ -22,6 +22,7 @@ _lock = threading.Lock()
 Facts: TypeAlias = frozenset[tuple[str, str]]  # what sympy assumes of names, such as ("t", ">")
 WHOLE = "whole"  # the fact that a variable is an integer
 DUMMY = "dummy "  # the fact, with an index, that a symbol is distinct from all of its name
+PARAMETER = "parameter "  # the fact, with its program's key, that a name stands for a number
 
 
 def index_of(name: str) -> int:

@@ -77,6 +77,13 @@ def pack(values: Iterable[Number]) -> tuple[Array, int]:
     return np.array(numerators, dtype=object), denominator
 
 
+def pack_exactly(values: Iterable[Number]) -> tuple[Array, int]:
+    """The exact values that the numbers stand for, as Python integers over one denominator."""
+    ratios = [(Decimal(repr(v)) if isinstance(v, float) else v).as_integer_ratio() for v in values]
+    denominator = math.lcm(*{bottom for _, bottom in ratios})
+    return np.array([top * (denominator // bottom) for top, bottom in ratios], object), denominator
+
+
 def pack_array(values: Array) -> tuple[Array, int, bool]:
     """A user's numbers, validated: integers over one denominator, and whether any is a float."""
     if values.dtype.kind in "iub":

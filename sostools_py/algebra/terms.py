@@ -98,6 +98,12 @@ def collect(terms: Terms) -> Terms:
         if len(starts) < len(values):
             values = np.add.reduceat(values, starts)
         monomials, decisions = monomials[order[starts]], decisions[order[starts]]
+    return reduced(Terms(monomials, decisions, values, denominator))
+
+
+def reduced(terms: Terms) -> Terms:
+    """The normal form of terms that are distinct and sorted."""
+    monomials, decisions, values, denominator = terms
     nonzero = values.astype(bool)
     if not nonzero.all():
         monomials, decisions, values = monomials[nonzero], decisions[nonzero], values[nonzero]

@@ -71,6 +71,14 @@ def _flat_names(value: Any) -> list[str]:
     return [as_name(value)]
 
 
+def true_variables(value: Any) -> tuple[str, ...]:
+    """Those of a polynomial, a formula or an array that are not a program's parameters."""
+    entries = map(as_expression, value.flat if isinstance(value, np.ndarray) else [value])
+    facts = (fact for entry in entries for fact in getattr(entry, "polynomial", entry).assumed)
+    parameters = {name for name, word in facts if word.startswith(names.PARAMETER)}
+    return tuple(name for name in value.variables if name not in parameters)
+
+
 def covering_names(variables: VariablesLike | None, needed: Sequence[str]) -> tuple[str, ...]:
     """The user's order of variables, which must hold all the needed ones; those by default."""
     if variables is None:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from sostools_py.algebra.names import DUMMY, WHOLE
+from sostools_py.algebra.names import DUMMY, PARAMETER, WHOLE
 from sostools_py.errors import InputError
 from sostools_py.expressions.constraints import Constraint, MatrixConstraint, Relation
 from sostools_py.expressions.polynomials import Polynomial
@@ -22,19 +22,32 @@ def assumed(
     parts: Iterable[Polynomial | Constraint | MatrixConstraint],
     closed: bool = False,
     integers: bool = False,
+    parameters: str = "",
 ) -> list[Constraint]:
     """What is assumed of their variables. If `closed`, > becomes >= and != is left out.
 
     The signs are part of the statement. Closing them is a relaxation, from which no point passes.
 
-    An integer variable is refused, unless the caller takes `integers`.
+    An integer variable is refused, unless the caller takes `integers`. So is a program's parameter,
+    unless `parameters` is the word in its fact.
     """
     found: set[tuple[str, str]] = set()
     for part in parts:
         if isinstance(part, MatrixConstraint):
-            found.update(*(entry.assumed for entry in part.matrix.entries()))
+            entries = part.matrix.entries()
         else:
-            found |= (part.polynomial if isinstance(part, Constraint) else part).assumed
+            entries = [part.polynomial if isinstance(part, Constraint) else part]
+        for entry in entries:
+            for name, word in entry.assumed:
+                if not word.startswith(PARAMETER):
+                    found.add((name, word))
+                elif word != parameters and name in entry.variables:
+                    raise InputError(
+                        f"{name} is a parameter of {'another' if parameters else 'a'} program, and "
+                        f"has no value here. Give it one with .subs({{{name!r}: ...}})"
+                    )
+    if not found:
+        return []
     dummies = {(name, word) for name, word in found if word.startswith(DUMMY)}
     for name, count in Counter(name for name, _ in dummies).most_common(1):
         if count > 1:

@@ -19,12 +19,13 @@ from sostools_py.algebra import (
     tables,
     terms as arithmetic,
 )
-from sostools_py.algebra.decisions import DecisionSpace, common_space
+from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.numbers import Number
 from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
 from sostools_py.errors import (
+    ForeignDecisionError,
     InputError,
     NotAffineError,
     NotPolynomialError,
@@ -128,9 +129,7 @@ class Polynomial(Scalar):
         Args:
             parts: The polynomials.
         """
-        listed, space = list(parts), None
-        for part in listed:
-            space = common_space(space, part.space)
+        space = _shared_space(*(listed := list(parts)))
         return cls(arithmetic.add([part.exact_terms for part in listed]), space).inheriting(*listed)
 
     @property
@@ -466,10 +465,31 @@ def magnitude(constant: Polynomial) -> Number:
     return shown if numbers.as_fraction(shown) == value else value
 
 
-def _shared_space(left: Polynomial, right: Polynomial) -> DecisionSpace | None:
-    if left.space is right.space or left.space is None or right.space is None:
-        return left.space or right.space
-    return common_space(*(p.space if p.has_decisions else None for p in (left, right)))
+def _shared_space(*parts: Polynomial) -> DecisionSpace | None:
+    space = None
+    for part in parts:
+        if space is None:
+            space = part.space
+        elif part.space is not space and part.space is not None:
+            widest = max(parts, key=_last_decision).space
+            for one in parts:
+                require_decisions_of(widest or space, one)
+            return widest
+    return space
+
+
+def _last_decision(polynomial: Polynomial) -> int:
+    return int(polynomial.terms.decisions.max(initial=0))
+
+
+def require_decisions_of(space: DecisionSpace, polynomial: Polynomial) -> None:
+    own = polynomial.space
+    if own is not space and own is not None and not space.shares(own, _last_decision(polynomial)):
+        raise ForeignDecisionError(
+            "this expression mixes in a decision variable from another program, or one made after "
+            "the program was solved or copied; use its value, solution[variable], or create it in "
+            "this program"
+        )
 
 
 def substitute(polynomial: Polynomial, values: Mapping[str, Polynomial]) -> Polynomial:
@@ -480,8 +500,7 @@ def substitute(polynomial: Polynomial, values: Mapping[str, Polynomial]) -> Poly
         if (counts > 1).any():
             term = polynomial.with_terms(terms.take(np.flatnonzero(counts > 1)[:1]))
             raise not_affine(f"the substitution into {term}")
-        for index in deciding:
-            space = common_space(space, new[index].space)
+        space = _shared_space(polynomial, *(new[index] for index in deciding))
     terms = calculus.substitute(terms, {k: p.exact_terms for k, p in new.items()})
     kept = frozenset(a for a in polynomial.assumed if names.index_of(a[0]) not in new)
     return Polynomial(terms, space, kept, polynomial._has_floats).inheriting(*new.values())

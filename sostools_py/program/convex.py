@@ -8,11 +8,12 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sostools_py.algebra.numbers import Number, as_fraction
+from sostools_py.algebra.numbers import as_fraction
 from sostools_py.arrays import Array
 from sostools_py.errors import AmbiguousTruthError, InputError, NotConvexError, shortened
 from sostools_py.expressions import (
@@ -28,6 +29,7 @@ from sostools_py.expressions import (
     exact_value,
     parts_of,
 )
+from sostools_py.expressions.arguments import true_variables
 from sostools_py.expressions.functions import maximum, sqrt
 
 CURVATURES = {
@@ -47,7 +49,7 @@ New = Callable[[], Polynomial]  # makes a decision
 
 
 class Term(NamedTuple):
-    weight: Number
+    weight: Any  # a number, or a polynomial in parameters
     kind: str
     argument: PolynomialArray
 
@@ -72,12 +74,12 @@ class Convex:
 
     def __mul__(self, other: PolynomialLike) -> "Convex":
         factor = None if isinstance(other, Convex) else convert.as_polynomial(other)
-        if factor is None or factor.degree or factor.has_decisions:
+        if factor is None or true_variables(factor) or factor.has_decisions:
             raise NotConvexError(
                 f"{shortened(self)} times {shortened(other)} is not convex: "
                 "only numbers may multiply it"
             )
-        number = exact_value(factor)
+        number = factor if factor.degree else exact_value(factor)
         kept = (term for term in self.terms if number or term.kind in WITH_DOMAINS)
         terms = (term._replace(weight=term.weight * number) for term in kept)
         return Convex(self.affine * factor, tuple(terms))
@@ -122,15 +124,13 @@ class Convex:
     __gt__ = __lt__
 
     def __repr__(self) -> str:
-        parts = (
-            f"{term.weight}*" * (term.weight != 1) + f"{term.kind}({term.argument})"
-            for term in self.terms
-        )
+        parts = (f"{_factor(term.weight)}{term.kind}({term.argument})" for term in self.terms)
         return " + ".join([*parts, *[repr(self.affine)] * bool(self.affine)])
 
     def require_convex(self, use: str) -> "Convex":
+        """A weight that holds parameters is checked when they have values."""
         for term in self.terms:
-            if term.weight * CURVATURES[term.kind] < 0:
+            if not isinstance(term.weight, Polynomial) and term.weight * CURVATURES[term.kind] < 0:
                 shape, rule = (
                     ("convex", "minimized or bounded above")
                     if CURVATURES[term.kind] > 0
@@ -140,6 +140,18 @@ class Convex:
                     f"{use} is not convex: {term.kind} is {shape}, so it can only be {rule}"
                 )
         return self
+
+    def map(self, function: Callable[[Any], Any]) -> "Convex":
+        """With a function applied to the affine part, the weights and the arguments.
+
+        Args:
+            function: Takes an expression or an array, and gives numbers to its parameters.
+        """
+        total = Convex(function(self.affine), ())
+        for weight, kind, argument in self.terms:
+            own = FUNCTIONS[kind](function(argument))
+            total += own * function(convert.as_expression(weight))
+        return total
 
     def value(self, evaluated: Callable[[Any], Any]) -> float:
         """Its value as a float. `solution[expression]` calls this.
@@ -243,9 +255,17 @@ def log_det(matrix: PolynomialLike) -> Any:
         matrix: A symmetric matrix whose entries are affine in the decisions, and hold no variables.
     """
     own = convert.symmetric_matrix(matrix)
+    if variables := true_variables(own):
+        raise InputError(f"log_det takes decisions and numbers, not {', '.join(variables[:5])}")
+    if term := _term("log_det", own):
+        return term
     if own.degree:
-        raise InputError(f"log_det takes decisions and numbers, not {', '.join(own.variables[:5])}")
-    return _term("log_det", own) or _value("log_det", np.array(own, dtype=float))
+        raise InputError("log_det of a matrix with parameters needs a decision in it")
+    return _value("log_det", np.array(own, dtype=float))
+
+
+def _factor(weight: Any) -> str:
+    return f"({weight})*" if isinstance(weight, Polynomial) else f"{weight}*" * (weight != 1)
 
 
 def _entries(value: PolynomialLike) -> PolynomialArray:
@@ -259,7 +279,7 @@ def _term(kind: str, argument: PolynomialArray) -> Convex | None:
     """None if it holds no decision, and so is an ordinary formula."""
     if not any(parts_of(p)[0].has_decisions for p in argument.flat):
         return None
-    if variables := argument.variables:
+    if variables := true_variables(argument):
         raise InputError(
             f"{kind} takes affine functions of decisions, "
             f"but these depend on {', '.join(variables[:5])}"
@@ -320,6 +340,15 @@ def mean_rows(v: Sequence[Polynomial], t: Polynomial, new: New) -> Iterator[Row]
         yield from (arrow(a, [c], b) for (a, b), c in zip(pairs, level, strict=True) if a is not t)
 
 
+FUNCTIONS: dict[str, Callable[[Any], Any]] = {
+    "sum_squares": sum_squares,
+    "norm": norm,
+    "norm1": partial(norm, p=1),
+    "spectral_norm": norm,
+    "norm_inf": partial(norm, p="inf"),
+    "geo_mean": geo_mean,
+    "log_det": log_det,
+}
 REPRESENTATIONS: dict[str, Callable[[Any, Polynomial, New], Iterator[Row]]] = {
     "sum_squares": _squares,
     "norm": lambda v, t, new: _squares(v, t, new, t),

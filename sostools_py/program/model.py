@@ -5,13 +5,16 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
-from sostools_py.algebra.decisions import DecisionSpace
-from sostools_py.errors import shortened
+import numpy as np
+
+from sostools_py.algebra.decisions import DecisionSpace, new_key
+from sostools_py.errors import ForeignDecisionError, InputError, shortened
 from sostools_py.expressions import Constraint, Polynomial, PolynomialArray
 from sostools_py.expressions.identity import Identity
 from sostools_py.expressions.printing import NOTEBOOK_LINES
 from sostools_py.kernel.reductions import Kind, Reduction
 from sostools_py.moments.sequence import Moments
+from sostools_py.program.parameters import Values
 from sostools_py.relaxation.model import Model
 
 FROM_OUTSIDE = Reduction(Kind.RELAXATION, "constraints are replaced by weaker ones")
@@ -26,6 +29,7 @@ class ProgramConstraint:
         None  # the unknown that was created together with this constraint
     )
     refines: "ProgramConstraint | None" = None  # the user's handle, if this row took its place
+    key: bytes = field(default_factory=new_key)
 
     def __repr__(self) -> str:
         kind = "is SOS" if self.identity.squares else "== 0"
@@ -84,6 +88,7 @@ class ProgramModel:
     strict_signs: tuple[Constraint, ...] = ()  # of decisions; the constraints have them as weak
     cost_corners: tuple[Polynomial, ...] = ()  # about an irrational cost, which `objective` bounds
     reductions: tuple[Reduction, ...] = ()  # any others that led to it from the user's program
+    parameters: Values | None = None  # that were filled in
 
     @cached_property
     def posed(self) -> Model:
@@ -97,6 +102,33 @@ class ProgramModel:
     @property
     def approximated(self) -> tuple[Approximation, ...]:
         return self.approximations + self.cost_approximations
+
+    def filled(self, expression: Any) -> Any:
+        """With the values of the parameters."""
+        return expression if self.parameters is None else self.parameters.filled(expression)
+
+    def index_of(self, handle: Any) -> int:
+        """The place of the constraint that a handle, or an SOS unknown, stands for."""
+        if key := getattr(handle, "key", None):
+            rows = [k for k, row in enumerate(self.constraints) if row.key == key]
+            if len(rows) > 1:
+                raise InputError(
+                    f"at these values of the parameters, the constraint has {len(rows)} cases; "
+                    "write it with numbers to get a handle for each"
+                )
+            rows += (
+                k for k, c in enumerate(self.constraints) if c.refines and c.refines.key == key
+            )
+            if not rows:
+                raise ForeignDecisionError(
+                    "this constraint belongs to another program, or was added after the solve"
+                )
+            return rows[0]
+        if isinstance(handle, Polynomial | PolynomialArray):
+            for index, row in enumerate(self.constraints):
+                if row.defines is not None and _is_same(row.defines, handle):
+                    return index
+        raise InputError("pass the handle that add_sos or add returned, or an SOS unknown")
 
     def outer(self, guess: Guess | None) -> "ProgramModel":
         """With every approximation taken from outside."""
@@ -126,3 +158,7 @@ class ProgramModel:
     def _without(self, approximations: tuple[Approximation, ...]) -> list[ProgramConstraint]:
         rows = {row for one in approximations for row in one.rows}
         return [one for one in self.constraints if one not in rows]
+
+
+def _is_same(unknown: Any, other: Any) -> bool:
+    return unknown is other or (np.shape(unknown) == np.shape(other) and bool(unknown == other))

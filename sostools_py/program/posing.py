@@ -24,7 +24,6 @@ def squares(
     target: Polynomial,
     region: SemialgebraicSet,
     vector: tuple[str, ...],
-    *,
     degree: int | None,
     products: int,
     cone: str,
@@ -61,18 +60,41 @@ def cone_identity(
     return multipliers.sos_identity(target, region, degree, length, vector, sparsity)
 
 
+def preordering(
+    element: Polynomial, region: SemialgebraicSet, degree: int, length: int | None
+) -> Identity:
+    region = region.relaxed()
+    length = len(region.inequalities) if length is None else length
+    return cone_identity(element, region, degree, length)
+
+
+def handelman(
+    element: Polynomial, region: SemialgebraicSet, degree: int, krivine: bool
+) -> Identity:
+    region = region.relaxed()
+    if krivine:
+        upper = tuple(1 - g.to_exact() for g in region.inequalities)
+        region = SemialgebraicSet(region.inequalities + upper, region.equalities)
+    return multipliers.handelman_identity(element, region, degree, region.inequalities)
+
+
 def linear_identity(value: Any, relation: str, constraint: object) -> Identity:
     """`constraint` is what the user wrote, for a message."""
     if relation == "==":
         return Identity(value, SemialgebraicSet())
+    require_linear(value.variables if value.degree else (), relation, constraint)
+    return multipliers.constant_identity(value)
+
+
+def require_linear(variables: tuple[str, ...], relation: str, constraint: object) -> None:
+    """Of an inequality with these variables."""
     if relation != ">=":
         raise InputError(
             f"{shortened(constraint)} is strict, which no solver can impose; use >= with a margin"
         )
-    if value.degree:
+    if variables:
         raise InputError(
-            f"{shortened(constraint)} depends on {', '.join(value.variables[:5])}, so it is "
+            f"{shortened(constraint)} depends on {', '.join(variables[:5])}, so it is "
             "not linear in the decisions alone. To require it for all values of the variables, "
             "use add_sos"
         )
-    return multipliers.constant_identity(value)

@@ -19,6 +19,7 @@ from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.reductions import Kind, Reduction
 from sostools_py.program.approximations import settle
 from sostools_py.program.model import ProgramConstraint, ProgramModel
+from sostools_py.program.parameters import ParameterValues
 from sostools_py.program.program import Program
 from sostools_py.program.solution import Solution
 from sostools_py.relaxation.descent import descend
@@ -74,6 +75,11 @@ class BilinearProgram(Program):
         left, right = convert.as_polynomial(left), convert.as_polynomial(right)
         if not (left.has_decisions and right.has_decisions):
             return left * right
+        if self._parameters.occur_in(left, right):
+            raise InputError(
+                "a factor holds a parameter; multiply the product by the parameter instead, "
+                "or give the factor a decision of its own, by =="
+            )
         a, b = left.terms, right.terms
         if np.isin(np.append(a.decisions, b.decisions), self._products.target + 1).any():
             raise InputError("a factor holds a product; give that a decision of its own, by ==")
@@ -94,6 +100,7 @@ class BilinearProgram(Program):
         self,
         solver: str = "auto",
         *,
+        parameters: ParameterValues | None = None,
         start: Start = (),
         steps: int = 400,
         gap: float = OPTIMALITY_TOLERANCE,
@@ -114,6 +121,7 @@ class BilinearProgram(Program):
         Args:
             solver: The SDP solver: "auto", "interior", "splitting", or a PICOS name such as
                 "cvxopt".
+            parameters: A number for each `parameter`, as in {rho: 1.5} or {"rho": 1.5}.
             start: First values of some unknowns, as a dictionary or as pairs. They need not be
                 feasible.
             steps: The limit on Newton's steps.
@@ -135,13 +143,14 @@ class BilinearProgram(Program):
             Options.of(solver, scaling, symmetry, basis, origin, gap, prove),
             convert.as_count(steps, "steps"),
         )
+        instance = self._instance(parameters)
         with Work.start(time_limit, verbose) as work, one_thread():
-            model, last, verdict = super()._model(), None, Verdict()
+            model, last, verdict = Program._model(instance), None, Verdict()
             if not self._factors:
                 model, verdict = settle(model, options, exact, work)
             with suppress(OutOfTime):
                 own = work.part(DESCENT_SHARE)
-                path = iterates(self, start, options, own) if self._factors else ()
+                path = iterates(instance, start, options, own) if self._factors else ()
                 for k, (value, last) in enumerate(islice(path, count + 1)):  # noqa: B007
                     work.progress.stage(f"step {k}, objective {model.sign * value:.7g}")
             if last is not None:
@@ -214,7 +223,8 @@ def _first_values(program: BilinearProgram, start: Start, size: int) -> tuple[Ar
     values, given = np.random.default_rng(0).uniform(0.1, 0.2, size), np.zeros(0, int)
     for unknown, value in start.items() if isinstance(start, Mapping) else start:
         for entry in np.ravel(program._own(unknown) - convert.as_expression(value)):
-            own = convert.as_polynomial(entry).terms
+            filled = program._values.filled(entry) if program._values else entry
+            own = convert.as_polynomial(filled).terms
             used, column = np.unique(np.append(0, own.decisions), return_inverse=True)
             row = mono.unique(own.monomials)[1]
             shape = (row.max(initial=0) + 1, len(used))

@@ -1,14 +1,16 @@
 """The `Program`: decisions, constraints on them and an objective."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from itertools import chain
-from typing import Any
+from typing import Any, Self
 
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.algebra.monomials import Monomials
+from sostools_py.algebra.names import natural_order
 from sostools_py.errors import InputError, shortened
 from sostools_py.expressions import (
     ONE,
@@ -27,7 +29,6 @@ from sostools_py.expressions import (
     formula,
     parts_of,
 )
-from sostools_py.expressions.assumptions import assumed
 from sostools_py.expressions.builders import Shape, monomial_range
 from sostools_py.expressions.identity import Identity, Sparsity
 from sostools_py.expressions.irrational import Ball
@@ -43,7 +44,9 @@ from sostools_py.program.convex import Convex, ConvexConstraint
 from sostools_py.program.formulas import Enclosure, polynomial_cases
 from sostools_py.program.logarithm import Logarithm
 from sostools_py.program.model import Approximation, ProgramConstraint, ProgramModel
+from sostools_py.program.parameters import Parameters, ParameterValues, Values, parts_in
 from sostools_py.program.solution import Solution
+from sostools_py.program.templates import Call, ParametricConstraint, Pose, Template
 from sostools_py.program.trigonometric import TrigonometricConstraint
 from sostools_py.relaxation import multipliers
 from sostools_py.relaxation.export import to_picos
@@ -64,7 +67,7 @@ class Program:
 
     def __init__(self) -> None:
         self._space = DecisionSpace()
-        self._constraints: list[ProgramConstraint] = []
+        self._constraints: list[Any] = []  # of `ProgramConstraint` and `ParametricConstraint`
         self._objective, self._sign = Polynomial.constant(0), 1
         self._convex: Convex | None = None  # the objective, if `_cost_rows` represent it
         self._cost_rows: list[ProgramConstraint] = []
@@ -76,6 +79,20 @@ class Program:
         self._cost_corners: tuple[Polynomial, ...] = ()
         self._variables: set[str] = set()  # of the constraints so far
         self._signs: dict[str, Constraint] = {}  # declared for sympy symbols that name decisions
+        self._parameters = Parameters()
+        self._goal: Call | None = None  # sets the objective, if that holds parameters
+        self._values: Values | None = None  # of the parameters, if this is an instance
+
+    def parameter(self, name: str) -> Polynomial:
+        """A number that is given at each `solve`. It may multiply decisions and other parameters.
+
+        Args:
+            name: What it is called. In text passed to this program, the name stands for it.
+        """
+        if not isinstance(name, str):
+            raise InputError(f"a parameter's name must be text, not {name!r}")
+        self._require_unused(name, "parameter")
+        return self._parameters.new(name)
 
     # Decisions
 
@@ -147,7 +164,7 @@ class Program:
             raise InputError("give either the variables and a degree, or a basis")
         if basis is not None:
             return unknowns.unknown_combination(self._space, self._name(name, "p"), basis)
-        return self._unknown(name, "p", monomial_range(variables, degree, min_degree))
+        return self._unknown(name, "p", monomial_range(self._names(variables), degree, min_degree))
 
     def sos_polynomial(
         self, variables: VariablesLike, degree: int, min_degree: int = 0, *, name: str | None = None
@@ -160,7 +177,8 @@ class Program:
             min_degree: The least total degree of a term.
             name: What it is called in print. By default a name is made up.
         """
-        unknown = self._unknown(name, "s", unknowns.square_range(variables, degree, min_degree))
+        basis = unknowns.square_range(self._names(variables), degree, min_degree)
+        unknown = self._unknown(name, "s", basis)
         self.add_sos(unknown).defines = unknown
         return unknown
 
@@ -185,7 +203,7 @@ class Program:
             name: What it is called in print. By default a name is made up.
         """
         shape = shape if isinstance(shape, tuple | list) else (shape, shape)
-        basis = monomial_range(variables, degree, min_degree)
+        basis = monomial_range(self._names(variables), degree, min_degree)
         return unknowns.unknown_array(self._space, self._name(name, "M"), basis, shape, symmetric)
 
     def sos_matrix(
@@ -199,7 +217,7 @@ class Program:
             size: The number of rows, and of columns.
             name: What it is called in print. By default a name is made up.
         """
-        basis = unknowns.square_range(variables, degree, 0)
+        basis = unknowns.square_range(self._names(variables), degree, 0)
         matrix = unknowns.unknown_array(
             self._space, self._name(name, "S"), basis, (size, size), True
         )
@@ -221,8 +239,8 @@ class Program:
         region = SemialgebraicSet.of(equalities, bare="==")
         if len(region.equalities) < len(region.constraints()):
             raise InputError("an ideal is generated by equalities only")
-        element = self._element(region, degree, variables)
-        return self._defined(element, multipliers.ideal_identity(element, region, degree))
+        pose = partial(multipliers.ideal_identity, degree=degree)
+        return self._element(region, degree, variables, pose)
 
     def quadratic_module(
         self, constraints: ConstraintLike, degree: int, variables: VariablesLike | None = None
@@ -253,10 +271,9 @@ class Program:
             variables: Those of the element. By default, those of the constraints.
             max_length: The most inequalities in one product. By default there is no limit.
         """
-        region = SemialgebraicSet.of(constraints, bare=">=").relaxed()
-        element = self._element(region, degree, variables)
-        length = len(region.inequalities) if max_length is None else max_length
-        return self._defined(element, posing.cone_identity(element, region, degree, length))
+        region = SemialgebraicSet.of(constraints, bare=">=")
+        pose = partial(posing.preordering, degree=degree, length=max_length)
+        return self._element(region, degree, variables, pose)
 
     def handelman(
         self,
@@ -275,15 +292,11 @@ class Program:
             variables: Those of the element. By default, those of the constraints.
             krivine: Use the factors 1 - g too. The caller vouches that g <= 1 on the set.
         """
-        region = SemialgebraicSet.of(constraints, bare=">=").relaxed()
+        region = SemialgebraicSet.of(constraints, bare=">=")
         if region.matrices:
             raise InputError("a Handelman combination is made of scalar constraints only")
-        if krivine:
-            upper = tuple(1 - g.to_exact() for g in region.inequalities)
-            region = SemialgebraicSet(region.inequalities + upper, region.equalities)
-        element = self._element(region, degree, variables)
-        identity = multipliers.handelman_identity(element, region, degree, region.inequalities)
-        return self._defined(element, identity)
+        pose = partial(posing.handelman, degree=degree, krivine=krivine)
+        return self._element(region, degree, variables, pose)
 
     # Constraints and the objective
 
@@ -322,11 +335,17 @@ class Program:
         unknowns.require_no_truth_value(expression)
         on = [*pieces_of(on)]
         value, conditions = convert.as_expression(expression), convert.as_conditions(on)
+        options: dict[str, Any] = {
+            "degree": degree,
+            "products": products,
+            "cone": cone,
+            "sparsity": sparsity,
+        }
+        if self._parameters.occur_in(value, *conditions):
+            return self._add_sos_later(value, conditions, options)
         polynomial, atoms = posing.lifted_parts(value)
         task = Task(formula(ONE, atoms), conditions, [])
-        shape = partial(
-            posing.squares, degree=degree, products=products, cone=cone, sparsity=sparsity
-        )
+        shape: Callable[..., Identity] = partial(posing.squares, **options)
         if task.has_plain_conditions and all(atom.is_constant for atom in atoms.values()):
             region = SemialgebraicSet.where(conditions)
             region.map(self._known)
@@ -365,6 +384,21 @@ class Program:
             self._approximations.append(Enclosure(statement, cases, tuple(handles), pose, degree))
         return handles[0] if len(handles) == 1 else handles
 
+    def _add_sos_later(
+        self, value: Any, conditions: list[Condition], options: dict[str, Any]
+    ) -> ParametricConstraint:
+        shape: Callable[..., Identity] = partial(posing.squares, **options)
+        shape(ONE, SemialgebraicSet(), ())  # a bad option is refused now, and not at the solve
+        is_closed = all(
+            isinstance(one, MatrixConstraint) or getattr(one, "relation", "") in (">=", "==")
+            for one in conditions
+        )
+        if not (is_closed and self._is_plain(value, *conditions)):
+            return self._later(Call("add_sos", (value, conditions), options), value, *conditions)
+        region = SemialgebraicSet.where(conditions).map(self._known)
+        target, vector = multipliers.scalarized(self._own(value), region)
+        return self._template(target, region, partial(shape, vector=vector))
+
     def add(self, constraint: ConstraintLike | ConvexConstraint) -> Any:
         """Add linear or convex inequalities, LMIs made by `psd`, or equalities of polynomials.
 
@@ -375,9 +409,12 @@ class Program:
         Returns:
             The constraint's handle, or a list of handles for several constraints.
         """
-        steps: list[Callable[[], ProgramConstraint]] = []  # so that bad input adds nothing
+        steps: list[Callable[[], object]] = []  # so that bad input adds nothing
         for piece in pieces_of(constraint):
-            if isinstance(piece, ConvexConstraint):
+            if isinstance(piece, ConvexConstraint) and self._parameters.occur_in(piece):
+                self._require_own(piece)
+                steps.append(partial(self._later, Call("add", (piece,)), piece))
+            elif isinstance(piece, ConvexConstraint):
                 bound, rows, logarithms = self._epigraph(piece.function)
                 steps.append(partial(self._add_convex, self._linear(bound <= 0), rows, logarithms))
             else:
@@ -386,14 +423,29 @@ class Program:
         is_single = isinstance(constraint, Constraint | MatrixConstraint | ConvexConstraint | str)
         return handles[0] if is_single and len(handles) == 1 else handles
 
-    def _adding(self, condition: Condition) -> Callable[[], ProgramConstraint]:
+    def _adding(self, condition: Condition) -> Callable[[], object]:
         """Decisions are rational, so an equation with irrational constants has to be rounded."""
+        if isinstance(condition, Either):
+            condition = convert.require_polynomial(condition)
+        if self._parameters.occur_in(condition):
+            return self._adding_later(condition)
         if isinstance(condition, Constraint) and condition.relation == "==" and condition.atoms:
             value = convert.as_real_polynomial(formula(condition.polynomial, condition.atoms))
             return partial(self._add_rounded, self._linear(_rounded(value) == 0))
-        if isinstance(condition, Either):
-            convert.require_polynomial(condition)
         return partial(self._append, self._linear(condition))
+
+    def _adding_later(self, condition: Constraint | MatrixConstraint) -> Callable[[], object]:
+        relation = condition.relation if isinstance(condition, Constraint) else ">="
+        variables, everywhere = self._require_own(condition), SemialgebraicSet()
+        if relation != "==":
+            posing.require_linear(variables, relation, condition)
+        if not self._is_plain(condition):
+            return partial(self._later, Call("add", (condition,)), condition)
+        side = condition.polynomial if isinstance(condition, Constraint) else condition.matrix
+        target, vector = multipliers.scalarized(self._own(side), everywhere)
+        inequality = partial(multipliers.sos_identity, degree=0, vector=vector)
+        pose: Pose = Identity if relation == "==" else inequality
+        return partial(self._template, target, everywhere, pose)
 
     def _add_rounded(self, equation: Identity) -> ProgramConstraint:
         self._reductions.append(ROUNDED_EQUATION)
@@ -425,12 +477,17 @@ class Program:
         self._aim(objective, -1)
 
     def _aim(self, objective: PolynomialLike | Convex, sign: int) -> None:
+        if self._parameters.named:
+            own = objective if isinstance(objective, Convex) else convert.as_expression(objective)
+            if self._parameters.occur_in(own):
+                self._aim_later(own, sign)
+                return
         rows: list[Identity] = []
         logarithms: list[Logarithm] = []
         convex = objective if isinstance(objective, Convex) else None
         if isinstance(objective, Convex):
-            use = f"{'minimizing' if sign > 0 else 'maximizing'} {shortened(objective)}"
-            bound, rows, logarithms = self._epigraph((sign * objective).require_convex(use))
+            cost = (sign * objective).require_convex(_use(objective, sign))
+            bound, rows, logarithms = self._epigraph(cost)
             objective = sign * bound
         value, corners = convert.as_real_polynomial(objective), tuple[Polynomial, ...]()
         if isinstance(value, IrrationalPolynomial):
@@ -441,10 +498,19 @@ class Program:
             rows.append(self._linear(sign * (limit - value) >= 0))
             value = limit
         self._objective, self._sign = self._scalar_objective(value), sign
-        self._cost_corners = corners
+        self._cost_corners, self._goal = corners, None
         self._convex, self._cost_rows = convex, [*map(ProgramConstraint, rows)]
         self._cost_rows += (row for one in logarithms for row in one.rows)
         self._cost_approximations = [*logarithms]
+
+    def _aim_later(self, objective: Any, sign: int) -> None:
+        if isinstance(objective, Convex):
+            (sign * objective).require_convex(_use(objective, sign))
+        else:
+            objective = formula(*parts_of(objective))
+        _require_no_variables(self._require_own(objective))
+        self._aim(0, sign)
+        self._goal = Call("_aim", (objective,), {"sign": sign})
 
     def _epigraph(self, function: Convex) -> tuple[Polynomial, list[Identity], list[Logarithm]]:
         for term in function.terms:
@@ -457,6 +523,7 @@ class Program:
         self,
         solver: str = "auto",
         *,
+        parameters: ParameterValues | None = None,
         gap: float = OPTIMALITY_TOLERANCE,
         prove: bool = True,
         exact: bool = False,
@@ -472,6 +539,7 @@ class Program:
         Args:
             solver: The SDP solver: "auto", "interior", "splitting", or a PICOS name such as
                 "cvxopt".
+            parameters: A number for each `parameter`, as in {rho: 1.5} or {"rho": 1.5}.
             gap: The distance from the optimum that counts as `optimal`, relative to
                 max(1, |value|). A wider gap stops sooner, and a narrower one takes more digits.
             prove: False returns the floating-point answer at once, as `approximate`.
@@ -488,21 +556,42 @@ class Program:
             verbose: True logs each step, False nothing; by default a terminal shows one line.
         """
         options = Options.of(solver, scaling, symmetry, basis, origin, gap, prove)
+        instance = self._instance(parameters)
         with Work.start(time_limit, verbose) as work:
-            return solve_program(self, options, work, exact)
+            return solve_program(instance, options, work, exact)
 
-    def to_picos(self, side: str = "auto") -> Any:
+    def to_picos(self, side: str = "auto", *, parameters: ParameterValues | None = None) -> Any:
         """A `picos.Problem` with the same optimal value, after scaling and presolve.
 
         Args:
             side: "gram", "moment", or "auto" for the cheaper one. The moment side is the dual, so
                 there infeasible and unbounded change places; a program with no objective is
                 therefore posed on the Gram side.
+            parameters: A number for each `parameter`.
         """
         with one_thread():
-            return to_picos(self._model().posed, side)
+            return to_picos(self._instance(parameters)._model().posed, side)
+
+    def _instance(self, parameters: ParameterValues | None) -> Self:
+        """The program as if it had been written with these numbers. This one is left as it is."""
+        if parameters is None and not self._parameters.named:
+            return self
+        values, own = self._parameters.read(parameters), copy(self)
+        own._parameters, own._values, own._constraints = Parameters(), values, []
+        own._approximations, own._reductions = [*self._approximations], [*self._reductions]
+        own._variables, own._signs, own._space = set(), dict(self._signs), self._space.copy()
+        for row in self._constraints:
+            if isinstance(row, ParametricConstraint):
+                row.add_to(own, values)
+            else:
+                own._constraints.append(row)
+        if self._goal is not None:
+            self._goal.make(own, values)
+        return own
 
     def _model(self) -> ProgramModel:
+        if self._parameters.named:
+            self._parameters.read(None)  # raises: only an instance has a model
         constraints, named = (*self._constraints, *self._cost_rows), dict(self._named)
         return ProgramModel(
             self._space,
@@ -517,19 +606,25 @@ class Program:
             reductions=tuple(self._reductions),
             cost_corners=self._cost_corners,
             strict_signs=tuple(c for c in self._signs.values() if c.relation in (">", "!=")),
+            parameters=self._values,
         )
 
     def __repr__(self) -> str:
         own, goal = self._constraints, self._objective if self._convex is None else self._convex
         lines = [f"<{type(self).__name__}: {self._space.count} decisions, {len(own)} constraints>"]
-        lines += [f"{self._sense} {shortened(goal)}"] * self._objective.has_decisions
+        if self._goal is not None or self._objective.has_decisions:
+            lines.append(f"{self._sense} {shortened(self._goal or goal)}")
         more = len(own) - SHOWN_CONSTRAINTS
         return "\n  ".join(
             [*lines, *map(repr, own[:SHOWN_CONSTRAINTS]), *[f"and {more} more"] * (more > 0)]
         )
 
     def _repr_latex_(self) -> str | None:
-        if self._convex is not None or len(self._objective.terms.values) > NOTEBOOK_LINES:
+        if (
+            self._goal
+            or self._convex is not None
+            or len(self._objective.terms.values) > NOTEBOOK_LINES
+        ):
             return None
         goal = [self._objective.to_latex(), r"\textbf{subject to}"] * self._objective.has_decisions
         lines = chain(goal, (one._latex() for one in self._constraints))
@@ -547,27 +642,63 @@ class Program:
             raise InputError(f"a decision's name must be text, not {name!r}")
         return name
 
-    def _unknown(self, name: str | None, stem: str, basis: Monomials) -> Polynomial:
-        if name in self._named:
-            raise InputError(f"this program already has a decision named {name}")
+    def _names(self, variables: VariablesLike | None) -> tuple[str, ...]:
+        listed = convert.as_names(variables)
+        self._parameters.require_variables(listed)
+        return listed
+
+    def _require_unused(self, name: str | None, kind: str) -> None:
+        if name in self._named or name in self._parameters.named:
+            other = "decision" if name in self._named else "parameter"
+            raise InputError(f"this program already has a {other} named {name}")
         if name in self._variables:
             raise InputError(
-                f"an earlier constraint has {name} as a variable. Make the decision {name} before "
+                f"an earlier constraint has {name} as a variable. Make the {kind} {name} before "
                 "the constraints that use it, or give it another name"
             )
+
+    def _unknown(self, name: str | None, stem: str, basis: Monomials) -> Polynomial:
+        self._require_unused(name, "decision")
         unknown = unknowns.unknown_polynomial(self._space, self._name(name, stem), basis)
         if name is not None:
             self._named[name] = unknown
         return unknown
 
     def _element(
-        self, region: SemialgebraicSet, degree: int, variables: VariablesLike
+        self, region: SemialgebraicSet, degree: int, variables: VariablesLike, pose: Pose
     ) -> Polynomial:
-        return self.polynomial(convert.covering_names(variables, region.variables), degree)
-
-    def _defined(self, element: Polynomial, identity: Identity) -> Polynomial:
-        self._append(identity).defines = element
+        self._parameters.signs_in(region.polynomials())  # refuses another program's parameter
+        needed = self._parameters.others(region.relaxed().variables)
+        element = self.polynomial(convert.covering_names(variables, needed), degree)
+        if self._parameters.occur_in(*region.polynomials()):
+            self._template(element, region, pose).defines = element
+        else:
+            self._append(pose(element, region)).defines = element
         return element
+
+    def _is_plain(self, *items: object) -> bool:
+        """Whether there are only polynomials, with no signs that sympy declares."""
+        pairs = [pair for item in items for pair in parts_in(item)]
+        signs = self._parameters.signs_in(p for p, _ in pairs)
+        return not (signs or any(atoms for _, atoms in pairs))
+
+    def _require_own(self, item: object) -> tuple[str, ...]:
+        """Checks that the decisions in it are this program's, and gives its variables."""
+        parts = (formula(self._own(p), atoms) for p, atoms in parts_in(item))
+        return self._parameters.others(natural_order(v for one in parts for v in one.variables))
+
+    def _later(self, call: Call, *items: object) -> ParametricConstraint:
+        self._variables.update(*[self._require_own(item) for item in items])
+        self._constraints.append(handle := ParametricConstraint(call))
+        return handle
+
+    def _template(
+        self, target: Polynomial, region: SemialgebraicSet, pose: Pose
+    ) -> ParametricConstraint:
+        self._variables.update(target.variables, region.variables)
+        template = Template(target, region, pose, tuple(self._parameters.named))
+        self._constraints.append(handle := ParametricConstraint(template))
+        return handle
 
     def _append(self, identity: Identity) -> ProgramConstraint:
         convert.require_in_range(identity.target)
@@ -579,7 +710,7 @@ class Program:
         value = convert.as_expression(expression)
         listed = value.flat if isinstance(value, PolynomialArray) else [value]
         entries = [parts_of(convert.as_real_polynomial(entry))[0] for entry in listed]
-        for sign in assumed(entries):
+        for sign in self._parameters.signs_in(entries):
             if sign.polynomial.variables[0] in self._named and repr(sign) not in self._signs:
                 decision = unknowns.resolved(sign.polynomial, self._space, self._named)
                 self._signs[repr(sign)] = Constraint(decision, sign.relation)
@@ -603,11 +734,7 @@ class Program:
 
     def _scalar_objective(self, objective: PolynomialLike) -> Polynomial:
         value = convert.as_polynomial(self._own(objective))
-        if value.degree:
-            raise InputError(
-                f"the objective depends on {', '.join(value.variables[:5])}; it must be linear in "
-                "the decisions alone. Use subs or integrate, or sos.minimize for a polynomial"
-            )
+        _require_no_variables(value.variables)
         return value
 
 
@@ -629,6 +756,18 @@ def solve_program(
         is_late = work.is_spent
         with without_cutoff():
             return Solution(model, verdict, exact, is_late)
+
+
+def _require_no_variables(variables: tuple[str, ...]) -> None:
+    if variables:
+        raise InputError(
+            f"the objective depends on {', '.join(variables[:5])}; it must be linear in "
+            "the decisions alone. Use subs or integrate, or sos.minimize for a polynomial"
+        )
+
+
+def _use(objective: Convex, sign: int) -> str:
+    return f"{'minimizing' if sign > 0 else 'maximizing'} {shortened(objective)}"
 
 
 def _rounded(value: Polynomial | IrrationalPolynomial) -> Polynomial:

@@ -13,7 +13,7 @@ from sostools_py.algebra.numbers import as_float
 from sostools_py.certificates.content import Statement
 from sostools_py.certificates.gram_certificate import Gram, GramCertificate
 from sostools_py.certificates.rounding.problem import is_coordinate
-from sostools_py.errors import ForeignDecisionError, InputError, NoSolutionError
+from sostools_py.errors import InputError, NoSolutionError
 from sostools_py.expressions import (
     Constraint,
     Formula,
@@ -31,7 +31,7 @@ from sostools_py.kernel.theorem import Feasible, Infeasible, Unbounded
 from sostools_py.moments.sequence import Moments
 from sostools_py.program.approximations import claim_of
 from sostools_py.program.convex import Convex
-from sostools_py.program.model import ProgramConstraint, ProgramModel
+from sostools_py.program.model import ProgramModel
 from sostools_py.program.sides import Sides
 from sostools_py.program.unknowns import resolved
 from sostools_py.relaxation.claims import approximation, require_theorem
@@ -69,6 +69,7 @@ class Solution:
         blocks: The sizes of the PSD blocks solved.
         report: What each reduction did to the blocks, as text.
         iterations: The solver's steps in the last solve.
+        parameters: The values of the program's parameters in this solve, by name.
     """
 
     def __init__(
@@ -78,6 +79,7 @@ class Solution:
         self.theorem = verdict.theorem if self.status in CLAIMS else None
         require_theorem(self.status, self.theorem, CLAIMS)
         self._model, self._verdict = model, verdict
+        self.parameters = dict(model.parameters.numbers) if model.parameters else {}
         self.is_feasible = isinstance(self.theorem, Feasible)
         exact = solution.values.exact if solution and solution.values else None
         faces = exact.problem.face.values() if exact else ()
@@ -138,8 +140,8 @@ class Solution:
 
     def _evaluated(self, solution: NumericalSolution, expression: PolynomialLike | Convex) -> Any:
         if isinstance(expression, Convex):
-            return expression.value(partial(self._evaluated, solution))
-        expression = as_expression(expression)
+            return self._model.filled(expression).value(partial(self._evaluated, solution))
+        expression = self._model.filled(as_expression(expression))
         if isinstance(expression, Formula):
             own = resolved(expression.polynomial, self._model.space, self._model.named)
             polynomial = self._assigned(solution, own)
@@ -193,7 +195,7 @@ class Solution:
         Args:
             constraint: The handle that `add_sos` or `add` returned, or an SOS unknown.
         """
-        index = self._index(constraint)
+        index = self._model.index_of(constraint)
         identity, posed = self._checked().identities[index], self._model.identities[index]
         claim = Constraint(identity.target, ">=" if posed.squares else "==")
         check, proved = None, self._verdict.solution
@@ -216,7 +218,7 @@ class Solution:
         Args:
             constraint: The handle that `add_sos` or `add` returned, or an SOS unknown.
         """
-        moments = self._checked().moments(self._index(constraint))
+        moments = self._checked().moments(self._model.index_of(constraint))
         if moments is None:
             raise NoSolutionError("the solver gave no dual solution")
         return moments
@@ -227,7 +229,7 @@ class Solution:
         Args:
             constraint: The handle that `add` returned. For a polynomial constraint use `moments`.
         """
-        identity = self._model.identities[self._index(constraint)]
+        identity = self._model.identities[self._model.index_of(constraint)]
         if identity.target.degree > 2 * bool(identity.vector) or not identity.region.is_everything:
             raise InputError("the dual of a constraint with variables is a functional: use moments")
         moments, v = self.moments(constraint), [*map(Polynomial.variable, identity.vector)]
@@ -255,18 +257,6 @@ class Solution:
                 f"there are no values: the status is {self.status}; {self.message}"
             )
         return self._solution
-
-    def _index(self, constraint: object) -> int:
-        for index, own in enumerate(self._model.constraints):
-            if constraint is not None and any(
-                constraint is one for one in (own, own.defines, own.refines)
-            ):
-                return index
-        if isinstance(constraint, ProgramConstraint):
-            raise ForeignDecisionError(
-                "this constraint belongs to another program, or was added after the solve"
-            )
-        raise InputError("pass the handle that add_sos or add returned, or an SOS unknown")
 
 
 def _obstructed(solved: Status, status: Status, obstacle: str) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from sostools_py.algebra import monomials as mono, terms
-from sostools_py.algebra.decisions import DecisionSpace, common_space
+from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.errors import InputError
 from sostools_py.expressions import (
@@ -19,6 +19,7 @@ from sostools_py.expressions import (
     parts_of,
 )
 from sostools_py.expressions.builders import BYTES_PER_VARIABLE, Shape, as_shape, monomial_range
+from sostools_py.expressions.polynomials import require_decisions_of
 from sostools_py.runtime.memory import require_memory
 
 
@@ -84,8 +85,10 @@ def resolved(expression: PolynomialLike, space: DecisionSpace, named: dict[str, 
     if isinstance(value, IrrationalPolynomial):
         return formula(resolved(value.polynomial, space, named), value.atoms)
     polynomial = convert.as_polynomial(value)
-    if polynomial.has_decisions:
-        common_space(space, polynomial.space)
+    if polynomial.space is not space and polynomial.has_decisions:
+        require_decisions_of(space, polynomial)
+        polynomial = polynomial.with_terms(polynomial.terms)
+        polynomial.space = space
     present = {name: named[name] for name in polynomial.variables if name in named} if named else {}
     return polynomial.subs(present) if present else polynomial
 
