@@ -6,12 +6,19 @@ thread and hand the user's threads back only to large factorizations.
 """
 
 import threading
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 THREADED_FLOPS = 3e8  # below this, waking the threads costs more than they save
+THREAD_WORK = 1.5e-3  # the least that is worth a Python thread of its own
+MOST_THREADS = 4  # more would wait for the interpreter's lock
+
+Task = TypeVar("Task")
 
 _lock = threading.Lock()
 _active = 0
@@ -60,3 +67,30 @@ def threads_for(flops: float) -> Iterator[None]:
         yield
     finally:
         _set([1] * len(_user_threads))
+
+
+def in_parallel(function: Callable[[Task], None], tasks: Sequence[Task], work: float) -> None:
+    """Inside `one_thread`, share tasks of this much work in all among the user's threads.
+
+    No task may write what another reads or writes, so the result is the same for any number of
+    threads. None may charge work, which is counted by thread.
+    """
+    allowed = min(_user_threads, default=1) if _active == 1 else 1
+    helpers = min(allowed, MOST_THREADS, len(tasks), int(work / THREAD_WORK)) - 1
+    waiting = iter(tasks)
+
+    def serve() -> None:
+        try:
+            for task in waiting:
+                function(task)
+        finally:
+            deque(waiting, maxlen=0)  # after an error or Ctrl-C, the others stop too
+
+    if helpers < 1:
+        serve()
+        return
+    with ThreadPoolExecutor(helpers) as pool:
+        others = [pool.submit(copy_context().run, serve) for _ in range(helpers)]
+        serve()
+        for other in others:
+            other.result()

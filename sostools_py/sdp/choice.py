@@ -26,6 +26,7 @@ from sostools_py.sdp.splitting.projections import Equations
 INTERIOR_ITERATIONS = 15  # typical, for estimating its time
 SHARE = 0.25  # of that time may go to a guess that fails
 FEWEST_WORTHWHILE = 30  # iterations; splitting rarely ends in fewer
+FEWEST_TO_OPTIMIZE = 60  # the same for closing a gap without a guess, at ten for each digit
 DENSE = 0.1  # the share of nonzeros from which the equations are coupled
 SMALL = 150  # equations below which no estimate is worth its time
 
@@ -40,7 +41,7 @@ def splitting_first(
     presolved: Presolved, accuracy: Accuracy, work: Work, guess: Guess | None
 ) -> ConicResult | None:
     """A result if splitting settles the problem within its share, or is the last resort."""
-    if (plan := _plan(presolved.problem, accuracy, work)) is None:
+    if (plan := _plan(presolved.problem, accuracy, work, guess is not None)) is None:
         return None
     normalized = Normalized(presolved, accuracy)
     problem, equations = normalized.problem, Equations(normalized.problem, work)
@@ -54,7 +55,7 @@ def splitting_first(
     return result and replace(result, solution=result.solution.refused(plan.refusal))
 
 
-def _plan(problem: ConicProblem, accuracy: Accuracy, work: Work) -> _Plan | None:
+def _plan(problem: ConicProblem, accuracy: Accuracy, work: Work, is_guided: bool) -> _Plan | None:
     """None if the interior-point method should run at once."""
     usual = Accuracy()
     if (
@@ -66,7 +67,6 @@ def _plan(problem: ConicProblem, accuracy: Accuracy, work: Work) -> _Plan | None
         return None
     touched = Touched(problem)
     cost, each = schur_cost(problem, touched), iteration_work(problem)
-    interior = cost.work + assembly_work(problem, touched) + 3 * each
     if INTERIOR_ITERATIONS / 2 * cost.work > work.remaining:
         return _Plan(MAX_ITERATIONS, True)
     if not fits(cost.bytes):
@@ -77,8 +77,10 @@ def _plan(problem: ConicProblem, accuracy: Accuracy, work: Work) -> _Plan | None
     is_dense = problem.cone_matrix.nnz > DENSE * problem.row_count * problem.cone.class_count
     if problem.samples or is_dense:  # a high degree or coupled equations: splitting is far too slow
         return None
+    interior = cost.work + assembly_work(problem, touched) + 3 * each
     count = min(MAX_ITERATIONS, int(SHARE * INTERIOR_ITERATIONS * interior / each))
-    return _Plan(count) if count >= FEWEST_WORTHWHILE else None
+    is_long = problem.cone_cost.any() and not is_guided
+    return _Plan(count) if count >= (FEWEST_TO_OPTIMIZE if is_long else FEWEST_WORTHWHILE) else None
 
 
 def _from_guess(

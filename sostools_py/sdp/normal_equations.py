@@ -1,6 +1,7 @@
 """Assembling and factoring the Schur complement, densely or by sparse Cholesky."""
 
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,8 @@ SPARSE_FROM_ROWS = 400  # below, a dense factorization is quicker at any fill
 SPARSE_BELOW_FILL = 0.2  # above, the factor is all but dense
 SPARSE_ENTRY_WORK = 3e-8  # per entry, to assemble a sparse M
 DENSE_BYTES, SPARSE_BYTES = 20, 60  # per entry of M, with the copies that assembly makes
+RUN_ENTRIES = 5000  # scattering so many takes as long as a call that adds a stretch of columns
+LONGEST_RUN = 256  # longer ones are cut, to skip most of the lower triangle
 # Multiples of the diagonal added when M is numerically singular; refinement makes up for them.
 REGULARIZATIONS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8)
 
@@ -66,6 +69,7 @@ class NormalEquations:
         if cost.is_sparse:
             self._matrix = SparseMatrix(self._pieces, count, cost.work)
         else:
+            self._pieces.sort(key=lambda piece: -piece.rows.shape[1])  # a whole one starts the sum
             self._matrix = DenseMatrix(self._pieces, count, work)
 
     def rough_factor(self, metric: Array) -> Solve | None:
@@ -100,6 +104,7 @@ class DenseMatrix:
         self._count, self._work = count, work
         self._rows = [piece.rows for piece in pieces]
         self._is_whole = [np.array_equal(rows, np.arange(count)[None]) for rows in self._rows]
+        self._runs = [_long_runs(rows) for rows in self._rows]
 
     def factor(
         self,
@@ -110,24 +115,35 @@ class DenseMatrix:
         count, flops = self._count, self._count**3 / 3
         self._work.check(flop_work(flops) / 2)
         matrix = None
-        for rows, is_whole, values in zip(self._rows, self._is_whole, contributions, strict=True):
+        pieces = zip(self._rows, self._is_whole, self._runs, contributions, strict=True)
+        for rows, is_whole, runs, values in pieces:
             if matrix is None and is_whole:
                 matrix = values[0].astype(kind, order="C", copy=False)
                 continue
             matrix = np.zeros((count, count), kind) if matrix is None else matrix
-            if is_whole:
-                matrix += values[0]
-            else:
+            self._work.charge(1e-5 + (1e-9 if runs else 3e-9) * values.size)
+            for a, b in runs:
+                above = slice(b) if is_whole else rows[0, :b]
+                matrix[above, rows[0, a] : rows[0, a] + b - a] += values[0, :b, a:b]
+            if not runs:
                 places = rows[:, :, None] * count + rows[:, None, :]
                 np.add.at(
                     matrix.reshape(-1), places.ravel(), values.astype(kind, copy=False).ravel()
                 )
-            self._work.charge(1e-5 + 3e-9 * values.size)
         assert matrix is not None
         record(3e-5 + (4e-9 * count**2 + flop_work(flops)) * matrix.itemsize / 8)
         matrix.flat[:: count + 1] *= 1 + regularization
         with threads_for(flops):
             return cholesky_solver(matrix)
+
+
+def _long_runs(rows: Array) -> list[tuple[int, int]]:
+    """Stretches of a single block's equations that are consecutive; none if they are short."""
+    steps, count = np.diff(rows[0]), rows.shape[1]
+    breaks = np.flatnonzero(steps != 1) + 1
+    if len(rows) > 1 or (steps <= 0).any() or count**2 < RUN_ENTRIES * len(breaks):
+        return []
+    return list(pairwise(sorted({*breaks.tolist(), *range(0, count, LONGEST_RUN), count})))
 
 
 def cholesky_solver(matrix: Array) -> Solve | None:

@@ -5,15 +5,18 @@ of equations. Each class here suits one shape of the A_i, and gives the same mat
 """
 
 from itertools import pairwise
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
 from sostools_py.arrays import Array, Sparse
-from sostools_py.runtime.work import Work, flop_work
+from sostools_py.runtime.threads import in_parallel
+from sostools_py.runtime.work import Work, flop_work, record
 
 CHUNK_ENTRIES = 2**16  # products are formed a cache-full at a time
+RUN = 32  # classes at a time: more have a larger cover, and fewer make the products too thin
+SHRUNK = 0.93  # the share of the live rows below which leaving out the others repays new sums
 SHARED = 0.1  # classes for each equation, above which correcting for them costs too much
 
 
@@ -22,50 +25,85 @@ class Pairing(Protocol):
         """The (r, r) matrix for U = left and V = right. Only its upper triangle need be right."""
 
 
+class _Run(NamedTuple):
+    """Consecutive classes, each written as B + B' with B's entries in the same few columns."""
+
+    first: int
+    cover: Array  # those columns
+    partners: Array  # (cover, classes): the row of B's entry, as a column of [U, U / 2, 0]
+    live: Array  # the rows of the block that hold a class from `first` on
+    sums: Sparse  # of the last classes, over the entries in those rows and columns
+
+
 class MomentPairing:
     """A_k is `weight` on the entries labelled k; no row of the block has a label twice.
 
-    Row i of all the products U A_k V is one sparse-times-dense product, and its entries go to the
-    rows labels[i, :] of the result. Labels grow along a row, which lets half the work be skipped.
+    Neighbouring monomials share a variable, and so does one factor in each way to split them. So a
+    run of A_k has all its entries in a few rows and columns, and all its U A_k V are one thin
+    matrix product. There k is the last axis, which makes the class sums additions of whole rows.
     """
 
     def __init__(self, labels: Array, count: int, weight: float = 1.0) -> None:
         size, self._count, self._weight = len(labels), count, weight
-        entries = np.flatnonzero(labels >= 0)
-        entries = entries[np.argsort(labels.ravel()[entries], kind="stable")]
-        self._row, self._column = (part.astype(np.int32) for part in np.divmod(entries, size))
-        self._starts = np.searchsorted(labels.ravel()[entries], np.arange(self._count + 1)).astype(
-            np.int32
-        )
-        self._steps = []
-        for i in range(size):
-            columns = i + np.flatnonzero(labels[i, i:] >= 0)
-            if len(columns):
-                first = int(labels[i, columns].min())
-                self._steps.append((i, columns, labels[i, columns], first))
+        row, column = np.nonzero(np.triu(labels >= 0))
+        order = np.argsort(labels[row, column], kind="stable")
+        row, column = row[order], column[order]
+        own, last = labels[row, column], labels.max(axis=1)
+        self._runs: list[_Run] = []
+        live, sums = np.arange(size), _class_sums(labels, 0, count)
+        for first in range(0, count, RUN):
+            if len(needed := np.flatnonzero(last >= first)) < SHRUNK * len(live):
+                live, sums = needed, _class_sums(labels[np.ix_(needed, needed)], first, count)
+            width = min(count - first, RUN)
+            part = slice(*np.searchsorted(own, [first, first + width]))
+            a, b = row[part], column[part]
+            degrees = np.bincount(np.append(a, b), minlength=size)
+            pivots = np.where(degrees[a] >= degrees[b], a, b)
+            cover, places = np.unique(pivots, return_inverse=True)
+            partners = np.full((len(cover), width), 2 * size)
+            partners[places, own[part] - first] = a + b - pivots + size * (a == b)
+            self._runs.append(_Run(first, cover, partners, live, sums))
+        self._entries = sum(len(run.live) ** 2 * run.partners.shape[1] for run in self._runs)
+        self._flops = sum(2 * len(run.live) ** 2 * run.partners.size for run in self._runs)
+        record(1e-4 * len(self._runs) + 2e-7 * labels.size)
 
     def __call__(self, left: Array, right: Array, work: Work) -> Array:
-        result = np.zeros((self._count, self._count), dtype=left.dtype)
+        kind, count = left.dtype, self._count
         pairs = [(left, left)] if left is right else [(left, right), (right, left)]
-        for i, columns, targets, first in self._steps:
-            each = 5e-10 * (len(self._row) - int(self._starts[first])) + 2.5e-9 * (
-                self._count - first
-            )
-            work.charge(len(pairs) * (3e-5 + len(columns) * each * left.itemsize / 8))
-            weights = np.where(columns == i, 1, 2).astype(left.dtype) * (
-                self._weight**2 / len(pairs)
-            )
-            skipped, shape = self._starts[first], (self._count - first, len(left))
-            structure = (self._column[skipped:], self._starts[first:] - skipped)
-            for u, v in pairs:
-                matrix = sparse.csr_array((u[i][self._row[skipped:]], *structure), shape=shape)
-                result[targets, first:] += (matrix @ (v[:, columns] * weights)).T
+        cost = 5e-10 * (self._entries + count**2) + 1.5 * len(pairs) * flop_work(self._flops)
+        work.charge(cost := 3e-5 * len(self._runs) + cost * left.itemsize / 8)
+        table = np.hstack([part for u, _ in pairs for part in (u, u / 2, 0 * u[:, :1])])
+        offsets = (2 * len(left) + 1) * np.arange(len(pairs))[:, None, None]
+        others = np.array([v for _, v in pairs]) * kind.type(2 * self._weight**2 / len(pairs))
+        # Runs that have the same live rows share what is cut down to them.
+        cut = {
+            key: (table[run.live], others[:, :, run.live], run.sums.astype(kind, copy=False))
+            for key, run in {len(run.live): run for run in self._runs}.items()
+        }
+        result = np.zeros((count, count), dtype=kind)
+
+        def pair(run: _Run) -> None:
+            (firsts, seconds, sums), (depth, width) = cut[len(run.live)], run.partners.shape
+            if depth:
+                halves = firsts.take((run.partners + offsets).reshape(-1, width), 1, mode="clip")
+                products = seconds[:, run.cover].reshape(len(pairs) * depth, -1).T @ halves
+                summed = sums @ products.reshape(-1, width)
+                result[run.first : run.first + width, run.first :] = summed[run.first - count :].T
+
+        in_parallel(pair, self._runs, cost)
         return result
 
     @staticmethod
     def suits(labels: Array) -> bool:
         ordered = np.sort(labels, axis=1)
         return not ((ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0)).any()
+
+
+def _class_sums(labels: Array, first: int, count: int) -> Sparse:
+    """A row for each class from `first` on, and a column for each entry."""
+    entries = np.flatnonzero(labels >= first)
+    data = (np.ones(len(entries)), (labels.ravel()[entries] - first, entries))
+    return sparse.csr_array(data, shape=(count - first, labels.size))
 
 
 class NearlyMomentPairing:

@@ -12,9 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sostools_py.arrays import Array, Sparse
-from sostools_py.runtime.threads import threads_for
-from sostools_py.runtime.work import Work, flop_work, record
+from sostools_py.runtime.threads import in_parallel
+from sostools_py.runtime.work import Work, flop_work
 from sostools_py.sdp.cone import Cone
+from sostools_py.sdp.congruence import add_congruence
 
 STRIP = 96  # rows of H that are formed at a time, in the cache
 
@@ -42,7 +43,8 @@ class SampledPiece:
     """The blocks of several `Samples` that have the same T up to its sign."""
 
     def __init__(self, cone: Cone, first: Samples) -> None:
-        self.rows, self._cone, self._transfer = first.rows[None], cone, first.transfer
+        self.rows, self._cone = first.rows[None], cone
+        self._transfer = np.ascontiguousarray(first.transfer)
         self._blocks = dict(first.blocks)
 
     def takes(self, other: Samples) -> bool:
@@ -53,24 +55,29 @@ class SampledPiece:
         return is_same
 
     def values(self, left: Array, right: Array, work: Work) -> Array:
-        transfer, halves = self._transfer, []
-        rows, count = transfer.shape
+        rows, count = self._transfer.shape
+        sides, cost = [left] if left is right else [left, right], 0.0
+        halves = []
         for block, (basis, weights) in self._blocks.items():
-            u, v = (basis @ self._cone.block(side, block) for side in (left, right))
-            halves.append((u * weights[:, None], v, basis * weights[:, None], basis))
-            record(7e-5 + 2e-9 * count**2 + flop_work(4 * basis.size * sum(basis.shape)))
+            halves.append(([basis @ self._cone.block(one, block) for one in sides], basis, weights))
+            flops = len(sides) * basis.size * (count + STRIP + 2 * basis.shape[1])
+            cost += 5e-5 + 1e-9 * count**2 + flop_work(flops)
+        work.charge(cost)
         paired = np.zeros((count, count))
-        for start in range(0, count, STRIP):
-            work.check()
-            strip, end = slice(start, start + STRIP), start + STRIP
-            for u, v, weighted, basis in halves:
-                product = u[strip] @ weighted[start:].T
-                product *= v[strip] @ basis[start:].T
+
+        def pair(start: int) -> None:
+            strip = slice(start, start + STRIP)
+            for firsts, basis, weights in halves:
+                products = [first[strip] @ basis[start:].T for first in firsts]
+                product = np.multiply(products[0], products[-1], products[0])
+                product *= weights[start:]
+                product *= weights[strip, None]
                 paired[strip, start:] += product
-            paired[end:, strip] = paired[strip, end:].T
-        record(flop_work(2 * transfer.size * (rows + count)))
-        with threads_for(2.0 * rows * count**2):
-            return (transfer @ paired @ transfer.T)[None]
+
+        in_parallel(pair, range(0, count, STRIP), cost)
+        result = np.zeros((rows, rows))
+        add_congruence(result, self._transfer, paired)
+        return result[None]
 
 
 def sampled_pieces(cone: Cone, samples: Sequence[Samples]) -> list[SampledPiece]:

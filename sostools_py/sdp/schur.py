@@ -11,11 +11,13 @@ from typing import Protocol
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import get_blas_funcs
 
 from sostools_py.arrays import Array, Sparse
 from sostools_py.runtime.threads import threads_for
 from sostools_py.runtime.work import Work, flop_work, record
 from sostools_py.sdp.cone import Cone
+from sostools_py.sdp.congruence import add_congruence
 from sostools_py.sdp.pairing import (
     MomentPairing,
     NearlyMomentPairing,
@@ -30,10 +32,9 @@ from sostools_py.sdp.samples import sampled_pieces
 CALL_COST, FLOP_COST = 200_000, 0.04  # a call includes its share of the set-up
 DENSE_FROM = 0.04  # the share of nonzeros from which a dense product beats a sparse one
 BATCH_ENTRIES = 2**21  # 16 MB of intermediate products at a time
-STRIP = 256  # rows of a product that are formed at a time, from the diagonal on
 WIDE = 0.3  # the share of the equations from which adding a whole matrix beats scattering a piece
 BATCHED, BY_NONZEROS, BY_CLASSES, BY_SUPPORT = range(4)
-ROWS_FROM = 75  # the block size from which pairing row by row repays its Python loop
+ROWS_FROM = 25  # the block size from which pairing runs of classes repays its Python loop
 SUPPORT_FROM = 15  # the block size from which the nonzero rows are worth counting
 
 
@@ -91,14 +92,13 @@ class LargeBlock:
 
 
 class Localizing:
-    """Blocks as C H C'. Several that touch most equations share the last product."""
+    """Blocks as C H C'. Several that touch most equations share one result."""
 
     def __init__(self, cone: Cone, blocks: list[int], rows: Array, parts: list[Sparse]) -> None:
         self.rows, self._cone, self._blocks = rows[None], cone, blocks
-        self._parts, self._whole = list(map(_compact, parts)), _compact(sparse.hstack(parts, "csr"))
-        flops = sum(_product_flops(part, part.shape[1]) for part in self._parts)
-        flops += _product_flops(self._whole, len(rows)) / 2
-        self._cost = 6e-9 * len(rows) * self._whole.shape[1] + flop_work(flops)
+        self._parts = list(map(_compact, parts))
+        thin = [part for part in self._parts if sparse.issparse(part)]
+        self._thin = sparse.hstack(thin, "csr") if thin else None
         self._pairings: list[Pairing] = []
         known: dict[bytes, Pairing] = {}
         for block in blocks:
@@ -108,26 +108,23 @@ class Localizing:
             self._pairings.append(known[key])
 
     def values(self, left: Array, right: Array, work: Work) -> Array:
-        record(self._cost)
-        halves, start = np.empty(self._whole.shape[::-1], dtype=left.dtype), 0
+        kind, count, halves, dense = left.dtype, self.rows.size, [], []
         for block, pairing, part in zip(self._blocks, self._pairings, self._parts, strict=True):
             paired = _paired(pairing, self._cone, block, left, right, work)
-            if isinstance(pairing, MomentPairing):
-                paired = np.where(np.tri(len(paired), dtype=bool), paired.T, paired)
-            if sparse.issparse(part):
-                halves[start : start + len(paired)] = (part @ paired).T
-            else:
-                with threads_for(2.0 * part.size * len(paired)):
-                    own = halves[start : start + len(paired)]
-                    np.matmul(paired, part.T.astype(left.dtype, copy=False), own)
-            start += len(paired)
-        whole, count = self._whole.astype(left.dtype, copy=False), self.rows.size
-        if sparse.issparse(whole):
-            return (whole @ halves)[None]
-        result = np.zeros((count, count), dtype=left.dtype)
-        with threads_for(float(count) * halves.size):
-            for a in range(0, count, STRIP):
-                np.matmul(whole[a : a + STRIP], halves[:, a:], result[a : a + STRIP, a:])
+            if not sparse.issparse(part):
+                dense.append((part, paired))
+                continue
+            record(3e-9 * (paired.size + count * len(paired)) + 4e-10 * part.nnz * len(paired))
+            whole = np.where(np.tri(len(paired), dtype=bool), paired.T, paired)
+            halves.append((part.astype(kind, copy=False) @ whole.astype(kind, copy=False)).T)
+        if self._thin is None:
+            result = np.zeros((count, count), kind)
+        else:
+            record(5e-10 * count * (count + self._thin.nnz))
+            stacked = np.concatenate(halves, out=np.empty(self._thin.shape[::-1], kind))
+            result = self._thin.astype(kind, copy=False) @ stacked
+        for part, paired in dense:
+            add_congruence(result, part, paired)
         return result[None]
 
 
@@ -160,13 +157,14 @@ class Numbers:
         self._entries = problem.cone.starts[blocks]
 
     def values(self, left: Array, right: Array, work: Work) -> Array:
-        record(3.5e-5 + flop_work(_product_flops(self._columns, self.rows.size)))
+        record(3.5e-5 + flop_work(_product_flops(self._columns, self.rows.size) / 2))
         scaled = self._columns.astype(left.dtype, copy=False) * np.sqrt(
             left[self._entries] * right[self._entries]
         )
+        if sparse.issparse(scaled):
+            return (scaled @ scaled.T).toarray()[None]
         with threads_for(float(scaled.shape[0]) ** 2 * scaled.shape[1]):
-            product = scaled @ scaled.T
-        return (product.toarray() if sparse.issparse(product) else product)[None]
+            return get_blas_funcs("syrk", (scaled,))(1.0, scaled.T, trans=1, lower=1).T[None]
 
 
 class Touched:

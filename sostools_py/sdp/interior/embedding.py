@@ -10,7 +10,7 @@ keeps every scaled quantity of the size of the square root of the gap.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +22,8 @@ from sostools_py.sdp.interior.monitor import Measures
 from sostools_py.sdp.interior.path import LEAST_FRACTION, Limits
 from sostools_py.sdp.interior.projector import Projector
 from sostools_py.sdp.interior.scaling import Scaling
-from sostools_py.sdp.problem import ConicProblem, Outcome
+from sostools_py.sdp.polish import ROUNDING
+from sostools_py.sdp.problem import Accuracy, ConicProblem, Outcome
 
 FEWEST_ITERATIONS = 5  # a solve is not begun unless there is work left for this many
 MAX_ITERATIONS = 150  # a solve that converges takes a third of that or less
@@ -31,6 +32,7 @@ RAY_TOLERANCE = 1e-13  # a ray's violation beside its objective; rays are checke
 REFINEMENT_TARGET = 1e-3  # a step's error in A(X) = b tau, as a share of the present residual
 MOST_CORRECTIONS, CENTRAL = 3, 0.3  # Gondzio's; more gain little
 CORRECTION_COST = 200  # flops per cubed block size; they are made where a factorization costs more
+COSTLY_FLOPS = 2e7  # of a factorization that is worth some solves to avoid
 BLOCK_OVERHEAD = 2000  # numpy's time for a block, counted in operations
 
 
@@ -80,7 +82,10 @@ class NesterovTodd:
 
     boldness = 0.98 - LEAST_FRACTION
 
-    def __init__(self, problem: ConicProblem, work: Work, start: Iterate | None = None) -> None:
+    def __init__(
+        self, problem: ConicProblem, accuracy: Accuracy, work: Work, start: Iterate | None = None
+    ) -> None:
+        self._accuracy = accuracy
         cone, unit = problem.cone, problem.cone.identity()
         self._problem, zero = problem, np.zeros(problem.row_count)
         self._it = start or Iterate(Scaling.identity(cone), unit, zero, unit, 1, 1)
@@ -89,16 +94,38 @@ class NesterovTodd:
         self._count, self._idle, self._previous_mu = 0, 0, math.inf
 
     def measure(self) -> tuple[Iterate, Measures]:
-        problem, it, rays = self._problem, self._it, {}
+        it, accuracy = self._it, self._accuracy
+        self._primal_residual, measures = self._measured(it)
+        is_near = measures.gap <= accuracy.allowed_gap(measures.value)
+        is_near &= measures.dual_residual <= accuracy.feasibility
+        if is_near and self._project.flops > COSTLY_FLOPS and (feasible := self._on_equations()):
+            return feasible, self._measured(feasible)[1]
+        return it, measures
+
+    def _on_equations(self) -> Iterate | None:
+        """The iterate without its primal residual, if that leaves it well inside the cone.
+
+        The last factorization serves for this, where polishing would need one of its own.
+        """
+        it, residual = self._it, self._primal_residual
+        target = ROUNDING * abs(it.primal).max()
+        if (change := self._project.correction(residual, target)) is None:
+            return None
+        primal = it.primal + change
+        left = abs(self._problem.rhs * it.tau - self._problem.apply(primal)).max()
+        is_better = left < abs(residual).max() and self._problem.cone.is_definite(primal + change)
+        return replace(it, primal=primal) if is_better else None
+
+    def _measured(self, it: Iterate) -> tuple[Array, Measures]:
+        problem, rays = self._problem, {}
         image, slack_sum = problem.apply(it.primal), problem.adjoint(it.dual) + it.slack
         primal_value, dual_value = problem.cost_matrix @ it.primal, problem.rhs @ it.dual
-        self._primal_residual = problem.rhs * it.tau - image
         if it.kappa > it.tau and dual_value > 0:
             rays[Outcome.INFEASIBLE] = abs(slack_sum).max() / dual_value / RAY_TOLERANCE
         if it.kappa > it.tau and primal_value < 0:
             rays[Outcome.UNBOUNDED] = abs(image).max(initial=0.0) / -primal_value / RAY_TOLERANCE
         gap = max(abs(primal_value - dual_value), it.scaling.point @ it.scaling.point / it.tau)
-        return it, Measures(
+        return problem.rhs * it.tau - image, Measures(
             abs(image / it.tau - problem.rhs).max(initial=0.0),
             abs(slack_sum / it.tau - problem.cost_matrix).max(initial=0.0),
             gap / it.tau,

@@ -17,6 +17,7 @@ from sostools_py.runtime.work import Work, record
 from sostools_py.sdp.interior.layout import layout_of
 from sostools_py.sdp.interior.monitor import Measures
 from sostools_py.sdp.interior.path import Limits
+from sostools_py.sdp.normal_equations import conjugate_gradients
 from sostools_py.sdp.problem import Accuracy, ConicProblem
 
 # Step lengths that are tested by bisection. Sixteen outcomes take four factorizations.
@@ -25,6 +26,7 @@ START = 5.0  # times the size that the data suggest: too large costs a step, too
 MAX_ITERATIONS = 60  # it needs half as many where it suits the problem
 PATIENCE, PROGRESS = 6, 0.5  # so many iterations must together shrink mu or a residual this much
 REFINEMENTS = 3  # of a step's error in A(X) = b, while that is above rounding and shrinks
+POOR_FACTOR, CG_STEPS = 1e-11, 4  # from this error on, plain refinement may diverge
 ROUNDING = 1e-15  # of A(X), beside b
 NEARLY_FEASIBLE = 1e-6  # the share of the first residuals that shows both sides to have solutions
 FEASIBLE_SHARE = 1e-10  # of the first residuals; a further fall is no progress
@@ -127,14 +129,22 @@ class HKM:
     def _newton(self, target: Array, refinements: int) -> tuple[Point, Limits]:
         """dX = sym(target + X A*(dy) / S), with A(dX) the primal residual."""
         layout, enough = self._layout, max(ROUNDING, 1e-3 * self._primal_error)
-        dx, dy, image = self._corrected(target, self._primal_residual - layout.apply(target))
+        dy = self._solve(self._primal_residual - layout.apply(target))
+        image = layout.adjoint(dy)
+        dx = target + self._weighted(image)
         if refinements:
             error = self._primal_residual - layout.apply(dx)
             size = abs(error).max()
             for _ in range(refinements):
                 if size <= enough:
                     break
-                better, change, moved = self._corrected(dx, error)
+                change = (
+                    conjugate_gradients(self._schur, self._solve, error, enough, CG_STEPS)
+                    if size > POOR_FACTOR
+                    else self._solve(error)
+                )
+                moved = layout.adjoint(change)
+                better = dx + self._weighted(moved)
                 error = self._primal_residual - layout.apply(better)
                 previous, size = size, abs(error).max()
                 if not size < previous:
@@ -143,11 +153,12 @@ class HKM:
         dx, ds = layout.symmetrized(dx), self._dual_residual - image
         return Point(dx, dy, ds), Limits(self._limit(self._x, dx), self._limit(self._s, ds))
 
-    def _corrected(self, dx: Array, error: Array) -> tuple[Array, Array, Array]:
-        """dX + X A*(dy) / S, with the dy that makes up the error in A(dX); dy; and A*(dy)."""
-        layout, dy = self._layout, self._solve(error)
-        image = layout.adjoint(dy)
-        return dx + layout.product(self._x, layout.product(image, self._inverse)), dy, image
+    def _weighted(self, matrices: Array) -> Array:
+        return self._layout.product(self._x, self._layout.product(matrices, self._inverse))
+
+    def _schur(self, dual: Array) -> Array:
+        """Its product with y, which is far more accurate than its entries."""
+        return self._layout.apply(self._weighted(self._layout.adjoint(dual)))
 
     def _limit(self, point: Array, change: Array) -> float:
         """The longest step of the ladder that stays in the cone."""

@@ -83,7 +83,7 @@ def solve_nesterov_todd(
     problem: ConicProblem, accuracy: Accuracy, work: Work, start: Iterate | None = None
 ) -> ConicSolution:
     try:
-        direction = NesterovTodd(problem, work, start)
+        direction = NesterovTodd(problem, accuracy, work, start)
     except OutOfTime:
         return ConicSolution(Outcome.OUT_OF_TIME)
     monitor = Monitor[Iterate](accuracy, HOPELESS)

@@ -15,6 +15,8 @@ from sostools_py.sdp.normal_equations import (
 from sostools_py.sdp.problem import ConicProblem
 
 REFINEMENT_STEPS, ROUGH_STEPS = 8, 12  # with a double and a single precision factor
+LAST_STEPS = 30  # for a correction to rounding error, which spares a factorization or two
+TIRED = 8  # steps; the next Schur complement is worse, and single precision would fail on it
 MISSED = 100.0  # refinement that ends this far above its target has failed
 
 
@@ -30,6 +32,7 @@ class Projector:
         self._stacks = orthogonal.constraint_stacks(problem) if is_tiny else None
         self._solve: Solve | None = None
         self._is_rough, self._needs_qr = not is_tiny, False
+        self._is_tired, self._products = False, 0
         self.flops = 0.0 if self._equations is None else self._equations.flops
 
     def prepare(self, scaling: Scaling) -> None:
@@ -43,7 +46,8 @@ class Projector:
                 self._shortest = orthogonal.shortest_solver(scaling.cone, self._columns)
         elif self._equations is not None:
             metric = scaling.metric()
-            self._solve = self._equations.rough_factor(metric) if self._is_rough else None
+            is_rough = self._is_rough and not self._is_tired
+            self._solve = self._equations.rough_factor(metric) if is_rough else None
             self._is_rough = self._solve is not None
             self._solve = self._solve or self._equations.factor(metric, metric)
 
@@ -58,13 +62,9 @@ class Projector:
         residual = rhs - self._apply(primal)
         if np.linalg.norm(residual) <= target:
             return primal, dual
-        correction = conjugate_gradients(
-            lambda y: self._apply(self._adjoint(y)),
-            self._solve,
-            residual,
-            target,
-            ROUGH_STEPS if self._is_rough else REFINEMENT_STEPS,
-        )
+        self._products, steps = 0, ROUGH_STEPS if self._is_rough else REFINEMENT_STEPS
+        correction = conjugate_gradients(self._schur, self._solve, residual, target, steps)
+        self._is_tired |= self._products > TIRED
         primal, dual = primal + self._adjoint(correction), dual + correction
         miss = np.linalg.norm(rhs - self._apply(primal)) / target
         if self._is_rough and miss > 1:
@@ -78,6 +78,17 @@ class Projector:
             self.prepare(self._scaling)
             return self(start, rhs, target)
         return primal, dual
+
+    def correction(self, residual: Array, target: float) -> Array | None:
+        """The dX, not scaled, with A(dX) = residual, from the last factorization if that can."""
+        if self._solve is None:
+            return None
+        dual = conjugate_gradients(self._schur, self._solve, residual, target, LAST_STEPS)
+        return self._scaling.unscale_primal(self._adjoint(dual))
+
+    def _schur(self, dual: Array) -> Array:
+        self._products += 1
+        return self._apply(self._adjoint(dual))
 
     def _apply(self, scaled: Array) -> Array:
         if self._equations is None and self._solve is not None:

@@ -9,10 +9,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from sostools_py.arrays import Array
-from sostools_py.runtime.work import record
+from sostools_py.runtime.work import flop_work, record
 from sostools_py.sdp.cone import Cone
+
+FAR = 2.0  # no step is longer than 1, so a boundary this far away is as good as none
+TESTED_FROM = 20  # the block size from which a call for each block repays itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,14 +82,12 @@ class Scaling:
         return self.cone.identity() / self._pairs[0]
 
     def largest_step(self, primal: Array, dual: Array) -> float:
-        """The largest t that keeps L + t primal and L + t dual PSD."""
-        record(self.cone.eigen_work)
+        """The largest t, up to FAR, that keeps L + t primal and L + t dual PSD."""
         both = np.array([primal, dual]) / self._means
-        least = 0.0
-        for group in self.cone.groups:
-            stack = both[:, group]
-            least = min(least, (stack if group.shape[1] == 1 else np.linalg.eigvalsh(stack)).min())
-        return -1 / least if least < 0 else np.inf
+        least = -1 / FAR
+        for group in reversed(self.cone.groups):
+            least = _least_eigenvalue(both.take(group, axis=1), least)
+        return -1 / least
 
     def moved(self, primal: Array, dual: Array) -> "Scaling":
         """The scaling of the point (L + primal, L + dual)."""
@@ -108,3 +110,19 @@ class Scaling:
             factors.append(r @ (lower @ vectors) / squares[:, None, :] ** 0.25)
             diagonals.append(np.sqrt(squares)[:, None, :] * np.eye(group.shape[1]))
         return Scaling(self.cone, factors, self.cone.join(diagonals))
+
+
+def _least_eigenvalue(stack: Array, least: float) -> float:
+    """Of the stack, or else `least`. Cholesky's method rules most blocks out 20 times quicker."""
+    size = stack.shape[-1]
+    each = flop_work(6 * size**2 * (size + 400))
+    if size < TESTED_FROM:
+        record(2e-5 + each * (size > 1) * stack.size / size**2)
+        return min(least, (stack if size == 1 else np.linalg.eigvalsh(stack)).min())
+    identity = np.eye(size)
+    for matrix in stack.reshape(-1, size, size):
+        record(1e-5 + 2e-9 * size**2 + flop_work(size**3 / 3))
+        if lapack.dpotrf((matrix - least * identity).T, 1, 0, 1)[1]:
+            record(each)
+            least = min(least, np.linalg.eigvalsh(matrix)[0])
+    return least

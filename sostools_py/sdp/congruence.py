@@ -1,0 +1,36 @@
+"""The product C H C' for a dense C and a positive semidefinite H, of which a triangle is wanted.
+
+With H = L L' it is (C L)(C L)': a triangular product and a symmetric one, each at half price.
+"""
+
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
+
+from sostools_py.arrays import Array
+from sostools_py.runtime.threads import threads_for
+from sostools_py.runtime.work import flop_work, record
+
+STRIP = 256  # rows of a product that are formed at a time, from the diagonal on
+
+
+def congruence_flops(rows: int | Array, columns: int | Array) -> float | Array:
+    return columns * (columns**2 / 3 + rows * (columns + rows))
+
+
+def add_congruence(result: Array, outer: Array, middle: Array) -> None:
+    """Adds to the upper triangle of a contiguous `result`, and reads that of `middle`."""
+    (rows, columns), outer = outer.shape, outer.astype(result.dtype, copy=False)
+    middle = middle.astype(result.dtype, copy=False)
+    symm, trmm, syrk = get_blas_funcs(("symm", "trmm", "syrk"), (result,))
+    flops = float(congruence_flops(rows, columns))
+    record(2e-5 + (1e-9 * (outer.size + middle.size) + flop_work(flops)) * result.itemsize / 8)
+    with threads_for(flops):
+        lower, failed = get_lapack_funcs("potrf", (result,))(middle.T, lower=1, clean=0)
+        if not failed:
+            half = trmm(1.0, lower, outer.T, lower=1, trans_a=1)
+            syrk(1.0, half, 1.0, result.T, trans=1, lower=1, overwrite_c=1)
+            return
+        # Near an optimum, rounding leaves H indefinite.
+        record(flop_work(outer.size * (columns + STRIP)) * result.itemsize / 8)
+        half = symm(1.0, middle.T, outer.T, lower=1)
+        for a in range(0, rows, STRIP):
+            result[a : a + STRIP, a:] += outer[a : a + STRIP] @ half[:, a:]
