@@ -21,7 +21,8 @@ class Sparsity:
 
     Attributes:
         cliques: Give each clique of interacting variables its own squares.
-        terms: "block" or "chordal" for term sparsity with that closure; None for none.
+        terms: "block" or "chordal" for term sparsity with that closure; None for none. "minimal"
+            is "chordal" on only the basis monomials that the terms call for.
         steps: How many times term sparsity is iterated. More steps give larger blocks.
         widest: With cliques, a constraint in more variables than this gets only a number as its
             multiplier, and joins no clique.
@@ -36,8 +37,10 @@ class Sparsity:
     focus: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if self.terms not in (None, "block", "chordal"):
-            raise InputError(f"terms must be None, 'block' or 'chordal', not {self.terms!r}")
+        if self.terms not in (None, "block", "chordal", "minimal"):
+            raise InputError(
+                f"terms must be None, 'block', 'chordal' or 'minimal', not {self.terms!r}"
+            )
         convert.as_count(self.steps, "steps", least=1)
         if not isinstance(self.focus, tuple) or self.focus:
             object.__setattr__(self, "focus", convert.as_names(self.focus))

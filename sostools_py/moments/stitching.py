@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sostools_py.algebra import monomials as mono
+from sostools_py.algebra import monomials as mono, names
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
 from sostools_py.moments.atoms import flat_atoms
@@ -27,20 +27,33 @@ def stitched_points(
     random: np.random.Generator,
 ) -> Array:
     """`count` scaled points; the first takes the heaviest atom or the mean every time."""
-    orders = [2 if mono.count_up_to(len(clique), 2) <= LARGEST_MATRIX else 1 for clique in cliques]
-    if len(cliques) == 1:
-        orders = [1]  # a dense relaxation's atoms are extracted directly
+    column = {name: k for k, name in enumerate(variables)}
+    mean, variance = marginals(moments, variables)
+    spread = {variables[k] for k in np.flatnonzero(~(variance <= CONCENTRATED)).tolist()}
+    points, is_set = np.tile(mean, (count, 1)), np.zeros(len(variables), dtype=bool)
+    # A dense relaxation's atoms are extracted directly.
+    largest = LARGEST_MATRIX if len(cliques) > 1 else 0
+    cliques = [clique for clique in cliques if not spread.isdisjoint(clique)]
+    orders = [2 if mono.count_up_to(len(clique), 2) <= largest else 1 for clique in cliques]
     bases = [mono.graded(clique, order) for clique, order in zip(cliques, orders, strict=True)]
     values = moments(mono.stack([mono.outer(basis, basis) for basis in bases]))
-    pieces = np.split(values, np.cumsum([len(basis) ** 2 for basis in bases])[:-1])
-    column = {name: k for k, name in enumerate(variables)}
-    points, is_set = np.zeros((count, len(variables))), np.zeros(len(variables), dtype=bool)
-    for clique, basis, piece in zip(cliques, bases, pieces, strict=True):
+    pieces = np.split(values, np.cumsum([len(basis) ** 2 for basis in bases]))
+    for clique, basis, piece in zip(cliques, bases, pieces, strict=False):
         matrix = piece.reshape(len(basis), -1) / (piece[0] if piece[0] > 0 else 1.0)
         own = np.array([column[name] for name in clique], dtype=int)
         points[:, own] = _extended(points[:, own], is_set[own], matrix, clique, random)
         is_set[own] = True
     return points
+
+
+def marginals(
+    moments: Callable[[Monomials], Array], variables: Sequence[str]
+) -> tuple[Array, Array]:
+    """Each variable's mean, which is 0 if unknown, and its variance, which is then NaN."""
+    indices = names.indices_of(variables)[:, None]
+    values = moments(mono.stack([mono.ones(), indices, indices.repeat(2, axis=1)]))
+    first, second = values[1:].reshape(2, -1) / (values[0] if values[0] > 0 else 1.0)
+    return np.nan_to_num(first), second - first**2
 
 
 def _extended(
@@ -50,8 +63,6 @@ def _extended(
     mean = np.nan_to_num(matrix[0, 1:size])
     covariance = matrix[1:size, 1:size] - np.outer(mean, mean)
     covariance = np.where(np.isfinite(covariance), covariance, np.eye(size - 1))
-    if covariance.diagonal().max(initial=0.0) <= CONCENTRATED:
-        return np.where(is_set, points, mean)
     atoms = None
     if len(matrix) > size and np.isfinite(matrix).all():
         atoms = flat_atoms([matrix[:1, :1], matrix[:size, :size], matrix], clique, 1)

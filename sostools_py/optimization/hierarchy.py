@@ -88,11 +88,13 @@ class Hierarchy:
             state.obstacle, state.stages = f"{spent} did not allow {stage}", iter(())
         except TooLargeError as error:
             state.obstacle, self._fruitless = f"{stage} is too large. {error}", self._fruitless + 1
-            if self._further is None:
+            if self._further is None and not stage.is_shortcut:
                 state.refusal, state.stages = error, None
             elif not stage.sparsity:
                 state.stages = iter(())
-        self._further, state.is_stalled = self._further or further(work), False
+        if not stage.is_shortcut:
+            self._further = self._further or further(work)
+        state.is_stalled = False
 
     def _solve(
         self, state: Minimization, stage: RelaxationSpec, work: Work
@@ -101,12 +103,13 @@ class Hierarchy:
         tried: list[AffineScaling] = []
         suggested: list[AffineScaling] = []
         is_examined, setting = False, state.setting
-        while len(tried) < SCALINGS_PER_STAGE and state.is_open:
+        most = 1 if stage.is_shortcut else SCALINGS_PER_STAGE
+        while len(tried) < most and state.is_open:
             listed = (*self._scalings(state, stage), *suggested)
             if (scaling := next((one for one in listed if one not in tried), None)) is None:
                 break
             tried.append(scaling)
-            tally, may_rescale = Tally(), len(tried) < SCALINGS_PER_STAGE - 1
+            tally, may_rescale = Tally(), len(tried) < most - 1
             try:
                 bound = yield from _relax(state, stage, scaling, may_rescale, work)
             except PoorScaling:
@@ -128,7 +131,7 @@ class Hierarchy:
         if own and state.is_open and not is_examined and len(state.incumbent.points):
             own[0] = yield from self._prove(state, own[0], work)
         yield from _close_exactly(state, own, work)
-        self._unproved += any(_promises(state, bound) for bound in own)
+        self._unproved += not stage.is_shortcut and any(_promises(state, bound) for bound in own)
         return any(bound.uncertainty <= tolerance(bound.value) < math.inf for bound in own)
 
     def _prove(self, state: Minimization, bound: Bound, work: Work) -> Generator[Any, None, Bound]:

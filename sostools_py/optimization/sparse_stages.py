@@ -13,6 +13,9 @@ MOST_ROWS = 60_000  # ... and one with more in a single clique cannot be held
 WORTHWHILE = 0.1  # a sparse relaxation must promise to cost at most this share of the next
 NARROW = 10  # variables, above which a constraint is first tried with a number as its multiplier
 FEW_TERMS = 0.1  # the share of all monomials below which term sparsity is tried
+MINIMAL_SHARE = (
+    0.5  # of the moments of many small cliques: with fewer terms, bases are pruned first
+)
 # Each term is an equation of any relaxation. With more than this many for each row of the dense
 # Gram matrices, factoring them costs more than splitting takes on the dense relaxation.
 TERMS_PER_ROW = 6
@@ -38,6 +41,12 @@ def sparse_variants(
             dearer = cost
     terms = sum(len(p.terms.values) for p in (target, *region.polynomials()))
     stays_sparse = all(_odd_terms(g) <= 3 or g.degree >= degree - 1 for g in region.polynomials())
+    sparsity, cliques = chosen[0]
+    if region.is_everything and len(cliques) > 1:
+        moments = _moment_count(cliques, degree)
+        is_small = max(map(rows, cliques)) <= CHEAP_ROWS
+        if is_small and moments > CHEAP_ROWS and terms <= MINIMAL_SHARE * moments:
+            yield Sparsity(True, "minimal")
     is_first = True
     for sparsity, cliques in chosen:
         largest = max(map(rows, cliques))
@@ -52,6 +61,16 @@ def sparse_variants(
         if largest <= MOST_ROWS or is_first:
             yield sparsity
         is_first = False
+
+
+def _moment_count(cliques: list[tuple[str, ...]], degree: int) -> int:
+    """Each clique meets the earlier ones within one of them, which has those moments already."""
+    seen, count = set[str](), 1
+    for clique in cliques:
+        shared = len(seen.intersection(clique))
+        count += mono.count_up_to(len(clique), degree) - mono.count_up_to(shared, degree)
+        seen.update(clique)
+    return count
 
 
 def _odd_terms(polynomial: Polynomial) -> int:

@@ -30,6 +30,7 @@ class RelaxationSpec:
     is_linear: bool = False  # numbers in place of sums of squares: Handelman's form
     sparsity: Sparsity = field(default_factory=Sparsity)
     cone: str = "sos"
+    is_shortcut: bool = False  # it gets one scaling, and takes no effort from the stages after it
     template: Any = None  # the relaxation as a family compiled it
 
     @property
@@ -132,10 +133,9 @@ def ladder(
                     if was_dense
                     else [1 + (1 in degrees and variant.cliques and not variant.terms)]
                 )
-                yield from (
-                    RelaxationSpec(degree, min(n, max(1, len(degrees))), sparsity=variant)
-                    for n in own
-                )
+                is_shortcut = sparsity is None and variant.terms == "minimal"
+                for length in (min(n, max(1, len(degrees))) for n in own):
+                    yield RelaxationSpec(degree, length, sparsity=variant, is_shortcut=is_shortcut)
         if was_dense and not is_compact and degree >= target.degree + 2:
             yield RelaxationSpec(degree, lengths[0], (degree - target.degree) // 2)
 

@@ -221,6 +221,16 @@ def _optimized(solution: NumericalSolution, centre: Exact, work: Work) -> Numeri
     room = GIVEN_UP * relaxation.accuracy.unit_for(value + inner.offset) * solution.model.gap
     share = room / max(float(centre.value) - value, room)
     exact = _rounder(solution, work).near(inner, *_mixed(point, free, centre, share))
+    if exact is None and not is_own and result.retreated is not None:
+        # Among thousands of blocks, the solver's path gives more room than the centre for its cost.
+        earlier = result.retreated(work).solution
+        if earlier.point is not None and earlier.free is not None:
+            back = room / max(floats(inner.cost) @ earlier.free - value, room)
+            point, free = (
+                point + back * (earlier.point - point),
+                free + back * (earlier.free - free),
+            )
+            exact = _rounder(solution, work).near(inner, *_mixed(point, free, centre, share))
     if exact is None or not inner.is_whole:
         return solution.with_exact(exact)
     gap = result.gap + abs(float(exact.value) - value)

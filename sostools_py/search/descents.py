@@ -7,6 +7,7 @@ import numpy as np
 from sostools_py.arrays import Array
 from sostools_py.local.search import Search
 from sostools_py.moments.sequence import Moments
+from sostools_py.moments.stitching import CONCENTRATED, marginals
 from sostools_py.runtime.work import Work
 from sostools_py.search.incumbent import Incumbent, matches, tolerance
 from sostools_py.structure.affine import AffineScaling
@@ -15,6 +16,7 @@ from sostools_py.structure.groups import Group
 SAMPLES = 12  # starts drawn from the moments, in one batch
 REFINED = 3  # starts that get the slower method too
 ATTAINED = 0.05  # of the tolerance; the solver leaves a gap nearly this large
+NEARLY_LOWEST = 0.01  # a relative gap: a start that is this good lies next to a minimizer
 MOST_POINTS = 500  # telling them apart takes time quadratic in their number
 
 
@@ -57,6 +59,9 @@ class Descender:
         """
         search, atoms = self.search, moments.scaled_atoms()
         found = None if atoms is None else search.starts_at(moments, atoms.points)
+        if found is None and search.model.is_large and not search.model.is_constrained:
+            self._descend_in_turn(moments, estimate, work)
+            return False
         if found is None or atoms is None or not atoms.is_flat:
             starts = search.starts_from(moments, 2 if search.model.is_large else SAMPLES)
             self.descend_from(starts if found is None else np.concatenate([found, starts]), work)
@@ -68,6 +73,30 @@ class Descender:
             self.descend_from(found, work, enough)
         covers = len(moments.variables) == len(search.reduction.remaining)
         return covers and matches(search.inward(self.incumbent.points), found)
+
+    def _descend_in_turn(self, moments: Moments, estimate: float, work: Work) -> None:
+        """From the lowest start first, since in many variables a descent from afar is slow.
+
+        Sparse moments may say little of how distant variables vary together. So besides samples,
+        all variables are moved one standard deviation the same way.
+        """
+        search, names = self.search, self.search.reduction.remaining
+        mean, variance = marginals(moments.scaled, names)
+        step = np.sqrt(np.where(variance > CONCENTRATED, variance, 0.0))
+        shifted = moments.frame.points_outward(np.array([mean - step, mean + step]), names)
+        starts = np.vstack(
+            [search.starts_from(moments, 2), search.scaling.points_inward(shifted, names)]
+        )
+        starts = np.array([*{start.tobytes(): start for start in starts}.values()])
+        with np.errstate(all="ignore"):
+            points = search.reduction.extend(search.scaling.points_outward(starts, names))
+            values = search.original.functions.values(points)[:, 0] * search.original.units[0]
+            values /= float(search.objective[1])
+        for k in np.argsort(values, kind="stable"):
+            is_attained = self.incumbent.value <= estimate + tolerance(estimate) / 2
+            if is_attained and not values[k] <= estimate + tolerance(estimate, NEARLY_LOWEST):
+                break
+            self.descend_from(starts[k : k + 1], work)
 
     def collect_others(self, moments: Moments | None, group: Group | None, work: Work) -> None:
         """Sample the moments until no new point turns up, or the minimizers prove not isolated.

@@ -152,7 +152,7 @@ def test_sparse_bounds_never_exceed_the_dense_one(seed):
         return result.lower_bound
 
     dense = bound()
-    for sparsity in ("correlative", "term", "chordal", "both"):
+    for sparsity in ("correlative", "term", "chordal", "both", sos.Sparsity(True, "minimal")):
         assert -np.inf < bound(sparsity=sparsity) <= dense + 1e-6 * max(1, abs(dense))
     assert bound(sparsity=sos.Sparsity(terms="block", steps=9)) == pytest.approx(dense, rel=1e-6)
     assert bound(cone="dsos") - 1e-6 <= bound(cone="sdsos") <= dense + 1e-6
@@ -166,6 +166,32 @@ def test_a_long_chain_is_solved_by_cliques():
     assert max(result.blocks) <= 6
     assert "cliques" in result.relaxation
     assert result.points == pytest.approx(np.ones((1, 120)), abs=1e-5)
+
+
+def test_a_chain_of_sparse_squares_gets_a_block_for_each():
+    """Broyden's tridiagonal equations have a root, though the moments' mean is far from it."""
+    v = [0, *sos.variables("v", 90), 0]
+    rows = [(3 - 2 * b) * b - a - 2 * c + 1 for a, b, c in zip(v, v[1:], v[2:], strict=False)]
+    result = sos.minimize(sum(row**2 for row in rows))
+    assert result.status == "optimal"
+    assert max(result.blocks) == 5
+    assert len(result.blocks) <= len(rows)
+    assert max(abs(row.evaluate(result.points[0], v[1:-1])) for row in rows) < 1e-4
+
+
+def test_minimal_bases_take_in_the_factors_of_every_term():
+    """No square among the terms shows that x y is needed."""
+    result = sos.minimize(x**4 + y**4 + x**3 * y + 1, sparsity=sos.Sparsity(terms="minimal"))
+    assert result.lower_bound == pytest.approx(1, abs=1e-6)
+
+
+def test_whole_cliques_follow_where_minimal_bases_leave_a_gap():
+    v = sos.variables("v", 130)
+    f = sum(a**4 + b**4 + a**3 * b - 2 * a * b**2 + a for a, b in itertools.pairwise(v))
+    result = sos.minimize(f)
+    assert result.status == "optimal"
+    first, last = result.history
+    assert first.bound < last.bound - 1
 
 
 def test_sparse_program_and_exact_certificate():
