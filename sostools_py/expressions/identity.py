@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from sostools_py.errors import InputError
 from sostools_py.expressions import convert
@@ -87,7 +87,6 @@ class IdealMultiplier:
     generator: Polynomial
     variables: tuple[str, ...]
     degree: int
-    shrinks_bases: bool = True  # Gram bases may be taken modulo the generator
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +106,6 @@ class Identity:
     cone: str = "sos"  # or "sdsos" or "dsos"
     # With irrational coefficients, the true target lies in the convex hull of these.
     corners: tuple[Polynomial, ...] = ()
-    template: Any = None  # a Template that has the bases and equations ready
 
 
 def checked_cone(name: str) -> str:

@@ -4,15 +4,16 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
+from flint import fmpq
 
 from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
 from sostools_py.certificates.rounding.faces import as_span, complement
 from sostools_py.certificates.rounding.matrix import RationalMatrix, rationals, zeros
 from sostools_py.certificates.rounding.problem import Face, RationalProblem, over_one_denominator
 from sostools_py.expressions import Polynomial, value_at
-from sostools_py.gram.assembly import assemble
-from sostools_py.gram.translation import Translation, join
+from sostools_py.gram.translation import Translation, equations
 from sostools_py.runtime.work import Work
 from sostools_py.structure.affine import UNCHANGED
 
@@ -20,12 +21,9 @@ Point = Mapping[str, Fraction]
 
 
 def rational_problem(translation: Translation, work: Work) -> RationalProblem:
-    problem, parts, factors = translation.problem, translation.parts, translation.factors
-    equations = [
-        assemble(part.bases, part.target, part.unit, factors, work, part.equations.monomials)
-        for part in parts
-    ]
-    system, count = join(parts, equations, problem.cone), problem.cone.class_count
+    problem, count = translation.problem, translation.problem.cone.class_count
+    work.check()
+    system = equations(translation.layout, translation.parts, _divided)
     matrix = RationalMatrix.of(
         np.append(system.cone.rows, system.free.rows),
         np.append(system.cone.columns, system.free.columns + count),
@@ -44,11 +42,17 @@ def rational_problem(translation: Translation, work: Work) -> RationalProblem:
     )
 
 
+def _divided(terms: Terms, unit: Fraction) -> Array:
+    terms = terms.exact()
+    scale = fmpq(unit.denominator, unit.numerator * terms.denominator)
+    return np.fromiter((scale * value for value in terms.values), object, len(terms.values))
+
+
 def functionals(translation: Translation, y: Array) -> list[Polynomial]:
     """For each identity, the functional's values on monomials, as a polynomial's coefficients."""
     listed = []
     for part in translation.parts:
-        monomials, unit = part.equations.monomials, rationals([part.unit])[0]
+        monomials, unit = part.monomials, rationals([part.unit])[0]
         values = y[part.first_row : part.first_row + len(monomials)] / unit
         listed.append(Polynomial.from_monomials(monomials, *over_one_denominator(values)))
     return listed
@@ -63,7 +67,7 @@ def face_of_zeros(translation: Translation, points: Sequence[Point]) -> Face:
     rescaled = [
         [(zero[v] - (a := axes.get(v, UNCHANGED))[0]) / a[1] for v in variables] for zero in points
     ]
-    for index, block in enumerate(translation.parts[0].bases.grams):
+    for index, block in enumerate(translation.parts[0].grams):
         if block.multiplier.matrix is not None:
             continue
         active = np.ones(len(points), dtype=bool)

@@ -91,8 +91,8 @@ class Values:
         return evidence_of(self._gram_terms(part), self._ideal_terms(part), algebra)
 
     def _gram_terms(self, part: Part) -> Iterator[GramTerm]:
-        for index, block in enumerate(part.bases.grams):
-            weight = part.unit / part.equations.gram_units[index]
+        for index, block in enumerate(part.grams):
+            weight = part.unit / block.unit
             used, gram, denominator, face = self._block(part.first_block + index, weight)
             if len(used):
                 parts = None if block.parts is None else block.parts[used]
@@ -118,8 +118,8 @@ class Values:
 
     def _ideal_terms(self, part: Part) -> Iterator[tuple[Polynomial, Polynomial]]:
         start, free = part.first_free, self.free if self.exact is None else self.exact.free
-        for block, unit in zip(part.bases.ideal, part.equations.ideal_units, strict=True):
-            values = _scaled(free[start : start + len(block.basis)], part.unit / unit)
+        for block in part.ideal:
+            values = _scaled(free[start : start + len(block.basis)], part.unit / block.unit)
             start += len(block.basis)
             if multiplier := Polynomial.from_monomials(block.basis, *values):
                 yield block.multiplier.generator, multiplier
@@ -134,10 +134,10 @@ def _scaled(values: Array, weight: Fraction) -> tuple[Array, int]:
 
 def moments_of(translation: Translation, part: Part, dual: Array, kept: Array) -> Moments:
     """The identity's dual functional: the objective's change per unit of each coefficient."""
-    monomials, identity = part.equations.monomials, part.identity
+    monomials, identity = part.monomials, part.identity
     values = -dual[part.first_row : part.first_row + len(monomials)] / float(part.unit)
     step = max(1, (identity.region.degree + 1) // 2)
-    symmetry, scaling = part.bases.symmetry, translation.factors.scaling
+    symmetry, scaling = part.symmetry, translation.factors.scaling
     if not scaling.algebra.is_monomial:  # moments are the functional's values on powers
         powers = scaling.algebra.from_powers(labelled(monomials))
         known = np.append(values, np.nan)[mono.find(monomials, powers.monomials)]
@@ -156,7 +156,7 @@ def moments_of(translation: Translation, part: Part, dual: Array, kept: Array) -
 def _full_order(translation: Translation, part: Part, kept: Array) -> int:
     """The last degree before the plain Gram basis loses a monomial to pruning or presolve."""
     start, plain = int(translation.problem.cone.sizes[: part.first_block].sum()), []
-    for block in part.bases.grams:
+    for block in part.grams:
         if not block.multiplier.factors and block.multiplier.matrix is None:
             plain.append((block, kept[start : start + len(block.basis)]))
         start += len(block.basis)
@@ -167,6 +167,6 @@ def _full_order(translation: Translation, part: Part, kept: Array) -> int:
     order = plain[0][0].multiplier.half_degree
     if order is None:
         counts = np.cumsum(np.bincount(degrees)).tolist()
-        variable_count = len(part.bases.symmetry.variables)
+        variable_count = len(part.symmetry.variables)
         order = sum(n == mono.count_up_to(variable_count, d) for d, n in enumerate(counts)) - 1
     return max(0, int(degrees[~is_kept].min(initial=order + 1)) - 1)

@@ -23,7 +23,7 @@ BYTES_PER_STEP, WORK_PER_STEP = 120, 1e-7  # per Gram entry and generator
 
 def restriction_of(translation: Translation, work: Work) -> Restriction | None:
     cone = translation.problem.cone
-    kinds = [part.identity.cone for part in translation.parts for _ in part.bases.grams]
+    kinds = [part.identity.cone for part in translation.parts for _ in part.grams]
     if set(kinds) - {"sos"}:
         pieces = [
             Piece.whole(cone, block)
@@ -103,20 +103,20 @@ def _invariant(translation: Translation, group: Group, work: Work) -> Restrictio
 def _weights(part: Part) -> Array:
     """With each basis monomial weighted by sqrt(exponents!), orthogonal maps act orthogonally."""
     pieces = [np.zeros(0)]
-    for block, unit in zip(part.bases.grams, part.equations.gram_units, strict=True):
+    for block in part.grams:
         factors = block.basis
         runs = np.ones(factors.shape)
         for k in range(1, factors.shape[1]):
             runs[:, k] += runs[:, k - 1] * (
                 (factors[:, k] == factors[:, k - 1]) & (factors[:, k] > 0)
             )
-        pieces.append(np.sqrt(runs.prod(axis=1) / float(unit)))
+        pieces.append(np.sqrt(runs.prod(axis=1) / float(block.unit)))
     return np.concatenate(pieces)
 
 
 def _action(part: Part, group: Group, generator: Array) -> Sparse | None:
     """The generator on the basis elements. It takes a block to that of the moved factors."""
-    grams, inequalities = part.bases.grams, part.identity.region.inequalities
+    grams, inequalities = part.grams, part.identity.region.inequalities
     moved = group.matching(generator, inequalities)
     if not grams or moved is None:
         return None if grams else sparse.csr_array((0, 0))
@@ -146,11 +146,9 @@ def _action(part: Part, group: Group, generator: Array) -> Sparse | None:
 
 def _invariant_rows(part: Part, group: Group) -> Sparse | None:
     """A basis of the invariant functionals: one equation per orbit of monomials."""
-    monomials = part.equations.monomials
+    monomials = part.monomials
     table = (
-        monomials
-        if group.is_monomial
-        else mono.graded(part.bases.symmetry.variables, monomials.shape[1])
+        monomials if group.is_monomial else mono.graded(part.symmetry.variables, monomials.shape[1])
     )
     actions = [group.action(generator, table, table) for generator in group.generators]
     if any(action is None for action in actions):

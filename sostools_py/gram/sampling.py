@@ -4,6 +4,7 @@ The points are discrete Leja points (Bos, De Marchi, Sommariva and Vianello 2010
 LU factorization choose them among candidates with the arcsine distribution.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -11,10 +12,10 @@ from scipy.linalg import lapack
 
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.interface import Algebra
+from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
-from sostools_py.gram.assembly import Equations
-from sostools_py.gram.bases import Bases
+from sostools_py.gram.parts import GramBlock
 from sostools_py.runtime.work import charge, flop_work
 from sostools_py.sdp.samples import Samples
 
@@ -24,21 +25,19 @@ LARGEST_TRANSFER = 100  # T's entries are near 1 at good points, and amplify rou
 
 
 def samples_of(
-    bases: Bases, equations: Equations, factors: Factors, first_row: int, first_block: int
+    grams: Sequence[GramBlock], rows: Monomials, factors: Factors, first_row: int, first_block: int
 ) -> Samples | None:
     """None where other routes are as quick, or where no good points were found."""
     algebra = factors.algebra
     if algebra.is_monomial:
         return None
-    count, sizes = len(equations.monomials), [len(block.basis) for block in bases.grams]
-    is_scalar = all(block.multiplier.matrix is None for block in bases.grams)
+    count, sizes = len(rows), [len(block.basis) for block in grams]
+    is_scalar = all(block.multiplier.matrix is None for block in grams)
     is_dense = sum(n * n for n in sizes) > count * len(sizes)
     if not (is_scalar and is_dense and FEWEST_ROWS <= count <= MOST_ROWS):
         return None
-    variables = mono.variables_of(
-        mono.stack([equations.monomials, *(b.basis for b in bases.grams)])
-    )
-    exponents = mono.to_exponents(equations.monomials, variables)
+    variables = mono.variables_of(mono.stack([rows, *(b.basis for b in grams)]))
+    exponents = mono.to_exponents(rows, variables)
     charge(flop_work(3.0 * CANDIDATES * count**3))
     angles, transfer = _points(exponents.astype(np.int64).tobytes(), variables, algebra)
     if not abs(transfer).max() <= LARGEST_TRANSFER:
@@ -48,9 +47,9 @@ def samples_of(
         return _values(angles, mono.to_exponents(monomials, variables), variables, algebra)
 
     blocks = {}
-    for k, (block, unit) in enumerate(zip(bases.grams, equations.gram_units, strict=True)):
-        weight = factors.product(block.multiplier.factors).terms
-        weights = at_points(weight.monomials) @ weight.floats() / float(unit)
+    for k, block in enumerate(grams):
+        weight = factors.product(block.multiplier.factors, True).terms
+        weights = at_points(weight.monomials) @ weight.floats() / float(block.unit)
         blocks[first_block + k] = (at_points(block.basis), weights)
     return Samples(first_row + np.arange(count), transfer, blocks)
 

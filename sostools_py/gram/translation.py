@@ -1,41 +1,28 @@
 """The one translator: identities and an objective become a conic problem."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from sostools_py.algebra import terms
+from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
 from sostools_py.expressions import Polynomial
 from sostools_py.expressions.identity import Identity
-from sostools_py.gram.assembly import Entries, Equations, assemble
-from sostools_py.gram.bases import Bases, choose_bases, whole_bases
+from sostools_py.gram.layout import Layout, System, layout_of, weights_of
+from sostools_py.gram.parts import Part
 from sostools_py.gram.reparametrization import Reparametrization, reparametrize
 from sostools_py.gram.sampling import samples_of
 from sostools_py.gram.units import identity_units
 from sostools_py.runtime.work import Work
-from sostools_py.sdp.cone import Cone
+from sostools_py.sdp.matrices import from_entries
 from sostools_py.sdp.problem import ConicProblem
 from sostools_py.structure.groups import Group
 from sostools_py.structure.signs import fixed_by_region, odd_decisions
-
-
-@dataclass(frozen=True, eq=False)
-class Part:
-    """One identity, and where its equations and unknowns sit in the conic problem."""
-
-    identity: Identity
-    target: Polynomial  # in the scaled variables
-    unit: Fraction
-    bases: Bases
-    equations: Equations
-    first_row: int
-    first_block: int
-    first_free: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,15 +36,7 @@ class Translation:
     objective: Polynomial
     group: Group | None
     reparametrization: Reparametrization | None
-
-
-@dataclass(frozen=True, eq=False)
-class System:
-    """C v + B u = b for all identities, in floats or in rationals."""
-
-    cone: Entries
-    free: Entries
-    rhs: Array
+    layout: Layout
 
 
 def translate(
@@ -82,66 +61,41 @@ def translate(
         objective, *targets = map(reparametrization.applied, (objective, *targets))
     if not is_whole:
         targets = _even_parts(targets, identities, objective, factors)
-    parts, rows, blocks, free = [], 0, 0, decision_count
+    weights = [weights_of(identity, factors) for identity in identities]
+    supports = [target.terms for target in targets]
+    layout = layout_of(
+        identities, supports, weights, decision_count, factors, group, is_whole, work
+    )
     units = units or identity_units(targets)
-    for identity, target, unit in zip(identities, targets, units, strict=True):
-        if identity.template is not None and not (is_whole or factors.scaling.is_shifted):
-            bases, equations = identity.template.instance(identity, target, unit, factors)
-        else:
-            bases = (
-                whole_bases(identity, target)
-                if is_whole
-                else choose_bases(identity, target, factors, group, work)
-            )
-            equations = assemble(bases, target, unit, factors, work)
-        parts.append(Part(identity, target, unit, bases, equations, rows, blocks, free))
-        rows, blocks = rows + len(equations.monomials), blocks + len(bases.grams)
-        free += sum(len(block.basis) for block in bases.ideal)
+    parts = [*map(Part, identities, targets, units, weights, layout.places)]
 
-    cone = Cone.of([pattern for part in parts for pattern in part.equations.patterns])
-    system = join(parts, [part.equations for part in parts], cone)
+    cone, rows, free = layout.cone, layout.row_count, layout.free_count
+    system = equations(layout, parts, lambda own, unit: own.floats() / float(unit))
     cost = np.bincount(objective.terms.decisions, objective.terms.floats(), free + 1).astype(float)
-    samples = (samples_of(p.bases, p.equations, factors, p.first_row, p.first_block) for p in parts)
+    samples = (samples_of(p.grams, p.monomials, factors, p.first_row, p.first_block) for p in parts)
     problem = ConicProblem(
         cone=cone,
-        cone_matrix=_matrix(system.cone, (rows, cone.class_count)),
-        free_matrix=_matrix(system.free, (rows, free)),
+        cone_matrix=from_entries(*system.cone, (rows, cone.class_count)),
+        free_matrix=from_entries(*system.free, (rows, free)),
         rhs=system.rhs,
         cone_cost=np.zeros(cone.class_count),
         free_cost=cost[1:],
         offset=float(cost[0]),
         samples=tuple(filter(None, samples)),
     )
-    return Translation(problem, parts, factors, decision_count, objective, group, reparametrization)
+    return Translation(
+        problem, parts, factors, decision_count, objective, group, reparametrization, layout
+    )
 
 
-def join(parts: Sequence[Part], equations: Sequence[Equations], cone: Cone) -> System:
-    """Stack the identities' equations, with the decisions moved to the left side."""
-    cones, frees, sides = [], [], [np.zeros(0)] * (not parts)
-    for part, own in zip(parts, equations, strict=True):
-        row, target = part.first_row, own.target
-        first_class = cone.class_starts[part.first_block]
-        cones.append((own.cone.rows + row, own.cone.columns + first_class, own.cone.values))
-        frees.append((own.ideal.rows + row, own.ideal.columns + part.first_free, own.ideal.values))
-        is_free = target.columns > 0
-        frees.append(
-            (target.rows[is_free] + row, target.columns[is_free] - 1, -target.values[is_free])
-        )
-        sides.append(np.zeros(len(own.monomials), dtype=target.values.dtype))
-        sides[-1][target.rows[~is_free]] = target.values[~is_free]
-    return System(_joined(cones), _joined(frees), np.concatenate(sides))
-
-
-def _joined(pieces: list[tuple[Array, Array, Array]]) -> Entries:
-    if not pieces:
-        return Entries(np.zeros(0, dtype=int), np.zeros(0, dtype=int), np.zeros(0))
-    return Entries(*(np.concatenate(column) for column in zip(*pieces, strict=True)))
-
-
-def _matrix(entries: Entries, shape: tuple[int, int]) -> sparse.csr_array:
-    matrix = sparse.csr_array((entries.values, (entries.rows, entries.columns)), shape=shape)
-    matrix.eliminate_zeros()
-    return matrix
+def equations(
+    layout: Layout, parts: Sequence[Part], divided: Callable[[Terms, Fraction], Array]
+) -> System:
+    """`divided` gives a polynomial's coefficients over a unit, as floats or as rationals."""
+    empty = divided(terms.constant(0), Fraction(1))
+    weights = [divided(*weight) for part in parts for weight in part.scaled_weights()]
+    targets = [divided(part.target.terms, part.unit) for part in parts]
+    return layout.filled(np.concatenate([empty, *weights]), np.concatenate([empty, *targets]))
 
 
 def _even_parts(
@@ -151,11 +105,14 @@ def _even_parts(
     factors: Factors,
 ) -> list[Polynomial]:
     """The scaled targets, without the decisions that a sign symmetry makes zero."""
-    fixed = [m for one in identities for m in fixed_by_region(one.region.map(factors.one))]
-    odd = odd_decisions(targets, fixed, objective)
-    if not len(odd):
+    regions = (one.region for one in identities if not one.region.is_everything)
+    fixed = [
+        m for one in regions for m in fixed_by_region(one.map(partial(factors.one, exact=True)))
+    ]
+    supports = [(p.terms.monomials, p.terms.decisions) for p in targets]
+    if (is_odd := odd_decisions(supports, fixed, objective.terms.decisions)) is None:
         return targets
     return [
-        Polynomial(terms.collect(p.terms.take(~np.isin(p.terms.decisions, odd))), p.space)
+        Polynomial(terms.collect(p.terms.take(~is_odd[p.terms.decisions])), p.space)
         for p in targets
     ]

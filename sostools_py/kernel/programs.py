@@ -103,8 +103,8 @@ def negative_between(polynomial: IrrationalPolynomial, point: Inhabited) -> NotS
     return proved(NotSumOfSquares, polynomial=polynomial)
 
 
-def whole_basis(slot: SOSMultiplier, target: Terms, vector: tuple[str, ...]) -> Monomials:
-    """Every monomial that a slot's squares may have; `target` is in z.
+def whole_basis(slot: SOSMultiplier, target: Monomials, vector: tuple[str, ...]) -> Monomials:
+    """Every monomial that a slot's squares may have; `target` has the target's monomials in z.
 
     The highest and the lowest terms of a sum of squares cannot cancel, in all the variables or in
     one. So a target that is just such a sum limits the degrees of its squares.
@@ -112,7 +112,7 @@ def whole_basis(slot: SOSMultiplier, target: Terms, vector: tuple[str, ...]) -> 
     linear = mono.graded(vector, 1, 1) if vector else mono.ones()
     if slot.half_degree is not None:
         return mono.outer(linear, mono.graded(slot.variables, slot.half_degree))
-    exponents = mono.to_exponents(target.monomials, slot.variables)
+    exponents = mono.to_exponents(target, slot.variables)
     degrees = exponents.sum(axis=1) if len(exponents) else np.array([-2])
     basis = mono.graded(slot.variables, int(degrees.max()) // 2, (int(degrees.min()) + 1) // 2)
     fits = 2 * mono.to_exponents(basis, slot.variables) <= exponents.max(axis=0, initial=0)
@@ -183,7 +183,8 @@ class _Side:
         require(is_alone or all(s.half_degree is not None for s in slots), "a slot has no degree")
         self.faces: list[tuple[Monomials, Array, Array | None]] = []  # basis, parts, span
         for slot in slots:
-            basis, size = whole_basis(slot, self.target, vector), len(self._entries(slot))
+            basis = whole_basis(slot, self.target.monomials, vector)
+            size = len(self._entries(slot))
             require_memory(200 * (size * len(basis)) ** 2, "A moment matrix", "Lower the degree.")
             self.faces.append((np.tile(basis, (size, 1)), np.arange(size).repeat(len(basis)), None))
 

@@ -165,7 +165,7 @@ class Bounder:
         """An exact certificate for a rational value below the bound, from the same relaxation."""
         reduction, solver = self.setting.reduction, self.setting.solver
         multiplier, target = self._multiplier(bound.stage, bound.scaling), self._target(value)
-        identity = replace(bound.stage, template=None).identity(
+        identity = bound.stage.identity(
             reduction.reduce(target) * multiplier, reduction.region.relaxed()
         )
         # Products are chosen for a higher level, so that at `value` there is room to round.

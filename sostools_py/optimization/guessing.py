@@ -44,10 +44,8 @@ class Guesser:
             raise PoorScaling
         if has_moved or len(points) != self._count:
             self._count = len(points)
-            values = mono.evaluate(
-                mono.positions(part.equations.monomials, variables), points
-            ).mean(axis=0)
-            values *= part.bases.symmetry.labels(part.equations.monomials) == 0
+            values = mono.evaluate(mono.positions(part.monomials, variables), points).mean(axis=0)
+            values *= part.symmetry.labels(part.monomials) == 0
             problem = translation.problem  # the first decision is the bound, which fixes the mass
             self._guess = values * problem.free_cost[0] / (values @ problem.free_matrix[:, [0]])[0]
         return self._guess

@@ -5,7 +5,7 @@ constraints that are > 0 and of squares of constraints that are != 0. Without th
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from sostools_py.algebra import monomials as mono
@@ -43,7 +43,6 @@ def refute(
 ) -> Refutation:
     """`zeros` are points of the set's closure, where every term of the identity must vanish."""
     reduction, factors = setting.reduction, Factors(setting.scaling)
-    stage = replace(stage, template=None)
     element = _promising_element(setting, stage, factors, work)
     if element is None:
         return Refutation(None, [])

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any
 
 from sostools_py.algebra import monomials as mono
 from sostools_py.expressions import Polynomial
@@ -31,15 +30,12 @@ class RelaxationSpec:
     sparsity: Sparsity = field(default_factory=Sparsity)
     cone: str = "sos"
     is_shortcut: bool = False  # it gets one scaling, and takes no effort from the stages after it
-    template: Any = None  # the relaxation as a family compiled it
 
     @property
     def order(self) -> int:
         return self.degree if self.is_linear else (self.degree + 1) // 2
 
     def identity(self, target: Polynomial, region: SemialgebraicSet) -> Identity:
-        if self.template is not None:
-            return self.template.identity(target, region)
         if self.is_linear:
             return multipliers.handelman_identity(target, region, self.degree, region.inequalities)
         identity = multipliers.sos_identity(

@@ -41,7 +41,7 @@ def needed_slots(
         return None
     translation = translated(Model.of(identity), Factors(scaling), work)
     cone = translation.problem.cone
-    slots = [block.multiplier for block in translation.parts[0].bases.grams]
+    slots = [block.multiplier for block in translation.parts[0].grams]
     prices = np.array([is_optional(slot) * len(slot.factors) for slot in slots], dtype=float)
     prices *= np.random.default_rng(0).uniform(1.0, 1.2, len(prices))  # breaks ties
     cost = np.zeros(cone.class_count)

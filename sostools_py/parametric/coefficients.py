@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sostools_py.algebra import monomials as mono, numbers, terms
+from sostools_py.algebra import monomials as mono, numbers
 from sostools_py.algebra.numbers import Number
 from sostools_py.arrays import Array
 from sostools_py.errors import InputError, shortened
@@ -108,13 +108,6 @@ class CoefficientMap:
         squares = mono.stack([mono.multiply(half, half) for half in halves])
         leeway = Polynomial.from_monomials(squares, np.tile(errors, 2))
         return Polynomial.from_monomials(monomials, values), leeway
-
-    def with_values(self, values: Array) -> list[Polynomial]:
-        spans = (slice(a, b) for a, b in zip(self._spans, self._spans[1:], strict=False))
-        return [
-            Polynomial(terms.collect(terms.known(self._monomials[s], values[s].astype(float))))
-            for s in spans
-        ]
 
 
 def _exact_sums(monomials: Array, rows: Array) -> tuple[Array, int]:

@@ -12,7 +12,6 @@ import numpy as np
 from sostools_py.arrays import Array
 from sostools_py.expressions import ONE, Constraint, MatrixConstraint, Polynomial, array_of
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
-from sostools_py.gram.template import Template
 from sostools_py.kernel.scope import assume
 from sostools_py.optimization.bounds import Bounder
 from sostools_py.optimization.polynomials import solve_hierarchy
@@ -110,7 +109,7 @@ class Family(Definition):
         setting = PresolvedProblem.of(
             region, [objective], self.variables, options, work, True, True, self._scope
         )
-        stages: Iterable[RelaxationSpec] = [self._stage]
+        stages: Iterable[RelaxationSpec] = [RelaxationSpec(2 * self.order)]
         if not self.is_order_fixed and leeway is None:
             further = ladder(
                 objective - new_decision(), region.relaxed(), self.variables, setting.is_compact
@@ -190,19 +189,7 @@ class Family(Definition):
         return constraints
 
     def _compile(self, entries: list[Polynomial]) -> None:
-        """Only equalities without parameters shrink the bases: the others may degenerate."""
-        objective, *generic = self.coefficients.with_values(np.ones(len(self.coefficients.owner)))
-        is_fixed = [set(p.variables).isdisjoint(self.parameters) for p in entries]
-        mixed = [
-            p + 0 if fixed else g for p, g, fixed in zip(entries, generic, is_fixed, strict=True)
-        ]
-        fixed_ones = {id(p) for p, fixed in zip(mixed, is_fixed, strict=True) if fixed}
-        stage = RelaxationSpec(2 * self.order)
-        identity = stage.identity(objective + 1 - new_decision(), _region(self._shaped(mixed)))
-        ideal = tuple(
-            replace(slot, shrinks_bases=id(slot.generator) in fixed_ones) for slot in identity.ideal
-        )
-        self._stage = replace(stage, template=Template(replace(identity, ideal=ideal)))
+        is_fixed = (set(p.variables).isdisjoint(self.parameters) for p in entries)
         self._scope = (
             with_box(assume(self._strict(_region(self.constraints)))) if all(is_fixed) else None
         )

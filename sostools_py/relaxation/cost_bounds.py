@@ -91,7 +91,7 @@ def _on_powers(y: Array, solved: Translation, whole: Translation) -> Array:
     """The same functionals on the whole translation's rows. What symmetry left out is zero."""
     pieces = []
     for own, part in zip(solved.parts, whole.parts, strict=True):
-        known, wanted = own.equations.monomials, part.equations.monomials
+        known, wanted = own.monomials, part.monomials
         values = np.append(y[own.first_row : own.first_row + len(known)], zeros(1))
         powers = solved.factors.algebra.from_powers(labelled(wanted)).exact()
         weights = rationals(powers.numbers()) * rationals([part.unit / own.unit])

@@ -261,7 +261,7 @@ class NumericalSolution:
 
     @property
     def report(self) -> str:
-        steps = report.combined([part.bases.history for part in self.translation.parts])
+        steps = report.combined([part.history for part in self.translation.parts])
         if (restriction := self.relaxation.restriction) is not None:
             steps[restriction.name] = restriction.sizes
         rows = (self.translation.problem.row_count, self.result.presolved.problem.row_count)

@@ -15,8 +15,8 @@ import numpy as np
 from sostools_py.algebra import monomials as mono, names
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
-from sostools_py.expressions import Polynomial
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.runtime.memo import compiled
 
 LABEL_BITS = 62  # one for each variable in an int64; with more, Python integers
 
@@ -83,21 +83,25 @@ def fixed_by_region(region: SemialgebraicSet) -> list[Monomials]:
     ]
 
 
+@compiled
 def odd_decisions(
-    targets: Sequence[Polynomial], fixed: list[Monomials], objective: Polynomial
-) -> Array:
-    """The decisions that change sign under a symmetry of the whole program.
+    targets: Sequence[tuple[Monomials, Array]], fixed: list[Monomials], costly: Array
+) -> Array | None:
+    """Marks the decisions that change sign under a symmetry of the whole program, if any do.
 
-    Averaging over that symmetry makes them zero, so they can be dropped at no loss.
+    Averaging over that symmetry makes them zero, so they can be dropped at no loss. A target is
+    given by the monomials and decisions of its terms, and the objective by its decisions.
     """
-    monomials = mono.stack([p.terms.monomials for p in targets])
-    decisions = np.concatenate([np.zeros(0, dtype=int), *(p.terms.decisions for p in targets)])
+    monomials = mono.stack([own for own, _ in targets])
+    decisions = np.concatenate([np.zeros(0, dtype=int), *(own for _, own in targets)])
     distinct, first, owner = np.unique(decisions, return_index=True, return_inverse=True)
-    is_even = np.isin(decisions, [0, *objective.terms.decisions])
+    is_even = np.isin(decisions, [0, *costly])
     if is_even.all():
-        return distinct[:0]
+        return None
     invariant = mono.stack(
         [*fixed, monomials[is_even], mono.multiply(monomials, monomials[first[owner]])]
     )
     symmetry = SignSymmetry.fixing(invariant, mono.variables_of(invariant))
-    return distinct[symmetry.labels(monomials[first]) != 0]
+    is_odd = np.zeros(distinct[-1] + 1, dtype=bool)
+    is_odd[distinct] = symmetry.labels(monomials[first]) != 0
+    return is_odd if is_odd.any() else None
