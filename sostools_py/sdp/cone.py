@@ -149,6 +149,17 @@ class Cone:
 
         Blocks keep their places, so some may have size 0.
         """
+        key, last = kept.tobytes(), self._last_face[0]
+        if last is None or last[0] != key:
+            self._last_face[0] = last = key, self._restricted(kept)
+        return last[1]
+
+    @cached_property
+    def _last_face(self) -> list[tuple[bytes, tuple["Cone", Array, Array]] | None]:
+        """Problems of one structure share their cone, and nearly always the face too."""
+        return [None]
+
+    def _restricted(self, kept: Array) -> tuple["Cone", Array, Array]:
         entries = np.flatnonzero(kept[self.coordinates[0]] & kept[self.coordinates[1]])
         survivors, classes = np.unique(self.classes[entries], return_inverse=True)
         block = np.arange(len(self.sizes)).repeat(self.sizes)

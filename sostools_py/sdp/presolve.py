@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from sostools_py.arrays import Array, Sparse
+from sostools_py.arrays import Array
 from sostools_py.runtime.work import Work, record
+from sostools_py.sdp.cone import Cone
 from sostools_py.sdp.elimination import (
     Elimination,
     clean_dot,
@@ -18,9 +19,11 @@ from sostools_py.sdp.elimination import (
     eliminated,
     without_noise,
 )
+from sostools_py.sdp.matrices import Matrix, compressed, dense, entries_of
 from sostools_py.sdp.normal_equations import cholesky_solver
 from sostools_py.sdp.problem import ConicProblem, ConicSolution, Outcome, no_columns
 
+SMALL = 80_000  # entries of the equations beside an identity matrix; up to this, all is dense
 ENTRY_WORK = 5e-7  # for each entry of the equations, from here to the solver's first iteration
 QUICK_FLOPS, CLEARLY = 1e8, 1e-9  # milliseconds; a squared singular value far above rounding
 # Equations that combine to 0 = b contradict each other if b is this large beside its terms.
@@ -34,7 +37,7 @@ class Presolved:
     problem: ConicProblem
     kept: Array  # which rows of the block-diagonal X remain
     entries: Array  # where the remaining entries sit in the original flat X
-    rows: Sparse  # the remaining equations as combinations of the original ones
+    rows: Matrix  # the remaining equations as combinations of the original ones
     elimination: Elimination
     is_infeasible: bool
     has_free_descent: bool  # free variables lower the cost without changing any equation
@@ -46,32 +49,31 @@ class Presolved:
             point = np.zeros(len(self.original.cone.classes))
             point[self.entries] = solution.point
             rest = self.original.rhs - self.original.apply(point)
-            free = self.elimination.refined_solve(self.original.free_matrix, rest)
+            free = self.elimination.refined_solve(self.original.free_operator, rest)
         if solution.dual is not None:
             dual = self.elimination.particular + self.rows.T @ solution.dual
         return replace(solution, point=point, free=free, dual=dual)
 
 
 def presolve(original: ConicProblem, work: Work) -> Presolved:
-    cone = original.cone
-    has_no_free = np.diff(original.free_matrix.indptr) == 0
-    kept = np.ones(int(cone.sizes.sum()), dtype=bool)
-    matrix, rhs = original.cone_matrix, original.rhs
-    infeasible = _drop_forced_zeros(original, matrix, rhs, has_no_free, kept)
-
-    elimination = eliminated(original.free_matrix, original.free_cost, work)
-    rows, rhs_size = elimination.kernel, abs(elimination.kernel) @ abs(rhs)
-    matrix, rhs = clean_product(rows, matrix), without_noise(rows @ rhs, rhs_size)
-    if matrix.nnz * ENTRY_WORK > 1:
-        work.check(matrix.nnz * ENTRY_WORK)
-    record(4e-4 + 1e-7 * matrix.nnz + 3e-8 * len(cone.classes))
+    cone, (count, free_count) = original.cone, original.free_matrix.shape
+    whole: Matrix = original.cone_matrix
+    free: Matrix = original.free_matrix
+    if is_small := count * (count + free_count + cone.class_count) <= SMALL:
+        whole, free = dense(original.operator[0]), dense(original.free_operator)
+    elimination = eliminated(free, original.free_cost, work)
+    rows, rhs_size = elimination.kernel, abs(elimination.kernel) @ abs(original.rhs)
+    matrix, rhs = clean_product(rows, whole), without_noise(rows @ original.rhs, rhs_size)
+    entry_count = 0 if is_small else matrix.nnz
+    if entry_count * ENTRY_WORK > 1:
+        work.check(entry_count * ENTRY_WORK)
+    record(2e-4 + 1e-7 * entry_count + 3e-8 * len(cone.classes))
     cost = original.cone_cost.astype(float)
     if elimination.particular.any():
-        cost = cost - clean_dot(original.cone_matrix.T, elimination.particular)
+        cost = cost - clean_dot(whole.T, elimination.particular)
     offset = original.offset + float(original.rhs @ elimination.particular)
     is_clear = (rhs == 0) | (abs(rhs) > CONTRADICTION * rhs_size)
-    if not has_no_free.all():
-        infeasible |= _drop_forced_zeros(original, matrix, rhs, is_clear, kept)
+    kept, infeasible = _forced_zeros(cone, matrix, rhs, is_clear)
 
     entries = np.arange(len(cone.classes))
     if not kept.all():
@@ -81,11 +83,13 @@ def presolve(original: ConicProblem, work: Work) -> Presolved:
     if not independent.all():
         matrix, rhs, rows = matrix[independent], rhs[independent], rows[independent]
     own = np.split(kept, np.cumsum(original.cone.sizes)) if original.samples else []
-    samples = tuple(s.combined(rows).on_face(lambda k, p: p[:, own[k]]) for s in original.samples)
+    samples = tuple(
+        s.combined(compressed(rows)).on_face(lambda k, p: p[:, own[k]]) for s in original.samples
+    )
     return Presolved(
         original=original,
         problem=ConicProblem(
-            cone, matrix, no_columns(len(rhs)), rhs, cost, np.zeros(0), offset, samples
+            cone, compressed(matrix), no_columns(len(rhs)), rhs, cost, np.zeros(0), offset, samples
         ),
         kept=kept,
         entries=entries,
@@ -98,11 +102,8 @@ def presolve(original: ConicProblem, work: Work) -> Presolved:
 
 def surviving_rows(problem: ConicProblem) -> Array:
     """The rows of X that no equation without free variables forces to zero."""
-    kept = np.ones(len(problem.cone.diagonal), dtype=bool)
-    _drop_forced_zeros(
-        problem, problem.cone_matrix, problem.rhs, np.diff(problem.free_matrix.indptr) == 0, kept
-    )
-    return kept
+    has_no_free = np.diff(problem.free_matrix.indptr) == 0
+    return _forced_zeros(problem.cone, problem.cone_matrix, problem.rhs, has_no_free)[0]
 
 
 def evident_solution(problem: ConicProblem) -> ConicSolution | None:
@@ -127,53 +128,50 @@ def evident_solution(problem: ConicProblem) -> ConicSolution | None:
     return ConicSolution(Outcome.OPTIMAL, point, problem.cone_cost[matrix.indices] / matrix.data)
 
 
-def _drop_forced_zeros(
-    problem: ConicProblem, matrix: Sparse, rhs: Array, usable: Array, kept: Array
-) -> bool:
-    """Clear `kept` where X's diagonal must vanish; return whether an equation cannot hold.
+def _forced_zeros(cone: Cone, matrix: Matrix, rhs: Array, usable: Array) -> tuple[Array, bool]:
+    """Which of X's diagonal entries need not vanish, and whether an equation cannot hold.
 
     An equation that adds only diagonal entries, all with one sign, forces them to zero if its
     right side is zero, and is infeasible if that has the other sign. Repeats until stable.
     """
-    cone = problem.cone
-    row, column = cone.coordinates
-    equation = np.arange(len(rhs)).repeat(np.diff(matrix.indptr))
-    positive = matrix.data > 0
+    (row, column), kept = cone.coordinates, np.ones(len(cone.diagonal), dtype=bool)
+    equation, classes, values = entries_of(matrix)
+    is_off_diagonal, positive = row != column, values > 0
 
     def any_in_equation(flags: Array) -> Array:
         return np.bincount(equation[flags], minlength=len(rhs)) > 0
 
     while True:
         alive = kept[row] & kept[column]
-        present = (cone.class_sums(alive) > 0)[matrix.indices]
-        off_diagonal = (cone.class_sums(alive & (row != column)) > 0)[matrix.indices]
+        present = (cone.class_sums(alive) > 0)[classes]
+        off_diagonal = (cone.class_sums(alive & is_off_diagonal) > 0)[classes]
         diagonal_only = usable & ~any_in_equation(off_diagonal)
         adds, subtracts = any_in_equation(present & positive), any_in_equation(present & ~positive)
         if (diagonal_only & (((rhs > 0) & ~adds) | ((rhs < 0) & ~subtracts))).any():
-            return True
+            return kept, True
         forcing = diagonal_only & (rhs == 0) & (adds != subtracts)
         if not forcing.any():
-            return False
+            return kept, False
         vanishes = np.zeros(cone.class_count, dtype=bool)
-        vanishes[matrix.indices[forcing[equation] & present]] = True
+        vanishes[classes[forcing[equation] & present]] = True
         kept &= ~vanishes[cone.classes[cone.diagonal]]
 
 
 def _independent_rows(
-    matrix: Sparse, rhs: Array, rhs_size: Array, work: Work
+    matrix: Matrix, rhs: Array, rhs_size: Array, work: Work
 ) -> tuple[Array, bool]:
     """A largest independent set of equations, and whether the others contradict it."""
-    lengths = np.diff(matrix.indptr)
-    equation = np.arange(len(rhs)).repeat(lengths)
+    equation, classes, values = entries_of(matrix)
     largest = np.zeros(len(rhs))
-    np.maximum.at(largest, equation, abs(matrix.data))
-    significant = abs(matrix.data) > CONTRADICTION * largest[equation]
-    independent, doubtful = lengths > 0, lengths > 0
-    contradictory = bool((abs(rhs) > CONTRADICTION * rhs_size)[lengths == 0].any())
+    np.maximum.at(largest, equation, abs(values))
+    significant = abs(values) > CONTRADICTION * largest[equation]
+    independent = np.bincount(equation, minlength=len(rhs)) > 0
+    doubtful = independent.copy()
+    contradictory = bool((abs(rhs) > CONTRADICTION * rhs_size)[~independent].any())
     while doubtful.any():  # an equation with an unknown of its own is independent of the rest
         live = doubtful[equation]
-        heights = np.bincount(matrix.indices[live], minlength=matrix.shape[1])
-        settled = equation[live & significant & (heights[matrix.indices] == 1)]
+        heights = np.bincount(classes[live], minlength=matrix.shape[1])
+        settled = equation[live & significant & (heights[classes] == 1)]
         if not len(settled):
             break
         doubtful[settled] = False
@@ -188,12 +186,12 @@ def _independent_rows(
     return independent, contradictory
 
 
-def _are_clearly_independent(rows: Sparse) -> bool:
+def _are_clearly_independent(rows: Matrix) -> bool:
     """A quick test for few equations, which spares most problems the elimination."""
     if rows.shape[0] ** 2 * rows.shape[1] > QUICK_FLOPS:
         return False
-    dense = rows.toarray()
-    dense /= abs(dense).max(axis=1, keepdims=True).clip(min=1e-300)
-    products = dense @ dense.T
-    products.flat[:: len(dense) + 1] *= 1 - CLEARLY
+    table = dense(rows)
+    table = table / np.maximum(abs(table).max(axis=1, keepdims=True), 1e-300)
+    products = table @ table.T
+    products.flat[:: len(table) + 1] *= 1 - CLEARLY
     return cholesky_solver(products) is not None

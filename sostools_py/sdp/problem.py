@@ -17,9 +17,9 @@ from scipy import sparse
 from sostools_py.arrays import Array, Sparse
 from sostools_py.runtime.work import record
 from sostools_py.sdp.cone import Cone
+from sostools_py.sdp.matrices import DENSE_ENTRIES
 from sostools_py.sdp.samples import Samples
 
-DENSE_ENTRIES = 20_000  # below, scipy's overhead for a sparse product dominates
 RETREAT = 25  # times the allowed gap: still optimal, and with that much more room in the cone
 DENSE_SPEEDUP = 3  # of a product with a vector, for each entry
 
@@ -28,6 +28,11 @@ DENSE_SPEEDUP = 3  # of a product with a vector, for each entry
 def no_columns(rows: int) -> Sparse:
     """Shared, since making even an empty sparse matrix is a visible part of a tiny solve."""
     return sparse.csr_array((rows, 0))
+
+
+def _for_products(matrix: Sparse) -> Sparse:
+    is_dense = matrix.shape[0] * matrix.shape[1] <= DENSE_ENTRIES + DENSE_SPEEDUP * len(matrix.data)
+    return matrix.toarray() if is_dense else matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +59,13 @@ class ConicProblem:
     @cached_property
     def operator(self) -> tuple[Sparse, Sparse]:
         """C and C', dense where that is quicker."""
-        entries = self.cone_matrix.shape[0] * self.cone_matrix.shape[1]
-        is_dense = entries <= DENSE_ENTRIES + DENSE_SPEEDUP * self.cone_matrix.nnz
-        matrix = self.cone_matrix.toarray() if is_dense else self.cone_matrix
+        matrix = _for_products(self.cone_matrix)
         return matrix, matrix.T
+
+    @cached_property
+    def free_operator(self) -> Sparse:
+        """B, likewise."""
+        return _for_products(self.free_matrix)
 
     @cached_property
     def operator_work(self) -> float:
