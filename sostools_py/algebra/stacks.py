@@ -11,7 +11,7 @@ import numpy as np
 
 from sostools_py.algebra import calculus, monomials as mono, names, numbers
 from sostools_py.algebra.monomials import Monomials
-from sostools_py.algebra.terms import Terms, add, collect, constant, known, weigh
+from sostools_py.algebra.terms import Terms, add, collect, constant, known, reduced, weigh
 from sostools_py.arrays import Array
 from sostools_py.runtime.work import charge
 
@@ -20,13 +20,25 @@ Axes = Mapping[str, tuple[Fraction, Fraction]]  # the centre and scale of the va
 
 def rescaled(terms: Terms, axes: Axes) -> Terms:
     """The exact terms in z, for x = centre + scale * z."""
-    lines = {}
-    for index in np.unique(terms.monomials).tolist():
-        centre, scale = map(Fraction, axes.get(names.name_of(index), (0, 1)))
-        if index and (centre or scale != 1):
-            rows, skip = np.array([[0], [index]], dtype=np.int32), int(not centre)
-            lines[index] = known(rows[skip:], *numbers.pack([centre, scale][skip:]))
-    return calculus.substitute(terms.exact(), lines)
+    terms, moved = terms.exact(), {}
+    for index in set(terms.monomials.ravel().tolist()) if axes else ():
+        if index and (axis := axes.get(names.name_of(index), (0, 1))) != (0, 1):
+            moved[index] = axis
+    if any(centre for centre, _ in moved.values()):
+        return calculus.substitute(terms, {k: _line(k, *axis) for k, axis in moved.items()})
+    if not moved:
+        return terms
+    # Scaling keeps every term in its place.
+    scales, unit = numbers.pack([1, *(Fraction(scale) for _, scale in moved.values())])
+    place = np.zeros(terms.monomials.max() + 1, dtype=int)
+    place[[*moved]] = np.arange(1, len(scales))
+    weights = scales[place[terms.monomials]].prod(axis=1)
+    return reduced(weigh(terms, weights, unit ** terms.monomials.shape[1]))
+
+
+def _line(index: int, centre: Fraction, scale: Fraction) -> Terms:
+    rows, skip = np.array([[0], [index]], dtype=np.int32), int(not centre)
+    return known(rows[skip:], *numbers.pack([*map(Fraction, (centre, scale))][skip:]))
 
 
 def stacked(parts: Sequence[Terms]) -> Terms:
@@ -62,11 +74,15 @@ def upper_products(bases: Sequence[Monomials]) -> tuple[Monomials, Array, Array]
 
 def products_of(lists: Sequence[Sequence[Terms]], axes: Axes) -> Terms:
     """The product of each list, in z, tagged by its place."""
+    if not any(lists):
+        return Terms(mono.ones(len(lists)), np.arange(len(lists)), np.ones(len(lists), object))
     distinct = {id(p): p for factors in ((constant(1),), *lists) for p in factors}
     place = {key: k for k, key in enumerate(distinct)}
     table = rescaled(stacked([*distinct.values()]), axes)
-    total = Terms(mono.ones(len(lists)), np.arange(len(lists)), np.ones(len(lists), dtype=object))
-    for k in range(max(map(len, lists))):
+    firsts = np.array([place[id(own[0])] if own else 0 for own in lists])
+    tags, used = pairs_by_tag(firsts, table.decisions)
+    total = table.take(used)._replace(decisions=tags)
+    for k in range(1, max(map(len, lists))):
         which = np.array([place[id(own[k])] if k < len(own) else 0 for own in lists])
         total = collect(times(total, which[total.decisions], table))
     return total
@@ -74,10 +90,15 @@ def products_of(lists: Sequence[Sequence[Terms]], axes: Axes) -> Terms:
 
 def times(terms: Terms, which: Array, table: Terms) -> Terms:
     """Term k times the polynomial that is tagged which[k] in the table."""
-    order = np.argsort(table.decisions, kind="stable")
-    starts, ends = (np.searchsorted(table.decisions[order], which, s) for s in ("left", "right"))
-    charge(1e-6 * (ends - starts).sum())
-    left = np.arange(len(which)).repeat(ends - starts)
-    right = order[np.arange(len(left)) + (ends - np.cumsum(ends - starts))[left]]
+    left, right = pairs_by_tag(which, table.decisions)
     product = weigh(terms.take(left), table.values[right], table.denominator)
     return product._replace(monomials=mono.multiply(product.monomials, table.monomials[right]))
+
+
+def pairs_by_tag(wanted: Array, tags: Array) -> tuple[Array, Array]:
+    """All i and j with wanted[i] == tags[j], by increasing i."""
+    order = np.argsort(tags, kind="stable")
+    starts, ends = (np.searchsorted(tags[order], wanted, side) for side in ("left", "right"))
+    charge(1e-6 * (ends - starts).sum())
+    left = np.arange(len(wanted)).repeat(ends - starts)
+    return left, order[np.arange(len(left)) + (ends - np.cumsum(ends - starts))[left]]

@@ -26,13 +26,14 @@ def halves(diagonal: Array) -> Array:
     return np.frexp(diagonal)[1] // 2
 
 
-def are_definite(stack: Array, margins: Array | float = 0.0) -> Array:
+def are_definite(stack: Array, margins: Array | float = 0.0, sizes: Array | None = None) -> Array:
     """For each symmetric matrix Q of a (count, n, n) stack, whether Q + E is proved definite.
 
     E is the rounding of Q's entries, plus any symmetric matrix whose row i, after both are scaled
     by `halves`, has absolute sum at most margins[i]. With a Cholesky factor L of a little less
     than the scaled Q, what is left of it after L L' must be diagonally dominant. L is split so
     that the large part of L L' is exact in any order of summation (Ozaki, Ogita, Oishi, Rump).
+    `sizes`, those of padded matrices, only say how much less to try.
     """
     n, diagonal = stack.shape[1], stack.diagonal(axis1=1, axis2=2)
     charge(SECONDS_PER_CUBE * len(stack) * n**3)
@@ -40,7 +41,8 @@ def are_definite(stack: Array, margins: Array | float = 0.0) -> Array:
         exponents = halves(diagonal)
         scaled = np.ldexp(stack, -exponents[:, :, None] - exponents[:, None, :])
         margins = margins + 2 * UNIT * abs(scaled).sum(axis=2) + n * 2.0**-100
-        factor = _cholesky(scaled - (1.01 * margins + 6 * n * UNIT)[:, :, None] * np.eye(n))
+        less = 1.01 * margins + 6 * UNIT * (n if sizes is None else sizes)
+        factor = _cholesky(scaled - less[:, :, None] * np.eye(n))
         large = np.rint(factor * GRID) / GRID
         small = factor - large
         first = scaled - large @ large.mT

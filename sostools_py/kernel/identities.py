@@ -11,7 +11,6 @@ Many identities are checked at once: their terms are stacked, and tagged with th
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -20,13 +19,15 @@ import numpy as np
 
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.matrices import congruent, nearest_floats
-from sostools_py.algebra.stacks import Axes, integers, products_of, rescaled, times, upper_products
-from sostools_py.algebra.terms import Terms, add
+from sostools_py.algebra.monomials import Monomials
+from sostools_py.algebra.stacks import Axes, integers, products_of, rescaled
+from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
 from sostools_py.expressions import Polynomial, PolynomialArray
 from sostools_py.kernel import definite
 from sostools_py.kernel.boxes import LINE
 from sostools_py.kernel.door import AsGiven, Basis, Indices, Integers, IntegersOrDoubles
+from sostools_py.kernel.expansion import Form, Stack, expansion_of
 from sostools_py.kernel.scope import are_among
 from sostools_py.kernel.theorem import Scope, require
 
@@ -63,8 +64,8 @@ class Evidence(NamedTuple):
 
 def floors(
     scopes: Sequence[Scope], targets: Terms, axes: Axes, evidence: Sequence[Evidence]
-) -> tuple[list[Fraction], Terms]:
-    """For each identity a number c with target >= c on its set; and the residuals.
+) -> tuple[list[Fraction], set[int]]:
+    """For each identity a number c with target >= c on its set; and those that have a residual.
 
     `targets` are tagged. Where a scope has no box, target - c equals such a sum exactly.
     """
@@ -72,28 +73,19 @@ def floors(
     require(len(scopes) == len(evidence), "each identity needs its evidence")
     for scope, one in zip(scopes, evidence, strict=True):
         _require_given(scope, one)
-    squares = [(k, term) for k, one in enumerate(evidence) for term in one.squares]
-    groups: dict[tuple[int, bool], list[tuple[int, Squares]]] = defaultdict(list)
-    for owner, term in squares:
-        is_plain = not term.factors and term.matrix is None and term.span is None
-        groups[len(term.gram), is_plain].append((owner, term))
-    blocks = [_Blocks(members, is_plain) for (size, is_plain), members in groups.items() if size]
-    right = _expanded(squares, evidence, axes)
-    residual = add([rescaled(targets, axes), right._replace(values=-right.values)])
+    residual, grams, stacks = _residual(rescaled(targets, axes), evidence, axes)
     sizes = definite.above(abs(nearest_floats(residual.values, residual.denominator)), 1)
-    is_constant = ~residual.monomials.any(axis=1)
-    is_harmful = ~(is_constant & (residual.values > 0))
-    is_absorbed = _absorbed(residual, sizes, is_harmful, [b for b in blocks if b.is_plain], scopes)
-    for block in blocks:
-        block.require_semidefinite()
+    is_present, is_constant = residual.values != 0, ~residual.monomials.any(axis=1)
+    is_harmful = is_present & ~(is_constant & (residual.values > 0))
+    is_kept = is_present & ~_absorbed(residual.decisions, sizes, is_harmful, grams, stacks)
     result = [Fraction(0)] * len(scopes)
-    for k in np.flatnonzero(is_constant & ~is_absorbed):
+    for k in np.flatnonzero(is_kept & is_constant):
         result[residual.decisions[k]] = Fraction(residual.values[k], residual.denominator)
-    is_left = ~is_constant & ~is_absorbed
-    for owner in np.unique(residual.decisions[is_left]).tolist():
+    is_left = is_kept & ~is_constant
+    for owner in set(residual.decisions[is_left].tolist()):
         own = is_left & (residual.decisions == owner)
-        result[owner] -= _on_box(residual.take(own), sizes[own], scopes[owner], axes)
-    return result, residual
+        result[owner] -= _on_box(residual.monomials[own], sizes[own], scopes[owner], axes)
+    return result, set(residual.decisions[is_present].tolist())
 
 
 def _require_given(scope: Scope, evidence: Evidence) -> None:
@@ -108,115 +100,118 @@ def _require_given(scope: Scope, evidence: Evidence) -> None:
         rows, *columns = (size, size) if term.span is None else term.span.shape or (0,)
         is_fit = rows == size and len(columns) == 1 and term.gram.shape == (*columns, *columns)
         require(is_fit, "a Gram matrix does not fit its basis")
-        is_fit = term.matrix is None or (term.parts is not None and term.parts.shape == (size,))
-        require(is_fit, "each monomial needs its row of the matrix constraint")
+        if term.matrix is not None:
+            parts = np.zeros((0, 0)) if term.parts is None else term.parts
+            is_fit = parts.shape == (size,) and bool((parts < len(term.matrix)).all())
+            require(is_fit, "each monomial needs its row of the matrix constraint")
         require((term.gram == term.gram.T).all(), "a Gram matrix is not symmetric")
 
 
-class _Blocks:
-    """Gram matrices of one size."""
-
-    def __init__(self, members: list[tuple[int, Squares]], is_plain: bool) -> None:
-        self.is_plain, self.terms = is_plain, [term for _, term in members]
-        self.owners = np.array([owner for owner, _ in members])
-        self.floats = np.array([nearest_floats(t.gram, t.denominator) for t in self.terms])
-        self.is_proved = np.zeros(len(members), dtype=bool)
-
-    def require_semidefinite(self) -> None:
-        waiting = np.flatnonzero(~self.is_proved)
-        for k in waiting[~definite.are_definite(self.floats[waiting])]:
-            gram = self.terms[k].gram
-            is_psd = gram.dtype == object and definite.is_semidefinite(gram)
-            require(is_psd, "a Gram matrix is not proved positive semidefinite")
-
-
-def _expanded(
-    squares: Sequence[tuple[int, Squares]], evidence: Sequence[Evidence], axes: Axes
-) -> Terms:
-    """The right sides. Until they are multiplied out, terms are tagged by what multiplies them."""
-    weights: list[tuple[int, tuple[Polynomial, ...]]] = []
-    alike: dict[tuple[int, int, bool], list[tuple[Squares, Any]]] = defaultdict(list)
-    for owner, term in squares:
-        if term.span is not None:
-            gram, unit = integers(term.gram)
-            gram = congruent(term.span, gram)
-            term = term._replace(gram=gram, denominator=term.denominator * unit)
-        tag: Any = len(weights)
-        if term.matrix is None:
-            weights.append((owner, term.factors))
-        else:
-            parts = np.arange(len(term.matrix))[term.parts]
-            tag += (len(term.matrix) * parts[:, None] + parts)[np.triu_indices(len(term.basis))]
-            weights += [(owner, (*term.factors, entry)) for entry in term.matrix.entries()]
-        alike[len(term.basis), term.denominator, term.gram.dtype == object].append((term, tag))
-    forms = []
-    for (_, denominator, _), members in alike.items():
-        products, i, j = upper_products([term.basis for term, _ in members])
-        values, unit = integers(np.array([term.gram[i, j] for term, _ in members]))
-        values[:, i != j] *= 2
-        tags: Array = np.empty(values.shape, dtype=np.int32)
-        for row, (_, tag) in zip(tags, members, strict=True):
-            row[:] = tag
-        forms.append(Terms(products, tags.ravel(), values.ravel(), denominator * unit))
+def _residual(
+    targets: Terms, evidence: Sequence[Evidence], axes: Axes
+) -> tuple[Terms, list[Squares], list[Stack]]:
+    """With terms that vanish. Also the sums of squares, and how their matrices are stacked."""
+    squares: list[Squares] = []
+    forms: list[Form] = []
+    unknowns: list[tuple[Array, int]] = []
+    weights: list[tuple[Polynomial, ...]] = []
+    owners: list[int] = []
+    for owner, one in enumerate(evidence):
+        for term in one.squares:
+            gram, unit = (term.gram, 1) if term.span is None else integers(term.gram)
+            gram = gram if term.span is None else congruent(term.span, gram)
+            unknowns.append((gram.ravel(), term.denominator * unit))
+            first, matrix = len(weights), term.matrix
+            if matrix is None:
+                is_plain = not term.factors and term.span is None
+                forms.append(Form(term.basis, first, 1, None, len(term.gram), is_plain))
+                weights.append(term.factors)
+            else:
+                forms.append(
+                    Form(term.basis, first, len(matrix), term.parts, len(term.gram), False)
+                )
+                weights += [(*term.factors, entry) for entry in matrix.entries()]
+        squares += one.squares
+        owners += [owner] * (len(weights) - len(owners))
+    multipliers = []
     for owner, one in enumerate(evidence):
         for h, t in one.ideal:
-            values, unit = integers(t.terms.values)
-            tags = np.full(len(values), len(weights), dtype=np.int32)
-            forms.append(Terms(t.terms.monomials, tags, values, t.terms.denominator * unit))
-            weights.append((owner, (h,)))
-    total = add(forms)
-    if any(factors for _, factors in weights):
-        table = products_of([[g.terms for g in factors] for _, factors in weights], axes)
-        total = times(total, total.decisions, table)
-    owners = np.array([owner for owner, _ in weights], dtype=np.int32)
-    return total._replace(decisions=owners[total.decisions])
+            multipliers.append((t.terms.monomials, len(weights)))
+            unknowns.append((t.terms.values, t.terms.denominator))
+            weights.append((h,))
+            owners.append(owner)
+    table = products_of([[g.terms for g in factors] for factors in weights], axes)
+    supports = [(terms.decisions, terms.monomials) for terms in (targets, table)]
+    expansion = expansion_of(supports[0], forms, multipliers, supports[1], owners)
+    residual = expansion.residual(targets, *_in_integers(unknowns, expansion.used), table)
+    return residual, squares, expansion.stacks
+
+
+def _in_integers(quotients: Sequence[tuple[Array, int]], used: Array) -> tuple[Array, int]:
+    """Some of the numbers in these arrays, which each have a divisor, over one denominator."""
+    kinds: dict[tuple[bool, int], int] = {}
+    kind = [kinds.setdefault((v.dtype == object, d), len(kinds)) for v, d in quotients]
+    if len(kinds) == 1:
+        values, unit = integers(np.concatenate([v for v, _ in quotients])[used])
+        return values, unit * quotients[0][1]
+    kind_of = np.repeat(np.array(kind, dtype=int), [len(v) for v, _ in quotients])[used]
+    values = np.concatenate([np.zeros(0, object), *(v for v, _ in quotients)])[used]
+    units = []
+    for (is_exact, divisor), k in kinds.items():
+        own = kind_of == k
+        values[own], unit = integers(values[own] if is_exact else values[own].astype(float))
+        units.append(unit * divisor)
+    common = math.lcm(*units)
+    return values * np.array([common // unit for unit in units], dtype=object)[kind_of], common
 
 
 def _absorbed(
-    residual: Terms, sizes: Array, wanted: Array, plain: list[_Blocks], scopes: Sequence[Scope]
+    owners: Array, sizes: Array, wanted: Array, squares: list[Squares], stacks: list[Stack]
 ) -> Array:
     """Which terms the plain Gram matrices take up. All of one identity do so together, or none.
 
     A term r goes to the entries of its monomial in proportion to s_i s_j, where s^2 is about the
     diagonal. Scaled by s, each of those entries then changes by r / sum(s_i s_j).
+    Every matrix, plain or not, is required to be semidefinite.
     """
-    if not wanted.any() or not plain:
-        return np.zeros(len(sizes), dtype=bool)
-    keys = np.column_stack([residual.decisions, residual.monomials])
-    capacity, places = np.zeros(len(sizes) + 1), []
-    for block in plain:
-        products, i, j = upper_products([term.basis for term in block.terms])
-        found = mono.find(keys, np.column_stack([block.owners.repeat(len(i)), products]))
-        places.append(np.empty(block.floats.shape, dtype=int))
-        places[-1][:, i, j] = places[-1][:, j, i] = found.reshape(-1, len(i)) % len(capacity)
-        exponents = definite.halves(block.floats.diagonal(axis1=1, axis2=2))
+    listed = (nearest_floats(term.gram, term.denominator).ravel() for term in squares)
+    entries = np.concatenate([*listed, [0.0, 1.0]])
+    floats, capacity = [entries[stack.entries] for stack in stacks], np.zeros(len(sizes) + 1)
+    for stack, matrices in zip(stacks, floats, strict=True):
+        exponents = definite.halves(matrices.diagonal(axis1=1, axis2=2))
         room = np.ldexp(1.0, exponents[:, :, None] + exponents[:, None, :])
-        capacity += np.bincount(places[-1].ravel(), room.ravel(), len(capacity))
-    is_taken = wanted & (capacity[:-1] > 2.0**-900) & (capacity[:-1] < math.inf)
-    shares = np.zeros(len(capacity))
+        capacity += np.bincount(stack.rows.ravel() + 1, room.ravel(), len(capacity))
+    is_taken = wanted & (capacity[1:] > 2.0**-900) & (capacity[1:] < math.inf)
+    shares = np.zeros(len(capacity))  # the last is that of the row -1
     with np.errstate(over="ignore"):
-        shares[:-1][is_taken] = sizes[is_taken] / capacity[:-1][is_taken]
-    count, fails = sum(place.size for place in places), np.zeros(len(scopes), dtype=bool)
-    for block, place in zip(plain, places, strict=True):
-        margins = definite.above(shares[place].sum(axis=2), 2 * count)
-        block.is_proved = definite.are_definite(block.floats, margins)
-        fails[block.owners[~block.is_proved & shares[place].any(axis=(1, 2))]] = True
-    return is_taken & ~fails[residual.decisions]
+        shares[:-1][is_taken] = sizes[is_taken] / capacity[1:][is_taken]
+    failed: list[int] = []
+    for stack, matrices in zip(stacks, floats, strict=True):
+        margins = definite.above(shares[stack.rows].sum(axis=2), 2 * len(entries))
+        is_proved = definite.are_definite(matrices, margins, stack.sizes)
+        if len(waiting := np.flatnonzero(~is_proved)):
+            rows = stack.rows[waiting]
+            failed += owners[rows[np.append(is_taken, False)[rows]]].tolist()
+            is_proved = definite.are_definite(matrices[waiting], 0.0, stack.sizes[waiting])
+            for gram in (squares[k].gram for k in stack.forms[waiting[~is_proved]]):
+                is_psd = gram.dtype == object and definite.is_semidefinite(gram)
+                require(is_psd, "a Gram matrix is not proved positive semidefinite")
+    return is_taken & ~np.isin(owners, failed) if failed else is_taken
 
 
-def _on_box(terms: Terms, sizes: Array, scope: Scope, axes: Axes) -> Fraction:
+def _on_box(monomials: Monomials, sizes: Array, scope: Scope, axes: Axes) -> Fraction:
     """The most that these terms in z can take away on the scope's box."""
-    variables = mono.variables_of(terms.monomials)
+    variables = mono.variables_of(monomials := mono.trim(monomials))
     radii = np.full(len(variables), math.inf)
     for k, name in enumerate(variables):
         ends, (centre, scale) = scope.box.get(name, LINE), map(Fraction, axes.get(name, (0, 1)))
         if all(map(math.isfinite, ends)):
             reach = max(abs((Fraction(end) - centre) / scale) for end in ends)
             radii[k] = max(float(reach), 2.0**-4) if reach < 2**1000 else math.inf
-    degree = terms.monomials.shape[1]
+    degree = monomials.shape[1]
     require(degree < 250 or radii.min() >= 1, "the degree is too high")  # a power could underflow
     with np.errstate(over="ignore"):
-        total = sizes @ mono.evaluate(mono.positions(terms.monomials, variables), radii)
+        total = sizes @ mono.evaluate(mono.positions(monomials, variables), radii)
     total = definite.above(total, len(sizes) + 2 * degree)
     require(total < math.inf, "the residual is neither absorbed nor bounded on the set")
     return Fraction(total)

@@ -87,9 +87,8 @@ def _require_satisfied(
         terms = weigh(one.target.to_exact().terms, values[one.target.terms.decisions], denominator)
         targets.append(terms._replace(decisions=np.full(len(terms.values), k, dtype=np.int32)))
     scopes = [assume(one.region) for one in conditions]
-    lowest, residual = floors(scopes, add(targets), axes, evidence)
+    lowest, inexact = floors(scopes, add(targets), axes, evidence)
     require(min(lowest, default=0) >= 0, "a residual is not absorbed")
-    inexact = set(residual.decisions.tolist())
     for k, (one, own) in enumerate(zip(conditions, evidence, strict=True)):
         require(one.squares or not (own.squares or k in inexact), "an equation is not exact")
 

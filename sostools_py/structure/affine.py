@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +16,7 @@ import numpy as np
 from sostools_py.algebra import calculus, names, numbers
 from sostools_py.algebra.chebyshev import Chebyshev
 from sostools_py.algebra.interface import POWERS, Algebra
+from sostools_py.algebra.stacks import rescaled
 from sostools_py.algebra.terms import Terms, known
 from sostools_py.arrays import Array
 from sostools_py.errors import InputError
@@ -36,9 +37,8 @@ class AffineScaling:
         """A scaling close to the given one, with short binary fractions that keep floats exact."""
         axes = {}
         for name, centre, scale in zip(variables, centres.tolist(), scales.tolist(), strict=True):
-            step = _short(scale)
-            grid = power_of_two(scale) / 16
-            axes[name] = (round(Fraction(centre) / grid) * grid, step)
+            step, grid = _short(scale), power_of_two(scale / 16)
+            axes[name] = (round(Fraction(centre) / grid) * grid if centre else UNCHANGED[0], step)
         return cls(axes)
 
     @classmethod
@@ -88,6 +88,8 @@ class AffineScaling:
 
     def inward(self, polynomial: Polynomial) -> Polynomial:
         """p(centre + scale * z). A shift cancels large terms, so it is done exactly."""
+        if polynomial.terms.is_exact:
+            return Polynomial(rescaled(polynomial.terms, self.axes), polynomial.space)
         return self._substituted(polynomial, self._inward)
 
     def outward(self, polynomial: Polynomial) -> Polynomial:
@@ -132,10 +134,15 @@ def _line(name: str, constant: Fraction, slope: Fraction) -> tuple[int, Terms]:
 
 def power_of_two(size: float) -> Fraction:
     """The power of two nearest to a positive size; 1 for zero."""
-    return Fraction(2) ** round(math.log2(size)) if size > 0 else Fraction(1)
+    return _power(round(math.log2(size)) if size > 0 else 0)
+
+
+@cache
+def _power(exponent: int) -> Fraction:
+    return Fraction(2) ** exponent
 
 
 def _short(scale: float) -> Fraction:
     """Three significant bits: a power of two alone could be off by 1.4^d at degree d."""
-    grid = Fraction(2) ** (math.floor(math.log2(scale)) - 2)
-    return round(Fraction(scale) / grid) * grid
+    grid = math.floor(math.log2(scale)) - 2
+    return round(math.ldexp(scale, -grid)) * _power(grid)

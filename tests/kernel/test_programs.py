@@ -169,7 +169,7 @@ def test_faces():
     ],
 )
 def test_every_monomial_that_a_square_may_have(p, expected):
-    rows = whole_basis(SOSMultiplier((), ("x", "y"), None), p.terms, ())
+    rows = whole_basis(SOSMultiplier((), ("x", "y"), None), p.terms.monomials, ())
     assert [sos.Polynomial.from_monomials(row[None], integers([1])) for row in rows] == expected
 
 

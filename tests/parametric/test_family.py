@@ -15,7 +15,7 @@ from gposolver import ROWS, example
 from truth import assert_numerical, assert_same_points
 
 import sostools_py as sos
-from sostools_py.gram import translation
+from sostools_py.gram import layout
 
 x, y, a, b = sos.variables("x y a b")
 SAMPLE = Path(__file__).parents[1] / "samples" / "family_v1.json"
@@ -30,7 +30,8 @@ ANSWERS = {
 @pytest.mark.parametrize("number", ANSWERS)
 def test_examples(number, monkeypatch):
     family, values = example(number)
-    monkeypatch.setattr(translation, "assemble", None)  # an instance is never assembled again
+    family.solve(*values)
+    monkeypatch.setattr(layout, "assemble", None)  # a later instance is not assembled again
     result = family.solve(*values)
     assert result.status == "optimal"
     assert result.lower_bound == pytest.approx(ANSWERS[number][0], rel=1e-6)
