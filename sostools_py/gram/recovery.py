@@ -33,7 +33,7 @@ class Values:
     def of(cls, translation: Translation, exact: Exact) -> "Values":
         inner, cone = exact.problem, translation.problem.cone
         point = np.zeros(len(cone.classes))
-        for block, gram in enumerate(inner.cone.blocks(floats(exact.point))):
+        for block, gram in enumerate(inner.cone.blocks(exact.rounded)):
             span = inner.face[block].rounded.toarray() if block in inner.face else None
             cone.block(point, block)[:] = gram if span is None else span @ gram @ span.T
         return cls(translation, point, floats(exact.free), exact)
@@ -108,7 +108,8 @@ class Values:
             used = np.flatnonzero(gram.any(axis=1))
             return used, gram[used][:, used] * float(weight), 1, None
         inner = self.exact.problem
-        gram, denominator = _scaled(inner.cone.block(self.exact.point, index), weight)
+        gram, denominator = self.exact.block(index)
+        gram, denominator = gram * weight.numerator, denominator * weight.denominator
         span = inner.face.get(index)
         if span is None or is_coordinate(span):
             return np.arange(len(gram)) if span is None else span.rows, gram, denominator, None

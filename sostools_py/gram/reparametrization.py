@@ -9,8 +9,9 @@ the algebra's basis. For decisions that multiply powers in any other way, exact 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -41,6 +42,11 @@ class Reparametrization:
 
     matrix: RationalMatrix
 
+    @cached_property
+    def _over_one_denominator(self) -> tuple[RationalMatrix, int]:
+        numerators, denominator = over_one_denominator(self.matrix.values)
+        return replace(self.matrix, values=numerators), denominator
+
     def original(self, values: Sequence[Fraction]) -> list[Fraction]:
         return [Fraction(int(v.p), int(v.q)) for v in self.matrix.dot(rationals(values))]
 
@@ -49,9 +55,12 @@ class Reparametrization:
             return polynomial
         exact = polynomial.terms.exact()
         monomials, table = _table(exact, self.matrix.shape[0])
-        product = table.times(self.matrix)
+        numerators, denominator = self._over_one_denominator
+        product = table.times_integers(numerators)
         decisions = (product.columns + 1).astype(np.int32)
-        new = terms.Terms(monomials[product.rows], decisions, *over_one_denominator(product.values))
+        new = terms.Terms(
+            monomials[product.rows], decisions, product.values, exact.denominator * denominator
+        )
         return Polynomial(terms.add([exact.take(exact.decisions == 0), new]), polynomial.space)
 
 
@@ -100,7 +109,8 @@ def _on_basis(unknown: terms.Terms, factors: Factors) -> tuple[Array, Array, Arr
     powers = factors.outward(Polynomial(tagged)).terms
     places = mono.find(unknown.monomials, powers.monomials)
     powers, places = powers.take(places >= 0), places[places >= 0]
-    values = rationals(powers.numbers()) / rationals(unknown.numbers())[places]
+    powers = powers.exact()
+    values = powers.values / (rationals(unknown.numbers()) * powers.denominator)[places]
     return unknown.decisions[places] - 1, powers.decisions - 1, values
 
 
@@ -108,7 +118,8 @@ def _by_elimination(targets: Sequence[Polynomial], count: int) -> Reparametrizat
     """Make some of the targets' coefficients the decisions, such that the rest are small."""
     charge(WORK_AT_100 * (count / 100) ** 4.5)
     tables = [_table(target.terms, count) for target in targets]
-    rows = np.vstack([table.dense() for _, table in tables])
+    divisors = rationals(target.terms.denominator for target in targets)
+    rows = np.vstack([table.dense() / d for (_, table), d in zip(tables, divisors, strict=True)])
     degrees = np.concatenate([mono.degrees(monomials) for monomials, _ in tables])
     order = np.argsort(-degrees, kind="stable")
     units = np.eye(count, dtype=int).astype(object)  # they complete the basis for unused decisions
@@ -123,8 +134,8 @@ def _by_elimination(targets: Sequence[Polynomial], count: int) -> Reparametrizat
 
 
 def _table(exact: terms.Terms, count: int) -> tuple[mono.Monomials, RationalMatrix]:
-    """The monomials whose coefficients hold decisions, and the matrix of those coefficients."""
+    """The monomials whose coefficients hold decisions, and those coefficients' numerators."""
     free = exact.take(exact.decisions > 0)
     monomials, row = mono.unique(free.monomials)
-    values = rationals(free.values) / rationals([free.denominator])[0]
-    return monomials, RationalMatrix.of(row, free.decisions - 1, values, (len(monomials), count))
+    shape = (len(monomials), count)
+    return monomials, RationalMatrix.of(row, free.decisions - 1, free.values, shape)

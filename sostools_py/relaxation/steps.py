@@ -172,7 +172,7 @@ def towards_centre(
 
 def _mixed(point: Array, free: Array, centre: Exact, share: float) -> tuple[Array, Array]:
     return (
-        (1 - share) * point + share * floats(centre.point),
+        (1 - share) * point + share * centre.rounded,
         (1 - share) * free + share * floats(centre.free),
     )
 

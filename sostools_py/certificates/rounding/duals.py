@@ -55,7 +55,7 @@ def above(problem: RationalProblem, level: float | Fraction, work: Work) -> Arra
         receding = precision.central(
             replace(inner, rhs=zeros(len(inner.rhs))), work, seeks_face=True
         )
-        if receding is None or not len(receding.point):
+        if receding is None or not len(receding.numerators):
             return None
         problem = _complementary(problem, receding)
 

@@ -1,18 +1,19 @@
 """Sparse matrices of rationals."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from flint import fmpq, fmpq_mat
+from flint import fmpq, fmpq_mat, fmpz_mat
 from scipy import sparse
 
 from sostools_py.arrays import Array, Sparse
 from sostools_py.runtime.work import charge
 
 WORK_PER_ENTRY = 1e-6  # of one pass over the entries
+ZERO = fmpq(0)
 
 
 def rationals(values: Iterable[Any]) -> Array:
@@ -23,7 +24,7 @@ def rationals(values: Iterable[Any]) -> Array:
 
 
 def zeros(count: int) -> Array:
-    return np.full(count, fmpq(0), dtype=object)
+    return np.full(count, ZERO, dtype=object)
 
 
 def floats(values: Array) -> Array:
@@ -38,7 +39,7 @@ def flint_matrix(table: Array) -> Any:
     return fmpq_mat(*table.shape, table.ravel().tolist())
 
 
-def as_table(matrix: fmpq_mat) -> Array:
+def as_table(matrix: fmpq_mat | fmpz_mat) -> Array:
     count = matrix.nrows() * matrix.ncols()
     return np.fromiter(matrix.entries(), object, count).reshape(matrix.nrows(), matrix.ncols())
 
@@ -72,7 +73,20 @@ class RationalMatrix:
 
     @cached_property
     def rounded(self) -> Sparse:
-        return sparse.csc_array((floats(self.values), self.rows, self.starts), shape=self.shape)
+        distinct, places = self._shared
+        data = floats(distinct)[places]
+        return sparse.csc_array((data, self.rows, self.starts), shape=self.shape)
+
+    @cached_property
+    def _shared(self) -> tuple[Array, Array]:
+        """The objects among the values, and each entry's place among them.
+
+        Equations repeat a few coefficients, and an operation on a rational takes ten times as long
+        as telling that two are the same object.
+        """
+        addresses = np.fromiter(map(id, self.values), np.uint64, len(self.values))
+        _, first, places = np.unique(addresses, return_index=True, return_inverse=True)
+        return self.values[first], places
 
     def entries_of(self, columns: Array) -> tuple[Array, Array]:
         """Where these columns' entries are, and the place of each one's column in the list."""
@@ -102,6 +116,19 @@ class RationalMatrix:
         used = np.flatnonzero(vector.astype(bool))
         return self.combination(used, vector[used])
 
+    def dot_integers(self, vector: Array) -> Array:
+        """With Python integers. Those that meet the same coefficient in a row are added first."""
+        (distinct, places), total = self._shared, zeros(self.shape[0])
+        keys = self.rows.astype(np.int64) * len(distinct) + places
+        used = np.flatnonzero(vector.astype(bool)[self.columns])
+        order = used[np.argsort(keys[used])]
+        starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        charge(WORK_PER_ENTRY * (len(starts) + len(keys) / 4))
+        if len(starts):
+            sums, first = np.add.reduceat(vector[self.columns[order]], starts), order[starts]
+            np.add.at(total, self.rows[first], self.values[first] * sums)
+        return total
+
     def times(self, other: "RationalMatrix") -> "RationalMatrix":
         products = int(np.diff(self.starts)[other.rows].sum())
         charge(WORK_PER_ENTRY * products)
@@ -109,6 +136,19 @@ class RationalMatrix:
             return self.from_dense(
                 as_table(flint_matrix(self.dense()) * flint_matrix(other.dense()))
             )
+        return self._sparse_product(other)
+
+    def times_integers(self, other: "RationalMatrix") -> "RationalMatrix":
+        """The same where both hold Python integers, as the product does."""
+        products = int(np.diff(self.starts)[other.rows].sum())
+        charge(WORK_PER_ENTRY / 4 * products)
+        if products <= sum(self.shape) * sum(other.shape):
+            return self._sparse_product(other)
+        left, right = (fmpz_mat(one.dense(0).tolist()) for one in (self, other))
+        product = self.from_dense(as_table(left * right))
+        return replace(product, values=np.fromiter(map(int, product.values), object))
+
+    def _sparse_product(self, other: "RationalMatrix") -> "RationalMatrix":
         entries, owner = self.entries_of(other.rows)
         values, shape = self.values[entries] * other.values[owner], (self.shape[0], other.shape[1])
         return RationalMatrix.of(self.rows[entries], other.columns[owner], values, shape)
@@ -121,8 +161,8 @@ class RationalMatrix:
             (self.shape[0], self.shape[1] + other.shape[1]),
         )
 
-    def dense(self) -> Array:
-        table = np.full(self.shape, fmpq(0), dtype=object)
+    def dense(self, zero: Any = ZERO) -> Array:
+        table = np.full(self.shape, zero, dtype=object)
         table[self.rows, self.columns] = self.values
         return table
 

@@ -139,7 +139,7 @@ def central(problem: RationalProblem, work: Work, seeks_face: bool = False) -> E
         return None
     problem, points = reduced.problem, list[Array]()
     if not len(problem.cone.classes):
-        return Exact(problem, zeros(0), system.free_at(zeros(problem.cone.class_count)))
+        return Exact(problem, zeros(0), 1, zeros(0), system.free_at(zeros(0)))
     with suppress(*FAILURES):
         for iterate in _path(
             system, DEEPEST if seeks_face or is_tiny(problem.to_floats()) else STATIONS[0], work
@@ -225,20 +225,22 @@ def _exact(
     """From as few of the point's digits as will do. Rounding may add up to `room` to the cost."""
     problem, cone = system.problem, system.problem.cone
     long = iterate.long_point(point, is_refined=True)
-    whole, rough = _rationals(long), long.floats()
-    project, sums = Projector(problem, rough), zeros(cone.class_count)
-    np.add.at(sums, cone.classes, whole)
-    free = system.free_at(sums)
+    numerators, rough = long.integers() << BITS * max(long.place, 0), long.floats()
+    denominator, project = 1 << BITS * max(-long.place, 0), Projector(problem, rough)
+    sums = np.zeros(cone.class_count, dtype=object)
+    np.add.at(sums, cone.classes, numerators)
+    free = system.free_at(sums / fmpq(denominator))
     roots = np.sqrt(rough[cone.diagonal].clip(1e-280, 1e280))
     sizes = np.frexp(roots[cone.coordinates[0]] * roots[cone.coordinates[1]])[1]
     cost, least = (problem.cost * free).sum(), int(sizes.min()) - system.spread
     for bits in SHORT_BITS if is_tiny(problem.to_floats()) else ():
-        exact = project(_rounded(whole, bits - sizes), _rounded(free, bits - least))
-        if exact is not None and float((exact.value - cost) * system.cost_unit) <= room / 2:
-            blocks = cone.blocks(exact.point)
-            if all(is_semidefinite(over_one_denominator(block)[0]) for block in blocks):
-                return exact
-    return project(whole, _rounded(free, system.spread - BITS * long.place))
+        short = over_one_denominator(_rounded(numerators / fmpq(denominator), bits - sizes))
+        exact = project(*short, _rounded(free, bits - least))
+        if exact is None or float((exact.value - cost) * system.cost_unit) > room / 2:
+            continue
+        if all(is_semidefinite(exact.block(k)[0]) for k in range(len(cone.sizes))):
+            return exact
+    return project(numerators, denominator, _rounded(free, system.spread - BITS * long.place))
 
 
 def _rounded(values: Array, bits: Array | int) -> Array:

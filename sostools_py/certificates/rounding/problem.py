@@ -1,5 +1,6 @@
 """A conic problem with rational data, its restriction to a face, and the way back."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -7,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from flint import fmpq, fmpq_mat
 
+from sostools_py.algebra.matrices import nearest_floats
 from sostools_py.arrays import Array
 from sostools_py.certificates.rounding.matrix import RationalMatrix, floats
 from sostools_py.runtime.work import charge
@@ -115,8 +117,32 @@ class Exact:
     """A rational solution Y, u of a problem, with Y definite as far as floats can tell."""
 
     problem: RationalProblem
-    point: Array
+    numerators: Array  # of the flat Y before its corrections, as Python integers
+    denominator: int
+    corrections: Array  # rationals that are added to the numerators; most are zero
     free: Array
+
+    @cached_property
+    def rounded(self) -> Array:
+        """Y in floats."""
+        is_corrected = self.corrections.astype(bool)
+        point = nearest_floats(self.numerators, self.denominator)
+        own = is_corrected | np.isnan(point)
+        point[own] = floats((self.corrections[own] + self.numerators[own]) / self.denominator)
+        return point
+
+    def block(self, index: int) -> tuple[Array, int]:
+        """Of Y, in lowest terms: Python integers, and what divides them."""
+        cone = self.problem.cone
+        numerators, corrections = (
+            cone.block(v, index) for v in (self.numerators, self.corrections)
+        )
+        is_corrected = corrections.astype(bool)
+        added, unit = over_one_denominator(corrections[is_corrected])
+        numerators = numerators * unit
+        numerators[is_corrected] += added
+        common = math.gcd(self.denominator * unit, *numerators.ravel().tolist())
+        return numerators // common if common > 1 else numerators, self.denominator * unit // common
 
     @property
     def value(self) -> Any:

@@ -42,8 +42,13 @@ class Projection:
 
     def __call__(self, start: Array, rhs: Array) -> Array | None:
         """A vector near `start` that solves the equations; None if there is none."""
-        matrix, result = self._matrix, start.copy()
-        residual = rhs - matrix.dot(start)
+        change = self.change(rhs - self._matrix.dot(start))
+        return None if change is None else start + change
+
+    def change(self, residual: Array) -> Array | None:
+        """A small vector whose image is the residual; None if there is none."""
+        matrix, residual = self._matrix, residual.copy()
+        result = zeros(matrix.shape[1])
 
         def move(columns: Array, amounts: Array) -> None:
             result[columns] += amounts

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from flint import fmpq
 
+from sostools_py.algebra.stacks import integers
 from sostools_py.arrays import Array
 from sostools_py.certificates.rounding.faces import candidate_faces, cuts, is_new
 from sostools_py.certificates.rounding.functionals import without_forced_zeros
-from sostools_py.certificates.rounding.matrix import floats, rationals, zeros
+from sostools_py.certificates.rounding.matrix import rationals, zeros
 from sostools_py.certificates.rounding.problem import Exact, Face, RationalProblem, coordinate_face
 from sostools_py.certificates.rounding.projection import Projection
 from sostools_py.kernel.definite import are_definite
@@ -66,8 +66,11 @@ class Rounder:
         project = Projector(inner, point)
         for grid in self._grids(inner, point):
             self.work.check()
-            start = (v if grid is None else np.rint(v * grid) for v in (point, free))
-            exact = project(*(rationals(v) / fmpq(grid or 1) for v in start))
+            own, decisions = (v if grid is None else np.rint(v * grid) for v in (point, free))
+            numerators, denominator = integers(own)
+            exact = project(
+                numerators, denominator * (grid or 1), rationals(decisions) / (grid or 1)
+            )
             if exact is None or is_definite(exact):
                 return exact
         return None
@@ -95,7 +98,7 @@ class Rounder:
 
 
 def is_definite(exact: Exact) -> bool:
-    stacks = exact.problem.cone.split(floats(exact.point))
+    stacks = exact.problem.cone.split(exact.rounded)
     return all(are_definite(stack).all() for stack in stacks)
 
 
@@ -112,15 +115,17 @@ class Projector:
         ample = np.full(len(problem.cost), room.max(initial=1.0))
         self._projection = Projection(problem.matrix, np.append(room[self._entry], ample))
 
-    def __call__(self, point: Array, free: Array) -> Exact | None:
-        problem, cone = self._problem, self._problem.cone
-        sums = zeros(cone.class_count)
-        np.add.at(sums, cone.classes, point)
-        moved = self._projection(np.append(sums, free), problem.rhs)
-        if moved is None:
+    def __call__(self, numerators: Array, denominator: int, free: Array) -> Exact | None:
+        """For X = numerators / denominator, in Python integers, which add far quicker."""
+        problem, cone, count = self._problem, self._problem.cone, self._problem.cone.class_count
+        sums = np.zeros(count + len(free), dtype=object)
+        np.add.at(sums, cone.classes, numerators)
+        rest = problem.rhs - problem.matrix.combination(count + np.arange(len(free)), free)
+        change = self._projection.change(rest * denominator - problem.matrix.dot_integers(sums))
+        if change is None:
             return None
-        changes, point = moved[: len(sums)] - sums, point.copy()
-        used = np.flatnonzero(changes.astype(bool))
+        used, corrections = np.flatnonzero(change[:count].astype(bool)), zeros(len(numerators))
         for entries in (self._entry[used], cone.mirror[self._entry[used]]):
-            point[entries] += changes[used] / 2
-        return Exact(problem, point, moved[len(sums) :])
+            corrections[entries] += change[used] / 2
+        free = free + change[count:] / denominator
+        return Exact(problem, numerators, denominator, corrections, free)
