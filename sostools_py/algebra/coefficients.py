@@ -7,7 +7,7 @@ integers. Finding C takes the sorting. Each later t takes one exact product.
 import numpy as np
 
 from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.terms import Terms, reduced
+from sostools_py.algebra.terms import Terms, reduced, sorting
 from sostools_py.arrays import Array
 from sostools_py.runtime.work import record
 
@@ -18,9 +18,8 @@ class CoefficientMap:
     def __init__(self, terms: Terms, parameters: tuple[str, ...]) -> None:
         places = mono.positions(terms.monomials, parameters)
         rest = mono.trim(mono.tidy(np.where(places, 0, terms.monomials)))
-        keys = mono.keys(np.column_stack([terms.decisions, rest]))
-        order = keys.argsort(kind="stable")
-        self._starts = np.unique(keys[order], return_index=True)[1]
+        order, is_first = sorting(rest, terms.decisions)
+        self._starts = np.flatnonzero(is_first)
         first = order[self._starts]
         self._monomials, self._decisions = rest[first], terms.decisions[first]
         self._products, self._columns = mono.unique(mono.trim(mono.tidy(places))[order])

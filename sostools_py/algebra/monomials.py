@@ -7,6 +7,7 @@ follows the degree, whatever the number of variables.
 
 import math
 from collections.abc import Sequence
+from functools import cache, lru_cache
 from itertools import chain, combinations_with_replacement
 from typing import TypeAlias
 
@@ -21,6 +22,9 @@ Monomials: TypeAlias = Array  # (count, width) of int32
 
 KEY_BITS = 62  # of an int64, into which a row's factors are packed for sorting
 WIDE, TAGS = 12, 2  # columns: from which factors are packed together; that may hold tags instead
+FEW_ROWS = 2000  # up to which one product with a vector makes the keys quickest
+FEW_FACTORS = 200  # up to which a Python set finds the distinct ones quickest
+REMEMBERED_FACTORS = 2000  # of a list of all monomials, which is then made only once
 WORK_PER_FACTOR = 3e-8  # of making and sorting rows, which cannot be interrupted
 
 
@@ -36,7 +40,7 @@ def degrees(monomials: Monomials) -> Array:
 def trim(monomials: Monomials) -> Monomials:
     """Drop the columns that hold only padding."""
     width = monomials.shape[1]
-    while width and not monomials[:, width - 1].any():
+    while width and not np.count_nonzero(monomials[:, width - 1]):
         width -= 1
     return monomials if width == monomials.shape[1] else monomials[:, :width]
 
@@ -44,11 +48,13 @@ def trim(monomials: Monomials) -> Monomials:
 def tidy(factors: Array) -> Monomials:
     """Monomials from rows of factors in any order."""
     charge(WORK_PER_FACTOR * factors.size)
-    return np.sort(factors, axis=1)[:, ::-1]
+    rising = factors.copy(order="K")
+    rising.sort(axis=1)
+    return rising[:, ::-1]
 
 
 def stack(parts: Sequence[Monomials]) -> Monomials:
-    width = max((part.shape[1] for part in parts), default=0)
+    width = max([part.shape[1] for part in parts], default=0)
     result = np.zeros((sum(map(len, parts)), width), dtype=np.int32)
     start = 0
     for part in parts:
@@ -67,18 +73,21 @@ def multiply(left: Monomials, right: Monomials) -> Monomials:
 def outer(left: Monomials, right: Monomials) -> Monomials:
     """All products; left[i] * right[j] is row i * len(right) + j."""
     charge(WORK_PER_FACTOR * (left.size * len(right) + right.size * len(left)))
-    return multiply(left.repeat(len(right), axis=0), np.tile(right, (len(left), 1)))
+    tiled = right[None].repeat(len(left), axis=0).reshape(len(left) * len(right), right.shape[1])
+    return multiply(left.repeat(len(right), axis=0), tiled)
 
 
 def keys(rows: Array) -> Array:
     """One integer per row, equal for equal rows and increasing with the degree."""
-    result = np.zeros(len(rows), dtype=np.int64)
     if not rows.size:
-        return result
+        return np.zeros(len(rows), dtype=np.int64)
     charge(WORK_PER_FACTOR * (rows.size + 8 * len(rows)))
     if is_wide := rows.shape[1] > WIDE:
         rows = _narrowed(rows)
     bits, used = max(1, int(rows.max()).bit_length()), 0
+    if not is_wide and bits * rows.shape[1] <= KEY_BITS and len(rows) <= FEW_ROWS:
+        return rows.dot(_place_values(bits, rows.shape[1]))
+    result = np.zeros(len(rows), dtype=np.int64)
     for column in rows.T[::-1]:
         bits = max(1, int(column.max()).bit_length()) if is_wide else bits
         if used + bits > KEY_BITS:
@@ -87,6 +96,20 @@ def keys(rows: Array) -> Array:
         result = (result << bits) | column
         used += bits
     return result
+
+
+@cache
+def _place_values(bits: int, width: int) -> Array:
+    return np.int64(1) << bits * np.arange(width, dtype=np.int64)
+
+
+def runs(values: Array) -> tuple[Array, Array]:
+    """The stable order that sorts them, and in that order whether each is the first of its kind."""
+    order = values.argsort(kind="stable")
+    ordered, is_first = values[order], np.empty(len(values), dtype=bool)
+    is_first[:1] = True
+    np.not_equal(ordered[1:], ordered[:-1], out=is_first[1:])
+    return order, is_first
 
 
 def _narrowed(rows: Array) -> Array:
@@ -110,8 +133,10 @@ def _narrowed(rows: Array) -> Array:
 
 def unique(monomials: Monomials) -> tuple[Monomials, Array]:
     """The distinct monomials by increasing degree, and each row's position among them."""
-    _, first, inverse = np.unique(keys(monomials), return_index=True, return_inverse=True)
-    return monomials[first], inverse
+    order, is_first = runs(keys(monomials))
+    inverse = np.empty(len(order), dtype=np.intp)
+    inverse[order] = is_first.cumsum() - 1
+    return monomials.take(order[is_first], axis=0), inverse
 
 
 def find(table: Monomials, wanted: Monomials) -> Array:
@@ -120,22 +145,25 @@ def find(table: Monomials, wanted: Monomials) -> Array:
         return np.full(len(wanted), -1)
     both = keys(stack([table, wanted]))
     known, asked = both[: len(table)], both[len(table) :]
-    order = np.argsort(known)
-    position = order[np.searchsorted(known, asked, sorter=order).clip(max=len(table) - 1)]
-    return np.where(known[position] == asked, position, -1)
+    order = known.argsort()
+    position = order.take(known.searchsorted(asked, sorter=order), mode="clip")
+    position[known[position] != asked] = -1
+    return position
 
 
 def variables_of(monomials: Monomials) -> tuple[str, ...]:
     """The names that occur, in natural order."""
-    return names.natural_order(names.name_of(i) for i in np.unique(monomials).tolist() if i)
+    if monomials.size <= FEW_FACTORS:
+        return names.names_of(set(monomials.ravel().tolist()))
+    return names.names_of(np.bincount(monomials.ravel()).nonzero()[0].tolist())
 
 
 def positions(monomials: Monomials, variables: Sequence[str]) -> Array:
     """Each factor as 1 + its place in `variables`; 0 for padding and for other variables."""
     indices = names.indices_of(variables)
-    table = np.zeros(max(indices.max(initial=0), monomials.max(initial=0)) + 1, dtype=np.int32)
+    table = np.zeros(max(indices.tolist(), default=0) + 2, dtype=np.int32)
     table[indices] = np.arange(1, len(indices) + 1)
-    return table[monomials]
+    return table.take(monomials, mode="clip")  # the last entry is for all later variables
 
 
 def from_positions(places: Array, variables: Sequence[str]) -> Monomials:
@@ -179,17 +207,28 @@ def count_up_to(variable_count: int, degree: int) -> int:
 def graded(variables: Sequence[str], degree: int, min_degree: int = 0) -> Monomials:
     """All monomials with a degree in the range, in the order 1, x, y, x^2, x*y, y^2, ..."""
     count = count_up_to(len(variables), degree) - count_up_to(len(variables), min_degree - 1)
+    if (factors := max(0, count * degree)) <= REMEMBERED_FACTORS:
+        charge(WORK_PER_FACTOR * factors)
+        return _few_graded(tuple(variables), degree, min_degree).copy()
     require_memory(
         24 * count * (degree + 1),
         f"A list of {count:,} monomials of degree {degree} in {len(variables)} variables",
         "Lower the degree or use fewer variables.",
     )
+    charge(WORK_PER_FACTOR * factors)
+    return _graded(variables, degree, min_degree)
+
+
+def _graded(variables: Sequence[str], degree: int, min_degree: int) -> Monomials:
     indices = names.indices_of(variables).tolist()
     parts = [ones()] if min_degree <= 0 <= degree else []
     for d in range(max(min_degree, 1), degree + 1 if indices else 0):
         factors = chain.from_iterable(combinations_with_replacement(indices, d))
         parts.append(np.fromiter(factors, dtype=np.int32).reshape(-1, d))
-    return tidy(stack(parts))
+    return np.sort(stack(parts), axis=1)[:, ::-1]
+
+
+_few_graded = lru_cache(maxsize=256)(_graded)
 
 
 def evaluate(places: Array, points: Array) -> Array:

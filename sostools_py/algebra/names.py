@@ -49,6 +49,11 @@ def name_of(index: int) -> str:
     return _names[index]
 
 
+def names_of(indices: Iterable[int]) -> tuple[str, ...]:
+    """Of distinct indices, in natural order. Index 0 has none."""
+    return tuple(sorted([_names[index] for index in indices if index], key=natural_key))
+
+
 @cache
 def natural_key(name: str) -> tuple[tuple[str | int, ...], str]:
     """A sort key that puts x2 before x10."""

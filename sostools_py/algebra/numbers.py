@@ -24,11 +24,15 @@ OUT_OF_RANGE = "a coefficient is outside the range of floating-point numbers; re
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, numbers.Number | np.bool_)
+    return isinstance(value, (int, float, numbers.Number, np.bool_))  # the quick tests first
 
 
 def as_number(value: object) -> Number:
     """A validated coefficient."""
+    if type(value) is int:
+        return value
+    if isinstance(value, float) and math.isfinite(value):
+        return as_fraction(value) if is_typed(value) else float(value)
     if isinstance(value, numbers.Integral | np.bool_):
         return int(value)
     if isinstance(value, numbers.Rational):
@@ -48,16 +52,21 @@ def as_number(value: object) -> Number:
         return Fraction(*value.as_integer_ratio())
     if value != real:  # such as mpmath's, whose digits would not fit in a float
         return Fraction(Decimal(str(value)))
-    return as_fraction(real) if _is_typed(real) else real
+    return as_fraction(real) if is_typed(real) else real
 
 
-def _is_typed(value: float) -> bool:
+def is_typed(value: float) -> bool:
     return float(f"{value:.{TYPED_DIGITS}g}") == value
 
 
 def as_fraction(value: Number) -> Fraction:
     """The exact value that a number stands for."""
-    return Fraction(Decimal(repr(float(value)))) if isinstance(value, float) else Fraction(value)
+    return Fraction(*as_ratio(value)) if isinstance(value, float) else Fraction(value)
+
+
+def as_ratio(value: Number) -> tuple[int, int]:
+    """Its exact numerator and denominator."""
+    return (Decimal(repr(float(value))) if isinstance(value, float) else value).as_integer_ratio()
 
 
 def as_float(value: Number) -> float:
@@ -79,7 +88,7 @@ def pack(values: Iterable[Number]) -> tuple[Array, int]:
 
 def pack_exactly(values: Iterable[Number]) -> tuple[Array, int]:
     """The exact values that the numbers stand for, as Python integers over one denominator."""
-    ratios = [(Decimal(repr(v)) if isinstance(v, float) else v).as_integer_ratio() for v in values]
+    ratios = [*map(as_ratio, values)]
     denominator = math.lcm(*{bottom for _, bottom in ratios})
     return np.array([top * (denominator // bottom) for top, bottom in ratios], object), denominator
 
@@ -89,7 +98,7 @@ def pack_array(values: Array) -> tuple[Array, int, bool]:
     if values.dtype.kind in "iub":
         return (values + 0).astype(object), 1, False
     if values.dtype == float and np.isfinite(values).all():
-        return *pack_decimals(values), not all(map(_is_typed, values))
+        return *pack_decimals(values), not all(map(is_typed, values))
     listed = [*map(as_number, values.tolist())]
     return *pack(map(as_fraction, listed)), any(isinstance(value, float) for value in listed)
 

@@ -19,7 +19,7 @@ from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.numbers import Number
 from sostools_py.arrays import Array
 from sostools_py.errors import TooLargeError
-from sostools_py.runtime.memory import require_memory
+from sostools_py.runtime.memory import fits, require_memory
 from sostools_py.runtime.work import charge, record
 
 MAX_DEGREE = 1000  # a monomial is stored as a row of that many factors
@@ -36,7 +36,7 @@ class Terms(NamedTuple):
 
     @property
     def is_exact(self) -> bool:
-        return self.values.dtype == object
+        return self.values.dtype.hasobject
 
     def floats(self) -> Array:
         if not self.is_exact:
@@ -76,6 +76,8 @@ def labelled(monomials: Monomials) -> Terms:
 
 
 def constant(value: Number) -> Terms:
+    if type(value) is int and value:
+        return known(mono.ones(), np.array([value], dtype=object))
     values = [value] if value else []
     return known(mono.ones(len(values)), *numbers.pack(values))
 
@@ -89,37 +91,40 @@ def collect(terms: Terms) -> Terms:
     monomials, decisions, values, denominator = terms
     record(2e-5 + 1e-7 * len(values) * terms.is_exact)
     if len(values) > 1:
-        rows = np.column_stack([decisions, monomials]) if decisions.any() else monomials
-        keys = mono.keys(rows)
-        order = keys.argsort(kind="stable")
-        keys = keys[order]
-        starts = np.concatenate([[True], keys[1:] != keys[:-1]]).nonzero()[0]
-        values = values[order]
+        order, is_first = sorting(monomials, decisions)
+        values, starts = values[order], is_first.nonzero()[0]
         if len(starts) < len(values):
-            values = np.add.reduceat(values, starts)
-        monomials, decisions = monomials[order[starts]], decisions[order[starts]]
+            values, order = np.add.reduceat(values, starts), order[starts]
+        monomials, decisions = monomials.take(order, axis=0), decisions[order]
     return reduced(Terms(monomials, decisions, values, denominator))
+
+
+def sorting(monomials: Monomials, decisions: Array) -> tuple[Array, Array]:
+    """The order of the normal form, and in it whether each term is the first of its kind."""
+    if np.count_nonzero(decisions):
+        return mono.runs(mono.keys(np.concatenate([decisions[:, None], monomials], axis=1)))
+    return mono.runs(mono.keys(monomials))
 
 
 def reduced(terms: Terms) -> Terms:
     """The normal form of terms that are distinct and sorted."""
     monomials, decisions, values, denominator = terms
-    nonzero = values.astype(bool)
-    if not nonzero.all():
+    if np.count_nonzero(values) < len(values):
+        nonzero = values.astype(bool)
         monomials, decisions, values = monomials[nonzero], decisions[nonzero], values[nonzero]
     if not len(values):
         return constant(0)
     if denominator != 1 and (common := _common_divisor(values, denominator)) != 1:
         values, denominator = values // common, denominator // common
-    if values.dtype != object and not np.isfinite(values).all():
+    if not values.dtype.hasobject and not np.isfinite(values).all():
         raise TooLargeError(numbers.OUT_OF_RANGE)
     return Terms(mono.trim(monomials), decisions, values, denominator)
 
 
 def _common_divisor(values: Array, denominator: int) -> int:
     """A few values usually show that there is none."""
-    common = math.gcd(denominator, *values[:: 1 + len(values) // 16])
-    return common if common == 1 or len(values) < 16 else math.gcd(common, *values)
+    common = math.gcd(denominator, *values[:: 1 + len(values) // 16].tolist())
+    return common if common == 1 or len(values) < 16 else math.gcd(common, *values.tolist())
 
 
 def add(parts: Sequence[Terms]) -> Terms:
@@ -127,24 +132,30 @@ def add(parts: Sequence[Terms]) -> Terms:
 
 
 def combinations(parts: Sequence[Terms], table: Array, denominator: int) -> list[Terms]:
-    """For each row of integers over the denominator, the sum of the parts with those weights."""
+    """For each row of integers over the denominator, the exact parts' sum with those weights."""
     joined, result = _joined(parts), []
     owner = np.arange(len(parts)).repeat([len(part.values) for part in parts])
     are_units = joined.denominator == 1 and (joined.values == 1).all()
+    order, is_first = sorting(joined.monomials, joined.decisions)
+    joined, owner, normal = joined.take(order), owner[order], reduced if is_first.all() else collect
+    record(1e-7 * table.size)
     for weights in table:
-        used = np.flatnonzero(weights.astype(bool)[owner])
-        own, weights = joined.take(used), weights[owner[used]]
+        used = weights.astype(bool)[owner].nonzero()[0]
+        own, weights = (
+            joined if len(used) == len(owner) else joined.take(used),
+            weights[owner[used]],
+        )
         if are_units:
-            result.append(collect(own._replace(values=weights, denominator=denominator)))
+            result.append(normal(Terms(own.monomials, own.decisions, weights, denominator)))
         else:
-            result.append(_product(own, weights, denominator))
+            result.append(normal(weigh(own, weights, denominator)))
     return result
 
 
 def _joined(parts: Sequence[Terms]) -> Terms:
     if all(part.is_exact for part in parts):
         denominator = math.lcm(*{part.denominator for part in parts})
-        _require_room(sum(len(part.values) for part in parts), denominator)
+        require_room(sum(len(part.values) for part in parts), denominator)
         values = [
             p.values if p.denominator == denominator else p.values * (denominator // p.denominator)
             for p in parts
@@ -156,7 +167,7 @@ def _joined(parts: Sequence[Terms]) -> Terms:
     return Terms(monomials, decisions, np.concatenate(values), denominator)
 
 
-def _require_room(count: int, denominator: int) -> None:
+def require_room(count: int, denominator: int) -> None:
     """A sum of quotients by unrelated numbers has a common denominator as long as all of them."""
     if (length := denominator.bit_length() // 8) > BYTES_PER_PRODUCT:
         require_memory(
@@ -169,9 +180,8 @@ def _require_room(count: int, denominator: int) -> None:
 def weigh(terms: Terms, weights: Array, denominator: int = 1) -> Terms:
     """Multiply term k by weights[k] / denominator. The result is not collected."""
     if terms.is_exact and weights.dtype == object:
-        return terms._replace(
-            values=terms.values * weights, denominator=terms.denominator * denominator
-        )
+        values = terms.values * weights
+        return Terms(terms.monomials, terms.decisions, values, terms.denominator * denominator)
     factors = Terms(terms.monomials, terms.decisions, weights, denominator).floats()
     with np.errstate(over="ignore"):  # reported by collect
         return Terms(terms.monomials, terms.decisions, terms.floats() * factors)
@@ -183,18 +193,16 @@ def multiply(left: Terms, right: Terms) -> Terms:
     degree = left.monomials.shape[1] + right.monomials.shape[1]
     check_degree(degree)
     digits = (left.denominator.bit_length() + right.denominator.bit_length()) // 8  # in bytes
-    require_memory(
-        rows * columns * (BYTES_PER_PRODUCT + 16 * degree + digits),
-        f"The product of polynomials with {rows:,} and {columns:,} terms",
-        "Lower the degree or use fewer variables.",
-    )
+    if not fits(needed := rows * columns * (BYTES_PER_PRODUCT + 16 * degree + digits)):
+        what = f"The product of polynomials with {rows:,} and {columns:,} terms"
+        require_memory(needed, what, "Lower the degree or use fewer variables.")
     charge(2 * mono.WORK_PER_FACTOR * rows * columns * (degree + 8))
     is_square = left is right and rows > 1 and left.is_exact
     i, j = (
         np.triu_indices(rows) if is_square else np.divmod(np.arange(rows * columns), columns or 1)
     )
     product = Terms(
-        mono.multiply(left.monomials[i], right.monomials[j]),
+        mono.multiply(left.monomials.take(i, axis=0), right.monomials.take(j, axis=0)),
         left.decisions[i] + right.decisions[j],
         left.values[i],
         left.denominator,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -48,11 +48,11 @@ def as_name(value: VariablesLike) -> str:
         names.index_of(value)
         return value
     polynomial = as_polynomial(value)
+    if (name := polynomial._name()) is not None:
+        return name
     if polynomial.has_decisions:
         raise InputError(f"{shortened(polynomial)} is a decision, not a variable")
-    if polynomial.degree != 1 or polynomial.terms.numbers() != [1]:
-        raise InputError(f"{shortened(polynomial)} is not a variable")
-    return names.name_of(int(polynomial.terms.monomials[0, 0]))
+    raise InputError(f"{shortened(polynomial)} is not a variable")
 
 
 def as_names(value: VariablesLike) -> tuple[str, ...]:
@@ -66,7 +66,7 @@ def as_names(value: VariablesLike) -> tuple[str, ...]:
 def _flat_names(value: Any) -> list[str]:
     if isinstance(value, str):
         return [as_name(name) for name in re.split(r"[\s,]+", value) if name]
-    if isinstance(value, Iterable) or getattr(value, "is_Matrix", False):
+    if hasattr(value, "__iter__") or getattr(value, "is_Matrix", False):
         return [name for item in value for name in _flat_names(item)]
     return [as_name(value)]
 

@@ -13,11 +13,16 @@ from numpy.typing import ArrayLike
 from sostools_py.algebra import names, numbers, terms as arithmetic
 from sostools_py.errors import InputError, NotPolynomialError, shortened
 from sostools_py.expressions import atoms as functions
-from sostools_py.expressions.arguments import as_names, as_polynomial, as_real_polynomial
+from sostools_py.expressions.arguments import (
+    as_names,
+    as_polynomial,
+    as_real_polynomial,
+    true_variables,
+)
 from sostools_py.expressions.constraints import Constraint, Constraints, MatrixConstraint
 from sostools_py.expressions.dispatch import as_expression, is_sympy
 from sostools_py.expressions.formulas import applied, parts_of
-from sostools_py.expressions.polynomials import ONE, Polynomial
+from sostools_py.expressions.polynomials import ONE, Polynomial, values_at
 
 if TYPE_CHECKING:
     from sostools_py.expressions.aliases import PolynomialLike, VariablesLike
@@ -117,7 +122,7 @@ class PolynomialArray(np.ndarray):
         Args:
             variables: Those to differentiate by, in order. By default, all that occur.
         """
-        order = self.variables if variables is None else as_names(variables)
+        order = true_variables(self) if variables is None else as_names(variables)
         result = np.empty((*self.shape, len(order)), dtype=object)
         for column, name in enumerate(order):
             result[..., column] = self.diff(name)
@@ -133,7 +138,10 @@ class PolynomialArray(np.ndarray):
             variables: The order of the points' columns. By default, its own variables.
         """
         order = self.variables if variables is None else variables
-        values = np.stack([as_expression(p).evaluate(points, order) for p in self.flat], axis=-1)
+        if self.size and all(isinstance(p, Polynomial) for p in self.flat):
+            values = values_at([*self.flat], points, order)
+        else:
+            values = np.stack([as_expression(p).evaluate(points, order) for p in self.flat], -1)
         return values.reshape(values.shape[:-1] + self.shape)
 
     def to_sympy(self) -> Any:
@@ -173,6 +181,11 @@ def array_of(entries: PolynomialLike) -> PolynomialArray:
     return spread(as_expression, array)
 
 
+def vector_of(entries: list[Any]) -> PolynomialArray:
+    """Of entries that need no reading."""
+    return np.fromiter(entries, dtype=object, count=len(entries)).view(PolynomialArray)
+
+
 def symmetric_matrix(value: PolynomialLike) -> PolynomialArray:
     matrix = array_of(value).map(as_real_polynomial)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
@@ -206,14 +219,15 @@ def _above(upper: Any, lower: Any) -> MatrixConstraint:
 
 def spread(function: Callable[..., Any], *arrays: object) -> Any:
     """Apply a function entry by entry, with broadcasting. Constraints come back as a list."""
-    boxed = np.broadcast_arrays(*map(_boxed, arrays))
-    values = [function(*entries) for entries in zip(*(a.flat for a in boxed), strict=True)]
+    boxed: Any = [*map(_boxed, arrays)]
+    if len({array.shape for array in boxed}) > 1:
+        boxed = np.broadcast_arrays(*boxed)
+    values = [*map(function, *(array.flat for array in boxed))]
     if not boxed[0].ndim:
         return values[0]
     if values and isinstance(values[0], Constraint):
         return Constraints(values)
-    result = np.fromiter(values, dtype=object, count=len(values))
-    return result.reshape(boxed[0].shape).view(PolynomialArray)
+    return vector_of(values).reshape(boxed[0].shape)
 
 
 def apply_ufunc(

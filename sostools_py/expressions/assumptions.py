@@ -18,6 +18,16 @@ RELATIONS: dict[str, tuple[int, Relation]] = {
 }
 
 
+def refuse_parameters(polynomial: Polynomial, but: str = "") -> None:
+    """They would pass for variables. `but` is the word in the facts of one program's own."""
+    for name, word in polynomial.assumed:
+        if word.startswith(PARAMETER) and word != but and name in polynomial.variables:
+            raise InputError(
+                f"{name} is a parameter of {'another' if but else 'a'} program, and has no value "
+                f"here. Give it one with .subs({{{name!r}: ...}})"
+            )
+
+
 def assumed(
     parts: Iterable[Polynomial | Constraint | MatrixConstraint],
     closed: bool = False,
@@ -38,14 +48,9 @@ def assumed(
         else:
             entries = [part.polynomial if isinstance(part, Constraint) else part]
         for entry in entries:
-            for name, word in entry.assumed:
-                if not word.startswith(PARAMETER):
-                    found.add((name, word))
-                elif word != parameters and name in entry.variables:
-                    raise InputError(
-                        f"{name} is a parameter of {'another' if parameters else 'a'} program, and "
-                        f"has no value here. Give it one with .subs({{{name!r}: ...}})"
-                    )
+            if entry.assumed:
+                refuse_parameters(entry, but=parameters)
+                found.update(fact for fact in entry.assumed if not fact[1].startswith(PARAMETER))
     if not found:
         return []
     dummies = {(name, word) for name, word in found if word.startswith(DUMMY)}

@@ -1,5 +1,7 @@
 """The calls that users start from: variables, polynomials, monomials and derivatives."""
 
+import itertools
+import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -7,11 +9,12 @@ import numpy as np
 
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.monomials import Monomials
-from sostools_py.algebra.terms import check_degree, constant
+from sostools_py.algebra.terms import Terms, check_degree, constant
 from sostools_py.errors import InputError
 from sostools_py.expressions import convert
 from sostools_py.expressions.aliases import PolynomialLike, VariablesLike
-from sostools_py.expressions.arrays import PolynomialArray, array_of
+from sostools_py.expressions.arguments import true_variables
+from sostools_py.expressions.arrays import PolynomialArray, array_of, vector_of
 from sostools_py.expressions.formulas import Formula, formula, parts_of
 from sostools_py.expressions.polynomials import Polynomial
 from sostools_py.runtime.memory import require_memory
@@ -36,14 +39,14 @@ def variables(names: VariablesLike, count: int | tuple[int, ...] | None = None) 
         raise InputError("no variable name was given")
     if count is None:
         made = [Polynomial.variable(name) for name in listed]
-        return made[0] if len(made) == 1 and isinstance(names, str) else array_of(made)
+        return made[0] if len(made) == 1 and isinstance(names, str) else vector_of(made)
     if len(listed) > 1:
         raise InputError('a count goes with one name, as in variables("z", 3)')
     shape = as_shape(count)
-    size = int(np.prod(shape, dtype=object))
+    size = math.prod(shape)
     require_memory(size * BYTES_PER_VARIABLE, f"An array of {size:,} variables", "Ask for fewer.")
-    labels = ("_".join(str(k + 1) for k in index) for index in np.ndindex(shape))
-    return array_of([Polynomial.variable(listed[0] + label) for label in labels]).reshape(shape)
+    places = itertools.product(*([str(k + 1) for k in range(n)] for n in shape))
+    return vector_of([Polynomial.variable(listed[0] + "_".join(k)) for k in places]).reshape(shape)
 
 
 def as_shape(shape: Shape) -> tuple[int, ...]:
@@ -88,7 +91,7 @@ def monomial_range(variables: VariablesLike, degree: int | None, min_degree: int
 def monomial_vector(rows: Monomials) -> PolynomialArray:
     one, vector = constant(1), np.empty(len(rows), dtype=object)
     for k, degree in enumerate(mono.degrees(rows).tolist()):
-        vector[k] = Polynomial(one._replace(monomials=rows[k : k + 1, :degree]))
+        vector[k] = Polynomial(Terms(rows[k : k + 1, :degree], one.decisions, one.values))
     return vector.view(PolynomialArray)
 
 
@@ -121,5 +124,5 @@ def hessian(polynomial: PolynomialLike, variables: VariablesLike | None = None) 
         polynomial: A polynomial or a formula.
         variables: Those to differentiate by, in order. By default, all that occur.
     """
-    order = convert.as_expression(polynomial).variables if variables is None else variables
+    order = true_variables(convert.as_expression(polynomial)) if variables is None else variables
     return gradient(polynomial, order).jacobian(order)

@@ -19,6 +19,7 @@ from sostools_py.expressions.arguments import (  # noqa: F401
     covering_names,
 )
 from sostools_py.expressions.arrays import symmetric_matrix
+from sostools_py.expressions.assumptions import refuse_parameters
 from sostools_py.expressions.constraints import (
     Condition,
     Constraint,
@@ -31,8 +32,10 @@ from sostools_py.expressions.formulas import Formula, formula, parts_of
 from sostools_py.expressions.polynomials import Polynomial
 from sostools_py.expressions.readers import Parser
 
+MODERATE = 10**300  # a quotient of two smaller whole numbers is well within the range of floats
 
-def as_known(value: PolynomialLike, caller: str) -> Polynomial:
+
+def as_known(value: PolynomialLike, caller: str, takes_parameters: bool = False) -> Polynomial:
     """A polynomial without decisions."""
     polynomial = as_polynomial(value)
     if polynomial.has_decisions:
@@ -40,12 +43,21 @@ def as_known(value: PolynomialLike, caller: str) -> Polynomial:
             f"{caller} takes known polynomials, but {shortened(polynomial)} holds "
             "decision variables; those belong in their Program"
         )
+    if not takes_parameters:
+        refuse_parameters(polynomial)
     return polynomial
 
 
 def require_in_range(polynomial: Polynomial) -> Polynomial:
     """Exact coefficients must survive the passage to floating point."""
-    if not polynomial.terms.floats().all():
+    own = polynomial.terms
+    if (
+        own.is_exact
+        and own.denominator < MODERATE
+        and max(map(abs, own.values), default=0) < MODERATE
+    ):
+        return polynomial
+    if not own.floats().all():
         raise TooLargeError(numbers.OUT_OF_RANGE)
     return polynomial
 

@@ -48,6 +48,10 @@ def rule(operation: str, *operands: Any) -> Callable[..., Any]:
 
 def _operator(symbol: str, is_reflected: bool = False) -> Callable[[Scalar, Any], Any]:
     def method(self: Scalar, other: Any) -> Any:
+        if self.kind == "polynomial" and type(other) in (type(self), int, float):  # by far the most
+            own = other if isinstance(other, Scalar) else READERS["number"](other)
+            function = OPERATIONS[symbol].polynomials
+            return function(own, self) if is_reflected else function(self, own)
         if isinstance(other, Scalar):
             if self.kind == "polynomial" and other.kind != "polynomial":
                 return NotImplemented  # Python asks the formula

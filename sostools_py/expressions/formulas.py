@@ -28,7 +28,13 @@ from sostools_py.errors import (
     shortened,
 )
 from sostools_py.expressions import atoms as functions, printing
-from sostools_py.expressions.arguments import as_box, as_name, as_polynomial, covering_names
+from sostools_py.expressions.arguments import (
+    as_box,
+    as_name,
+    as_polynomial,
+    covering_names,
+    true_variables,
+)
 from sostools_py.expressions.atoms import labels_of
 from sostools_py.expressions.constraints import Constraint, Relation
 from sostools_py.expressions.dispatch import Kind, Scalar, as_expression
@@ -176,7 +182,7 @@ class Formula(Scalar):
         Args:
             variables: Those to differentiate by, in order. By default, all that occur.
         """
-        order = self.variables if variables is None else variables
+        order = true_variables(self) if variables is None else variables
         return self.gradient(order).jacobian(order)
 
     def _derivative(self, variable: VariablesLike) -> Any:

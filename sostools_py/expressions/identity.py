@@ -1,7 +1,7 @@
 """A constraint of a program: a target that must equal a sum of unknown terms."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import TypeAlias
 
@@ -49,14 +49,12 @@ class Sparsity:
     def of(cls, value: "bool | str | Sparsity") -> "Sparsity":
         if isinstance(value, Sparsity):
             return value
-        named = {None: cls(), False: cls(), "correlative": cls(True), "term": cls(False, "block")}
-        named |= {"chordal": cls(False, "chordal"), "both": cls(True, "block")}
-        if not isinstance(value, Hashable) or value not in named:
+        if not isinstance(value, Hashable) or value not in NAMED_SPARSITY:
             raise InputError(
                 "sparsity must be False, 'correlative', 'term', 'chordal', 'both' or a "
                 f"sos.Sparsity, not {value!r}"
             )
-        return named[value]
+        return NAMED_SPARSITY[value]
 
     def __bool__(self) -> bool:
         return self.cliques or self.terms is not None
@@ -65,6 +63,16 @@ class Sparsity:
         cliques = f"cliques, raised near {len(self.focus)} variables" if self.focus else "cliques"
         terms = f"term sparsity ({self.terms}, step {self.steps})"
         return " and ".join([cliques] * self.cliques + [terms] * bool(self.terms))
+
+
+NAMED_SPARSITY: dict[object, Sparsity] = {
+    None: Sparsity(),
+    False: Sparsity(),
+    "correlative": Sparsity(True),
+    "term": Sparsity(False, "block"),
+    "chordal": Sparsity(False, "chordal"),
+    "both": Sparsity(True, "block"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +110,7 @@ class Identity:
     squares: tuple[SOSMultiplier, ...] = ()
     ideal: tuple[IdealMultiplier, ...] = ()
     vector: tuple[str, ...] = ()
-    sparsity: Sparsity = field(default_factory=Sparsity)
+    sparsity: Sparsity = NAMED_SPARSITY[False]
     cone: str = "sos"  # or "sdsos" or "dsos"
     # With irrational coefficients, the true target lies in the convex hull of these.
     corners: tuple[Polynomial, ...] = ()

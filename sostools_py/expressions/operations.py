@@ -32,7 +32,7 @@ from sostools_py.expressions.formulas import (
     parts_of,
     raised,
 )
-from sostools_py.expressions.polynomials import Polynomial, add, exact_value, multiply, subtract
+from sostools_py.expressions.polynomials import Polynomial, add, multiply, subtract
 
 
 def _quotient(top: Polynomial, bottom: Polynomial) -> Polynomial | RationalFunction:
@@ -46,7 +46,7 @@ def _divided(top: Scalar, bottom: Scalar) -> Any:
 
 
 def _power(base: Polynomial, exponent: Polynomial) -> Any:
-    value = exact_value(exponent)
+    value: Any = exponent.to_exact().constant_term
     is_whole = not exponent.degree and not exponent.has_decisions and value.denominator == 1
     if is_whole and (value >= 0 or not base.degree):
         return polynomials.power(base, int(value))

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import reduce
+from math import isfinite, prod
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -16,12 +17,14 @@ from sostools_py.algebra import (
     monomials as mono,
     names,
     numbers,
+    short,
     tables,
     terms as arithmetic,
 )
 from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.numbers import Number
+from sostools_py.algebra.short import CONSTANT, Short
 from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
 from sostools_py.errors import (
@@ -39,6 +42,7 @@ from sostools_py.expressions.arguments import (
     as_names,
     as_polynomial,
     covering_names,
+    true_variables,
 )
 from sostools_py.expressions.dispatch import Scalar, as_expression, rule
 
@@ -48,6 +52,7 @@ if TYPE_CHECKING:
 
 Pair: TypeAlias = tuple["Polynomial", "Polynomial"]
 MAX_COEFFICIENT_BITS = 1_000_000  # of a power; 9^9^9 is refused before it is computed
+EVALUATED_FACTORS = 2**22  # at a time, which bounds the memory of an evaluation
 
 
 class Polynomial(Scalar):
@@ -60,20 +65,36 @@ class Polynomial(Scalar):
     from long floats shows its coefficients as floats, and `to_exact` shows all their digits.
     """
 
-    __slots__ = ("_exact", "_has_floats", "_pending", "_summands", "_terms", "assumed", "space")
+    __slots__ = (
+        "_exact",
+        "_has_floats",
+        "_pending",
+        "_short",
+        "_summands",
+        "_terms",
+        "_variables",
+        "assumed",
+        "space",
+    )
     kind = "polynomial"
 
     def __init__(
         self,
-        terms: Terms,
+        terms: Terms | Short,
         space: DecisionSpace | None = None,
         assumed: names.Facts = frozenset(),
         has_floats: bool = False,
     ) -> None:
-        self._terms = terms
-        self._has_floats = has_floats or not terms.is_exact
-        # A sum is kept as a chain until it is looked at, so a loop of n additions is linear.
-        self._pending: Polynomial | None = None
+        # It is held in either form or in both; each is made from the other when first needed.
+        self._terms: Terms | None = None
+        self._short: Short | None = None
+        if isinstance(terms, Short):
+            self._short, self._has_floats = terms, has_floats
+        else:
+            self._terms, self._has_floats = terms, has_floats or not terms.is_exact
+        # A long sum is kept as a chain until it is looked at, so a loop of n additions is linear.
+        self._pending: Pair | None = None
+        self._variables: tuple[str, ...] | None = None
         self._summands = 1
         self._exact: Polynomial | None = None
         self.space = space
@@ -86,10 +107,10 @@ class Polynomial(Scalar):
         Args:
             value: Its value. Integers and Fractions stay exact.
         """
-        number = numbers.as_number(value)
-        if isinstance(number, float):
-            return cls(arithmetic.constant(numbers.as_fraction(number)), has_floats=True)
-        return cls(arithmetic.constant(number))
+        number = value if type(value) is float and isfinite(value) else numbers.as_number(value)
+        numerator, denominator = numbers.as_ratio(number)
+        is_long = isinstance(number, float) and not numbers.is_typed(number)
+        return cls(Short({CONSTANT: numerator}, denominator), None, frozenset(), is_long)
 
     @classmethod
     def variable(cls, name: str) -> Polynomial:
@@ -98,7 +119,7 @@ class Polynomial(Scalar):
         Args:
             name: The variable's name.
         """
-        return cls(arithmetic.variable(names.index_of(name)))
+        return cls(Short({((names.index_of(name),), 0): 1}))
 
     @classmethod
     def from_monomials(cls, monomials: Monomials, values: Array, divisor: int = 1) -> Polynomial:
@@ -130,18 +151,29 @@ class Polynomial(Scalar):
             parts: The polynomials.
         """
         space = _shared_space(*(listed := list(parts)))
-        return cls(arithmetic.add([part.exact_terms for part in listed]), space).inheriting(*listed)
+        return cls(_total(listed), space).inheriting(*listed)
 
     @property
     def terms(self) -> Terms:
-        if self._pending is not None:
-            parts: list[Terms] = []
-            link: Polynomial | None = self
-            while link is not None:
-                parts.append(link._terms.exact())
-                link = link._pending
-            self._terms, self._pending, self._summands = arithmetic.add(parts[::-1]), None, 1
+        if self._terms is None:
+            link, parts = self, []
+            while (pair := link._pending) is not None:
+                link = pair[0]
+                parts.append(pair[1])
+            if parts:
+                total = _total([link, *reversed(parts)])
+                self._terms = total if isinstance(total, Terms) else total.as_terms()
+                self._pending, self._summands = None, 1
+            elif self._short is not None:
+                self._terms = self._short.as_terms()
+        assert self._terms is not None
         return self._terms
+
+    def _as_short(self) -> Short | None:
+        """None if it is better off in arrays."""
+        if self._short is None and len(self.terms.values) <= short.MOST_CONVERTED:
+            self._short = Short.of(self.exact_terms)
+        return self._short
 
     @property
     def exact_terms(self) -> Terms:
@@ -160,11 +192,16 @@ class Polynomial(Scalar):
     @property
     def variables(self) -> tuple[str, ...]:
         """The names of the variables that occur, in natural order. Decisions are not listed."""
-        return mono.variables_of(self.terms.monomials)
+        if self._variables is None:
+            own = self._short
+            self._variables = own.variables if own else mono.variables_of(self.terms.monomials)
+        return self._variables
 
     @property
     def degree(self) -> int:
         """The total degree; 0 for every constant."""
+        if self._terms is None and self._short is not None:
+            return self._short.degree
         return self.terms.monomials.shape[1]
 
     @property
@@ -175,16 +212,26 @@ class Polynomial(Scalar):
     @property
     def is_zero(self) -> bool:
         """Whether it has no terms."""
-        return not len(self.terms.values)
+        return not (len(self.terms.values) if self._short is None else self._short.numerators)
 
     @property
     def has_decisions(self) -> bool:
         """Whether some coefficient depends on a program's decisions."""
-        return self.space is not None and bool(self.terms.decisions.any())
+        if self.space is None:
+            return False
+        if self._terms is None and self._short is not None:
+            return self._short.has_decisions
+        return bool(np.count_nonzero(self.terms.decisions))
 
     @property
     def constant_term(self) -> Number:
         """The term that holds neither variables nor decisions."""
+        if self._short is not None and not self._has_floats:
+            numerator, denominator = (
+                self._short.numerators.get(CONSTANT, 0),
+                self._short.denominator,
+            )
+            return Fraction(numerator, denominator) if numerator and denominator > 1 else numerator
         first = self.terms.take(np.arange(min(1, len(self.terms.values))))
         if not len(first.values) or first.monomials.any() or first.decisions.any():
             return 0
@@ -215,15 +262,16 @@ class Polynomial(Scalar):
         Args:
             variables: The order of the exponents' columns. By default, its own variables.
         """
-        order = self._argument_order(variables)
-        shown = self.shown_terms
+        self._require_known()
+        order, shown = covering_names(variables, self.variables), self.shown_terms
         values = np.array(shown.numbers(), dtype=shown.values.dtype)
         return mono.to_exponents(shown.monomials, order), values
 
     def to_exact(self) -> Polynomial:
         """The same polynomial, with its coefficients shown as the rationals that they are."""
         if self._exact is None and self._has_floats:
-            self._exact = Polynomial(self.terms.exact(), self.space, self.assumed)
+            own = self._short if self._terms is None else None
+            self._exact = Polynomial(own or self.terms.exact(), self.space, self.assumed)
         return self if self._exact is None else self._exact
 
     def to_float(self) -> Polynomial:
@@ -251,9 +299,12 @@ class Polynomial(Scalar):
             variable: The variable to differentiate by, or its name.
             order: How many times it is taken.
         """
-        index, terms = names.index_of(as_name(variable)), self.exact_terms
-        for _ in range(min(tables.as_count(order, "order"), self.degree + 1)):
-            terms = calculus.differentiate(terms, index)
+        index, terms = names.index_of(as_name(variable)), self._as_short() or self.exact_terms
+        for _ in range(min(tables.as_count(order, "order"), arithmetic.MAX_DEGREE + 1)):
+            if isinstance(terms, Short):
+                terms = short.differentiate(terms, index)
+            else:
+                terms = calculus.differentiate(terms, index)
         return self.with_terms(terms)
 
     def gradient(self, variables: VariablesLike | None = None) -> PolynomialArray:
@@ -262,7 +313,7 @@ class Polynomial(Scalar):
         Args:
             variables: Those to differentiate by, in order. By default, all that occur.
         """
-        order = self.variables if variables is None else as_names(variables)
+        order = true_variables(self) if variables is None else as_names(variables)
         return as_expression([self.diff(name) for name in order])
 
     def hessian(self, variables: VariablesLike | None = None) -> PolynomialArray:
@@ -271,7 +322,7 @@ class Polynomial(Scalar):
         Args:
             variables: Those to differentiate by, in order. By default, all that occur.
         """
-        order = self.variables if variables is None else variables
+        order = true_variables(self) if variables is None else variables
         return self.gradient(order).jacobian(order)
 
     def subs(self, replacements: Mapping[Any, Any]) -> Polynomial:
@@ -303,17 +354,7 @@ class Polynomial(Scalar):
             points: An array of shape (..., n), or a dictionary from variables to values or arrays.
             variables: The order of the points' columns. By default, its own variables.
         """
-        order = self._argument_order(variables)
-        if isinstance(points, Mapping):
-            columns = {as_name(key): value for key, value in points.items()}
-            covering_names(list(columns), order)
-            points = np.stack(np.broadcast_arrays(0, *(columns[v] for v in order)), -1)[..., 1:]
-        array = tables.as_points(points, order)
-        flat = array.reshape(int(np.prod(array.shape[:-1])), len(order))
-        places, values = mono.positions(self.terms.monomials, order), self.terms.floats()
-        pieces = np.array_split(flat, 1 + len(flat) * places.size // 2**22)
-        result = np.concatenate([mono.evaluate(places, piece) @ values for piece in pieces])
-        return result.reshape(array.shape[:-1])[()]
+        return values_at([self], points, variables)[..., 0][()]
 
     def __call__(self, *values: ArrayLike, **named: ArrayLike) -> Any:
         """p(1, 2) or p(x=1, y=2), broadcast over arrays; p(points) for an array of points.
@@ -332,15 +373,22 @@ class Polynomial(Scalar):
         columns = np.broadcast_arrays(*values)
         return self.evaluate(np.stack(columns, axis=-1) if columns else [], order)
 
-    def _argument_order(self, variables: VariablesLike | None) -> tuple[str, ...]:
+    def _name(self) -> str | None:
+        """If it is just a variable."""
+        if (own := self._as_short()) and len(own.numerators) == 1:
+            (((row, decision), value),) = own.numerators.items()
+            if len(row) == 1 and not decision and value == own.denominator:
+                return names.name_of(row[0])
+        return None
+
+    def _require_known(self) -> None:
         if self.has_decisions:
             raise InputError(
                 f"{shortened(self)} depends on decisions; solve the program "
                 "and use solution[expression]"
             )
-        return covering_names(variables, self.variables)
 
-    def with_terms(self, terms: Terms) -> Polynomial:
+    def with_terms(self, terms: Terms | Short) -> Polynomial:
         """Other terms, with its decisions, its assumptions and its way of showing numbers."""
         return Polynomial(terms, self.space, self.assumed, self._has_floats)
 
@@ -353,7 +401,10 @@ class Polynomial(Scalar):
         return self
 
     def __neg__(self) -> Polynomial:
-        return self.with_terms(self.terms._replace(values=-self.terms.values))
+        if self._terms is None and self._short is not None:
+            return self.with_terms(-self._short)
+        monomials, decisions, values, denominator = self.terms
+        return self.with_terms(Terms(monomials, decisions, -values, denominator))
 
     def __rshift__(self, other: PolynomialLike) -> Any:
         raise InputError(
@@ -411,14 +462,43 @@ class Polynomial(Scalar):
         return f"${self.to_latex()}$"
 
 
-ONE = Polynomial.constant(1)
+ONE = Polynomial(arithmetic.constant(1))
+_UNSUMMED = Short({})
 
 
 def add(left: Polynomial, right: Polynomial) -> Polynomial:
+    if left._pending is None and right._pending is None:
+        a, b = left._as_short(), right._as_short()
+        if a and b and len(a.numerators) + len(b.numerators) <= short.MOST_TERMS:
+            return _made_of(short.add((a, b)), left, right)
     longer, shorter = (left, right) if left._summands >= right._summands else (right, left)
-    result = Polynomial(shorter.exact_terms, _shared_space(left, right))
-    result._pending, result._summands = longer, longer._summands + 1
-    return result.inheriting(left, right)
+    if shorter._pending is not None:  # so that chains do not branch
+        shorter = shorter.with_terms(shorter.terms)
+    result = _made_of(_UNSUMMED, left, right)
+    result._short, result._pending, result._summands = None, (longer, shorter), longer._summands + 1
+    return result
+
+
+def _made_of(terms: Terms | Short, left: Polynomial, right: Polynomial) -> Polynomial:
+    space = left.space or right.space
+    if right.space is not space and right.space is not None:
+        space = _shared_space(left, right)
+    facts = left.assumed | right.assumed if right.assumed else left.assumed
+    return Polynomial(terms, space, facts, left._has_floats or right._has_floats)
+
+
+def _total(parts: Sequence[Polynomial]) -> Terms | Short:
+    """The short parts are added first, so that only their sum needs arrays."""
+    shorts, arrays = [], []
+    for part in parts:
+        if part._terms is None and part._short is not None:
+            shorts.append(part._short)
+        else:
+            arrays.append(part.exact_terms)
+    total = short.add(shorts)
+    if not arrays:
+        return total if len(total.numerators) <= short.MOST_TERMS else total.as_terms()
+    return arithmetic.add([*arrays, total.as_terms()] if total.numerators else arrays)
 
 
 def subtract(left: Polynomial, right: Polynomial) -> Polynomial:
@@ -426,13 +506,18 @@ def subtract(left: Polynomial, right: Polynomial) -> Polynomial:
 
 
 def multiply(left: Polynomial, right: Polynomial) -> Polynomial:
-    if left.has_decisions and right.has_decisions:
+    if left.space and right.space and left.has_decisions and right.has_decisions:
         a, b = (
             p.with_terms(p.terms.take(np.flatnonzero(p.terms.decisions)[:1])) for p in (left, right)
         )
         raise not_affine(f"the term ({a})*({b})")
-    product = arithmetic.multiply(left.exact_terms, right.exact_terms)
-    return Polynomial(product, _shared_space(left, right)).inheriting(left, right)
+    if (
+        (first := left._as_short())
+        and (second := right._as_short())
+        and len(first.numerators) * len(second.numerators) <= short.MOST_TERMS
+    ):
+        return _made_of(short.multiply(first, second), left, right)
+    return _made_of(arithmetic.multiply(left.exact_terms, right.exact_terms), left, right)
 
 
 def divide(polynomial: Polynomial, constant: Polynomial) -> Polynomial:
@@ -440,23 +525,25 @@ def divide(polynomial: Polynomial, constant: Polynomial) -> Polynomial:
         raise not_affine(f"a division by {shortened(constant)}")
     if constant.is_zero:
         raise NotPolynomialError("division by zero")
-    return multiply(polynomial, constant.with_terms(arithmetic.constant(1 / exact_value(constant))))
+    return multiply(polynomial, Polynomial.constant(1 / exact_value(constant)).inheriting(constant))
 
 
 def power(polynomial: Polynomial, exponent: int) -> Polynomial:
     """Only a constant may have a negative exponent."""
     base = polynomial if exponent >= 0 else divide(ONE, polynomial)
-    count, terms = abs(exponent), base.exact_terms
-    largest = max([terms.denominator, *map(abs, terms.values)])
+    count, own = abs(exponent), base._as_short()
+    values = own.numerators.values() if own else base.exact_terms.values
+    largest = max([(own or base.exact_terms).denominator, *map(abs, values)])
     if count * max(1, largest.bit_length() - 1) > MAX_COEFFICIENT_BITS:
         raise TooLargeError(f"a power of {shortened(polynomial)} is too large to expand")
     arithmetic.check_degree(count * polynomial.degree)
     if count < 2:
         return base if count else Polynomial(ONE.terms, None, polynomial.assumed)
-    if len(terms.values) > 1:  # multiplying by the short base beats squaring long halves
-        return reduce(multiply, [base] * count)
-    half = power(base, count // 2)
-    return multiply(multiply(half, half), base) if count % 2 else multiply(half, half)
+    if base.is_zero:
+        return base
+    if own and len(values) == 1 and not base.has_decisions:
+        return base.with_terms(short.power_of_term(own, count))
+    return reduce(multiply, [base] * count)  # multiplying by the base beats squaring long halves
 
 
 def magnitude(constant: Polynomial) -> Number:
@@ -518,6 +605,31 @@ def exact_value(constant: Polynomial) -> Fraction:
     return Fraction(constant.to_exact().constant_term)
 
 
+def values_at(
+    polynomials: Sequence[Polynomial],
+    points: ArrayLike | Mapping[Any, ArrayLike],
+    variables: VariablesLike | None,
+) -> Array:
+    """In floating point, with the polynomials along the last axis."""
+    for polynomial in polynomials:
+        polynomial._require_known()
+    order = covering_names(variables, variables_in(polynomials))
+    if isinstance(points, Mapping):
+        columns = {as_name(key): value for key, value in points.items()}
+        covering_names(list(columns), order)
+        points = np.stack(np.broadcast_arrays(0, *(columns[v] for v in order)), -1)[..., 1:]
+    array = tables.as_points(points, order)
+    flat = array.reshape(prod(array.shape[:-1]), len(order))
+    result = np.empty((len(flat), len(polynomials)), np.result_type(array, float))
+    for k, own in enumerate(p.terms for p in polynomials):
+        places, values = mono.positions(own.monomials, order), own.floats()
+        step = 1 + EVALUATED_FACTORS // (1 + places.size)
+        for start in range(0, len(flat), step):
+            piece = flat[start : start + step]
+            result[start : start + step, k] = mono.evaluate(places, piece) @ values
+    return result.reshape(*array.shape[:-1], len(polynomials))
+
+
 def value_at(polynomial: Polynomial, point: Mapping[str, Fraction]) -> Fraction:
     """Exact evaluation, in integers over the point's common denominator."""
     terms, variables = polynomial.exact_terms, polynomial.variables
@@ -529,7 +641,7 @@ def value_at(polynomial: Polynomial, point: Mapping[str, Fraction]) -> Fraction:
 
 def variables_in(polynomials: Iterable[Polynomial]) -> tuple[str, ...]:
     """The names that occur in any of the polynomials, in natural order."""
-    return mono.variables_of(mono.stack([p.terms.monomials for p in polynomials]))
+    return names.natural_order([name for p in polynomials for name in p.variables])
 
 
 def degree_in(polynomial: Polynomial, name: str) -> int:

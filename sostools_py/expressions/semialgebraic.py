@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from sostools_py.errors import InputError, NotAffineError, shortened
@@ -73,17 +74,18 @@ class SemialgebraicSet:
             *map(MatrixConstraint, self.matrices),
         ]
 
-    @property
+    @cached_property
     def variables(self) -> tuple[str, ...]:
         return variables_in(self.polynomials())
 
-    @property
+    @cached_property
     def degree(self) -> int:
         return max((p.degree for p in self.polynomials()), default=0)
 
     @property
     def is_everything(self) -> bool:
-        return not self.polynomials()
+        kinds = self.inequalities, self.equalities, self.matrices, self.positive, self.nonzero
+        return not any(kinds)
 
     def map(self, function: Callable[[Polynomial], Polynomial]) -> SemialgebraicSet:
         return SemialgebraicSet(
@@ -101,6 +103,8 @@ class SemialgebraicSet:
 
     def relaxed(self) -> SemialgebraicSet:
         """A closed set that contains this one: > becomes >=, and != is dropped."""
+        if not (self.positive or self.nonzero):
+            return self
         return SemialgebraicSet(self.inequalities + self.positive, self.equalities, self.matrices)
 
     def require_closed(self, caller: str) -> SemialgebraicSet:
@@ -111,3 +115,6 @@ class SemialgebraicSet:
                     "an open set has no last point. Use >= with a margin"
                 )
         return self
+
+
+EVERYWHERE = SemialgebraicSet()

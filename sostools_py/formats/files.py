@@ -12,6 +12,7 @@ from sostools_py.formats import gams, phcpack, poema, sdpa, smtlib
 from sostools_py.formats.problem import Problem, without_declarations
 from sostools_py.formats.sedumi import to_sedumi
 from sostools_py.formats.text import parse_problem, to_text
+from sostools_py.program.parameters import ParameterValues
 from sostools_py.program.program import Program
 from sostools_py.relaxation.export import standard_form
 from sostools_py.runtime.files import Source, describe, read_json, read_text, write_atomically
@@ -61,7 +62,13 @@ def write_problem(problem: Problem, path: Source) -> None:
     write_atomically(path, write(without_declarations(problem)))
 
 
-def write_sdpa(program: Program, path: Source, *, compact: bool = False) -> None:
+def write_sdpa(
+    program: Program,
+    path: Source,
+    *,
+    compact: bool = False,
+    parameters: ParameterValues | None = None,
+) -> None:
     """Save a program, scaled and presolved, as an SDPA sparse file with the same optimal value.
 
     The format maximizes over Gram matrices, so a program that minimizes is written on its other
@@ -71,8 +78,9 @@ def write_sdpa(program: Program, path: Source, *, compact: bool = False) -> None
         program: The program, which need not have been solved.
         path: The file to write.
         compact: Keep such a program small. The optimal value then changes its sign.
+        parameters: A number for each of the program's parameters.
     """
-    problem, sign = _conic(program)
+    problem, sign = _conic(program, parameters)
     note = "the optimal value is that of the SOS program"
     if sign > 0 and (problem.cone_cost.any() or problem.offset):
         if compact:
@@ -82,14 +90,17 @@ def write_sdpa(program: Program, path: Source, *, compact: bool = False) -> None
     write_atomically(_file_name(path), sdpa.to_sdpa(problem, note))
 
 
-def write_sedumi(program: Program, path: Source) -> None:
+def write_sedumi(
+    program: Program, path: Source, *, parameters: ParameterValues | None = None
+) -> None:
     """Save a program as A, b, c and K in a .mat file. Its optimum is `objective_sign * c'x`.
 
     Args:
         program: The program, which need not have been solved.
         path: The file to write.
+        parameters: A number for each of the program's parameters.
     """
-    write_atomically(_file_name(path), to_sedumi(*_conic(program)))
+    write_atomically(_file_name(path), to_sedumi(*_conic(program, parameters)))
 
 
 def load_certificate(path: Source) -> Certificate:
@@ -107,12 +118,12 @@ def load_certificate(path: Source) -> Certificate:
         raise FormatError(f"{describe(path)} is not a valid certificate: {error}") from None
 
 
-def _conic(program: Program) -> tuple[ConicProblem, int]:
+def _conic(program: Program, parameters: ParameterValues | None) -> tuple[ConicProblem, int]:
     if not isinstance(program, Program):
         raise InputError(
             f"expected a Program, not a {type(program).__name__}; sos.relaxation makes one"
         )
-    model = program._model().posed
+    model = program._instance(parameters)._model().posed
     with one_thread():
         return standard_form(model), model.sign
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from sostools_py.algebra.numbers import short_fraction
-from sostools_py.errors import InputError
+from sostools_py.errors import InputError, shortened
+from sostools_py.program.parameters import ParameterValues
 from sostools_py.program.products import BilinearProgram
 from sostools_py.program.program import Program, solve_program
 from sostools_py.program.solution import Solution
@@ -33,11 +34,12 @@ class Search:
 
 
 def bisection(
-    attempt: Callable[[float], Any],
+    attempt: Callable[[float], Any] | Program,
     easy: float,
     hard: float,
     tolerance: float = 1e-4,
     *,
+    parameters: ParameterValues | None = None,
     time_limit: float | None = None,
 ) -> Search:
     """The value nearest to `hard` that passes, searching from `easy`, to a relative tolerance.
@@ -45,19 +47,24 @@ def bisection(
     A failure may be the solver's, so nothing is claimed of the values beyond.
 
     Args:
-        attempt: Takes a value, and returns a `Program`, which is solved, a `Solution`, or anything
-            else that is true on success.
+        attempt: A `Program` with a parameter, which is searched over. Or a function that takes a
+            value, and returns a `Program`, which is solved, a `Solution`, or anything else that is
+            true on success.
         easy: The end of the range at which success is expected.
         hard: The end to come near to. It may be above or below `easy`.
         tolerance: The relative width of the range at which the search stops.
+        parameters: If the `Program` has several parameters, numbers for all but that one.
         time_limit: Seconds, after which the range is not divided further.
     """
     if not (math.isfinite(easy) and math.isfinite(hard) and tolerance > 0):
         raise InputError("bisection needs two finite ends and a positive tolerance")
+    if parameters is not None and not isinstance(attempt, Program):
+        raise InputError("parameters= goes with a Program, not with a function")
+    function = _instances(attempt, parameters) if isinstance(attempt, Program) else attempt
     work = Work.start(time_limit)
 
     def outcome(value: float) -> Any:
-        result = attempt(value)
+        result = function(value)
         if isinstance(result, BilinearProgram):
             with work.lent() as seconds:
                 result = result.solve(time_limit=seconds)
@@ -81,6 +88,19 @@ def bisection(
     if best is None:
         best, steps = outcome(easy), steps + 1
     return Search(None if best is None else easy, best, steps)
+
+
+def _instances(program: Program, fixed: ParameterValues | None) -> Callable[[float], Program]:
+    """For each value of the one parameter that is not fixed."""
+    given = program._parameters.numbers_in(fixed)
+    free = [name for name in program._parameters.named if name not in given]
+    if len(free) != 1:
+        raise InputError(
+            "bisection searches over one parameter, but the program has "
+            f"{shortened(', '.join(free)) or 'none'} without a value; "
+            "make one with its `parameter`, and fix any others with parameters="
+        )
+    return lambda value: program._instance(given | {free[0]: value})
 
 
 def alternation(

@@ -14,7 +14,7 @@ from sostools_py.expressions.identity import Identity
 from sostools_py.expressions.printing import NOTEBOOK_LINES
 from sostools_py.kernel.reductions import Kind, Reduction
 from sostools_py.moments.sequence import Moments
-from sostools_py.program.parameters import Values
+from sostools_py.program.parameters import NO_VALUES, Values
 from sostools_py.relaxation.model import Model
 
 FROM_OUTSIDE = Reduction(Kind.RELAXATION, "constraints are replaced by weaker ones")
@@ -105,20 +105,17 @@ class ProgramModel:
 
     def filled(self, expression: Any) -> Any:
         """With the values of the parameters."""
-        return expression if self.parameters is None else self.parameters.filled(expression)
+        return (self.parameters or NO_VALUES).filled(expression)
 
     def index_of(self, handle: Any) -> int:
         """The place of the constraint that a handle, or an SOS unknown, stands for."""
         if key := getattr(handle, "key", None):
-            rows = [k for k, row in enumerate(self.constraints) if row.key == key]
+            rows = self._places.get(key, [])
             if len(rows) > 1:
                 raise InputError(
                     f"at these values of the parameters, the constraint has {len(rows)} cases; "
                     "write it with numbers to get a handle for each"
                 )
-            rows += (
-                k for k, c in enumerate(self.constraints) if c.refines and c.refines.key == key
-            )
             if not rows:
                 raise ForeignDecisionError(
                     "this constraint belongs to another program, or was added after the solve"
@@ -129,6 +126,16 @@ class ProgramModel:
                 if row.defines is not None and _is_same(row.defines, handle):
                     return index
         raise InputError("pass the handle that add_sos or add returned, or an SOS unknown")
+
+    @cached_property
+    def _places(self) -> dict[bytes, list[int]]:
+        places: dict[bytes, list[int]] = {}
+        for index, row in enumerate(self.constraints):
+            places.setdefault(row.key, []).append(index)
+        for index, row in enumerate(self.constraints):
+            if row.refines is not None:
+                places.setdefault(row.refines.key, [index])
+        return places
 
     def outer(self, guess: Guess | None) -> "ProgramModel":
         """With every approximation taken from outside."""

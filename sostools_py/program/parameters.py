@@ -22,13 +22,14 @@ from sostools_py.expressions import (
     Polynomial,
     PolynomialArray,
     PolynomialLike,
+    VariablesLike,
     convert,
     formula,
     needed,
     parts_of,
     variables_in,
 )
-from sostools_py.expressions.assumptions import assumed
+from sostools_py.expressions.assumptions import assumed, refuse_parameters
 from sostools_py.expressions.tasks import sides_of
 from sostools_py.program.convex import Convex, ConvexConstraint
 
@@ -83,13 +84,22 @@ class Parameters:
     def others(self, variables: Iterable[str]) -> tuple[str, ...]:
         return tuple(name for name in variables if name not in self.named)
 
-    def require_variables(self, variables: Iterable[str]) -> None:
-        for name in variables:
+    def variables(self, given: VariablesLike) -> tuple[str, ...]:
+        """The names in a list of variables, of which none is a parameter."""
+        for one in given if isinstance(given, list | tuple | PolynomialArray) else [given]:
+            if isinstance(one, Polynomial):
+                self.refuse_others([one])
+        for name in (listed := convert.as_names(given)):
             if name in self.named:
                 raise InputError(f"{name} is a parameter of this program, not a variable")
+        return listed
 
-    def read(self, given: ParameterValues | None) -> "Values":
-        """One finite number for each parameter, or an error that says what is wrong."""
+    def refuse_others(self, polynomials: Iterable[Polynomial]) -> None:
+        for polynomial in polynomials:
+            refuse_parameters(polynomial, but=self._word)
+
+    def numbers_in(self, given: ParameterValues | None) -> dict[str, Number]:
+        """By the parameters' names."""
         if given is not None and not isinstance(given, Mapping):
             raise InputError("parameters takes a dictionary, as in parameters={rho: 1.5}")
         found: dict[str, Number] = {}
@@ -97,6 +107,11 @@ class Parameters:
             if (name := self._name_of(key)) in found:
                 raise InputError(f"the parameter {name} is given twice")
             found[name] = _number(name, value)
+        return found
+
+    def read(self, given: ParameterValues | None) -> "Values":
+        """One finite number for each parameter, or an error that says what is wrong."""
+        found = self.numbers_in(given)
         if missing := [name for name in self.named if name not in found]:
             raise InputError(
                 f"no value is given for the parameter{'s' * (len(missing) > 1)} "
@@ -114,7 +129,7 @@ class Parameters:
             for name, _ in key.assumed:
                 if self.named.get(name) is key:
                     return name
-            self.signs_in([key])
+            self.refuse_others([key])
         try:
             name = convert.as_name(key)
         except InputError:
@@ -156,8 +171,10 @@ class Values:
     def filled(self, item: Any) -> Any:
         """An expression, a condition or a convex function, as if written with these numbers."""
         if isinstance(item, Polynomial | Formula):
-            assumed(polynomials_in(parts_in(item)), integers=True, parameters=self._word)
-            own = {v: self._constants[v] for v in item.variables if v in self.numbers}
+            for polynomial in polynomials_in([parts_of(item)]):
+                refuse_parameters(polynomial, but=self._word)
+            held = item.variables if self.numbers else ()
+            own = {name: self._constants[name] for name in held if name in self.numbers}
             return item.subs(own) if own else item
         if isinstance(item, PolynomialArray):
             return item.map(self.filled)
@@ -171,8 +188,11 @@ class Values:
         if isinstance(item, ConvexConstraint):
             return self.filled(item.function) <= 0
         if isinstance(item, Convex):
-            return item.map(self.filled)
+            return item.map(self.filled) if self.numbers else item
         return [*map(self.filled, item)]
+
+
+NO_VALUES = Values({}, "")
 
 
 class Compiled:

@@ -16,7 +16,7 @@ from sostools_py.expressions import (
     parts_of,
 )
 from sostools_py.expressions.identity import Identity, Sparsity, checked_cone
-from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.semialgebraic import EVERYWHERE, SemialgebraicSet
 from sostools_py.relaxation import multipliers
 
 
@@ -30,7 +30,7 @@ def squares(
     sparsity: bool | str | Sparsity,
 ) -> Identity:
     identity = cone_identity(target, region, degree, products, vector, Sparsity.of(sparsity))
-    return replace(identity, cone=checked_cone(cone))
+    return identity if checked_cone(cone) == identity.cone else replace(identity, cone=cone)
 
 
 def lifted_parts(value: Any) -> tuple[Any, Atoms]:
@@ -81,8 +81,10 @@ def handelman(
 def linear_identity(value: Any, relation: str, constraint: object) -> Identity:
     """`constraint` is what the user wrote, for a message."""
     if relation == "==":
-        return Identity(value, SemialgebraicSet())
+        return Identity(value, EVERYWHERE)
     require_linear(value.variables if value.degree else (), relation, constraint)
+    if isinstance(value, Polynomial):
+        return multipliers.sos_identity(value, EVERYWHERE, 0)
     return multipliers.constant_identity(value)
 
 

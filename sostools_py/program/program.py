@@ -34,10 +34,10 @@ from sostools_py.expressions.identity import Identity, Sparsity
 from sostools_py.expressions.irrational import Ball
 from sostools_py.expressions.lifting import Lifted, polynomials_of
 from sostools_py.expressions.printing import NOTEBOOK_LINES, for_notebook
-from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.semialgebraic import EVERYWHERE, SemialgebraicSet
 from sostools_py.expressions.tasks import Task, pieces_of
 from sostools_py.kernel.reductions import Kind, Reduction
-from sostools_py.program import posing, unknowns
+from sostools_py.program import detached, posing, unknowns  # noqa: F401  (it pickles solutions)
 from sostools_py.program.angles import harmonics_of
 from sostools_py.program.approximations import settle
 from sostools_py.program.convex import Convex, ConvexConstraint
@@ -164,7 +164,9 @@ class Program:
             raise InputError("give either the variables and a degree, or a basis")
         if basis is not None:
             return unknowns.unknown_combination(self._space, self._name(name, "p"), basis)
-        return self._unknown(name, "p", monomial_range(self._names(variables), degree, min_degree))
+        return self._unknown(
+            name, "p", monomial_range(self._parameters.variables(variables), degree, min_degree)
+        )
 
     def sos_polynomial(
         self, variables: VariablesLike, degree: int, min_degree: int = 0, *, name: str | None = None
@@ -177,7 +179,7 @@ class Program:
             min_degree: The least total degree of a term.
             name: What it is called in print. By default a name is made up.
         """
-        basis = unknowns.square_range(self._names(variables), degree, min_degree)
+        basis = unknowns.square_range(self._parameters.variables(variables), degree, min_degree)
         unknown = self._unknown(name, "s", basis)
         self.add_sos(unknown).defines = unknown
         return unknown
@@ -203,7 +205,7 @@ class Program:
             name: What it is called in print. By default a name is made up.
         """
         shape = shape if isinstance(shape, tuple | list) else (shape, shape)
-        basis = monomial_range(self._names(variables), degree, min_degree)
+        basis = monomial_range(self._parameters.variables(variables), degree, min_degree)
         return unknowns.unknown_array(self._space, self._name(name, "M"), basis, shape, symmetric)
 
     def sos_matrix(
@@ -217,7 +219,7 @@ class Program:
             size: The number of rows, and of columns.
             name: What it is called in print. By default a name is made up.
         """
-        basis = unknowns.square_range(self._names(variables), degree, 0)
+        basis = unknowns.square_range(self._parameters.variables(variables), degree, 0)
         matrix = unknowns.unknown_array(
             self._space, self._name(name, "S"), basis, (size, size), True
         )
@@ -333,8 +335,8 @@ class Program:
         elif isinstance(expression, MatrixConstraint):
             expression = expression.matrix
         unknowns.require_no_truth_value(expression)
-        on = [*pieces_of(on)]
-        value, conditions = convert.as_expression(expression), convert.as_conditions(on)
+        value = convert.as_expression(expression)
+        conditions = [c for piece in pieces_of(on) for c in convert.as_conditions(piece)]
         options: dict[str, Any] = {
             "degree": degree,
             "products": products,
@@ -343,6 +345,8 @@ class Program:
         }
         if self._parameters.occur_in(value, *conditions):
             return self._add_sos_later(value, conditions, options)
+        if isinstance(value, Polynomial) and not conditions:
+            return self._append(posing.squares(self._own(value), EVERYWHERE, (), **options))
         polynomial, atoms = posing.lifted_parts(value)
         task = Task(formula(ONE, atoms), conditions, [])
         shape: Callable[..., Identity] = partial(posing.squares, **options)
@@ -388,7 +392,7 @@ class Program:
         self, value: Any, conditions: list[Condition], options: dict[str, Any]
     ) -> ParametricConstraint:
         shape: Callable[..., Identity] = partial(posing.squares, **options)
-        shape(ONE, SemialgebraicSet(), ())  # a bad option is refused now, and not at the solve
+        shape(ONE, EVERYWHERE, ())  # a bad option is refused now, and not at the solve
         is_closed = all(
             isinstance(one, MatrixConstraint) or getattr(one, "relation", "") in (">=", "==")
             for one in conditions
@@ -436,16 +440,16 @@ class Program:
 
     def _adding_later(self, condition: Constraint | MatrixConstraint) -> Callable[[], object]:
         relation = condition.relation if isinstance(condition, Constraint) else ">="
-        variables, everywhere = self._require_own(condition), SemialgebraicSet()
+        variables = self._require_own(condition)
         if relation != "==":
             posing.require_linear(variables, relation, condition)
         if not self._is_plain(condition):
             return partial(self._later, Call("add", (condition,)), condition)
         side = condition.polynomial if isinstance(condition, Constraint) else condition.matrix
-        target, vector = multipliers.scalarized(self._own(side), everywhere)
+        target, vector = multipliers.scalarized(self._own(side), EVERYWHERE)
         inequality = partial(multipliers.sos_identity, degree=0, vector=vector)
         pose: Pose = Identity if relation == "==" else inequality
-        return partial(self._template, target, everywhere, pose)
+        return partial(self._template, target, EVERYWHERE, pose)
 
     def _add_rounded(self, equation: Identity) -> ProgramConstraint:
         self._reductions.append(ROUNDED_EQUATION)
@@ -642,11 +646,6 @@ class Program:
             raise InputError(f"a decision's name must be text, not {name!r}")
         return name
 
-    def _names(self, variables: VariablesLike | None) -> tuple[str, ...]:
-        listed = convert.as_names(variables)
-        self._parameters.require_variables(listed)
-        return listed
-
     def _require_unused(self, name: str | None, kind: str) -> None:
         if name in self._named or name in self._parameters.named:
             other = "decision" if name in self._named else "parameter"
@@ -667,7 +666,7 @@ class Program:
     def _element(
         self, region: SemialgebraicSet, degree: int, variables: VariablesLike, pose: Pose
     ) -> Polynomial:
-        self._parameters.signs_in(region.polynomials())  # refuses another program's parameter
+        self._parameters.refuse_others(region.polynomials())
         needed = self._parameters.others(region.relaxed().variables)
         element = self.polynomial(convert.covering_names(variables, needed), degree)
         if self._parameters.occur_in(*region.polynomials()):
@@ -708,6 +707,8 @@ class Program:
 
     def _own(self, expression: PolynomialLike) -> Any:
         value = convert.as_expression(expression)
+        if isinstance(value, Polynomial) and not value.assumed:
+            return unknowns.resolved(value, self._space, self._named)
         listed = value.flat if isinstance(value, PolynomialArray) else [value]
         entries = [parts_of(convert.as_real_polynomial(entry))[0] for entry in listed]
         for sign in self._parameters.signs_in(entries):

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import monomials as mono, terms
+from sostools_py.algebra import monomials as mono, short, terms
 from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.algebra.monomials import Monomials
+from sostools_py.algebra.short import Short
 from sostools_py.errors import InputError
 from sostools_py.expressions import (
     IrrationalPolynomial,
@@ -26,8 +27,11 @@ from sostools_py.runtime.memory import require_memory
 def unknown_polynomial(space: DecisionSpace, name: str, basis: Monomials) -> Polynomial:
     """sum(name[k] * basis[k]); a single decision is called just `name`."""
     first = space.allocate(len(basis), _Label(name, len(basis) > 1))
-    if basis.any():
+    if np.count_nonzero(basis):
         space.polynomials.append((first, mono.to_portable(basis)))
+    if len(basis) <= short.MOST_TERMS:
+        keys = zip(short.rows_of(basis), range(first, first + len(basis)), strict=True)
+        return Polynomial(Short(dict.fromkeys(keys, 1)), space)
     decisions = np.arange(first, first + len(basis), dtype=np.int32)
     return Polynomial(
         terms.collect(terms.Terms(basis, decisions, np.ones(len(basis), object))), space
@@ -39,7 +43,8 @@ def unknown_combination(space: DecisionSpace, name: str, basis: PolynomialLike) 
     listed = np.ravel(np.asarray(convert.as_expression(basis), dtype=object))
     pairs = [parts_of(convert.as_real_polynomial(p)) for p in listed]
     total = Polynomial.sum(
-        unknown_polynomial(space, f"{name}[{k}]", mono.ones()) * convert.as_known(p, "a basis")
+        unknown_polynomial(space, f"{name}[{k}]", mono.ones())
+        * convert.as_known(p, "a basis", takes_parameters=True)
         for k, (p, _) in enumerate(pairs)
     )
     return formula(total, {key: atom for _, atoms in pairs for key, atom in atoms.items()})
@@ -95,6 +100,8 @@ def resolved(expression: PolynomialLike, space: DecisionSpace, named: dict[str, 
 
 def require_no_truth_value(value: object) -> None:
     """sympy's == gives True or False, which would pass for the polynomial 1 or 0."""
+    if isinstance(value, Polynomial):
+        return
     if isinstance(value, bool | np.bool_):
         raise InputError(
             f"an expression is just {value}: Python compared the two sides itself. "
