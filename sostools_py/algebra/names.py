@@ -25,6 +25,10 @@ DUMMY = "dummy "  # the fact, with an index, that a symbol is distinct from all 
 PARAMETER = "parameter "  # the fact, with its program's key, that a name stands for a number
 
 
+def parameters_in(facts: Iterable[tuple[str, str]]) -> set[str]:
+    return {name for name, word in facts if word.startswith(PARAMETER)}
+
+
 def index_of(name: str) -> int:
     index = _indices.get(name)
     if index is None:

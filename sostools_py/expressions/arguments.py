@@ -75,7 +75,7 @@ def true_variables(value: Any) -> tuple[str, ...]:
     """Those of a polynomial, a formula or an array that are not a program's parameters."""
     entries = map(as_expression, value.flat if isinstance(value, np.ndarray) else [value])
     facts = (fact for entry in entries for fact in getattr(entry, "polynomial", entry).assumed)
-    parameters = {name for name, word in facts if word.startswith(names.PARAMETER)}
+    parameters = names.parameters_in(facts)
     return tuple(name for name in value.variables if name not in parameters)
 
 

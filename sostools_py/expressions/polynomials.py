@@ -242,7 +242,7 @@ class Polynomial(Scalar):
         return float(np.abs(self.terms.floats()).max(initial=0.0))
 
     def coefficient(self, monomial: PolynomialLike) -> Any:
-        """The coefficient of a monomial: a number, or an expression in the decisions.
+        """The coefficient of a monomial: a number, or an expression in decisions and parameters.
 
         Args:
             monomial: A monomial such as `x**2 * y`, or 1.
@@ -250,11 +250,14 @@ class Polynomial(Scalar):
         wanted = as_polynomial(monomial)
         if wanted.terms.numbers() != [1] or wanted.has_decisions:
             raise InputError(f"{shortened(wanted)} is not a monomial")
-        found = self.terms.take(mono.find(wanted.terms.monomials, self.terms.monomials) == 0)
-        result = self.with_terms(
-            arithmetic.collect(found._replace(monomials=found.monomials[:, :0]))
-        )
-        return result if result.has_decisions else result.constant_term
+        own, inside = self.terms, self.terms.monomials[:, :0]
+        outside = own.monomials
+        if parameters := names.parameters_in(self.assumed).difference(wanted.variables):
+            is_parameter = np.isin(outside, names.indices_of(parameters))
+            inside, outside = mono.tidy(outside * is_parameter), mono.tidy(outside * ~is_parameter)
+        found = own._replace(monomials=inside).take(mono.find(wanted.terms.monomials, outside) == 0)
+        result = self.with_terms(arithmetic.collect(found))
+        return result if result.has_decisions or result.degree else result.constant_term
 
     def to_terms(self, variables: VariablesLike | None = None) -> tuple[Array, Array]:
         """The exponents and coefficients that `from_terms` takes.

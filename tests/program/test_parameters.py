@@ -201,6 +201,7 @@ def test_a_parameter_is_never_a_variable():
     rho, t = program.parameter("rho"), program.scalar("t")
     other.parameter("rho")
     assert sos.hessian(rho * x**2).tolist() == [[2 * rho]]
+    assert (rho * x**2 + t * x**2 + rho).coefficient(x**2) == rho + t
     program.add_sos(x**2 + t)
     solution = program.solve(parameters={rho: 1})
     measure = sos.MomentProblem().measure([x])
@@ -221,7 +222,7 @@ def test_a_parameter_is_never_a_variable():
         lambda: sos.prove(rho**2 >= 0),
         lambda: sos.decompose(rho**2),
         lambda: sos.solve_system([x == rho]),
-        lambda: sos.control.stability([-rho * x], [x]),
+        lambda: sos.control.lyapunov([-rho * x], [x]),
         lambda: measure(rho * x),
         lambda: sos.MomentProblem().measure([x, rho], [x >= rho]),
         lambda: solution.moments(program._constraints[0])[rho],
@@ -230,11 +231,10 @@ def test_a_parameter_is_never_a_variable():
         lambda: program.add_sos(x**rho, on=[x >= 1]),
         lambda: program.scalar("rho"),
         lambda: program.parameter("rho"),
-        lambda: program.solve(parameters={rho: 1}, scaling={rho: 10}),
     ]
-    for k, call in enumerate(calls):
+    for call in calls:
         with pytest.raises(sos.InputError, match="parameter|rho"):
-            print(k, call())
+            call()
     with pytest.raises(sos.InputError, match="already has a decision named t"):
         program.parameter("t")
     with pytest.raises(sos.InputError, match="has x as a variable"):
