@@ -12,16 +12,12 @@ from sostools_py.runtime.work import flop_work, record
 STRIP = 256  # rows of a product that are formed at a time, from the diagonal on
 
 
-def congruence_flops(rows: int | Array, columns: int | Array) -> float | Array:
-    return columns * (columns**2 / 3 + rows * (columns + rows))
-
-
 def add_congruence(result: Array, outer: Array, middle: Array) -> None:
     """Adds to the upper triangle of a contiguous `result`, and reads that of `middle`."""
     (rows, columns), outer = outer.shape, outer.astype(result.dtype, copy=False)
     middle = middle.astype(result.dtype, copy=False)
     symm, trmm, syrk = get_blas_funcs(("symm", "trmm", "syrk"), (result,))
-    flops = float(congruence_flops(rows, columns))
+    flops = columns * (columns**2 / 3 + rows * (columns + rows))
     record(2e-5 + (1e-9 * (outer.size + middle.size) + flop_work(flops)) * result.itemsize / 8)
     with threads_for(flops):
         lower, failed = get_lapack_funcs("potrf", (result,))(middle.T, lower=1, clean=0)
@@ -34,3 +30,12 @@ def add_congruence(result: Array, outer: Array, middle: Array) -> None:
         half = symm(1.0, middle.T, outer.T, lower=1)
         for a in range(0, rows, STRIP):
             result[a : a + STRIP, a:] += outer[a : a + STRIP] @ half[:, a:]
+
+
+def add_products(result: Array, first: Array, second: Array) -> None:
+    """Adds first second' + second first' to the upper triangle of a contiguous `result`."""
+    flops = 2.0 * len(result) * first.size
+    record(2e-5 + flop_work(flops) * result.itemsize / 8)
+    with threads_for(flops):
+        syr2k = get_blas_funcs("syr2k", (result,))
+        syr2k(1.0, first.T, second.T, 1.0, result.T, trans=1, lower=1, overwrite_c=1)

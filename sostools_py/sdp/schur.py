@@ -6,8 +6,8 @@ their nonzero rows; or a localizing block as C H C', where H pairs the block's m
 each other. Blocks that come with sample points take those instead.
 """
 
-from collections.abc import Iterator
-from typing import Protocol
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +17,7 @@ from sostools_py.arrays import Array, Sparse
 from sostools_py.runtime.threads import threads_for
 from sostools_py.runtime.work import Work, flop_work, record
 from sostools_py.sdp.cone import Cone
-from sostools_py.sdp.congruence import add_congruence
+from sostools_py.sdp.congruence import add_congruence, add_products
 from sostools_py.sdp.pairing import (
     MomentPairing,
     NearlyMomentPairing,
@@ -31,6 +31,7 @@ from sostools_py.sdp.samples import sampled_pieces
 # Rough costs in nanoseconds. They only choose between routes that give the same matrix.
 CALL_COST, FLOP_COST = 200_000, 0.04  # a call includes its share of the set-up
 DENSE_FROM = 0.04  # the share of nonzeros from which a dense product beats a sparse one
+TALL = 0.4  # the share of dense columns up to which it pays to treat the others as sparse
 BATCH_ENTRIES = 2**21  # 16 MB of intermediate products at a time
 WIDE = 0.3  # the share of the equations from which adding a whole matrix beats scattering a piece
 BATCHED, BY_NONZEROS, BY_CLASSES, BY_SUPPORT = range(4)
@@ -96,8 +97,8 @@ class Localizing:
 
     def __init__(self, cone: Cone, blocks: list[int], rows: Array, parts: list[Sparse]) -> None:
         self.rows, self._cone, self._blocks = rows[None], cone, blocks
-        self._parts = list(map(_compact, parts))
-        thin = [part for part in self._parts if sparse.issparse(part)]
+        self._parts = list(map(_Split.of, parts))
+        thin = [part.thin for part in self._parts if part.thin is not None]
         self._thin = sparse.hstack(thin, "csr") if thin else None
         self._pairings: list[Pairing] = []
         known: dict[bytes, Pairing] = {}
@@ -108,24 +109,51 @@ class Localizing:
             self._pairings.append(known[key])
 
     def values(self, left: Array, right: Array, work: Work) -> Array:
-        kind, count, halves, dense = left.dtype, self.rows.size, [], []
+        kind, count, halves = left.dtype, self.rows.size, []
+        later: list[tuple[Callable[[Array, Array, Array], None], Array, Array]] = []
         for block, pairing, part in zip(self._blocks, self._pairings, self._parts, strict=True):
-            paired = _paired(pairing, self._cone, block, left, right, work)
-            if not sparse.issparse(part):
-                dense.append((part, paired))
+            paired = _paired(pairing, self._cone, block, left, right, work).astype(kind, copy=False)
+            if part.thin is None:
+                later.append((add_congruence, part.dense, paired))
                 continue
-            record(3e-9 * (paired.size + count * len(paired)) + 4e-10 * part.nnz * len(paired))
-            whole = np.where(np.tri(len(paired), dtype=bool), paired.T, paired)
-            halves.append((part.astype(kind, copy=False) @ whole.astype(kind, copy=False)).T)
+            record((3e-9 * (len(paired) + count) + 4e-10 * part.thin.nnz) * len(paired))
+            paired = np.where(np.tri(len(paired), dtype=bool), paired.T, paired)
+            halves.append((half := part.thin.astype(kind, copy=False) @ paired).T)
+            if len(part.columns):  # with S for the thin part, C H C' - S H S' = D G' + G D'
+                corner = paired[np.ix_(part.columns, part.columns)]
+                record(flop_work(2 * part.dense.size * len(corner)))
+                later.append(
+                    (add_products, part.dense, half[:, part.columns] + part.dense @ corner / 2)
+                )
         if self._thin is None:
             result = np.zeros((count, count), kind)
         else:
             record(5e-10 * count * (count + self._thin.nnz))
             stacked = np.concatenate(halves, out=np.empty(self._thin.shape[::-1], kind))
             result = self._thin.astype(kind, copy=False) @ stacked
-        for part, paired in dense:
-            add_congruence(result, part, paired)
+        for add, first, second in later:
+            add(result, first, second)
         return result[None]
+
+
+class _Split(NamedTuple):
+    """C as a sparse matrix plus a few dense columns D, or else as all dense."""
+
+    thin: Sparse | None
+    columns: Array
+    dense: Array
+
+    @classmethod
+    def of(cls, matrix: Sparse) -> "_Split":
+        rows, width = matrix.shape
+        if not _is_dense(matrix):
+            return cls(matrix, np.zeros(0, dtype=int), np.zeros((rows, 0)))
+        is_tall = np.bincount(matrix.indices, minlength=width) > DENSE_FROM * rows
+        if is_tall.mean() > TALL:
+            return cls(None, np.arange(width), matrix.toarray())
+        thin = sparse.csr_array(matrix * ~is_tall)
+        thin.eliminate_zeros()
+        return cls(thin, np.flatnonzero(is_tall), matrix[:, is_tall].toarray())
 
 
 def _class_pairing(cone: Cone, block: int, pattern: Array) -> Pairing:
@@ -289,6 +317,9 @@ def _product_flops(matrix: Sparse, columns: int) -> float:
     return 2.0 * columns * (matrix.nnz / DENSE_FROM if sparse.issparse(matrix) else matrix.size)
 
 
+def _is_dense(matrix: Sparse) -> bool:
+    return matrix.nnz > DENSE_FROM * matrix.shape[0] * matrix.shape[1]
+
+
 def _compact(matrix: Sparse) -> Sparse:
-    is_dense = matrix.nnz > DENSE_FROM * matrix.shape[0] * matrix.shape[1]
-    return matrix.toarray() if is_dense else matrix
+    return matrix.toarray() if _is_dense(matrix) else matrix

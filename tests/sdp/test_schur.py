@@ -2,14 +2,17 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from sostools_py.algebra import monomials as mono
 from sostools_py.runtime import threads
 from sostools_py.runtime.work import Work
+from sostools_py.sdp.cone import Cone
 from sostools_py.sdp.congruence import add_congruence
 from sostools_py.sdp.normal_equations import DenseMatrix
 from sostools_py.sdp.pairing import MomentPairing
+from sostools_py.sdp.schur import Localizing
 
 
 def moment_labels(variables, degree):
@@ -52,6 +55,18 @@ def test_a_congruence_reads_and_adds_upper_triangles(shift):
     middle, result = root @ root.T + shift * np.eye(9), start.copy()
     add_congruence(result, outer, np.triu(middle))
     assert np.allclose(np.triu(result), np.triu(start + outer @ middle @ outer.T))
+
+
+@pytest.mark.parametrize("dense_columns", [0, 12, 70])
+def test_a_localizing_block_is_right_with_any_share_of_dense_columns(dense_columns):
+    random, labels = np.random.default_rng(0), moment_labels(4, 2)
+    matrix = np.eye(90, 70)[:, random.permutation(70)] * random.normal(size=70)
+    matrix[:, random.permutation(70)[:dense_columns]] = random.normal(size=(90, dense_columns))
+    u, v = (m @ m.T for m in random.normal(size=(2, *labels.shape)))
+    piece = Localizing(Cone.of([labels]), [0], np.arange(90), [sparse.csr_array(matrix)])
+    expected = matrix[:, labels].reshape(90, -1) @ (u @ matrix[:, labels] @ v).reshape(90, -1).T
+    found = piece.values(u.ravel(), v.ravel(), Work.start())[0]
+    assert np.allclose(np.triu(found), np.triu(expected))
 
 
 def test_pieces_land_on_their_equations_whether_or_not_those_are_consecutive():

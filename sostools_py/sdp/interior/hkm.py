@@ -27,6 +27,8 @@ MAX_ITERATIONS = 60  # it needs half as many where it suits the problem
 PATIENCE, PROGRESS = 6, 0.5  # so many iterations must together shrink mu or a residual this much
 REFINEMENTS = 3  # of a step's error in A(X) = b, while that is above rounding and shrinks
 POOR_FACTOR, CG_STEPS = 1e-11, 4  # from this error on, plain refinement may diverge
+LAST_GAP = 0.3  # of the allowed one; no step aims lower
+MANY_ROWS = 200  # with fewer, rounding in rationals is cheap, and further digits are welcome
 ROUNDING = 1e-15  # of A(X), beside b
 NEARLY_FEASIBLE = 1e-6  # the share of the first residuals that shows both sides to have solutions
 FEASIBLE_SHARE = 1e-10  # of the first residuals; a further fall is no progress
@@ -71,6 +73,7 @@ class HKM:
         self._primal_residual = problem.rhs - self._layout.apply(x)
         self._dual_residual = self._cost - s - self._layout.adjoint(y)
         self._gap, value = float(x @ s), float(self._cost @ x)
+        self._allowed_gap = self._accuracy.allowed_gap(value + problem.offset)
         self._previous_error = self._primal_error
         self._primal_error = float(abs(self._primal_residual).max())
         self._progress.append(self._gap * max(FEASIBLE_SHARE, *self._left))
@@ -94,7 +97,10 @@ class HKM:
     def centering(self, predictor: Point, reach: Limits) -> float:
         x, s = self._x + reach.primal * predictor.primal, self._s + reach.dual * predictor.slack
         share = max(float(x @ s) / self._gap, 0.0)
-        return min(1.0, share ** max(1.0, 3 * min(reach) ** 2))  # as in SDPT3
+        sigma = share ** max(1.0, 3 * min(reach) ** 2)  # as in SDPT3
+        # A gap far below the one asked for leaves X too near the boundary to absorb a residual.
+        least = LAST_GAP * self._allowed_gap / self._gap if len(self._y) >= MANY_ROWS else 0.0
+        return min(1.0, max(sigma, least))
 
     def corrector(self, predictor: Point, sigma: float) -> tuple[Point, Limits]:
         product, mu = self._layout.product, sigma * self._gap / self._size
