@@ -7,13 +7,14 @@ affine in the controller and in the plant, so it holds on a polytope if it holds
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from sostools_py.algebra.names import fresh_names
 from sostools_py.algebra.numbers import as_fraction, rounded_down
 from sostools_py.control import frequency
 from sostools_py.control.dynamics import number_of
@@ -102,11 +103,13 @@ def fixed_order_hinf(
             designer.transfer(key, plants[0], shown.s**order, [shown.s**order] * len(plants[0].b))
         centrals = designer.centrals(central)
         if minimize is None:
-            best = next(filter(None, (designer.design(c, limits, exact) for c in centrals)), None)
+            designs = (designer.design(designer.posed(c, limits), limits, exact) for c in centrals)
+            best = next(filter(None, designs), None)
         else:
             best = designer.best(centrals, limits, minimize, may_recentre=central is None)
         if best and exact and minimize is not None:
-            best = designer.design(frequency.in_s(best.central, shown.s), best.bounds, exact=True)
+            posed = designer.posed(frequency.in_s(best.central, shown.s), best.bounds)
+            best = designer.design(posed, best.bounds, exact=True)
         advice = (
             "the condition is only sufficient, so try another central polynomial or a higher order"
         )
@@ -118,6 +121,18 @@ def _at_most(bound: Any) -> float:
     """The bound as a float, whose decimal is not above it."""
     low = span_of_constant(number_of(bound))[0]
     return float(low) if as_fraction(float(low)) == low else rounded_down(low)
+
+
+class _Posed(NamedTuple):
+    """The program for one central polynomial. The inverses of the bounds are its parameters."""
+
+    program: Program
+    central: Polynomial
+    x: Polynomial
+    y: list[Polynomial]
+    inverses: dict[Any, Polynomial]
+    constraints: list[Any]
+    speed: float  # the geometric mean of the central polynomial's roots
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,24 +209,33 @@ class _Designer:
         """The design with the least bound on `key`, searched on a logarithmic scale."""
 
         def attempt(doublings: float) -> Design | None:
-            return self.design(
-                c, limits | {key: float(f"{top * 2.0 ** (1 - doublings):.5g}")}, False
-            )
+            bound = float(f"{top * 2.0 ** (1 - doublings):.5g}")
+            return self.design(posed, limits | {key: bound}, False)
 
         top = limits.get(key, LOOSEST_BOUND)
+        posed = self.posed(c, limits | {key: top})
         if (loosest := attempt(1)) is None:
             return None
         accuracy = tolerance / (1 + math.log2(max(1, top)))
         return self.runner.bisection(attempt, 1, 1 + BOUND_DOUBLINGS, accuracy).result or loosest
 
-    def design(self, c: Polynomial, limits: dict[Any, float], exact: bool) -> Design | None:
+    def posed(self, c: Polynomial, keys: Collection[Any]) -> _Posed | None:
+        """None if the time has run out."""
         with suppress(OutOfTime):
             self.runner.work.check()
-            return self._design(c, limits, exact)
+            return self._posed(c, keys)
         return None
 
-    def _design(self, c: Polynomial, limits: dict[Any, float], exact: bool) -> Design | None:
+    def design(self, posed: _Posed | None, limits: dict[Any, float], exact: bool) -> Design | None:
+        with suppress(OutOfTime):
+            self.runner.work.check()
+            return posed and self._design(posed, limits, exact)
+        return None
+
+    def _posed(self, c: Polynomial, keys: Collection[Any]) -> _Posed:
         s, omega, program = self.shown.s, Polynomial.variable("omega"), Program()
+        names = fresh_names("inverse", len(keys), s.variables)
+        inverses = dict(zip(keys, map(program.parameter, names), strict=True))
         c = (
             c
             * self.plants[0].a.coefficient(s ** self.plants[0].a.degree)
@@ -229,18 +253,21 @@ class _Designer:
         for plant in self.plants:
             d = plant.closed(x, y) - MARGIN * c
             constraints.append(program.add_sos(against(d, c)[0]))
-            for key, bound in limits.items():
+            for key, inverse in inverses.items():
                 n, weight = self.transfer(key, plant, x, y)
                 room = against(d * weight, c * weight)[0]
-                (real, imaginary) = against(n / as_fraction(bound), c * weight)
+                real, imaginary = (inverse * part for part in against(n, c * weight))
                 constraints.append(
                     program.add_sos([[room + real, imaginary], [imaginary, room - real]])
                 )
         ends = frequency.floats(c, s)[[0, -1]]
-        speed = float(
-            f"{abs(ends[1] / ends[0]) ** (1 / c.degree):.2g}"
-        )  # the roots' geometric mean
-        solution = self.runner.solve(program, exact, scaling={omega: speed})
+        speed = float(f"{abs(ends[1] / ends[0]) ** (1 / c.degree):.2g}")
+        return _Posed(program, c, x, y, inverses, constraints, speed)
+
+    def _design(self, posed: _Posed, limits: dict[Any, float], exact: bool) -> Design | None:
+        program, c, x, y, inverses, constraints, speed = posed
+        values = {inverses[key]: 1 / as_fraction(bound) for key, bound in limits.items()}
+        solution = self.runner.solve(program._instance(values), exact, scaling={"omega": speed})
         if not solution.is_feasible or exact != solution.is_exact:
             return None
         zero = Polynomial.constant(0)
