@@ -66,6 +66,11 @@ class Parameters:
             self._require_fixed_exponents(atoms)
         return any(not self.named.keys().isdisjoint(p.variables) for p in polynomials)
 
+    def are_plain(self, *items: object) -> bool:
+        """Whether these have only polynomials, with no signs that sympy declares."""
+        pairs = [pair for item in items for pair in parts_in(item)]
+        return not (self.signs_in(p for p, _ in pairs) or any(atoms for _, atoms in pairs))
+
     def _require_fixed_exponents(self, atoms: Atoms) -> None:
         """x**t is read as exp(t log(x)), which has another domain than x**2."""
         for power in (atom for atom in atoms.values() if atom.kind == "exp"):
@@ -176,6 +181,8 @@ class Values:
             held = item.variables if self.numbers else ()
             own = {name: self._constants[name] for name in held if name in self.numbers}
             return item.subs(own) if own else item
+        if isinstance(item, Compiled):
+            return item.at(self)
         if isinstance(item, PolynomialArray):
             return item.map(self.filled)
         if isinstance(item, Constraint):
@@ -214,6 +221,9 @@ class Compiled:
     def __reduce__(self) -> tuple[Any, ...]:
         """The map holds the indices of variables, which differ between processes."""
         return Compiled, (self.polynomial, self._parameters)
+
+    def __repr__(self) -> str:
+        return repr(self.polynomial)
 
 
 def parts_in(item: Any) -> Iterator[tuple[Polynomial, Atoms]]:

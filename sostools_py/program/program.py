@@ -11,7 +11,7 @@ from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.names import natural_order
-from sostools_py.errors import InputError, shortened
+from sostools_py.errors import InputError, SOSError, shortened
 from sostools_py.expressions import (
     ONE,
     Condition,
@@ -44,7 +44,7 @@ from sostools_py.program.convex import Convex, ConvexConstraint
 from sostools_py.program.formulas import Enclosure, polynomial_cases
 from sostools_py.program.logarithm import Logarithm
 from sostools_py.program.model import Approximation, ProgramConstraint, ProgramModel
-from sostools_py.program.parameters import Parameters, ParameterValues, Values, parts_in
+from sostools_py.program.parameters import Compiled, Parameters, ParameterValues, Values, parts_in
 from sostools_py.program.solution import Solution
 from sostools_py.program.templates import Call, ParametricConstraint, Pose, Template
 from sostools_py.program.trigonometric import TrigonometricConstraint
@@ -92,6 +92,8 @@ class Program:
         if not isinstance(name, str):
             raise InputError(f"a parameter's name must be text, not {name!r}")
         self._require_unused(name, "parameter")
+        if any(name in variables for _, (_, variables) in self._space.polynomials):
+            raise InputError(f"an earlier unknown has {name} as a variable; choose another name")
         return self._parameters.new(name)
 
     # Decisions
@@ -397,10 +399,10 @@ class Program:
             isinstance(one, MatrixConstraint) or getattr(one, "relation", "") in (">=", "==")
             for one in conditions
         )
-        if not (is_closed and self._is_plain(value, *conditions)):
+        if not (is_closed and self._parameters.are_plain(value, *conditions)):
             return self._later(Call("add_sos", (value, conditions), options), value, *conditions)
         region = SemialgebraicSet.where(conditions).map(self._known)
-        target, vector = multipliers.scalarized(self._own(value), region)
+        target, vector = self._scalarized(value, region)
         return self._template(target, region, partial(shape, vector=vector))
 
     def add(self, constraint: ConstraintLike | ConvexConstraint) -> Any:
@@ -443,10 +445,10 @@ class Program:
         variables = self._require_own(condition)
         if relation != "==":
             posing.require_linear(variables, relation, condition)
-        if not self._is_plain(condition):
+        if not self._parameters.are_plain(condition):
             return partial(self._later, Call("add", (condition,)), condition)
         side = condition.polynomial if isinstance(condition, Constraint) else condition.matrix
-        target, vector = multipliers.scalarized(self._own(side), EVERYWHERE)
+        target, vector = self._scalarized(side, EVERYWHERE)
         inequality = partial(multipliers.sos_identity, degree=0, vector=vector)
         pose: Pose = Identity if relation == "==" else inequality
         return partial(self._template, target, EVERYWHERE, pose)
@@ -514,6 +516,8 @@ class Program:
             objective = formula(*parts_of(objective))
         _require_no_variables(self._require_own(objective))
         self._aim(0, sign)
+        if isinstance(objective, Polynomial):
+            objective = Compiled(objective, tuple(self._parameters.named))
         self._goal = Call("_aim", (objective,), {"sign": sign})
 
     def _epigraph(self, function: Convex) -> tuple[Polynomial, list[Identity], list[Logarithm]]:
@@ -584,13 +588,17 @@ class Program:
         own._parameters, own._values, own._constraints = Parameters(), values, []
         own._approximations, own._reductions = [*self._approximations], [*self._reductions]
         own._variables, own._signs, own._space = set(), dict(self._signs), self._space.copy()
-        for row in self._constraints:
-            if isinstance(row, ParametricConstraint):
-                row.add_to(own, values)
-            else:
-                own._constraints.append(row)
-        if self._goal is not None:
-            self._goal.make(own, values)
+        try:
+            for row in self._constraints:
+                if isinstance(row, ParametricConstraint):
+                    row.add_to(own, values)
+                else:
+                    own._constraints.append(row)
+            if self._goal is not None:
+                self._goal.make(own, values)
+        except SOSError as error:
+            error.add_note(f"The parameters were {shortened(values.numbers)}.")
+            raise
         return own
 
     def _model(self) -> ProgramModel:
@@ -675,11 +683,10 @@ class Program:
             self._append(pose(element, region)).defines = element
         return element
 
-    def _is_plain(self, *items: object) -> bool:
-        """Whether there are only polynomials, with no signs that sympy declares."""
-        pairs = [pair for item in items for pair in parts_in(item)]
-        signs = self._parameters.signs_in(p for p, _ in pairs)
-        return not (signs or any(atoms for _, atoms in pairs))
+    def _scalarized(self, value: Any, region: SemialgebraicSet) -> tuple[Any, tuple[str, ...]]:
+        """The vector v of v'Mv must not have a parameter's name, or it would be filled in."""
+        taken = SemialgebraicSet((*region.polynomials(), *self._parameters.named.values()))
+        return multipliers.scalarized(self._own(value), taken)
 
     def _require_own(self, item: object) -> tuple[str, ...]:
         """Checks that the decisions in it are this program's, and gives its variables."""

@@ -139,6 +139,15 @@ def test_a_float_stands_for_its_shortest_decimal():
         assert solution[t] == 3 * Fraction(str(value)) ** 2
 
 
+def test_a_parameter_may_have_the_name_of_a_matrix_constraints_vector():
+    program = sos.Program()
+    v1, a, t = program.parameter("v1"), program.parameter("a"), program.scalar()
+    program.add(sos.psd([[t, a], [a, 1]]))
+    program.add_sos([[t + x**2, 2 * a], [2 * a, 1]])
+    program.minimize(t + v1)
+    assert program.solve(parameters={v1: 0, a: 1}).value == pytest.approx(4)
+
+
 def test_a_bilinear_program_takes_parameters():
     program = sos.BilinearProgram()
     total, u, v = program.parameter("total"), program.scalar(lower=0), program.scalar(lower=0)
@@ -239,6 +248,9 @@ def test_a_parameter_is_never_a_variable():
         program.parameter("t")
     with pytest.raises(sos.InputError, match="has x as a variable"):
         program.parameter("x")
+    program.polynomial([y], 1)
+    with pytest.raises(sos.InputError, match="has y as a variable"):
+        program.parameter("y")
     with pytest.raises(sos.InputError, match="which has none"):
         plain.solve(parameters={"rho": 1})
 
