@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sostools_py.algebra import monomials as mono
+from sostools_py.algebra import monomials as mono, names
 from sostools_py.arrays import Array, Sparse
 from sostools_py.expressions import Polynomial
+from sostools_py.runtime.memo import compiled
 from sostools_py.runtime.work import charge
 
 DENSE_ENTRIES = 50_000  # smaller coefficient tables are stored densely
+FEW_FACTORS = 2**14  # that are gathered at once; more would leave the cache
 
 
 class Table:
@@ -19,8 +21,7 @@ class Table:
 
     def __init__(self, labels: Array, places: Array, values: Array) -> None:
         self._terms = labels, places, values
-        self.labels, row = mono.unique(labels)
-        self._places, column = mono.unique(mono.trim(places))
+        self.labels, row, self._places, column = _layout(labels, places)
         shape = (len(self.labels), len(self._places))
         self._matrix: Sparse
         if shape[0] * shape[1] <= DENSE_ENTRIES:
@@ -32,34 +33,69 @@ class Table:
     def __call__(self, points: Array, absolute: bool = False) -> Array:
         """The (labels, points) values, or with `absolute` the sums of the terms' sizes."""
         charge(1e-9 * self._places.size * (len(points) + 5))
-        padded = np.ones((points.shape[1] + 1, len(points)))
-        padded[1:] = abs(points.T) if absolute else points.T
-        monomials = np.ones((len(self._places), len(points)))
-        for column in self._places.T:
-            monomials *= padded[column]
+        padded = np.empty((points.shape[1] + 1, len(points)))
+        padded[0], padded[1:] = 1, abs(points.T) if absolute else points.T
+        if self._places.size * len(points) <= FEW_FACTORS:
+            monomials = np.multiply.reduce(padded.take(self._places.T, axis=0))
+        else:
+            monomials = np.ones((len(self._places), len(points)))
+            for column in self._places.T:
+                monomials *= padded.take(column, axis=0)
         return (abs(self._matrix) if absolute else self._matrix) @ monomials
 
     def derivative(self) -> "Table":
         labels, places, values = self._terms
-        is_first = places != 0
-        is_first[:, 1:] &= places[:, 1:] != places[:, :-1]
-        charge(2 * mono.WORK_PER_FACTOR * np.count_nonzero(is_first) * places.shape[1])
-        term, column = np.nonzero(is_first)
-        lowered, variable = places[term], places[term, column]
-        powers = (lowered == variable[:, None]).sum(axis=1)
-        lowered[np.arange(len(term)), column] = 0
-        labels = np.column_stack([labels[term], variable - 1])
-        return Table(labels, mono.tidy(lowered), values[term] * powers)
+        labels, places, term, powers = _lowered(labels, places)
+        return Table(labels, places, values[term] * powers)
+
+
+@compiled
+def _layout(labels: Array, places: Array) -> tuple[Array, Array, Array, Array]:
+    """The distinct labels and monomials, and those of each term."""
+    return *mono.unique(labels), *mono.unique(mono.trim(places))
+
+
+@compiled
+def _lowered(labels: Array, places: Array) -> tuple[Array, Array, Array, Array]:
+    """The derivatives' labels and monomials, the terms that they come from, and their factors."""
+    is_first = places != 0
+    is_first[:, 1:] &= places[:, 1:] != places[:, :-1]
+    charge(2 * mono.WORK_PER_FACTOR * np.count_nonzero(is_first) * places.shape[1])
+    term, column = np.nonzero(is_first)
+    lowered, variable = places[term], places[term, column]
+    powers = (lowered == variable[:, None]).sum(axis=1)
+    lowered[np.arange(len(term)), column] = 0
+    return np.column_stack([labels[term], variable - 1]), mono.tidy(lowered), term, powers
+
+
+@compiled
+def _placed(supports: list[Array], variables: Array) -> tuple[Array, Array]:
+    """Each term's polynomial, and its factors as positions among the variables with these indices."""
+    owner = np.arange(len(supports)).repeat([*map(len, supports)])
+    order = [*map(names.name_of, variables.tolist())]
+    return owner[:, None], mono.tidy(mono.positions(mono.stack(supports), order))
 
 
 class Functions:
-    def __init__(self, polynomials: Sequence[Polynomial], variables: Sequence[str]) -> None:
+    """With `groups`, each so many in a row are divided by their largest coefficient, their unit."""
+
+    def __init__(
+        self,
+        polynomials: Sequence[Polynomial],
+        variables: Sequence[str],
+        groups: Sequence[int] = (),
+    ) -> None:
         self.count, self.dimension = len(polynomials), len(variables)
-        places = mono.positions(mono.stack([p.terms.monomials for p in polynomials]), variables)
-        owner = np.arange(self.count).repeat([len(p.terms.values) for p in polynomials])
-        values = np.concatenate([np.zeros(0), *(p.terms.floats() for p in polynomials)])
-        self.size = len(values)
-        self._values = Table(owner[:, None], mono.tidy(places), values)
+        listed = [p.terms for p in polynomials]
+        owner, places = _placed([t.monomials for t in listed], names.indices_of(variables))
+        values = np.concatenate([np.zeros(0), *(t.floats() for t in listed)])
+        self.size, self.units = len(values), np.ones(self.count)
+        if groups:
+            group, largest = np.arange(len(groups)).repeat(groups), np.zeros(len(groups))
+            np.maximum.at(largest, group[owner[:, 0]], abs(values))
+            self.units = (largest + (largest == 0))[group]
+            values /= self.units[owner[:, 0]]
+        self._values = Table(owner, places, values)
 
     @cached_property
     def first(self) -> Table:
@@ -71,6 +107,8 @@ class Functions:
 
     def values(self, points: Array, absolute: bool = False) -> Array:
         """Shape (points, polynomials)."""
+        if len(self._values.labels) == self.count:
+            return self._values(points, absolute).T
         result = np.zeros((len(points), self.count))
         result[:, self._values.labels[:, 0]] = self._values(points, absolute).T
         return result

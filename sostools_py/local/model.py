@@ -1,6 +1,7 @@
 """An optimization problem in floating point, each function scaled to size 1."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -24,15 +25,13 @@ class NumericModel:
         variables: Sequence[str],
     ) -> None:
         scalars = [numerator, denominator, *region.inequalities, *region.equalities]
-        groups = [[p] for p in scalars] + [matrix.entries() for matrix in region.matrices]
-        sizes = [max(p.largest_coefficient() for p in group) or 1.0 for group in groups]
-        self.units = np.repeat(sizes, [len(group) for group in groups])
-        listed = [p.terms.rounded() for group in groups for p in group]
-        scaled = [t._replace(values=t.values / u) for t, u in zip(listed, self.units, strict=True)]
-        self.functions = Functions([Polynomial(terms) for terms in scaled], variables)
+        entries = [p for matrix in region.matrices for p in matrix.entries()]
+        sizes = [matrix.size for matrix in region.matrices]
+        self.functions = Functions([*scalars, *entries], variables, [1] * len(scalars) + sizes)
+        self.units = self.functions.units
         self.scalars = slice(2, len(scalars))
         self.is_inequality = np.arange(len(scalars) - 2) < len(region.inequalities)
-        starts = len(scalars) + np.cumsum([0, *(matrix.size for matrix in region.matrices)])
+        starts = accumulate(sizes, initial=len(scalars))
         self.matrices = [
             np.arange(start, start + matrix.size).reshape(matrix.shape)
             for start, matrix in zip(starts, region.matrices, strict=False)

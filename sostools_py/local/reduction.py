@@ -57,6 +57,8 @@ class Reduction:
 
     def extend(self, points: Array) -> Array:
         """Points of the remaining variables, completed by the eliminated ones."""
+        if not self.values:
+            return points.astype(float)
         full = np.empty((len(points), len(self.variables)))
         full[:, self._is_remaining] = points
         for column in np.flatnonzero(~self._is_remaining):

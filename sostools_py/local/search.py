@@ -13,6 +13,7 @@ from sostools_py.expressions import Polynomial, value_at
 from sostools_py.local import nlp
 from sostools_py.local.descent import ESCAPED, descend
 from sostools_py.local.model import NumericModel
+from sostools_py.local.newton import regular_minimizer
 from sostools_py.local.problem import TIE
 from sostools_py.local.projection import project
 from sostools_py.local.reduction import Reduction
@@ -79,6 +80,9 @@ class Search:
         """The user's points as starts."""
         return self.scaling.points_inward(self.reduction.restrict(points), self.reduction.remaining)
 
+    def outward(self, starts: Array) -> Array:
+        return self.reduction.extend(self.scaling.points_outward(starts, self.reduction.remaining))
+
     def starts_from(self, moments: Moments, count: int) -> Array:
         """Samples of the normal distribution with the same first and second moments."""
         points = moments.samples(self.reduction.remaining, count, self.random)
@@ -86,14 +90,11 @@ class Search:
 
     def starts_at(self, moments: Moments, atoms: Array) -> Array:
         """Atoms as starts; a variable that the moments lack starts at its centre."""
-        found = dict(
-            zip(
-                moments.variables,
-                moments.frame.points_outward(atoms, moments.variables).T,
-                strict=True,
-            )
-        )
         names = self.reduction.remaining
+        if moments.frame is self.scaling and moments.variables == names:
+            return atoms
+        outward = moments.frame.points_outward(atoms, moments.variables)
+        found = dict(zip(moments.variables, outward.T, strict=True))
         points = np.tile(self.scaling.centres(names), (len(atoms), 1))
         for column, name in enumerate(names):
             points[:, column] = found.get(name, points[:, column])
@@ -113,6 +114,17 @@ class Search:
             ends = np.concatenate([ends, ends + OFF_POLE * self.random_starts(len(ends))])
         return self.feasible_points(ends, work, steps=30)
 
+    def regular_minimizers(self, starts: Array, work: Work) -> Array | None:
+        """Checked points from Newton's method, if each start is next to a strict minimizer."""
+        ends = []
+        with np.errstate(all="ignore"):
+            for start in self.outward(starts):
+                if (found := regular_minimizer(self.original, start, self.scales)) is None:
+                    return None
+                ends.append(found.point)
+            points = self.checked(np.array(ends), work)
+        return points if len(points) == len(starts) else None
+
     def refined(self, starts: Array, work: Work) -> Array:
         """Checked points next to a few good starts, and where SQP leads from them."""
         model = self.model
@@ -129,8 +141,7 @@ class Search:
         """Checked points from Newton's method on the constraints, from each start."""
         with np.errstate(all="ignore"):
             ends = self._batched(lambda part: self._near_set(part, steps, work), starts)
-            reduced = self.scaling.points_outward(ends, self.reduction.remaining)
-            return self.checked(self.reduction.extend(reduced), work)
+            return self.checked(self.outward(ends), work)
 
     def values(self, points: Array) -> Array:
         """The objective at the user's points; infinite where a pole may lie in between."""
@@ -140,10 +151,10 @@ class Search:
                 model.functions.values(points, absolute)[:, :2] * model.units[:2]
                 for absolute in (False, True)
             )
-            floor = np.column_stack([abs(pairs[:, 1]), np.zeros(len(points))])
-            for k, side in np.argwhere(
-                (sizes > CANCELLATION * np.maximum(abs(pairs), floor)) & np.isfinite(sizes)
-            ):
+            floor = abs(pairs)
+            floor[:, 0] = floor.max(axis=1)
+            is_cancelled = (sizes > CANCELLATION * floor) & np.isfinite(sizes)
+            for k, side in zip(*is_cancelled.nonzero(), strict=True):
                 at = dict(
                     zip(self.reduction.variables, map(Fraction, points[k].tolist()), strict=True)
                 )
@@ -196,7 +207,7 @@ class Search:
         with np.errstate(all="ignore"):
             ends = project(self.model, starts, 3, Work.start())
         ends[abs(ends - starts).max(axis=1, initial=0.0) > NEARBY**2] = np.nan
-        return self.reduction.extend(self.scaling.points_outward(ends, self.reduction.remaining))
+        return self.outward(ends)
 
     def is_singular(self, points: Array) -> Array:
         """Whether the active gradients leave some direction free, at points of the scaling."""
@@ -256,6 +267,8 @@ class Search:
         strict = [
             g for g in (*region.positive, *region.nonzero) if g.terms.monomials.shape == (1, 1)
         ]
+        if not strict:
+            return points
         columns = [variables.index(g.variables[0]) for g in strict]
         is_edge = (points[:, columns] == 0).any(axis=1)
         if not is_edge.any():
@@ -278,6 +291,8 @@ class Search:
         if not self.original.is_constrained or self.original.is_large:
             return points
         doubtful = is_doubtful(self.original, points, self.scales, BACKWARD_ERROR)
+        if not doubtful.any():
+            return points
         result, region = list(points[~doubtful]), self.reduction.original.relaxed()
         cells = {tuple(np.round(p / self.scales, 3).tolist()): p for p in points[doubtful]}
         for cell, point in islice(cells.items(), MOST_SHARPENED):

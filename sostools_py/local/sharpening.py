@@ -27,7 +27,7 @@ STEPS = 60  # at a multiple root, Newton's method gains only about a bit a step
 def is_doubtful(model: NumericModel, points: Array, scales: Array, backward_error: float) -> Array:
     functions = model.functions
     noise = backward_error * functions.values(points, absolute=True)[:, model.scalars]
-    slopes = functions.slopes(points, np.tile(scales, (len(points), 1)))[:, model.scalars]
+    slopes = functions.slopes(points, scales[None])[:, model.scalars]
     is_near = abs(functions.values(points)[:, model.scalars]) <= noise
     return np.asarray((is_near & (noise > HIDDEN * slopes)).any(axis=1))
 

@@ -8,11 +8,13 @@ the points.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from sostools_py.algebra import monomials as mono
 from sostools_py.arrays import Array
+from sostools_py.runtime.memo import compiled
 
 NOISE = 1e-9  # eigenvalues below this share of the largest are all alike: the solver's error
 SIGNAL = 1e-4  # ... and no cut is made above this share
@@ -30,12 +32,12 @@ class Atoms:
 
 def numerical_rank(matrix: Array) -> tuple[int, float]:
     """The rank at the widest gap among the small eigenvalues, and the ratio across that gap."""
-    values = np.linalg.eigvalsh(matrix)[::-1]
+    values = np.linalg.eigvalsh(matrix).tolist()[::-1] if len(matrix) > 1 else [matrix[0, 0]]
     if not values[0] > 0:
         return 0, np.inf
-    shares = np.append(values / values[0], 0.0).clip(min=NOISE)
-    ratios = np.where(shares[1:] <= SIGNAL, shares[:-1] / shares[1:], 0.0)
-    return int(ratios.argmax()) + 1, float(ratios.max())
+    shares = [max(value / values[0], NOISE) for value in (*values, 0.0)]
+    ratios = [above / below if below <= SIGNAL else 0.0 for above, below in pairwise(shares)]
+    return ratios.index(max(ratios)) + 1, float(max(ratios))
 
 
 def flat_atoms(matrices: list[Array], variables: Sequence[str], step: int) -> Atoms | None:
@@ -58,16 +60,27 @@ def flat_atoms(matrices: list[Array], variables: Sequence[str], step: int) -> At
 def _extract(
     matrix: Array, variables: Sequence[str], order: int, rank: int
 ) -> tuple[Array, Array, float]:
-    basis, size = mono.graded(variables, order), mono.count_up_to(len(variables), order - 1)
-    values, vectors = np.linalg.eigh(matrix[:size, :size])
-    whitening = vectors[:, -rank:] / np.sqrt(values[-rank:])
-    linear = basis[1 : 1 + len(variables)]
-    shifted = mono.find(basis, mono.outer(linear, basis[:size])).reshape(len(variables), size)
-    operators = whitening.T @ matrix[shifted, :size] @ whitening
-    mixture = np.random.default_rng(0).normal(size=len(variables))
-    joint = np.linalg.eigh(np.tensordot(mixture, operators, 1))[1]
-    points = np.einsum("ak,iak->ki", joint, operators @ joint)
-    weights = (matrix[0, :size] @ whitening @ joint) ** 2
-    samples = mono.evaluate(mono.positions(basis, variables), points)
+    places, shifted, mixture = _layout(tuple(variables), order)
+    size = shifted.shape[1]
+    if rank == 1 and matrix[0, 0] > 0:
+        points, weights = matrix[:1, 1 : 1 + len(variables)] / matrix[0, 0], matrix[0, :1]
+    else:
+        values, vectors = np.linalg.eigh(matrix[:size, :size])
+        whitening = vectors[:, -rank:] / np.sqrt(values[-rank:])
+        operators = whitening.T @ matrix[shifted, :size] @ whitening
+        joint = np.linalg.eigh(np.tensordot(mixture, operators, 1))[1]
+        points = np.einsum("ak,iak->ki", joint, operators @ joint)
+        weights = (matrix[0, :size] @ whitening @ joint) ** 2
+    samples = mono.evaluate(places, points)
     misfit = abs(samples.T * weights @ samples - matrix).max() / abs(matrix).max()
     return points, weights, float(misfit)
+
+
+@compiled
+def _layout(variables: tuple[str, ...], order: int) -> tuple[Array, Array, Array]:
+    """The basis as positions, where x_i times each lower monomial is in it, and random weights."""
+    basis, size = mono.graded(variables, order), mono.count_up_to(len(variables), order - 1)
+    linear = basis[1 : 1 + len(variables)]
+    shifted = mono.find(basis, mono.outer(linear, basis[:size])).reshape(len(variables), size)
+    mixture = np.random.default_rng(0).normal(size=len(variables))
+    return mono.positions(basis, variables), shifted, mixture

@@ -13,6 +13,7 @@ from sostools_py.expressions import Polynomial, PolynomialArray, PolynomialLike,
 from sostools_py.moments.atoms import Atoms, flat_atoms, numerical_rank
 from sostools_py.moments.modes import modes
 from sostools_py.moments.stitching import stitched_points
+from sostools_py.runtime.memo import compiled
 from sostools_py.structure.affine import AffineScaling
 from sostools_py.structure.signs import SignSymmetry
 
@@ -121,8 +122,10 @@ class Moments:
         count = len(self.variables)
         sizes = [mono.count_up_to(count, order) for order in range(self.full_order + 1)]
         sizes = [size for size in sizes if size <= largest]
-        basis = mono.graded(self.variables, len(sizes) - 1)
-        whole = self.scaled(mono.outer(basis, basis)).reshape(len(basis), len(basis))
+        products, places = _matrix_places(self.variables, len(sizes) - 1, self.monomials)
+        whole = np.append(self.values, np.nan)[places]
+        if not self.symmetry.is_trivial:
+            whole[self.symmetry.labels(products).reshape(whole.shape) != 0] = 0
         return [whole[:size, :size] for size in sizes if np.isfinite(whole[:size, :size]).all()]
 
     def scaled_atoms(self) -> Atoms | None:
@@ -176,3 +179,13 @@ class Moments:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state | {"monomials": mono.from_positions(*state["monomials"])})
+
+
+@compiled
+def _matrix_places(
+    variables: tuple[str, ...], order: int, stored: Monomials
+) -> tuple[Monomials, Array]:
+    """The monomials of a moment matrix, and their places among those stored."""
+    basis = mono.graded(variables, order)
+    products = mono.outer(basis, basis)
+    return products, mono.find(stored, products).reshape(len(basis), len(basis))

@@ -80,7 +80,7 @@ class Bound:
     def falls_short(self) -> bool:
         return not self.value >= self.estimate - SHORTFALL * tolerance(self.estimate)
 
-    @property
+    @cached_property
     def moments(self) -> Moments | None:
         return self.solution.moments(0)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.numbers import short_fraction
+from sostools_py.local.newton import regular_minimizer
 from sostools_py.optimization import minimizers
 from sostools_py.optimization.bounds import Bound
 from sostools_py.optimization.state import Minimization, proved_by
@@ -46,7 +47,7 @@ def _list_exactly(state: Minimization, best: Bound, amount: float) -> bool:
     """For a tiny problem. Returns whether it has been done."""
     problem = state.setting.reduction.original, state.objective
     is_tiny = minimizers.enumeration_size(*problem, len(state.variables)) <= minimizers.AT_ONCE
-    if not (is_tiny and state.is_as_stated) or _is_clearly_alone(state, best):
+    if not (is_tiny and state.is_as_stated) or _is_clearly_alone(state, best) or _is_firm(state):
         return False
     found = minimizers.enumerated(*problem, state.variables, amount)
     if found is None or not len(found.points):
@@ -69,6 +70,16 @@ def _is_clearly_alone(state: Minimization, best: Bound) -> bool:
         return False
     values = np.linalg.eigvalsh(term.gram)
     return bool(values[1] > CLEARLY_POSITIVE * values[-1])
+
+
+def _is_firm(state: Minimization) -> bool:
+    """On a bounded set, a second minimizer would be a second atom, or flatten the first."""
+    points, search = state.incumbent.points, state.descender.search
+    if not (state.has_all_atoms and len(points) == 1 and state.setting.is_compact):
+        return False
+    with np.errstate(all="ignore"):
+        found = regular_minimizer(search.original, points[0], search.scales)
+    return found is not None and found.firmness > CLEARLY_POSITIVE
 
 
 class ExactRounding(Once[Minimization]):

@@ -67,12 +67,18 @@ class Descender:
             self.descend_from(starts if found is None else np.concatenate([found, starts]), work)
             return False
         enough = estimate + ATTAINED * tolerance(estimate) if math.isfinite(estimate) else -math.inf
-        if self.incumbent.value > enough or not matches(
-            search.inward(self.incumbent.points), found
-        ):
+
+        def are_found() -> bool:
+            return matches(search.inward(self.incumbent.points), found)
+
+        is_done = self.incumbent.value <= enough and are_found()
+        if not is_done and (points := search.regular_minimizers(found, work)) is not None:
+            self.incumbent.offer(points)
+            is_done = self.incumbent.value <= enough and are_found()
+        if not is_done:
             self.descend_from(found, work, enough)
         covers = len(moments.variables) == len(search.reduction.remaining)
-        return covers and matches(search.inward(self.incumbent.points), found)
+        return covers and (is_done or are_found())
 
     def _descend_in_turn(self, moments: Moments, estimate: float, work: Work) -> None:
         """From the lowest start first, since in many variables a descent from afar is slow.
@@ -89,7 +95,7 @@ class Descender:
         )
         starts = np.array([*{start.tobytes(): start for start in starts}.values()])
         with np.errstate(all="ignore"):
-            points = search.reduction.extend(search.scaling.points_outward(starts, names))
+            points = search.outward(starts)
             values = search.original.functions.values(points)[:, 0] * search.original.units[0]
             values /= float(search.objective[1])
         for k in np.argsort(values, kind="stable"):

@@ -51,6 +51,9 @@ class Incumbent:
         values[values < self._floor] = math.inf
         if (best := min(self.value, float(values.min()))) == math.inf:
             return
+        if len(points) == 1 and not len(self.points):
+            self.hold(points.copy(), values)
+            return
         limit = best + min(self.local.tie(best), SLACK * tolerance(best))
         if not (is_tied := values <= limit).any():
             return
@@ -85,5 +88,7 @@ def matches(points: Array, atoms: Array) -> bool:
 
 def sorted_points(points: Array, scales: Array) -> Array:
     """In lexicographic order, which rounding errors do not disturb."""
+    if len(points) == 1:
+        return points.copy()
     keys = np.column_stack([np.round(points / scales, 6), points])
     return points[np.lexsort(keys.T[::-1])] if points.size else points
