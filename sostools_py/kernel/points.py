@@ -1,5 +1,6 @@
 """Points of a set, and curves in it along which an objective falls without end."""
 
+import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -14,13 +15,14 @@ from sostools_py.algebra.matrices import nearest_floats
 from sostools_py.algebra.numbers import pack
 from sostools_py.algebra.stacks import rescaled, stacked
 from sostools_py.algebra.terms import Terms
-from sostools_py.arrays import Array
+from sostools_py.arrays import Array, Sparse
 from sostools_py.expressions import Constraint, Polynomial, PolynomialArray, variables_in
 from sostools_py.expressions.relations import direction, eigenvalue_functions, laurent_terms
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel import definite, krawczyk
 from sostools_py.kernel.door import rule
 from sostools_py.kernel.theorem import Inhabited, NoLowerBound, Theorem, plain_set, proved, require
+from sostools_py.runtime.memo import compiled
 from sostools_py.runtime.work import charge
 
 Point = Mapping[str, Fraction]
@@ -54,9 +56,14 @@ class Stack:
     """Polynomials that are evaluated together, in integers."""
 
     def __init__(self, polynomials: Sequence[Polynomial]) -> None:
-        self._count, self._terms = len(polynomials), stacked([p.terms for p in polynomials])
-        self.variables = mono.variables_of(self._terms.monomials)
-        self._places = mono.positions(self._terms.monomials, self.variables)
+        parts = [p.exact_terms for p in polynomials]
+        if any(np.count_nonzero(part.decisions) for part in parts):
+            raise ValueError("a polynomial with decisions has no value")
+        self._count, self._denominator = len(parts), math.lcm(*{t.denominator for t in parts})
+        terms.require_room(sum(len(t.values) for t in parts), self._denominator)
+        values = (t.values * (self._denominator // t.denominator) for t in parts)
+        self._values = np.concatenate([np.zeros(0, object), *values])
+        self.variables, self._places, self._owners = _placed([t.monomials for t in parts])
 
     def balls(self, centre: Point, radii: Point) -> tuple[Array, Array, int]:
         """Middles and radii over one denominator, which hold the values on the box.
@@ -65,21 +72,25 @@ class Stack:
         """
         require(all(v in centre for v in self.variables), "a coordinate is missing")
         charge(2e-7 * self._places.size)
-        own, places, (middles, swings) = (
-            self._terms,
-            self._places,
-            np.zeros((2, self._count), object),
-        )
+        places, (middles, swings) = self._places, np.zeros((2, self._count), object)
         listed: list[Any] = [1, *(centre[v] for v in self.variables)]
         listed += [0, *(radii.get(v, 0) for v in self.variables)]
         integers, denominator = pack(listed)
         at, reach = integers.reshape(2, -1)
-        values = at[places].prod(axis=1) * own.values
-        np.add.at(middles, own.decisions, values)
+        values = at[places].prod(axis=1) * self._values
+        np.add.at(middles, self._owners, values)
         if radii:
-            largest = (abs(at) + reach)[places].prod(axis=1) * abs(own.values)
-            np.add.at(swings, own.decisions, largest - abs(values))
-        return middles, swings, own.denominator * denominator ** places.shape[1]
+            largest = (abs(at) + reach)[places].prod(axis=1) * abs(self._values)
+            np.add.at(swings, self._owners, largest - abs(values))
+        return middles, swings, self._denominator * denominator ** places.shape[1]
+
+
+@compiled
+def _placed(supports: list[Array]) -> tuple[tuple[str, ...], Array, Array]:
+    """The variables, each term's factors as positions among them, and its polynomial."""
+    monomials, owners = mono.stack(supports), np.arange(len(supports)).repeat([*map(len, supports)])
+    variables = mono.variables_of(monomials)
+    return variables, mono.positions(monomials, variables), owners
 
 
 def stays_semidefinite(middles: Array, radii: Array) -> bool:
@@ -208,8 +219,12 @@ def member_near(
     np.add.at(rests, own.decisions[~is_low], abs(own.values[~is_low]))
     places = own.decisions[is_low], mono.positions(own.monomials[is_low], [*radii]).sum(axis=1)
     values = nearest_floats(own.values[is_low], own.denominator)
-    table = sparse.csr_array((values, places), shape=(count, count + 1))
-    table = table if count > krawczyk.BLOCK else table.toarray()
+    table: Sparse
+    if count > krawczyk.BLOCK:
+        table = sparse.csr_array((values, places), shape=(count, count + 1))
+    else:
+        table = np.zeros((count, count + 1))
+        table[places] = values  # the terms are collected, so no place comes twice
     krawczyk.require_root(table, nearest_floats(rests, own.denominator))
     return proved(Inhabited, region=region, centre=centre, radii=radii)
 

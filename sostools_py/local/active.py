@@ -2,6 +2,7 @@
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg import lapack
 
 from sostools_py.arrays import Array
 from sostools_py.local.precise import Centre, Constraints
@@ -48,17 +49,17 @@ class ActiveSet:
         free, rows, columns = np.flatnonzero(is_moving), places[:0], places[:0]
         charge(1e-10 * len(places) * len(free) ** 2)
         is_equality = self._is_equality[places]
-        weak = places[~is_equality]
-        level, rest = (self._rows[np.ix_(own, free)].T for own in (places[is_equality], weak))
+        weak, slopes = places[~is_equality], self._rows[places][:, free]
+        level, rest = slopes[is_equality].T, slopes[~is_equality].T
         chosen, order, lower = _eliminated(level)
         if count := len(chosen):
-            rows, columns, free = (
-                places[is_equality][chosen],
-                free[order[:count]],
-                free[order[count:]],
-            )
-            weights = scipy.linalg.solve_triangular(lower[:count], rest[order[:count]], lower=True)
-            rest = rest[order[count:]] - lower[count:] @ weights
+            rows, columns = places[is_equality][chosen], free[order[:count]]
+            if not len(weak):
+                return rows, columns
+            weights = lapack.dtrtrs(lower[:count], rest[order[:count]], lower=True, unitdiag=True)[
+                0
+            ]
+            rest, free = rest[order[count:]] - lower[count:] @ weights, free[order[count:]]
         chosen, order, _ = _eliminated(rest)
         return np.append(rows, weak[chosen]), np.append(columns, free[order[: len(chosen)]])
 
@@ -87,20 +88,27 @@ class ActiveSet:
 
 
 def _eliminated(matrix: Array) -> tuple[Array, Array, Array]:
-    """Independent columns, and the order of the rows and the L of their LU factorization."""
+    """Independent columns, and the order of the rows and their LU factors, in one array."""
     chosen = np.arange(matrix.shape[1] if matrix.size else 0)
     if 0 < len(chosen) <= len(matrix):  # the QR factorization takes far longer
-        places, lower, upper = scipy.linalg.lu(matrix, p_indices=True)
-        if abs(upper.diagonal()).min() > INDEPENDENT:
-            return chosen, np.argsort(places), lower
+        order, factors = _pivoted(matrix)
+        if abs(factors.diagonal()).min() > INDEPENDENT:
+            return chosen, order, factors
     if len(chosen):
         charge(1e-9 * matrix.size * min(matrix.shape))
         upper, order = scipy.linalg.qr(matrix, mode="r", pivoting=True)
         chosen = order[: np.count_nonzero(abs(upper.diagonal()) > INDEPENDENT)]
     if not len(chosen):
         return chosen, chosen, matrix[:, :0]
-    places, lower, _ = scipy.linalg.lu(matrix[:, chosen], p_indices=True)
-    return chosen, np.argsort(places), lower
+    return chosen, *_pivoted(matrix[:, chosen])
+
+
+def _pivoted(matrix: Array) -> tuple[Array, Array]:
+    factors, swaps, _ = lapack.dgetrf(matrix)
+    order = [*range(len(matrix))]
+    for row, other in enumerate(swaps.tolist()):
+        order[row], order[other] = order[other], order[row]
+    return np.array(order), factors
 
 
 def _raising(rising: Array, level: Array) -> Array | None:

@@ -70,7 +70,7 @@ def _lowered(labels: Array, places: Array) -> tuple[Array, Array, Array, Array]:
 
 @compiled
 def _placed(supports: list[Array], variables: Array) -> tuple[Array, Array]:
-    """Each term's polynomial, and its factors as positions among the variables with these indices."""
+    """Each term's polynomial, and its factors as positions among these indices of variables."""
     owner = np.arange(len(supports)).repeat([*map(len, supports)])
     order = [*map(names.name_of, variables.tolist())]
     return owner[:, None], mono.tidy(mono.positions(mono.stack(supports), order))

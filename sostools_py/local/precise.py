@@ -10,8 +10,8 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 from flint import arb, arb_mat, ctx, fmpq
+from scipy.linalg import lapack
 
 from sostools_py.algebra import intervals
 from sostools_py.algebra.matrices import nearest_floats
@@ -116,10 +116,10 @@ class Constraints:
         if not len(rows):
             return centre
         slopes, norms = self.linearized(np.array([*map(float, centre)]), sizes)
-        factors = scipy.linalg.lu_factor(slopes[rows][:, columns] / norms[rows, None], False, False)
+        factors = lapack.dgetrf(slopes[rows][:, columns] / norms[rows, None])[:2]
         for _ in range(REFINEMENTS):
             residuals = self.values(centre)[rows] / norms[rows]
-            steps = scipy.linalg.lu_solve(factors, residuals, check_finite=False)
+            steps = lapack.dgetrs(*factors, residuals)[0]
             if not abs(steps).max() < 1:
                 return None
             if abs(steps).max() < REFINED:

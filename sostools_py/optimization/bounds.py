@@ -111,6 +111,17 @@ class Bounder:
         """It is >= 0 on the set."""
         return self._oriented[1]
 
+    @cached_property
+    def _is_quotient(self) -> bool:
+        return self.denominator is not ONE and bool(self.denominator != 1)
+
+    @cached_property
+    def _bounded(self) -> tuple[Polynomial, Polynomial]:
+        """The objective that the theorem is about."""
+        top, bottom = self.objective
+        top = self.numerator if bottom is ONE or bottom == 1 else top
+        return top if self.leeway is None else top - self.leeway, bottom
+
     def solve(
         self,
         stage: RelaxationSpec,
@@ -136,7 +147,8 @@ class Bounder:
         if group is not None and not stage.sparsity and scaling.algebra.is_monomial:
             scaling = group.symmetrized(scaling)
         offset, multiplier = as_fraction(level), self._multiplier(stage, scaling)
-        target = reduction.reduce(self._target(offset)) - gamma * reduction.reduce(self.denominator)
+        slope = gamma * reduction.reduce(self.denominator) if self._is_quotient else gamma
+        target = reduction.reduce(self._target(offset)) - slope
         identity = stage.identity(
             target * multiplier if stage.power else target, reduction.region.relaxed()
         )
@@ -174,7 +186,7 @@ class Bounder:
         )
         tighter = replace(identity, target=reduction.reduce(higher) * multiplier)
         # An optimum of the relaxation serves too, if a constant square makes up the difference.
-        steps = SHORT if bound.stage.power or self.denominator != 1 else EXACT
+        steps = SHORT if bound.stage.power or self._is_quotient else EXACT
         tries = [(Model.of(identity, group=self.setting.group), steps)]
         rule = partial(self._proved_exactly, bound, value, multiplier)
         with suppress(OutOfTime):
@@ -224,7 +236,7 @@ class Bounder:
 
     def _spares(self, bound: Bound, candidate: NumericalSolution) -> list[float]:
         is_exact = candidate.values is not None and candidate.values.is_exact
-        if is_exact or bound.stage.power or self.denominator != 1:
+        if is_exact or bound.stage.power or self._is_quotient:
             return [0.0]
         spare = SPARE * tolerance(bound.estimate)
         return [0.0, spare] if self.setting.is_compact else [spare]
@@ -256,7 +268,8 @@ class Bounder:
     ) -> Certificate:
         """The identity in floats, with what the bound gave up as one more square."""
         identity, reduction = candidate.rounded().identities[0], self.setting.reduction
-        if multiplier == 1 and self.denominator == 1 and (rest := level - as_fraction(value)) > 0:
+        is_plain = not (multiplier.degree or self._is_quotient)
+        if is_plain and (rest := level - as_fraction(value)) > 0:
             spare = GramTerm((), mono.ones(), np.array([[float(rest)]]))
             identity, level = replace(identity, terms=(*identity.terms, spare)), level - rest
         target = self._target(level)
@@ -281,15 +294,14 @@ class Bounder:
         return replace(bound, theorem=proof.theorem, certificate=proof.certificate)
 
     def _rule(self, level: Fraction, multiplier: Polynomial) -> Rule:
-        top, bottom = self.objective
-        top = self.numerator if bottom == 1 else top
-        objective = (top if self.leeway is None else top - self.leeway, bottom)
         return partial(
-            lower_bound, objective=objective, level=level, multiplier=multiplier, sign=self.sign
+            lower_bound, objective=self._bounded, level=level, multiplier=multiplier, sign=self.sign
         )
 
     def _target(self, level: Fraction) -> Polynomial:
-        return self.numerator - self.denominator * level
+        if self._is_quotient:
+            return self.numerator - self.denominator * level
+        return self.numerator - level if level else self.numerator
 
     def _multiplier(self, stage: RelaxationSpec, scaling: AffineScaling) -> Polynomial:
         return stage.denominator(self.setting.remaining, scaling, at_origin=self.wants_exact)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from sostools_py.algebra import monomials as mono
-from sostools_py.expressions import Polynomial
+from sostools_py.expressions import ONE, Polynomial
 from sostools_py.expressions.identity import Identity, Sparsity
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.optimization.sparse_stages import sparse_variants
@@ -70,10 +70,10 @@ class RelaxationSpec:
         It is centred `at_origin` for exact certificates, whose checker must see at a glance that
         it is positive.
         """
+        if not self.power:
+            return ONE
         total = Polynomial.constant(0 if is_form else 1)
-        axes = {
-            name: scaling.axes.get(name, UNCHANGED) for name in (variables if self.power else ())
-        }
+        axes = {name: scaling.axes.get(name, UNCHANGED) for name in variables}
         at_origin |= all(abs(centre) <= 2 * scale for centre, scale in axes.values())
         for name, (centre, scale) in axes.items():
             if at_origin:

@@ -7,10 +7,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sostools_py.algebra import monomials as mono, numbers
+from sostools_py.algebra import monomials as mono, numbers, terms
 from sostools_py.algebra.numbers import Number
+from sostools_py.algebra.stacks import integers
 from sostools_py.arrays import Array
-from sostools_py.errors import InputError, shortened
+from sostools_py.errors import InputError, TooLargeError, shortened
 from sostools_py.expressions import Polynomial, convert
 from sostools_py.kernel.definite import UNIT
 from sostools_py.runtime.work import charge
@@ -106,8 +107,14 @@ class CoefficientMap:
         monomials, errors = self._monomials[:count], errors * roundings * 0.51 * UNIT
         halves = (monomials[:, ::2], monomials[:, 1::2])
         squares = mono.stack([mono.multiply(half, half) for half in halves])
-        leeway = Polynomial.from_monomials(squares, np.tile(errors, 2))
-        return Polynomial.from_monomials(monomials, values), leeway
+        return _binary(monomials, values), _binary(squares, np.tile(errors, 2))
+
+
+def _binary(monomials: Array, values: Array) -> Polynomial:
+    """With the floats' binary values, which take far less work than their decimals."""
+    if not np.isfinite(values).all():
+        raise TooLargeError(numbers.OUT_OF_RANGE)
+    return Polynomial(terms.collect(terms.known(monomials, *integers(values))), has_floats=True)
 
 
 def _exact_sums(monomials: Array, rows: Array) -> tuple[Array, int]:
