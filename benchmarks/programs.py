@@ -37,7 +37,8 @@ def typical(options: Namespace) -> None:
         shown = f"fails at {theirs:.3g}" if math.isnan(value) else theirs
         growth = entries / before[2], seconds / before[0]
         row(name, status, seconds, shown, theirs / seconds, memory, *growth)
-    print(f"\nCSDP / ours, where CSDP succeeds: {geometric_mean(ratios):.3g}")
+    mean, least = geometric_mean(ratios), min(ratios, default=math.nan)
+    print(f"\nCSDP / ours, where CSDP succeeds: {mean:.3g}, and at least {least:.3g}")
 
 
 def sdplib(options: Namespace) -> None:

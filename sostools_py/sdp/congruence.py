@@ -9,6 +9,7 @@ from sostools_py.arrays import Array
 from sostools_py.runtime.threads import threads_for
 from sostools_py.runtime.work import flop_work, record
 
+WIDEST = 1.5  # columns for each row, up to which factoring H repays itself
 STRIP = 256  # rows of a product that are formed at a time, from the diagonal on
 
 
@@ -17,16 +18,18 @@ def add_congruence(result: Array, outer: Array, middle: Array) -> None:
     (rows, columns), outer = outer.shape, outer.astype(result.dtype, copy=False)
     middle = middle.astype(result.dtype, copy=False)
     symm, trmm, syrk = get_blas_funcs(("symm", "trmm", "syrk"), (result,))
-    flops = columns * (columns**2 / 3 + rows * (columns + rows))
-    record(2e-5 + (1e-9 * (outer.size + middle.size) + flop_work(flops)) * result.itemsize / 8)
-    with threads_for(flops):
-        lower, failed = get_lapack_funcs("potrf", (result,))(middle.T, lower=1, clean=0)
-        if not failed:
-            half = trmm(1.0, lower, outer.T, lower=1, trans_a=1)
-            syrk(1.0, half, 1.0, result.T, trans=1, lower=1, overwrite_c=1)
-            return
-        # Near an optimum, rounding leaves H indefinite.
-        record(flop_work(outer.size * (columns + STRIP)) * result.itemsize / 8)
+    potrf, weight = get_lapack_funcs("potrf", (result,)), result.itemsize / 8
+    record(2e-5 + 1e-9 * (outer.size + middle.size) * weight)
+    with threads_for(flops := float(outer.size) * (columns + rows)):
+        if columns <= WIDEST * rows:
+            record(flop_work(columns**3 / 3) * weight)
+            lower, failed = potrf(middle.T, lower=1, clean=0)
+            if not failed:  # near an optimum, rounding leaves H indefinite
+                record(flop_work(flops) * weight)
+                half = trmm(1.0, lower, outer.T, lower=1, trans_a=1)
+                syrk(1.0, half, 1.0, result.T, trans=1, lower=1, overwrite_c=1)
+                return
+        record(flop_work(flops + outer.size * (columns + min(rows, STRIP))) * weight)
         half = symm(1.0, middle.T, outer.T, lower=1)
         for a in range(0, rows, STRIP):
             result[a : a + STRIP, a:] += outer[a : a + STRIP] @ half[:, a:]
