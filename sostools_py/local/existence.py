@@ -196,8 +196,13 @@ def _roots(
 
 def _fraction_near(value: Fraction, size: float, largest: int, share: float) -> Fraction | None:
     """The denominator is counted beside the size, so that large numbers are not near by chance."""
-    near = value.limit_denominator(max(1, int(largest / max(1.0, size) ** 0.5)))
-    return near if abs(float(near - value)) <= share * size else None
+    most, (top, bottom) = max(1, int(largest / max(1.0, size) ** 0.5)), value.as_integer_ratio()
+    # Only a convergent can be so near (Legendre), and `limit_denominator` takes far longer.
+    p0, q0, p, q, above, below = 0, 1, 1, 0, top, bottom
+    while below and q0 + (whole := above // below) * q <= most:
+        p0, q0, p, q = p, q, p0 + whole * p, q0 + whole * q
+        above, below = below, above - whole * below
+    return Fraction(p, q) if abs(p * bottom - q * top) / (q * bottom) <= share * size else None
 
 
 def _snapped(centre: Centre, sizes: Array, largest: int, share: float) -> Centre:

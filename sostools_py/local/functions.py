@@ -21,8 +21,8 @@ class Table:
 
     def __init__(self, labels: Array, places: Array, values: Array) -> None:
         self._terms = labels, places, values
-        self.labels, row, self._places, column = _layout(labels, places)
-        shape = (len(self.labels), len(self._places))
+        self.labels, row, self._places, self._halves, column = _layout(labels, places)
+        shape = (len(self.labels), int(column.max(initial=-1)) + 1)
         self._matrix: Sparse
         if shape[0] * shape[1] <= DENSE_ENTRIES:
             flat = np.bincount(row * shape[1] + column, values, shape[0] * shape[1])
@@ -32,7 +32,7 @@ class Table:
 
     def __call__(self, points: Array, absolute: bool = False) -> Array:
         """The (labels, points) values, or with `absolute` the sums of the terms' sizes."""
-        charge(1e-9 * self._places.size * (len(points) + 5))
+        charge(1e-9 * (self._places.size + self._halves.size) * (len(points) + 5))
         padded = np.empty((points.shape[1] + 1, len(points)))
         padded[0], padded[1:] = 1, abs(points.T) if absolute else points.T
         if self._places.size * len(points) <= FEW_FACTORS:
@@ -41,6 +41,9 @@ class Table:
             monomials = np.ones((len(self._places), len(points)))
             for column in self._places.T:
                 monomials *= padded.take(column, axis=0)
+        if self._halves.size:
+            left, right = (monomials.take(half, axis=0) for half in self._halves)
+            monomials = np.multiply(left, right, out=left)
         return (abs(self._matrix) if absolute else self._matrix) @ monomials
 
     def derivative(self) -> "Table":
@@ -50,9 +53,18 @@ class Table:
 
 
 @compiled
-def _layout(labels: Array, places: Array) -> tuple[Array, Array, Array, Array]:
-    """The distinct labels and monomials, and those of each term."""
-    return *mono.unique(labels), *mono.unique(mono.trim(places))
+def _layout(labels: Array, places: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """The distinct labels, each term's; the monomials to evaluate, their halves, each term's.
+
+    Those of a dense polynomial are products of two halves, of which there are far fewer.
+    """
+    distinct, column = mono.unique(mono.trim(places))
+    halves = np.zeros((2, 0), dtype=int)
+    if distinct.size > FEW_FACTORS / 16 and distinct.shape[1] > 2:
+        parts, index = mono.unique(mono.stack([distinct[:, ::2], distinct[:, 1::2]]))
+        if parts.size + index.size < distinct.size:
+            distinct, halves = parts, index.reshape(2, -1)
+    return *mono.unique(labels), distinct, halves, column
 
 
 @compiled

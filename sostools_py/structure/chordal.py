@@ -7,6 +7,8 @@ large one (Waki, Kim, Kojima and Muramatsu). The bound is valid, and often as go
 import heapq
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from sostools_py.algebra import monomials as mono
 from sostools_py.expressions import Polynomial
 
@@ -69,8 +71,11 @@ def variable_cliques(
 ) -> list[tuple[str, ...]]:
     """Cliques that hold each term of `by_terms`, and each group of names in `whole`."""
     places = mono.positions(mono.stack([p.terms.monomials for p in by_terms]), variables)
-    groups = {frozenset(k - 1 for k in row if k) for row in places.tolist()}
+    places[:, 1:][places[:, 1:] == places[:, :-1]] = 0
+    places = mono.trim(mono.tidy(places))
+    first, second = (places[:, k].ravel() for k in np.triu_indices(places.shape[1], 1))
+    edges = mono.unique(np.column_stack([first, second])[second > 0])[0] - 1
     column = {name: k for k, name in enumerate(variables)}
-    groups |= {frozenset(column[name] for name in group) for group in whole}
-    cliques = chordal_cliques(len(variables), map(tuple, groups))
+    groups = {frozenset(column[name] for name in group) for group in whole}
+    cliques = chordal_cliques(len(variables), [*edges.tolist(), *map(tuple, groups)])
     return [tuple(variables[k] for k in clique) for clique in cliques] or [()]
