@@ -67,7 +67,6 @@ class Solution:
         has_interior: Whether it is feasible with definite Gram matrices.
         theorem: The kernel's theorem behind the status; None if nothing is claimed.
         blocks: The sizes of the PSD blocks solved.
-        report: What each reduction did to the blocks, as text.
         iterations: The solver's steps in the last solve.
         parameters: The values of the program's parameters in this solve, by name.
     """
@@ -89,13 +88,18 @@ class Solution:
         solved = solution and (solution.source or solution)
         self.blocks: list[int] = [] if solved is None else solved.blocks
         self.iterations = 0 if solved is None else solved.result.solution.iterations
-        self.report = "" if solved is None else solved.report
         self._wants_exact, self._is_late = wants_exact, is_late
         self._sides = Sides(model, self.theorem, solution, self.is_exact)
         infinite = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}
         self.value: Any = model.sign * infinite.get(self.status, math.nan)
         if self._has_values:
             self.value = self[model.objective if self.is_exact else model.convex or model.objective]
+
+    @cached_property
+    def report(self) -> str:
+        """What each reduction did to the blocks, as text."""
+        solution = self._verdict.solution
+        return "" if solution is None else (solution.source or solution).report
 
     @cached_property
     def message(self) -> str:

@@ -29,6 +29,7 @@ from sostools_py.relaxation.model import Model
 from sostools_py.relaxation.numerical import CHEAP, NumericalSolution, Relaxation
 from sostools_py.runtime.work import OutOfTime, Work
 from sostools_py.sdp.problem import Accuracy
+from sostools_py.sdp.robustness import ROUNDING, dual_uncertainty
 from sostools_py.structure.affine import AffineScaling
 
 
@@ -72,10 +73,19 @@ def _ray(
 
 
 def is_confirmed_optimal(solution: NumericalSolution, work: Work) -> bool:
-    """Whether an exact functional shows that no solution is better by the tolerance."""
-    dual = solution.result.solution.dual
+    """Whether an exact functional shows that no solution is better by the tolerance.
+
+    It is not computed where floating point leaves no doubt that there is one.
+    """
+    result, dual = solution.result, solution.result.solution.dual
     if dual is None or solution.values is None:
         return False
+    if solution.relaxation.restriction is None:
+        own = solution.translation.problem
+        gap = solution.model.sign * solution.value - own.offset - own.rhs @ dual
+        noise = ROUNDING * (abs(own.offset) + abs(own.rhs) @ abs(dual))
+        if gap + noise + dual_uncertainty(result.presolved, dual) < solution.tolerance:
+            return True
     with suppress(OutOfTime, TooLargeError), work.enforced():
         problem = solution.relaxation.in_rationals(work)
         # A solution with a positive diagonal shows, with no linear program, that no zero is forced.

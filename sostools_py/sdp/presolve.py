@@ -38,6 +38,7 @@ class Presolved:
     kept: Array  # which rows of the block-diagonal X remain
     entries: Array  # where the remaining entries sit in the original flat X
     rows: Matrix  # the remaining equations as combinations of the original ones
+    forcing: Matrix  # likewise, those that force rows of X to zero
     elimination: Elimination
     is_infeasible: bool
     has_free_descent: bool  # free variables lower the cost without changing any equation
@@ -73,7 +74,8 @@ def presolve(original: ConicProblem, work: Work) -> Presolved:
         cost = cost - clean_dot(whole.T, elimination.particular)
     offset = original.offset + float(original.rhs @ elimination.particular)
     is_clear = (rhs == 0) | (abs(rhs) > CONTRADICTION * rhs_size)
-    kept, infeasible = _forced_zeros(cone, matrix, rhs, is_clear)
+    kept, is_forcing, infeasible = _forced_zeros(cone, matrix, rhs, is_clear)
+    forcing = rows[is_forcing]
 
     entries = np.arange(len(cone.classes))
     if not kept.all():
@@ -94,6 +96,7 @@ def presolve(original: ConicProblem, work: Work) -> Presolved:
         kept=kept,
         entries=entries,
         rows=rows,
+        forcing=forcing,
         elimination=elimination,
         is_infeasible=infeasible or contradictory,
         has_free_descent=bool(elimination.leftover.any()),
@@ -128,15 +131,17 @@ def evident_solution(problem: ConicProblem) -> ConicSolution | None:
     return ConicSolution(Outcome.OPTIMAL, point, problem.cone_cost[matrix.indices] / matrix.data)
 
 
-def _forced_zeros(cone: Cone, matrix: Matrix, rhs: Array, usable: Array) -> tuple[Array, bool]:
-    """Which of X's diagonal entries need not vanish, and whether an equation cannot hold.
+def _forced_zeros(
+    cone: Cone, matrix: Matrix, rhs: Array, usable: Array
+) -> tuple[Array, Array, bool]:
+    """Which rows of X need not vanish, which equations rule out the rest, and if one cannot hold.
 
     An equation that adds only diagonal entries, all with one sign, forces them to zero if its
     right side is zero, and is infeasible if that has the other sign. Repeats until stable.
     """
     (row, column), kept = cone.coordinates, np.ones(len(cone.diagonal), dtype=bool)
     equation, classes, values = entries_of(matrix)
-    is_off_diagonal, positive = row != column, values > 0
+    is_off_diagonal, positive, is_forcing = row != column, values > 0, np.zeros(len(rhs), bool)
 
     def any_in_equation(flags: Array) -> Array:
         return np.bincount(equation[flags], minlength=len(rhs)) > 0
@@ -148,13 +153,14 @@ def _forced_zeros(cone: Cone, matrix: Matrix, rhs: Array, usable: Array) -> tupl
         diagonal_only = usable & ~any_in_equation(off_diagonal)
         adds, subtracts = any_in_equation(present & positive), any_in_equation(present & ~positive)
         if (diagonal_only & (((rhs > 0) & ~adds) | ((rhs < 0) & ~subtracts))).any():
-            return kept, True
+            return kept, is_forcing, True
         forcing = diagonal_only & (rhs == 0) & (adds != subtracts)
         if not forcing.any():
-            return kept, False
+            return kept, is_forcing, False
         vanishes = np.zeros(cone.class_count, dtype=bool)
         vanishes[classes[forcing[equation] & present]] = True
         kept &= ~vanishes[cone.classes[cone.diagonal]]
+        is_forcing |= forcing
 
 
 def _independent_rows(

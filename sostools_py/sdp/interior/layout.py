@@ -10,11 +10,12 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sostools_py.arrays import Array
-from sostools_py.runtime.work import Work, flop_work, record
+from sostools_py.runtime.work import Work, flop_work
 from sostools_py.sdp.normal_equations import NormalEquations, Solve, cholesky_solver
 from sostools_py.sdp.problem import ConicProblem
 
 MERGED_SIZE, MERGED_FLOPS = 32, 3e7  # the rows of X, and the work of a dense Schur complement
+PANEL = 10  # rows, up to which neighbouring blocks are multiplied as one
 LOOPED_FROM = 24  # the block size from which LAPACK's own routines beat numpy's stacked ones
 
 
@@ -105,8 +106,21 @@ class Merged:
         self._matrices = np.zeros((problem.row_count, size * size))
         self._matrices[:, self._places] = problem.cone_matrix.toarray()[:, cone.classes]
         self._mirror = np.arange(size * size).reshape(size, size).T.ravel()
-        self.step_work = 1.3e-4 + 3e-8 * size**2 + 2e-9 * self._matrices.size
         self.apply, self.adjoint = self._matrices.dot, self._matrices.T.dot
+        # For the Schur complement: entry (i, j) of equation k is at [i, j, k] of its panel.
+        cube, spans = self._matrices.T.reshape(size, size, -1), _panels(cone.sizes.tolist())
+        ends = np.cumsum([(span.stop - span.start) ** 2 for span in spans]).tolist()
+        self._scaled = np.empty((ends[-1], problem.row_count))
+        self._panels = [
+            (
+                span,
+                cube[span, span].reshape(n := span.stop - span.start, -1).copy(),
+                own.reshape(n, n, -1),
+            )
+            for span, own in zip(spans, np.split(self._scaled, ends[:-1]), strict=True)
+        ]
+        flops = self._scaled.size * (problem.row_count + 4 * cone.sizes.max())
+        self.step_work = 1.3e-4 + 3e-8 * size**2 + 2e-9 * self._matrices.size + flop_work(2 * flops)
 
     def inward(self, point: Array) -> Array:
         return np.bincount(self._places, point, self._size**2)
@@ -127,11 +141,13 @@ class Merged:
         return not lapack.dpotrf(point.reshape(self._size, -1).T, 1, 0, 1)[1]
 
     def factor(self, left: Array, right: Array) -> Solve:
-        n = self._size
-        record(flop_work(3 * self._matrices.size * (len(self._matrices) + 2 * n)))
-        halves = self._matrices.reshape(-1, n).dot(right.reshape(n, n)).reshape(-1, n, n)
-        products = (left.reshape(n, n) @ halves).reshape(-1, n * n)
-        if (solve := cholesky_solver(products.dot(self._matrices.T))) is None:
+        """With left = L L' and right = R R', it is the Gram matrix of the L' A_k R."""
+        first, second = (_lower(one.reshape(self._size, -1)).T for one in (left, right))
+        for span, matrices, scaled in self._panels:
+            np.matmul(
+                second[span, span], first[span, span].dot(matrices).reshape(scaled.shape), scaled
+            )
+        if (solve := cholesky_solver(self._scaled.T.dot(self._scaled))) is None:
             raise np.linalg.LinAlgError("the Schur complement is not positive definite")
         return solve
 
@@ -145,9 +161,24 @@ def layout_of(problem: ConicProblem, work: Work) -> Layout:
     return Merged(problem) if is_tiny else Stacked(problem, work)
 
 
-def _inverse(matrix: Array) -> Array:
+def _panels(sizes: list[int]) -> list[slice]:
+    """Runs of blocks along the diagonal."""
+    panels, start, end = [], 0, 0
+    for size in sizes:
+        if end > start and end + size - start > PANEL:
+            panels.append(slice(start, end))
+            start = end
+        end += size
+    return [*panels, slice(start, end)] if end > start else panels
+
+
+def _lower(matrix: Array) -> Array:
     lower, failed = lapack.dpotrf(matrix.T, 1)
     if failed:
         raise np.linalg.LinAlgError("the step left the cone")
-    factor = lapack.dtrtri(lower, 1, 0, 1)[0]
+    return lower
+
+
+def _inverse(matrix: Array) -> Array:
+    factor = lapack.dtrtri(_lower(matrix), 1, 0, 1)[0]
     return factor.T.dot(factor)
