@@ -1,5 +1,6 @@
 """The scaling in which a program is solved."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -118,17 +119,19 @@ def _automatic_scaling(
     polynomials = []
     for identity in identities:
         polynomials += [identity.target, *identity.region.polynomials()]
-        own = identity.region.variables
-        ranges = implied_ranges(identity.region, own)
-        for name, low, high in zip(own, ranges.low, ranges.high, strict=True):
-            if np.isfinite([low, high]).all():
-                old = hull.get(name, (low, high))
-                hull[name] = (min(low, old[0]), max(high, old[1]))
+        has_origin = True
+        if own := identity.region.variables:
+            ranges = implied_ranges(identity.region, own)
+            for name, low, high in zip(own, ranges.low.tolist(), ranges.high.tolist(), strict=True):
+                has_origin &= low <= 0 <= high
+                if math.isfinite(low) and math.isfinite(high):
+                    old = hull.get(name, (low, high))
+                    hull[name] = (min(low, old[0]), max(high, old[1]))
         # A target that vanishes at the origin forces zeros in its Gram matrices. They are found
         # and removed only while the origin stays where it is.
-        degrees = mono.degrees(identity.target.terms.monomials) - 2 * bool(identity.vector)
-        has_origin = ((ranges.low <= 0) & (ranges.high >= 0)).all()
-        keeps_origin |= bool(identity.squares and len(degrees) and degrees.min() and has_origin)
+        lowest = identity.target.terms.monomials[:1]
+        vanishes = np.count_nonzero(lowest) > 2 * bool(identity.vector)
+        keeps_origin |= bool(identity.squares and vanishes and has_origin)
     auxiliary = {name for identity in identities for name in identity.vector}
     variables = mono.variables_of(mono.stack([p.terms.monomials for p in polynomials]))
     ends = np.array([hull.get(name, (-np.inf, np.inf)) for name in variables]).reshape(-1, 2)

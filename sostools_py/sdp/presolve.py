@@ -13,6 +13,7 @@ from sostools_py.arrays import Array
 from sostools_py.runtime.work import Work, record
 from sostools_py.sdp.cone import Cone
 from sostools_py.sdp.elimination import (
+    CANCELLATION,
     Elimination,
     clean_dot,
     clean_product,
@@ -49,11 +50,22 @@ class Presolved:
         if solution.point is not None:
             point = np.zeros(len(self.original.cone.classes))
             point[self.entries] = solution.point
-            rest = self.original.rhs - self.original.apply(point)
-            free = self.elimination.refined_solve(self.original.free_operator, rest)
+            free = self._free_variables(self.original.apply(point))
         if solution.dual is not None:
             dual = self.elimination.particular + self.rows.T @ solution.dual
         return replace(solution, point=point, free=free, dual=dual)
+
+    def _free_variables(self, image: Array) -> Array:
+        matrix, rhs = self.original.free_operator, self.original.rhs
+        free = self.elimination.refined_solve(matrix, rhs - image)
+        if not image.all():
+            # An equation without a Gram entry has nothing to absorb a rounding error.
+            rows, columns, values = entries_of(matrix)
+            is_fixed = (image[rows] == 0) & (np.bincount(rows)[rows] == 1)
+            fixed, columns = rhs[rows[is_fixed]] / values[is_fixed], columns[is_fixed]
+            is_near = abs(fixed - free[columns]) <= CANCELLATION * abs(free).max(initial=0.0)
+            free[columns[is_near]] = fixed[is_near]
+        return free
 
 
 def presolve(original: ConicProblem, work: Work) -> Presolved:

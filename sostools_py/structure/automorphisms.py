@@ -31,6 +31,8 @@ def find_permutations(
     owner = np.arange(len(polynomials)).repeat([len(p.terms.values) for p in polynomials])
     values = np.concatenate([p.terms.floats() for p in polynomials])
     values = np.where(np.array(kinds)[owner] < 0, abs(values), values)
+    if _are_all_used_differently(places, values, len(variables)):
+        return []
     shades = np.unique((values.view(np.uint64) + np.uint64(128)) >> 8, return_inverse=True)[1]
     sorts = mono.unique(np.column_stack([shades, np.array(kinds)[owner], mono.degrees(places)]))[1]
     decisions = np.concatenate([p.terms.decisions for p in polynomials])
@@ -61,6 +63,13 @@ def find_permutations(
     found = graph.automorphism_group(color=np.unique(colours, return_inverse=True)[1].tolist())
     moves = {tuple(one[: len(variables)]) for one in found} - {tuple(range(len(variables)))}
     return [*filter(verified, map(np.array, sorted(moves)))]
+
+
+def _are_all_used_differently(places: Array, values: Array, count: int) -> bool:
+    """A quick test, which settles problems with generic coefficients."""
+    sums = np.bincount(places.ravel(), abs(values).repeat(places.shape[1]), count + 1)[1:]
+    sums.sort()
+    return bool((sums[:-1] < (1 - 1e-9) * sums[1:]).all())
 
 
 def _refined(sorts: Array, places: Array, decisions: Array, owner: Array, count: int) -> Array:

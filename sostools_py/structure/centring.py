@@ -8,8 +8,10 @@ from fractions import Fraction
 import numpy as np
 
 from sostools_py.algebra import monomials as mono, terms
+from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
 from sostools_py.expressions import Polynomial
+from sostools_py.runtime.memo import compiled
 from sostools_py.structure.affine import AffineScaling
 from sostools_py.structure.balancing import balancing_scales
 
@@ -26,9 +28,10 @@ def centred(
     Directions that the highest terms do not depend on are settled by the next lower degree.
     """
     unshifted = np.zeros(len(variables)), sizes
-    known = [_known_part(p) for p in polynomials]
-    if not known or sum(len(p.terms.values) for p in known) > MAX_SHIFTED_TERMS:
+    supports = [p.terms.monomials[p.terms.decisions == 0] for p in polynomials]
+    if sum(map(len, supports)) > MAX_SHIFTED_TERMS or not _may_be_shifted(supports, variables):
         return unshifted
+    known = [_known_part(p) for p in polynomials]
     scaling = AffineScaling.near(variables, *unshifted)
     scaled = [scaling.inward(p).to_float() for p in known]
     shift, open_directions = np.zeros(len(variables)), np.eye(len(variables))
@@ -59,6 +62,17 @@ def centred(
     if not is_far.any() or (smaller > WORTH_A_SHIFT * sizes).any():
         return unshifted
     return shift, smaller
+
+
+@compiled
+def _may_be_shifted(supports: list[Monomials], variables: list[str]) -> bool:
+    """Whether some variable's second-highest power occurs. A shift of it would bring that in."""
+    for support in filter(len, supports):
+        exponents = mono.to_exponents(support, variables)
+        highest = exponents.max(axis=0)
+        if ((exponents == highest - 1).any(axis=0) | (highest == 1)).any():
+            return True
+    return False
 
 
 def _cancels(polynomials: list[Polynomial], variables: list[str], point: Array) -> bool:

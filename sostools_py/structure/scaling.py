@@ -5,6 +5,7 @@ polynomial balance, and centred if a shift makes the polynomials much tamer. Eve
 with shifting and scaling the input, so the scaling follows the problem wherever it is moved.
 """
 
+import math
 from collections.abc import Collection, Sequence
 from fractions import Fraction
 
@@ -27,18 +28,15 @@ def choose_scaling(
     auxiliary: Collection[str] = (),
 ) -> AffineScaling:
     """With `centre` off the origin stays. So it does for the auxiliary variables of v'Mv."""
-    with np.errstate(invalid="ignore"):
-        radii = (ranges.high - ranges.low) / 2
-        fixed = ranges.is_bounded & (radii > 1e-9 * abs(ranges.high))
-        centres = np.where(fixed, ranges.low + radii, 0.0)
-    if not centre:
-        radii, centres = np.where(fixed, abs(centres) + radii, 1.0), 0 * centres
-    scales = np.where(fixed, radii, 1.0)
-    scaling = AffineScaling.near(variables, centres, scales)
-    free = [name for name, is_fixed in zip(variables, fixed, strict=True) if not is_fixed]
+    axes = {}
+    for name, low, high in zip(variables, ranges.low.tolist(), ranges.high.tolist(), strict=True):
+        if 1e-9 * abs(high) < (radius := (high - low) / 2) < math.inf:
+            axes[name] = (low + radius, radius) if centre else (0.0, abs(low + radius) + radius)
+    scaling = AffineScaling.near([*axes], *np.array([*axes.values()]).reshape(-1, 2).T)
+    free = [name for name in variables if name not in axes]
     if not free:
         return scaling
-    rescaled = [scaling.inward(p) for p in polynomials if p.degree]
+    rescaled = [scaling.inward(p) if scaling.axes else p for p in polynomials if p.degree]
     sizes, shifts = balancing_scales(rescaled, free), np.zeros(len(free))
     if centre and len(free) <= MAX_CENTRED_VARIABLES and not auxiliary:
         shifts, sizes = centred(rescaled, free, sizes)
@@ -47,10 +45,13 @@ def choose_scaling(
         name: (_snapped(shift, *rounded[name]), rounded[name][1])
         for name, shift in zip(free, shifts.tolist(), strict=True)
     }
-    return AffineScaling({**scaling.axes, **snapped})
+    together = {**scaling.axes, **snapped}
+    return AffineScaling({name: together[name] for name in variables})
 
 
 def _snapped(shift: float, rounded: Fraction, scale: Fraction) -> Fraction:
     """A shift that the user made by a short decimal is undone exactly, restoring sparsity."""
+    if not shift:
+        return rounded
     decimal = Fraction(f"{shift:.6g}")
     return decimal if abs(float(decimal) - shift) < 1e-9 * scale else rounded

@@ -18,6 +18,7 @@ def test_a_full_left_factor(monkeypatch):
 
 def test_equations_too_full_for_the_time_left_are_not_started(monkeypatch):
     monkeypatch.setattr(presolve, "ENTRY_WORK", 1e3)
+    monkeypatch.setattr(presolve, "SMALL", 0)
     one = np.ones(1)
     problem = ConicProblem.without_free(
         Cone.of([plain_pattern(1)]), sparse.csr_array(one[None]), one, one

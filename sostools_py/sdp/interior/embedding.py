@@ -32,6 +32,7 @@ RAY_TOLERANCE = 1e-13  # a ray's violation beside its objective; rays are checke
 REFINEMENT_TARGET = 1e-3  # a step's error in A(X) = b tau, as a share of the present residual
 MOST_CORRECTIONS, CENTRAL = 3, 0.3  # Gondzio's; more gain little
 CORRECTION_COST = 200  # flops per cubed block size; they are made where a factorization costs more
+SETTLED = 0.1  # of each eigenvalue, that a central solution may still lose
 COSTLY_FLOPS = 2e7  # of a factorization that is worth some solves to avoid
 BLOCK_OVERHEAD = 2000  # numpy's time for a block, counted in operations
 
@@ -85,7 +86,7 @@ class NesterovTodd:
     def __init__(
         self, problem: ConicProblem, accuracy: Accuracy, work: Work, start: Iterate | None = None
     ) -> None:
-        self._accuracy = accuracy
+        self._accuracy, self._is_only_feasibility = accuracy, not problem.cone_cost.any()
         cone, unit = problem.cone, problem.cone.identity()
         self._problem, zero = problem, np.zeros(problem.row_count)
         self._it = start or Iterate(Scaling.identity(cone), unit, zero, unit, 1, 1)
@@ -96,11 +97,33 @@ class NesterovTodd:
     def measure(self) -> tuple[Iterate, Measures]:
         it, accuracy = self._it, self._accuracy
         self._primal_residual, measures = self._measured(it)
+        if (
+            self._is_only_feasibility
+            and self._is_nearly_central()
+            and (feasible := self._on_equations())
+        ):
+            solution = replace(feasible, dual=0 * it.dual, slack=0 * it.slack)
+            own = self._measured(solution)[1]._replace(gap=0.0)
+            if own.primal_residual <= min(
+                accuracy.feasibility, 10 * ROUNDING * abs(it.primal).max() / it.tau
+            ):
+                return solution, own
         is_near = measures.gap <= accuracy.allowed_gap(measures.value)
         is_near &= measures.dual_residual <= accuracy.feasibility
         if is_near and self._project.flops > COSTLY_FLOPS and (feasible := self._on_equations()):
             return feasible, self._measured(feasible)[1]
         return it, measures
+
+    def _is_nearly_central(self) -> bool:
+        """Whether X would hardly change on its way onto the equations. Then they have an interior.
+
+        Without a cost, the rest of the path would only bring the dual to zero.
+        """
+        it, residual = self._it, self._primal_residual
+        if not it.kappa < it.tau:
+            return False
+        change = self._project.correction(residual, 0.1 * math.sqrt(residual @ residual))
+        return change is not None and self._problem.cone.is_definite(it.primal + change / SETTLED)
 
     def _on_equations(self) -> Iterate | None:
         """The iterate without its primal residual, if that leaves it well inside the cone.
