@@ -58,6 +58,12 @@ class Values:
             return self.assign(expression, exactly=True).to_float()
         return Polynomial(calculus.assign_decisions(expression.terms, self._floats))
 
+    def number(self, expression: Polynomial) -> float:
+        """The value of one that has no variables."""
+        if self.is_exact or self.translation.reparametrization is not None:
+            return float(self.assign(expression))
+        return float(expression.terms.floats() @ self._floats[expression.terms.decisions])
+
     @cached_property
     def _floats(self) -> Array:
         return np.append(1.0, self.free[: self.translation.decision_count])
@@ -106,7 +112,8 @@ class Values:
         if self.exact is None:
             gram = self.translation.problem.cone.block(self.point, index)
             used = np.flatnonzero(gram.any(axis=1))
-            return used, gram[used][:, used] * float(weight), 1, None
+            gram = gram if len(used) == len(gram) else gram[used][:, used]
+            return used, gram * float(weight), 1, None
         inner = self.exact.problem
         gram, denominator = self.exact.block(index)
         gram, denominator = gram * weight.numerator, denominator * weight.denominator

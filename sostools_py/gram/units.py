@@ -15,8 +15,9 @@ def identity_units(targets: Sequence[Polynomial]) -> list[Fraction]:
     A decision's size is the geometric mean of what it takes to matter in each target whose size
     is settled. Sizes spread in this way from target to target.
     """
-    if not targets:
-        return []
+    known = [p.terms.take(p.terms.decisions == 0) for p in targets]
+    if all(len(one.values) for one in known):
+        return [power_of_two(max(abs(one.floats()).max(), 1e-300)) for one in known]
     owner = np.arange(len(targets)).repeat([len(p.terms.values) for p in targets])
     decisions = np.concatenate([p.terms.decisions for p in targets]).astype(int)
     count = int(decisions.max(initial=0)) + 1

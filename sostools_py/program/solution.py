@@ -36,7 +36,7 @@ from sostools_py.program.sides import Sides
 from sostools_py.program.unknowns import resolved
 from sostools_py.relaxation.claims import approximation, require_theorem
 from sostools_py.relaxation.numerical import NumericalSolution
-from sostools_py.relaxation.verdict import Verdict
+from sostools_py.relaxation.verdict import Verdict, value_in
 from sostools_py.sdp.problem import Outcome
 from sostools_py.status import Status
 
@@ -92,7 +92,9 @@ class Solution:
         self._sides = Sides(model, self.theorem, solution, self.is_exact)
         infinite = {Status.INFEASIBLE: math.inf, Status.UNBOUNDED: -math.inf}
         self.value: Any = model.sign * infinite.get(self.status, math.nan)
-        if self._has_values:
+        if isinstance(self.theorem, Feasible) and not (self.is_exact or model.convex):
+            self.value = as_float(value_in(self.theorem, model.objective))
+        elif self._has_values:
             self.value = self[model.objective if self.is_exact else model.convex or model.objective]
 
     @cached_property

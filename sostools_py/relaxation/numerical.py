@@ -227,7 +227,7 @@ class NumericalSolution:
     def value(self) -> float:
         if self.values is None:
             return np.nan
-        return float(self.values.assign(self.model.objective))
+        return self.values.number(self.model.objective)
 
     @property
     def tolerance(self) -> float:

@@ -202,6 +202,9 @@ def _centre(
     problem, rounder = solution.relaxation.in_rationals(work), _rounder(solution, work, is_readable)
     face = face_of_zeros(solution.translation, hints.zeros())
     centre = rounder.central(problem.restricted(face, True)) if face else None
+    is_central = solution.result.is_feasible and not solution.model.has_objective
+    if not centre and is_central and solution.relaxation.restriction is None:
+        centre = rounder.on_face_of(problem, solution.result)
     return centre or rounder.central(problem)
 
 

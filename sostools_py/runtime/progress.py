@@ -43,9 +43,10 @@ class Progress:
         self._stage = text
         self._show(text, text)
 
-    def step(self, text: str) -> None:
-        """Report one iteration of the current phase."""
-        self._show("  " + text, f"{self._stage}: {text}" if self._stage else text)
+    def step(self, what: object) -> None:
+        """Report one iteration of the current phase. It is made text only if that may be shown."""
+        if self._logs or self._live:
+            self._show(f"  {what}", f"{self._stage}: {what}" if self._stage else f"{what}")
 
     def close(self) -> None:
         if self._line is not None:

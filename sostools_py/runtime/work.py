@@ -143,7 +143,11 @@ class Work:
     @property
     def remaining(self) -> float:
         """The work that is left, or that the time limit leaves room for."""
-        return min(self.counted_left, self.seconds_left)
+        limit, deadline = _cutoff.get()
+        counted, deadline = min(self.limit, limit) - _meter.reading, min(self.deadline, deadline)
+        if deadline == math.inf:
+            return counted * QUANTUM
+        return min(counted * QUANTUM, max(0.0, deadline - time.monotonic()))
 
     @property
     def counted_left(self) -> float:

@@ -1,6 +1,8 @@
 """Matrices that are sparse only if large: on a small one, scipy's calls cost more than flops."""
 
+import copy
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -36,8 +38,16 @@ def compressed(matrix: Matrix) -> Sparse:
         return matrix
     rows, columns, values = entries_of(matrix)
     starts = rows.searchsorted(np.arange(len(matrix) + 1))
-    parts = values.astype(float), columns.astype(np.int32), starts.astype(np.int32)
-    return sparse.csr_array(parts, shape=matrix.shape)
+    result = copy.copy(empty(matrix.shape))  # the constructor's checks take five times as long
+    result.data, result.indices = values.astype(float), columns.astype(np.int32)
+    result.indptr = starts.astype(np.int32)
+    return result
+
+
+@lru_cache(maxsize=64)
+def empty(shape: tuple[int, int]) -> Sparse:
+    """Shared, since making even this is a visible part of a tiny solve."""
+    return sparse.csr_array(shape)
 
 
 def dense(matrix: Matrix) -> Array:

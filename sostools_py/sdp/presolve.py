@@ -196,7 +196,11 @@ def _independent_rows(
     core = np.flatnonzero(doubtful)
     if len(core) and not _are_clearly_independent(matrix[core]):
         # Equations are the columns here: those without a pivot depend on the others.
-        columns = sparse.csr_array(matrix[core].T)
+        columns = matrix[core].T
+        if isinstance(columns, np.ndarray):
+            columns = columns[columns.any(axis=1)]
+        if not isinstance(columns, np.ndarray) or len(columns) ** 2 > SMALL:
+            columns = sparse.csr_array(columns)
         elimination = Elimination(columns, rhs[core], work, rank_only=True)
         independent[core] = elimination.has_pivot
         size = abs(rhs_size[core] / largest[core]).max()

@@ -9,25 +9,22 @@ For an SOS program X holds the Gram matrices, u the decisions, and -y the moment
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from sostools_py.arrays import Array, Sparse
 from sostools_py.runtime.work import record
 from sostools_py.sdp.cone import Cone
-from sostools_py.sdp.matrices import DENSE_ENTRIES
+from sostools_py.sdp.matrices import DENSE_ENTRIES, empty
 from sostools_py.sdp.samples import Samples
 
 RETREAT = 25  # times the allowed gap: still optimal, and with that much more room in the cone
 DENSE_SPEEDUP = 3  # of a product with a vector, for each entry
 
 
-@lru_cache(maxsize=64)
 def no_columns(rows: int) -> Sparse:
-    """Shared, since making even an empty sparse matrix is a visible part of a tiny solve."""
-    return sparse.csr_array((rows, 0))
+    return empty((rows, 0))
 
 
 def _for_products(matrix: Sparse) -> Sparse:

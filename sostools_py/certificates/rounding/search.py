@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -54,6 +55,22 @@ class Rounder:
             if exact := self.central(problem.restricted(face)):
                 break
         return exact
+
+    def on_face_of(self, problem: RationalProblem, result: ConicResult) -> Exact | None:
+        """The same after one solve, if the face is the first that a central solution suggests."""
+        presolved = result.presolved
+        assert result.solution.point is not None
+        cone, point = presolved.problem.cone, result.solution.point[presolved.entries]
+        for cut in cuts(cone, point)[:1] if len(point) else ():
+            for face in islice(candidate_faces(cone, point, cut), 1):
+                inner = problem.restricted(coordinate_face(problem.cone, presolved.kept))
+                inner = inner.restricted(face)
+                self.work.progress.step(f"rounding on a face of dimension {inner.cone.sizes.sum()}")
+                found = self.solve(inner.to_floats(), Accuracy(), self.work)
+                if found.is_feasible and found.solution.free is not None:
+                    assert found.solution.point is not None
+                    return self.near(inner, found.solution.point, found.solution.free)
+        return None
 
     def near(self, problem: RationalProblem, point: Array, free: Array) -> Exact | None:
         """A numerical solution, rounded. Its rows of zeros stay zero, and the rest is definite."""

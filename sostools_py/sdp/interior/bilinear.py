@@ -152,10 +152,10 @@ class Descent:
         ds, longest = self._dual_change(y), self._limit(self._x, dx)
         share = math.sqrt(longest * self._limit(self._s, ds))  # of Mehrotra's second-order term
         other = newton.direction(gradient, cost, residual, share * newton.over_slack(dx, ds))
-        is_descent = gradient @ other[0] + cost @ (newton.chain @ other[1]) < 0
+        is_descent = np.vdot(gradient, other[0]) + cost @ (newton.chain @ other[1]) < 0
         if is_descent and (length := self._limit(self._x, other[0])) >= longest:
             (dx, du, y), longest = other, length
-        slope = gradient @ dx + cost @ (newton.chain @ du)
+        slope = np.vdot(gradient, dx) + cost @ (newton.chain @ du)
         for length in LENGTHS[longest >= LENGTHS]:
             point = self._bent(newton, length * dx, length * du, 0 * self._rhs)
             if point and self._merit(*point) < merit + 1e-2 * length * slope:
@@ -194,7 +194,7 @@ class Descent:
     def _merit(self, x: Array, u: Array) -> float:
         stacks = self._conic.cone.split(self._layout.outward(x))
         volume = sum(np.linalg.slogdet(stack)[1].sum() for stack in stacks)
-        return self._objective(u)[0] + self._mu * (self._identity @ x / REACH - volume)
+        return self._objective(u)[0] + self._mu * (np.vdot(self._identity, x) / REACH - volume)
 
     def _residual(self, x: Array, u: Array) -> Array:
         residual = self._rhs - self._free @ u

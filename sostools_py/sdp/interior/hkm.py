@@ -55,7 +55,7 @@ class HKM:
         squares = matrix.data**2 * np.bincount(cone.classes)[matrix.indices]
         norms = np.sqrt(np.add.reduceat(squares, matrix.indptr[:-1]))
         primal = START * math.sqrt(self._size) * (abs(problem.rhs) / norms).max() or 1.0
-        slack = START * math.sqrt(self._cost @ self._cost)
+        slack = START * math.sqrt(np.vdot(self._cost, self._cost))
         identity = layout.inward(cone.identity())
         self._x, self._y, self._s = primal * identity, np.zeros(len(norms)), slack * identity
         self._left = [1.0, 1.0]  # the shares of the first residuals that remain
@@ -72,7 +72,7 @@ class HKM:
         x, y, s, problem = self._x, self._y, self._s, self._problem
         self._primal_residual = problem.rhs - self._layout.apply(x)
         self._dual_residual = self._cost - s - self._layout.adjoint(y)
-        self._gap, value = float(x @ s), float(self._cost @ x)
+        self._gap, value = float(np.vdot(x, s)), float(np.vdot(self._cost, x))
         self._allowed_gap = self._accuracy.allowed_gap(value + problem.offset)
         self._previous_error = self._primal_error
         self._primal_error = float(abs(self._primal_residual).max())
@@ -96,7 +96,7 @@ class HKM:
 
     def centering(self, predictor: Point, reach: Limits) -> float:
         x, s = self._x + reach.primal * predictor.primal, self._s + reach.dual * predictor.slack
-        share = max(float(x @ s) / self._gap, 0.0)
+        share = max(float(np.vdot(x, s)) / self._gap, 0.0)
         sigma = share ** max(1.0, 3 * min(reach) ** 2)  # as in SDPT3
         # A gap far below the one asked for leaves X too near the boundary to absorb a residual.
         least = LAST_GAP * self._allowed_gap / self._gap if len(self._y) >= MANY_ROWS else 0.0

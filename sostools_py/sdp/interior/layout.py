@@ -1,7 +1,7 @@
 """Block-diagonal matrices, laid out so that an operation on all blocks takes few calls.
 
 A point is one flat vector, of which the blocks of each size are a contiguous stack. The blocks of
-a tiny problem are merged into one matrix, since there a call costs more than its arithmetic.
+a tiny problem are merged into one square matrix, since there a call costs more than its arithmetic.
 """
 
 from functools import cached_property
@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 
 from sostools_py.arrays import Array
 from sostools_py.runtime.work import Work, flop_work
+from sostools_py.sdp.matrices import dense
 from sostools_py.sdp.normal_equations import NormalEquations, Solve, cholesky_solver
 from sostools_py.sdp.problem import ConicProblem
 
@@ -104,45 +105,47 @@ class Merged:
         self._size = size = len(cone.diagonal)
         self._places = cone.coordinates[0] * size + cone.coordinates[1]
         self._matrices = np.zeros((problem.row_count, size * size))
-        self._matrices[:, self._places] = problem.cone_matrix.toarray()[:, cone.classes]
-        self._mirror = np.arange(size * size).reshape(size, size).T.ravel()
-        self.apply, self.adjoint = self._matrices.dot, self._matrices.T.dot
+        self._matrices[:, self._places] = dense(problem.operator[0])[:, cone.classes]
         # For the Schur complement: entry (i, j) of equation k is at [i, j, k] of its panel.
-        cube, spans = self._matrices.T.reshape(size, size, -1), _panels(cone.sizes.tolist())
-        ends = np.cumsum([(span.stop - span.start) ** 2 for span in spans]).tolist()
-        self._scaled = np.empty((ends[-1], problem.row_count))
-        self._panels = [
-            (
-                span,
-                cube[span, span].reshape(n := span.stop - span.start, -1).copy(),
-                own.reshape(n, n, -1),
-            )
-            for span, own in zip(spans, np.split(self._scaled, ends[:-1]), strict=True)
-        ]
-        flops = self._scaled.size * (problem.row_count + 4 * cone.sizes.max())
+        count, spans = problem.row_count, _panels(cone.sizes.tolist())
+        cube, widths = (
+            self._matrices.T.reshape(size, size, count),
+            [s.stop - s.start for s in spans],
+        )
+        self._scaled, self._panels, start = np.empty((sum(n * n for n in widths), count)), [], 0
+        for span, n in zip(spans, widths, strict=True):
+            scaled = self._scaled[start : start + n * n].reshape(n, n, count)
+            self._panels.append((span, cube[span, span].reshape(n, n * count), scaled))
+            start += n * n
+        flops = self._scaled.size * (count + 4 * max(widths, default=0))
         self.step_work = 1.3e-4 + 3e-8 * size**2 + 2e-9 * self._matrices.size + flop_work(2 * flops)
 
     def inward(self, point: Array) -> Array:
-        return np.bincount(self._places, point, self._size**2)
+        return np.bincount(self._places, point, self._size**2).reshape(self._size, self._size)
 
     def outward(self, point: Array) -> Array:
-        return point[self._places]
+        return point.take(self._places)
 
-    def product(self, left: Array, right: Array) -> Array:
-        return left.reshape(self._size, -1).dot(right.reshape(self._size, -1)).ravel()
+    def apply(self, point: Array) -> Array:
+        return self._matrices.dot(point.ravel())
+
+    def adjoint(self, dual: Array) -> Array:
+        return dual.dot(self._matrices).reshape(self._size, self._size)
+
+    product = staticmethod(np.dot)
 
     def symmetrized(self, point: Array) -> Array:
-        return (point + point[self._mirror]) * 0.5
+        return (point + point.T) * 0.5
 
     def inverse(self, point: Array) -> Array:
-        return _inverse(point.reshape(self._size, -1)).ravel()
+        return _inverse(point)
 
     def is_definite(self, point: Array) -> bool:
-        return not lapack.dpotrf(point.reshape(self._size, -1).T, 1, 0, 1)[1]
+        return not lapack.dpotrf(point.T, 1, 0, 1)[1]
 
     def factor(self, left: Array, right: Array) -> Solve:
         """With left = L L' and right = R R', it is the Gram matrix of the L' A_k R."""
-        first, second = (_lower(one.reshape(self._size, -1)).T for one in (left, right))
+        first, second = _lower(left).T, _lower(right).T
         for span, matrices, scaled in self._panels:
             np.matmul(
                 second[span, span], first[span, span].dot(matrices).reshape(scaled.shape), scaled

@@ -28,7 +28,10 @@ class Monitor(Generic[Point]):
         self.earlier: Point | None = None  # the last iterate that is well inside the cone
         self.iterations = -1
         self.is_satisfied = self.is_out_of_time = False
-        self.summary = ""
+        self._gap = self._residual = math.inf
+
+    def __str__(self) -> str:
+        return f"iteration {self.iterations}, gap {self._gap:.1e}, residual {self._residual:.1e}"
 
     def observe(self, point: Point, measures: Measures) -> bool:
         """Returns whether the point is clearly better than all before it."""
@@ -36,11 +39,8 @@ class Monitor(Generic[Point]):
         accuracy = self._accuracy
         self.iterations += 1
         gap /= accuracy.allowed_gap(value)
-        self.summary = (
-            f"iteration {self.iterations}, gap {gap * accuracy.gap:.1e}, "
-            f"residual {max(primal, dual):.1e}"
-        )
-        errors = {Outcome.OPTIMAL: max(max(primal, dual) / accuracy.feasibility, gap), **rays}
+        self._gap, self._residual = gap * accuracy.gap, max(primal, dual)
+        errors = {Outcome.OPTIMAL: max(self._residual / accuracy.feasibility, gap), **rays}
         if gap > RETREAT and primal < self._retreat_residual:
             self.earlier = point
         has_gained = False

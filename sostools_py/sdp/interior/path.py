@@ -68,7 +68,7 @@ def follow_path(
                 has_gained = monitor.observe(*direction.measure())
                 if direction.is_stalled(has_gained) or monitor.is_satisfied:
                     return
-                work.progress.step(monitor.summary)
+                work.progress.step(monitor)
                 work.check()
                 if not take_step(direction):
                     return
