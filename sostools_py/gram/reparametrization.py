@@ -41,6 +41,7 @@ class Reparametrization:
     """The user's decisions are `matrix` times the new ones."""
 
     matrix: RationalMatrix
+    whole: tuple[terms.Terms, ...] = ()  # unknowns that are now sums of whole basis elements
 
     @cached_property
     def _over_one_denominator(self) -> tuple[RationalMatrix, int]:
@@ -49,6 +50,22 @@ class Reparametrization:
 
     def original(self, values: Sequence[Fraction]) -> list[Fraction]:
         return [Fraction(int(v.p), int(v.q)) for v in self.matrix.dot(rationals(values))]
+
+    def inward(self, target: Polynomial, factors: Factors) -> Polynomial:
+        """An exact target on the algebra's basis, in the new decisions.
+
+        A multiple of an unknown is written down at once. Converting it would give the square of
+        its number of terms, which the new decisions then cancel again.
+        """
+        rest, known = target.terms, []
+        for unknown in self.whole:
+            is_own = np.isin(rest.decisions, unknown.decisions)
+            if multiple := _multiple(rest.take(is_own), unknown):
+                values = np.full(len(unknown.values), multiple.numerator, dtype=object)
+                known.append(unknown._replace(values=values, denominator=multiple.denominator))
+                rest = rest.take(~is_own)
+        others = self.applied(factors.inward(Polynomial(terms.add([rest]), target.space)))
+        return Polynomial(terms.add([others.terms.exact(), *known]), target.space)
 
     def applied(self, polynomial: Polynomial) -> Polynomial:
         if not polynomial.has_decisions:
@@ -95,23 +112,38 @@ def reparametrize(targets: Sequence[Polynomial], count: int, factors: Factors) -
         if mono.degrees(own.monomials[is_loose[own.decisions]]).max(initial=0) > HARMLESS_DEGREE:
             return _by_elimination([*map(factors.inward, targets)], count)
     loose = np.flatnonzero(is_loose) - 1
-    pieces = [
-        (loose, loose, rationals([1] * len(loose))),
-        *(_on_basis(u, factors) for u in unknowns),
-    ]
+    pieces, whole = [(loose, loose, rationals([1] * len(loose)))], []
+    for unknown in unknowns:
+        piece, is_whole = _on_basis(unknown, factors)
+        pieces.append(piece)
+        whole += [unknown] * is_whole
     rows, columns, values = map(np.concatenate, zip(*pieces, strict=True))
-    return Reparametrization(RationalMatrix.of(rows, columns, values, (count, count)))
+    return Reparametrization(RationalMatrix.of(rows, columns, values, (count, count)), (*whole,))
 
 
-def _on_basis(unknown: terms.Terms, factors: Factors) -> tuple[Array, Array, Array]:
-    """Each term's basis element, without the powers that the unknown lacks."""
+def _multiple(own: terms.Terms, unknown: terms.Terms) -> Fraction | None:
+    """The c with own = c * unknown. The unknown has one term for each of its decisions."""
+    if len(own.values) != len(unknown.values):
+        return None
+    places = mono.find(unknown.monomials, own.monomials)
+    if (places < 0).any() or (unknown.decisions[places] != own.decisions).any():
+        return None
+    values = unknown.values[places]
+    if (own.values * values[0] != values * own.values[0]).any():
+        return None
+    return Fraction(own.values[0] * unknown.denominator, values[0] * own.denominator)
+
+
+def _on_basis(unknown: terms.Terms, factors: Factors) -> tuple[tuple[Array, Array, Array], bool]:
+    """Each term's basis element, less the powers that the unknown lacks; and if it lacks none."""
     tagged = unknown._replace(values=np.ones(len(unknown.values), dtype=object), denominator=1)
     powers = factors.outward(Polynomial(tagged)).terms
     places = mono.find(unknown.monomials, powers.monomials)
+    is_whole = bool((places >= 0).all())
     powers, places = powers.take(places >= 0), places[places >= 0]
     powers = powers.exact()
     values = powers.values / (rationals(unknown.numbers()) * powers.denominator)[places]
-    return unknown.decisions[places] - 1, powers.decisions - 1, values
+    return (unknown.decisions[places] - 1, powers.decisions - 1, values), is_whole
 
 
 def _by_elimination(targets: Sequence[Polynomial], count: int) -> Reparametrization:

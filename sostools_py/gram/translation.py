@@ -56,9 +56,10 @@ def translate(
     targets, reparametrization = [one.target.to_exact() for one in identities], None
     if not factors.algebra.is_monomial and decision_count > 1:
         reparametrization = reparametrize(targets, decision_count, factors)
-    targets = [*map(factors.inward, targets)]
-    if reparametrization is not None:
-        objective, *targets = map(reparametrization.applied, (objective, *targets))
+        objective = reparametrization.applied(objective)
+        targets = [reparametrization.inward(target, factors) for target in targets]
+    else:
+        targets = [*map(factors.inward, targets)]
     if not is_whole:
         targets = _even_parts(targets, identities, objective, factors)
     weights = [weights_of(identity, factors) for identity in identities]

@@ -23,6 +23,7 @@ SPARSE_ENTRY_WORK = 3e-8  # per entry, to assemble a sparse M
 DENSE_BYTES, SPARSE_BYTES = 20, 60  # per entry of M, with the copies that assembly makes
 RUN_ENTRIES = 5000  # scattering so many takes as long as a call that adds a stretch of columns
 LONGEST_RUN = 256  # longer ones are cut, to skip most of the lower triangle
+WARM_FROM_ROWS, WARM_BYTES = 150, 2**24  # where M outgrows glibc's first limit; a block never used
 # Multiples of the diagonal added when M is numerically singular; refinement makes up for them.
 REGULARIZATIONS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8)
 
@@ -102,6 +103,10 @@ class NormalEquations:
 class DenseMatrix:
     def __init__(self, pieces: list[Piece], count: int, work: Work) -> None:
         self._count, self._work = count, work
+        if count >= WARM_FROM_ROWS:
+            # glibc returns freed memory to the system above twice the largest block that it has
+            # freed. Fetching it again in each iteration takes as long as the arithmetic.
+            np.empty(WARM_BYTES, dtype=np.uint8)
         self._rows = [piece.rows for piece in pieces]
         self._is_whole = [np.array_equal(rows, np.arange(count)[None]) for rows in self._rows]
         self._runs = [_long_runs(rows) for rows in self._rows]

@@ -40,7 +40,7 @@ class Samples:
 
 
 class SampledPiece:
-    """The blocks of several `Samples` that have the same T up to its sign."""
+    """The blocks of several `Samples` that have the same T up to a factor."""
 
     def __init__(self, cone: Cone, first: Samples) -> None:
         self.rows, self._cone = first.rows[None], cone
@@ -48,11 +48,17 @@ class SampledPiece:
         self._blocks = dict(first.blocks)
 
     def takes(self, other: Samples) -> bool:
-        is_same = np.array_equal(self.rows[0], other.rows) and any(
-            np.array_equal(self._transfer, sign * other.transfer) for sign in (1, -1)
-        )
-        self._blocks |= other.blocks if is_same else {}
-        return is_same
+        if (
+            not np.array_equal(self.rows[0], other.rows)
+            or other.transfer.shape != self._transfer.shape
+        ):
+            return False
+        largest = abs(self._transfer).argmax()
+        factor = other.transfer.flat[largest] / (self._transfer.flat[largest] or 1.0)
+        if not np.array_equal(factor * self._transfer, other.transfer):
+            return False
+        self._blocks |= {k: (p, abs(factor) * g) for k, (p, g) in other.blocks.items()}
+        return True
 
     def values(self, left: Array, right: Array, work: Work) -> Array:
         rows, count = self._transfer.shape

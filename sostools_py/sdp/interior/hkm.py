@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sostools_py.arrays import Array
-from sostools_py.runtime.work import Work, record
+from sostools_py.runtime.work import Tally, Work, record
 from sostools_py.sdp.interior.layout import layout_of
 from sostools_py.sdp.interior.monitor import Measures
 from sostools_py.sdp.interior.path import Limits
@@ -29,6 +29,7 @@ REFINEMENTS = 3  # of a step's error in A(X) = b, while that is above rounding a
 POOR_FACTOR, CG_STEPS = 1e-11, 4  # from this error on, plain refinement may diverge
 LAST_GAP = 0.3  # of the allowed one; no step aims lower
 MANY_ROWS = 200  # with fewer, rounding in rationals is cheap, and further digits are welcome
+COSTLY = 2.5  # times the rest of a step; such a factorization repays a second corrector
 ROUNDING = 1e-15  # of A(X), beside b
 NEARLY_FEASIBLE = 1e-6  # the share of the first residuals that shows both sides to have solutions
 FEASIBLE_SHARE = 1e-10  # of the first residuals; a further fall is no progress
@@ -86,7 +87,9 @@ class HKM:
         layout, x = self._layout, self._x
         record(layout.step_work)
         self._inverse = layout.inverse(self._s)
+        tally = Tally()
         self._solve = layout.factor(x, self._inverse)
+        self._is_costly = tally.spent > COSTLY * layout.step_work
         self._known = layout.product(x, self._dual_residual) if self._left[1] else 0 * x
 
     def predictor(self) -> tuple[Point, Limits]:
@@ -103,6 +106,15 @@ class HKM:
         return min(1.0, max(sigma, least))
 
     def corrector(self, predictor: Point, sigma: float) -> tuple[Point, Limits]:
+        step, limits = self._corrected(predictor, sigma)
+        if self._is_costly and min(limits) < 1:  # the step is a better guess of its own dX dS
+            record(self._layout.step_work / 2)
+            other, reach = self._corrected(step, sigma)
+            if sum(reach) > sum(limits) and min(reach) >= min(limits):
+                return other, reach
+        return step, limits
+
+    def _corrected(self, predictor: Point, sigma: float) -> tuple[Point, Limits]:
         product, mu = self._layout.product, sigma * self._gap / self._size
         known = self._known + product(predictor.primal, predictor.slack)
         target = mu * self._inverse - self._x - product(known, self._inverse)

@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.linalg
 from scipy import sparse
+from scipy.linalg import lapack
 
 from sostools_py.arrays import Array
 from sostools_py.runtime.threads import threads_for
@@ -48,11 +49,11 @@ class Equations:
                     np.diag(signs) + (shared.T @ weighted).toarray(), overwrite_a=True
                 )
 
+            turned = weighted.T
+
             def corrected(rhs: Array) -> Array:
-                record(6e-5 + 2e-9 * shared.nnz + 5e-10 * len(signs) ** 2)
-                return rhs / diagonal - weighted @ scipy.linalg.lu_solve(
-                    core, weighted.T @ rhs, check_finite=False
-                )
+                record(3e-5 + 2e-9 * shared.nnz + 5e-10 * len(signs) ** 2)
+                return rhs / diagonal - weighted @ lapack.dgetrs(*core, turned @ rhs)[0]
 
             self.solve = corrected
         else:
