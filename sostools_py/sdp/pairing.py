@@ -32,7 +32,7 @@ class _Run(NamedTuple):
     cover: Array  # those columns
     partners: Array  # (cover, classes): the row of B's entry, as a column of [U, U / 2, 0]
     live: Array  # the rows of the block that hold a class from `first` on
-    sums: Sparse  # of the last classes, over the entries in those rows and columns
+    sums: dict[int, Sparse]  # of the last classes over those rows and columns, by a float's bytes
 
 
 class MomentPairing:
@@ -77,7 +77,7 @@ class MomentPairing:
         others = np.array([v for _, v in pairs]) * kind.type(2 * self._weight**2 / len(pairs))
         # Runs that have the same live rows share what is cut down to them.
         cut = {
-            key: (table[run.live], others[:, :, run.live], run.sums.astype(kind, copy=False))
+            key: (table[run.live], others[:, :, run.live], run.sums[kind.itemsize])
             for key, run in {len(run.live): run for run in self._runs}.items()
         }
         result = np.zeros((count, count), dtype=kind)
@@ -99,11 +99,19 @@ class MomentPairing:
         return not ((ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] >= 0)).any()
 
 
-def _class_sums(labels: Array, first: int, count: int) -> Sparse:
+def _class_sums(labels: Array, first: int, count: int) -> dict[int, Sparse]:
     """A row for each class from `first` on, and a column for each entry."""
     entries = np.flatnonzero(labels >= first)
-    data = (np.ones(len(entries)), (labels.ravel()[entries] - first, entries))
-    return sparse.csr_array(data, shape=(count - first, labels.size))
+    own = labels.ravel()[entries] - first
+    starts = np.append(0, np.cumsum(np.bincount(own, minlength=count - first))).astype(np.int32)
+    entries, shape = (
+        entries[np.argsort(own, kind="stable")].astype(np.int32),
+        (count - first, labels.size),
+    )
+    return {
+        size: sparse.csr_array((np.ones(len(entries), f"f{size}"), entries, starts), shape)
+        for size in (4, 8)
+    }
 
 
 class NearlyMomentPairing:

@@ -9,7 +9,7 @@ from sostools_py.arrays import Array
 from sostools_py.runtime.threads import threads_for
 from sostools_py.runtime.work import Work, flop_work, record
 from sostools_py.sdp.cone import Cone
-from sostools_py.sdp.normal_equations import NormalEquations, Solve
+from sostools_py.sdp.normal_equations import NormalEquations, Solve, cholesky_solver
 from sostools_py.sdp.problem import ConicProblem
 
 LARGEST_CORRECTION = 6000  # the rank up to which A A* is treated as a corrected diagonal
@@ -43,17 +43,14 @@ class Equations:
         elif shared.shape[1] <= min(LARGEST_CORRECTION, problem.row_count):
             weighted = sparse.diags_array(1 / diagonal) @ shared
             signs = np.where(np.arange(shared.shape[1]) < shared.shape[1] - len(bare), 1.0, -1.0)
-            record(flop_work(len(signs) ** 3.0))
-            with threads_for(len(signs) ** 3.0):
-                core = scipy.linalg.lu_factor(
-                    np.diag(signs) + (shared.T @ weighted).toarray(), overwrite_a=True
-                )
-
+            core = (shared.T @ weighted).toarray()
+            core.flat[:: len(core) + 1] += signs
+            inner = _solver(core, is_definite=not len(bare))
             turned = weighted.T
 
             def corrected(rhs: Array) -> Array:
-                record(3e-5 + 2e-9 * shared.nnz + 5e-10 * len(signs) ** 2)
-                return rhs / diagonal - weighted @ lapack.dgetrs(*core, turned @ rhs)[0]
+                record(3e-5 + 2e-9 * shared.nnz)
+                return rhs / diagonal - weighted @ inner(turned @ rhs)
 
             self.solve = corrected
         else:
@@ -66,6 +63,23 @@ class Equations:
 
     def __call__(self, point: Array) -> Array:
         return point + self.problem.adjoint(self.multipliers(point))
+
+
+def _solver(matrix: Array, is_definite: bool) -> Solve:
+    """For a symmetric matrix."""
+    flops = len(matrix) ** 3 / 3
+    with threads_for(2 * flops):
+        record(flop_work(flops))
+        if is_definite and (solve := cholesky_solver(np.array(matrix, order="C"))):
+            return solve
+        record(flop_work(2 * flops))
+        factors = scipy.linalg.lu_factor(matrix, overwrite_a=True)
+
+    def solve_by_lu(rhs: Array) -> Array:
+        record(5e-10 * factors[0].size)
+        return lapack.dgetrs(*factors, rhs)[0]
+
+    return solve_by_lu
 
 
 def negative_part(cone: Cone, point: Array, is_rough: bool) -> Array:
