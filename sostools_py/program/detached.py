@@ -6,6 +6,7 @@ behind. The theorem, the exact decisions, the certificates and the moments go al
 
 import copyreg
 from contextlib import suppress
+from inspect import ismethod
 from typing import Any
 
 from sostools_py.algebra import calculus
@@ -26,8 +27,10 @@ class DetachedSolution(Solution):
     """It answers as the original does. `bounds` first solves the program again, for the dual."""
 
     def __init__(self, original: Solution) -> None:
-        vars(self).update({k: v for k, v in vars(original).items() if not k.startswith("_")})
-        self.message, self._model = original.message, original._model
+        public = (name for name in dir(original) if not name.startswith("_"))
+        values = ((name, getattr(original, name)) for name in public)  # some are computed only now
+        vars(self).update({name: value for name, value in values if not ismethod(value)})
+        self._model = original._model
         source = original._verdict.solution if original.is_feasible else original._solution
         self._decisions = source.values.decisions if source and source.values else None
         self._gap = source.model.gap if source else Options().gap

@@ -297,15 +297,18 @@ def assert_sweep(executor):
     program, r, t, s, handle = disc()
     radii = [1, 0.5, 2, 3]
     futures = [executor.submit(program.solve, parameters={r: radius}) for radius in radii]
-    solutions, later = [future.result() for future in futures], program.scalar()
+    solutions = [future.result() for future in futures]
     for radius, solution in zip(radii, solutions, strict=True):
         assert solution.status == "optimal" and solution.parameters == {"r": radius}
         assert solution[t / 5 + r] == pytest.approx(0, abs=1e-5)
         assert solution.moments(handle)["zeta"] == pytest.approx(-0.6 * radius, abs=1e-3)
         assert solution.certificate(handle).verify() and solution.certificate(s).verify()
+    local = program.solve(parameters={r: 3})
+    for name in ("value", "message", "blocks", "report", "iterations", "has_interior", "is_exact"):
+        assert getattr(solution, name) == getattr(local, name)
     below, above = solution.bounds()
     assert below <= -15 <= above < below + 1e-4
-    for foreign in (later, disc()[2]):
+    for foreign in (program.scalar(), disc()[2]):
         with pytest.raises(sos.InputError, match="after the"):
             solution[foreign]
 
