@@ -26,7 +26,7 @@ from scipy.linalg import blas, lapack
 
 from sostools_py.arrays import Array
 from sostools_py.runtime.memory import require_memory
-from sostools_py.runtime.threads import threads_for
+from sostools_py.runtime.threads import in_parallel, threads_for
 from sostools_py.runtime.work import Work, flop_work
 from sostools_py.sdp.cone import Cone
 from sostools_py.sdp.fixed_point import BITS, Fixed, place_of
@@ -350,11 +350,14 @@ class Reconditioned:
     def _change_basis(self, factor: Array, k: int) -> None:
         packing, table = self._packing, self.table
         chunk = max(1, 2**17 // packing.places[k].size)  # rows whose matrices stay in the cache
-        for start in range(0, len(table), chunk):
+
+        def change(start: int) -> None:
             rows = table[start : start + chunk]
-            rows[:, packing.spans[k]] = packing.packed(
-                factor.mT @ packing.stack(rows, k) @ factor, k
-            )
+            changed = factor.mT @ packing.stack(rows, k) @ factor
+            rows[:, packing.spans[k]] = packing.packed(changed, k)
+
+        flops = 4.0 * len(table) * factor.size * factor.shape[-1]
+        in_parallel(change, range(0, len(table), chunk), flop_work(flops))
 
     def _make_orthonormal(self) -> None:
         """By Cholesky's QR factorization, shifted where that fails (Fukaya and others, 2020)."""
