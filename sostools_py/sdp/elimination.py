@@ -29,6 +29,7 @@ DENSE_FILL = 0.05  # a pivot that would fill this share of the remainder ends th
 ALWAYS_SPARSE = 64  # ... unless it makes no more than this many entries
 DENSE_FLOPS = 10**6  # a product this small takes less time than setting up a sparse one
 SLAB = 10**6  # entries of a dense piece of a product
+TALL_FROM = 300  # rows of the dense remainder; below, dense equations cost little
 QR_SLOWDOWN = 6  # pivoted QR runs at about this fraction of the speed of a matrix product
 
 
@@ -200,7 +201,8 @@ class Elimination:
         work.charge(1.5e-3 + 5e-8 * m * n + flop_work(QR_SLOWDOWN * flops))
         with threads_for(flops):
             core = dense(table[rows][:, columns])
-            mode = "economic" if self._rank_only else "full"
+            is_tall = m >= max(TALL_FROM, 2 * n)
+            mode = "economic" if self._rank_only or is_tall else "full"
             q, r, order = scipy.linalg.qr(core, mode=mode, pivoting=True)
         rank = int((abs(r.diagonal()) > RANK_TOLERANCE * max(1, abs(r[0, 0]))).sum())
         columns, source = columns[order], origin[rows]
@@ -209,10 +211,25 @@ class Elimination:
             r[:rank, :rank], self.leftover[columns[:rank]], trans="T"
         )
         self.leftover[columns] -= weights @ r[:rank]
-        kernel = np.where(abs(q[:, rank:]) > np.finfo(float).eps, q[:, rank:], 0).T
+        if is_tall and rank and not self._rank_only:
+            kernel = _sparse_complement(q[:, :rank])
+        else:
+            kernel = np.where(abs(q[:, rank:]) > np.finfo(float).eps, q[:, rank:], 0).T
         cost_row = origin[-1:] - like(origin, (q[:, :rank] @ weights)[None]) @ source
         combined = clean_product(like(origin, kernel), source)
         return stacked([origin[np.flatnonzero(lengths == 0)], combined, cost_row])
+
+
+def _sparse_complement(basis: Array) -> Array:
+    """Rows [-F I] that annihilate a basis. Orthogonal ones would fill all the equations."""
+    count, rank = basis.shape
+    record(flop_work(QR_SLOWDOWN * 2.0 * count * rank**2) + 1e-8 * count**2)
+    r, order = scipy.linalg.qr(basis.T, mode="r", pivoting=True)
+    factors = scipy.linalg.solve_triangular(r[:, :rank], r[:, rank:]).T
+    kernel = np.zeros((count - rank, count))
+    kernel[:, order[:rank]] = np.where(abs(factors) > np.finfo(float).eps, -factors, 0)
+    kernel[np.arange(count - rank), order[rank:]] = 1
+    return kernel[np.argsort(order[rank:])]
 
 
 def _are_distinct(indices: Array) -> bool:
