@@ -264,3 +264,17 @@ def test_the_edges_of_the_rules():
     scope = scope_of(sos.psd([[1, x], [x, 1]]), sos.psd([[1, y], [y, 1]]))
     term = squares([1, 1], [[1, 1], [1, 1]], matrix=scope.known.matrices[1], parts=np.arange(2))
     assert bound(scope, 2 + 2 * y, term) == 0
+
+
+def test_a_residual_too_small_for_floats_is_not_absorbed_by_a_singular_matrix():
+    term = squares([1, x], [[2**200, 2**200], [2**200, 2**200]])
+    assert is_sos(2**200 * (1 + x) ** 2, term)
+    assert not is_sos(2**200 * (1 + x) ** 2 + x * Fraction(1, 2**1100), term)
+
+
+def test_matrices_of_several_sizes_and_kinds_are_each_checked():
+    small, large = [[2.0, 1.0], [1.0, 1.0]], np.diag([1, 2, 3]).tolist()
+    for wrong, holds_too in ((1, True), (-1, False)):
+        parts = [([1, x], small), ([1, x, y], large), ([y], [[wrong]])]
+        target = sum(form(*part) for part in parts)
+        assert is_sos(target, *(squares(*part) for part in parts)) == holds_too
