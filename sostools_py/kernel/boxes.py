@@ -9,7 +9,6 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import lru_cache
 from itertools import groupby
 from typing import Any
 
@@ -24,6 +23,7 @@ from sostools_py.kernel.definite import is_semidefinite
 from sostools_py.kernel.door import rule
 from sostools_py.kernel.scope import are_among
 from sostools_py.kernel.theorem import FloatInterval, Holds, Scope, proved, require
+from sostools_py.runtime.memo import recent
 from sostools_py.runtime.work import charge
 
 LINE: FloatInterval = (-math.inf, math.inf)
@@ -107,7 +107,7 @@ def _at(polynomial: fmpq_poly, end: float) -> Any:
     return polynomial.leading_coefficient() * (1 if end > 0 else -1) ** polynomial.degree()
 
 
-@lru_cache(maxsize=1024)
+@recent(1024)
 def _maximum(coefficients: tuple[int, ...], interval: FloatInterval) -> Any:
     """A rational upper bound of a polynomial that is not constant; None if it has none."""
     polynomial = fmpq_poly(list(coefficients))
@@ -122,7 +122,7 @@ def _maximum(coefficients: tuple[int, ...], interval: FloatInterval) -> Any:
     return max(values)
 
 
-@lru_cache(maxsize=1024)
+@recent(1024)
 def _where_nonnegative(coefficients: tuple[Any, ...], interval: FloatInterval) -> FloatInterval:
     """The outermost points where it is >= 0 are roots or ends. With none, the set is empty."""
     polynomial = fmpq_poly(list(coefficients))

@@ -11,7 +11,7 @@ made it. So no answer depends on what was solved before. Values are shared, and 
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from functools import wraps
+from functools import lru_cache, wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
@@ -77,6 +77,27 @@ def compiled(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]
         return recall((function, key_of(arguments)), lambda: function(*arguments))  # type: ignore[call-arg]
 
     return recalled
+
+
+def recent(count: int) -> Callable[[Callable[Arguments, Value]], Callable[Arguments, Value]]:
+    """For small results that depend on numbers: `lru_cache`, with the work counted every time."""
+
+    def decorated(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+        @lru_cache(maxsize=count)
+        def with_work(*arguments: Any) -> tuple[Value, float]:
+            tally = Tally()
+            return function(*arguments), tally.spent  # type: ignore[call-arg]
+
+        @wraps(function)
+        def recalled(*arguments: Any, **_: Any) -> Value:
+            tally = Tally()
+            value, work = with_work(*arguments)
+            record(work - tally.spent)
+            return value
+
+        return recalled
+
+    return decorated
 
 
 def key_of(value: Any) -> Hashable:

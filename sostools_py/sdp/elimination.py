@@ -7,7 +7,6 @@ A matrix that is given as a dense array stays one throughout.
 """
 
 import math
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +14,10 @@ import scipy.linalg
 from scipy import sparse
 
 from sostools_py.arrays import Array, Sparse
+from sostools_py.runtime.memo import recent
 from sostools_py.runtime.memory import require_memory
 from sostools_py.runtime.threads import threads_for
-from sostools_py.runtime.work import Tally, Work, flop_work, record, without_cutoff
+from sostools_py.runtime.work import Work, flop_work, record, without_cutoff
 from sostools_py.sdp.matrices import Matrix, compressed, dense, entries_of, like, stacked
 
 CANCELLATION = 1e-13  # a sum this small beside its terms is rounding error, and counts as zero
@@ -250,18 +250,13 @@ def eliminated(matrix: Matrix, cost: Array, work: Work) -> Elimination:
     """The last few small ones are kept, since a sweep often changes only the known terms."""
     if not isinstance(matrix, np.ndarray):
         return Elimination(matrix, cost, work)
-    tally = Tally()
-    found, cost_of_first = _remembered(matrix.shape, matrix.tobytes(), cost.astype(float).tobytes())
-    record(cost_of_first - tally.spent)  # the count must not depend on earlier calls
-    return found
+    return _small(matrix.shape, matrix.tobytes(), cost.astype(float).tobytes())
 
 
-@lru_cache(maxsize=8)
-def _remembered(shape: tuple[int, int], matrix: bytes, cost: bytes) -> tuple[Elimination, float]:
-    tally = Tally()
+@recent(8)
+def _small(shape: tuple[int, int], matrix: bytes, cost: bytes) -> Elimination:
     with without_cutoff():
-        found = Elimination(np.frombuffer(matrix).reshape(shape), np.frombuffer(cost), Work.start())
-    return found, tally.spent
+        return Elimination(np.frombuffer(matrix).reshape(shape), np.frombuffer(cost), Work.start())
 
 
 def _independent_pivots(table: Matrix) -> tuple[Array, Array, Array]:

@@ -14,6 +14,7 @@ from sostools_py.sdp import normal_equations, schur
 from sostools_py.sdp.cone import Cone
 from sostools_py.sdp.elimination import Elimination
 from sostools_py.sdp.evidence import is_infeasibility_ray
+from sostools_py.sdp.matrices import compressed, dense
 from sostools_py.sdp.problem import ConicProblem
 
 x, y = sos.variables("x y")
@@ -139,16 +140,17 @@ def test_every_schur_route_matches_the_definition(monkeypatch, costs, is_sparse,
 
 
 @pytest.mark.parametrize("density", [0.02, 0.1, 0.9])
-def test_elimination_finds_the_left_kernel(density):
+@pytest.mark.parametrize("held", [compressed, dense])
+def test_elimination_finds_the_left_kernel(density, held):
     random = np.random.default_rng(2)
     narrow = sparse.random_array((60, 25), density=density, rng=random)
     matrix = sparse.hstack(
         [narrow, narrow @ sparse.random_array((25, 10), density=0.2, rng=random)]
     ).tocsr()
     cost = matrix.T @ random.normal(size=60)
-    found = Elimination(matrix, cost, Work.start())
+    found = Elimination(held(matrix), cost, Work.start())
     rank = np.linalg.matrix_rank(matrix.toarray())
-    assert np.linalg.matrix_rank(found.kernel.toarray()) == found.kernel.shape[0] == 60 - rank
+    assert np.linalg.matrix_rank(dense(found.kernel)) == found.kernel.shape[0] == 60 - rank
     assert abs(found.kernel @ matrix).max() < 1e-12
     assert np.allclose(matrix.T @ found.particular, cost)
     assert not found.leftover.any()
