@@ -47,8 +47,11 @@ class Search:
     ) -> None:
         self.reduction, self.objective, self.scaling = reduction, objective, scaling
         self._sharp: dict[tuple[float, ...], Array | None] = {}
-        self.random = np.random.default_rng(0)
         self.escaped = np.zeros((0, len(reduction.remaining)))  # in the reduced variables
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        return np.random.default_rng(0)
 
     @cached_property
     def model(self) -> NumericModel:

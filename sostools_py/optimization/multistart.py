@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from sostools_py.algebra import monomials as mono
 from sostools_py.local.curves import find_witness
 from sostools_py.optimization.state import Minimization
 from sostools_py.runtime.work import Work
 from sostools_py.search.scheduler import Once
 
 STARTS = 16  # in one batch they cost little more than one
+FEW_MOMENTS = 100  # a relaxation with no more takes a few milliseconds
 SPREAD = 2.0  # on an unbounded set, half the starts lie up to 10^2 beyond the scaling
 
 
@@ -20,7 +22,11 @@ class Multistart(Once[Minimization]):
     name = "descents from random points"
 
     def applies(self, state: Minimization) -> bool:
-        return state.explores and state.bounder is not None
+        if not state.explores or state.bounder is None:
+            return False
+        if state.history or state.stages is None:
+            return state.is_open
+        return not _can_wait(state)
 
     def run(self, state: Minimization, work: Work) -> Iterator[Any]:
         search = state.descender.search
@@ -29,6 +35,14 @@ class Multistart(Once[Minimization]):
             starts = [search.random_starts(STARTS // 2, spread) for spread in spreads]
             state.descender.descend_from(np.concatenate(starts), work)
             yield state.incumbent
+
+
+def _can_wait(state: Minimization) -> bool:
+    """A bounded set is scaled without a point, and a tiny relaxation is quicker than descents."""
+    setting = state.setting
+    degree = max(setting.reduction.region.degree, *(p.degree for p in state.objective))
+    is_tiny = mono.count_up_to(len(setting.remaining), degree + degree % 2) <= FEW_MOMENTS
+    return is_tiny and setting.is_compact and not state.objective[1].degree and state.root is None
 
 
 class EscapingCurve:

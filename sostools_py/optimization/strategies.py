@@ -31,7 +31,7 @@ from sostools_py.search.scheduler import Strategy
 # For a polynomial, or one ratio, on a polynomial set: until the gap closes.
 POLYNOMIALS: tuple[Callable[[], Strategy[Minimization]], ...] = (
     Presolve,  # eliminates variables, finds ranges and a scaling, lists the relaxations
-    Multistart,  # descents from random points
+    Multistart,  # descents from random points; after the first relaxation if that is tiny
     EscapingCurve,  # if descents run away, or no relaxation has a bound: is there none?
     Corners,  # of the variables' box, as points
     BoxBound,  # what that box proves by itself

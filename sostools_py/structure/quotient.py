@@ -13,7 +13,9 @@ import scipy.linalg
 
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.monomials import Monomials
+from sostools_py.arrays import Array
 from sostools_py.expressions import Polynomial
+from sostools_py.runtime.memo import compiled
 from sostools_py.runtime.memory import require_memory
 
 RANK_TOLERANCE = 1e-9  # a wrong rank only changes the basis; the kernel sees the user's ideal
@@ -25,21 +27,31 @@ def standard_monomials(
     variables: Sequence[str], degree: int, equalities: Sequence[Polynomial]
 ) -> Monomials:
     """Monomials up to `degree` that span all of them modulo the equalities; low degrees first."""
-    basis, allowed = mono.graded(variables, degree), set(variables)
+    allowed = set(variables)
     usable = [h for h in equalities if 0 < h.degree <= degree and allowed.issuperset(h.variables)]
     if not usable:
-        return basis
-    counts = [mono.count_up_to(len(variables), degree - h.degree) for h in usable]
+        return mono.graded(variables, degree)
+    listed = [(h.terms.monomials, h.terms.floats()) for h in usable]
+    return _complement(tuple(variables), degree, listed)
+
+
+@compiled
+def _complement(
+    variables: tuple[str, ...], degree: int, equalities: list[tuple[Monomials, Array]]
+) -> Monomials:
+    """The equalities of a family or a sweep are often the same in every instance."""
+    basis = mono.graded(variables, degree)
+    counts = [mono.count_up_to(len(variables), degree - h.shape[1]) for h, _ in equalities]
     require_memory(
         32 * sum(counts) * len(basis),
         f"Reducing {len(basis):,} monomials by {sum(counts):,} equations",
         "Lower the order, or use the equalities to remove variables.",
     )
     multiples = np.zeros((sum(counts), len(basis)))
-    for h, count, end in zip(usable, counts, np.cumsum(counts), strict=True):
-        places = mono.find(basis, mono.outer(basis[:count], h.terms.monomials)).reshape(count, -1)
+    for (h, values), count, end in zip(equalities, counts, np.cumsum(counts), strict=True):
+        places = mono.find(basis, mono.outer(basis[:count], h)).reshape(count, -1)
         rows = np.arange(end - count, end)[:, None]
-        multiples[rows, places] = h.terms.floats() / h.largest_coefficient()
+        multiples[rows, places] = values / abs(values).max()
     relations = scipy.linalg.orth(multiples.T, RANK_TOLERANCE).T
     degrees, kept = mono.degrees(basis), np.ones(len(basis), dtype=bool)
     for level in [*range(degree, 0, -1), None]:

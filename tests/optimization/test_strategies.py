@@ -52,9 +52,16 @@ def test_strategies_do_not_need_one_another(row, has_moments, monkeypatch):
 def test_the_log_names_each_strategy_and_its_gain(capsys):
     sos.maximize(-SADDLE, BOX, verbose=True)
     log = capsys.readouterr().err
-    shown = ["presolving", "descents from random points", "  best value 6", "order 1", "  bound 6"]
+    shown = ["presolving", "order 1", "  bound 6", "  best value 6"]
     places = [log.index("] " + text) for text in shown]
     assert places == sorted(places)
+    assert "descents" not in log
+
+
+def test_descents_come_first_where_their_point_guides_the_scaling(capsys):
+    sos.minimize("x^4 - x", verbose=True)
+    log = capsys.readouterr().err
+    assert log.index("descents from random points") < log.index("order 2")
 
 
 def test_a_system_with_formulas_logs_its_cases(capsys):
