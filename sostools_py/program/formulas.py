@@ -27,8 +27,10 @@ from sostools_py.expressions.derivation import Unfold
 from sostools_py.expressions.identity import Identity
 from sostools_py.expressions.knowledge import Knowledge
 from sostools_py.expressions.lifting import FALSE, Circle, Lifted, polynomials_of
+from sostools_py.expressions.relations import direction
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.expressions.tasks import Task, leaves_of
+from sostools_py.kernel import definitions
 from sostools_py.kernel.contexts import Context
 from sostools_py.kernel.reductions import Kind, Reduction, is_dense_in_relaxed
 from sostools_py.kernel.theorem import Inhabited
@@ -181,17 +183,35 @@ def _losses(branch: Branch, region: SemialgebraicSet, has_holes: bool) -> list[R
 
 
 def _hangs_on_constants(branch: Branch) -> bool:
-    """A comparison of constants alone is left out of the region, though it may be false."""
-    statement = branch.statement
-    for leaf in (leaf for one in statement.given for leaf in leaves_of(one)):
-        own = variables_in(polynomials_of([leaf]))
-        if own and all(map(branch.is_constant, own)):
-            if not isinstance(leaf, Constraint) or leaf.relation == "==":
-                return True
-            low, high = intervals.span_of(leaf.polynomial.terms, samples.spans_at(statement, {}))
-            if not (low > 0 or (high < 0 and leaf.relation == "!=")):
-                return True
-    return False
+    """A comparison of constants alone is left out of the region, though it may be false.
+
+    It may be written so, or be what one case leaves of a condition such as max(x, pi) >= c.
+    """
+    atoms = branch.context.definitions
+    constants = {name for name in atoms if branch.is_constant(name)}
+    if not constants:
+        return False
+    spans = samples.spans_at(replace(branch.statement, definitions=atoms), {})
+    defining = {
+        direction(fact.polynomial)[0]
+        for name in constants
+        for fact in definitions.facts(name, atoms)
+        if isinstance(fact, Constraint) and fact.relation == "==" and fact.polynomial.degree
+    }
+
+    def is_doubtful(one: Condition) -> bool:
+        own = variables_in(polynomials_of([one]))
+        if not own or not constants.issuperset(own):
+            return False
+        if not isinstance(one, Constraint):
+            return True
+        if one.relation == "==":
+            return direction(one.polynomial)[0] not in defining
+        low, high = intervals.span_of(one.polynomial.terms, spans)
+        return not {">=": low >= 0, ">": low > 0, "!=": low > 0 or high < 0}[one.relation]
+
+    written = (leaf for one in branch.statement.given for leaf in leaves_of(one))
+    return any(map(is_doubtful, (*written, *branch.context.known.conditions)))
 
 
 @dataclass(frozen=True, eq=False)

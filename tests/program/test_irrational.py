@@ -156,3 +156,15 @@ def test_a_case_that_a_comparison_of_constants_rules_out(digits):
     assert solution.bounds()[0] <= 1
     prog.add(top <= 2)
     assert prog.solve().status != "infeasible"
+
+
+@pytest.mark.parametrize("form", [lambda x: sos.maximum(x, sos.pi), lambda x: abs(x) - x + sos.pi])
+def test_a_case_may_leave_a_false_comparison_of_constants(form):
+    """The set is empty, so the greatest t is 5; on all of [0, 1] it would be 0."""
+    above_pi = Fraction(str(sympy.pi.evalf(150))) + Fraction(1, 10**140)
+    program = sos.Program()
+    t = program.scalar(upper=5)
+    program.add_sos(x - t, on=[form(x) >= above_pi, x >= 0, x <= 1])
+    program.maximize(t)
+    solution = program.solve()
+    assert solution.status != "optimal" or solution.value == pytest.approx(5)
