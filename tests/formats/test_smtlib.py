@@ -217,3 +217,9 @@ def test_random_formulas_against_z3():
     counts = Counter(compared_with_z3(seed)[0].answer for seed in range(60))
     assert counts["unknown"] <= 6
     assert min(counts["sat"], counts["unsat"]) >= 10
+
+
+def test_a_quoted_numeral_is_a_name_and_the_numeral_stays_a_number():
+    declared = "(declare-const |1| Real)"
+    assert answers(declared + "(assert (= |1| (+ 1 1)))(check-sat)") == ["sat"]
+    assert answers("(assert (let ((|2| 3)) (= |2| 2)))(check-sat)") == ["unsat"]

@@ -143,7 +143,9 @@ class Reader:
 
     def _leaf(self, leaf: Expression, bound: Bound) -> Term:
         word = leaf.word
-        if NUMBER.fullmatch(word) and word not in self.symbols and not bound.get(word):
+        # -1 is a legal name, but 1 is a number even beside the symbol |1|.
+        is_name = not word[:1].isdigit() and (word in self.symbols or bound.get(word))
+        if NUMBER.fullmatch(word) and not is_name:
             if len(word) > MOST_DIGITS:
                 raise leaf.error(f"a number has more than {MOST_DIGITS:,} digits")
             return Polynomial.constant(Fraction(word))
