@@ -122,7 +122,8 @@ class SDP:
         """
         solver_named(solver)
         gap = as_gap(gap)
-        with Work.start(time_limit, verbose) as work, one_thread():
+        # A file's numbers come unscaled, and may overflow. Infinities and NaN fail the checks.
+        with Work.start(time_limit, verbose) as work, one_thread(), np.errstate(all="ignore"):
             try:
                 return self._solved(solver, gap, work)
             except OutOfTime:

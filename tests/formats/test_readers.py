@@ -199,3 +199,14 @@ def test_entries_in_either_triangle(read):
     lower, both = SDPA.replace("0 1 1 2", "0 1 2 1"), SDPA + "0 1 2 1 -1\n"
     for text in (lower, both):
         assert np.array_equal(read(text).conic.cone_cost, read(SDPA).conic.cone_cost)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("entry", [1e-200, 1e-170])
+def test_an_sdp_beyond_the_range_of_doubles_gives_no_warning(tmp_path, entry):
+    path = tmp_path / "tiny.dat-s"
+    path.write_text(
+        f"2\n1\n3\n1 1\n0 1 1 2 1\n0 1 2 3 1\n1 1 1 1 {entry}\n1 1 2 2 {entry}\n"
+        "2 1 3 3 1\n2 1 1 3 .1\n2 1 2 2 1\n"
+    )
+    sos.read_problem(path).solve()

@@ -55,7 +55,12 @@ def _suits_hkm(problem: ConicProblem, accuracy: Accuracy) -> bool:
 
 def solve_hkm(problem: ConicProblem, accuracy: Accuracy, work: Work) -> ConicSolution:
     """After a stall, `resume` is given only if what was lacking is precision."""
-    direction, monitor = HKM(problem, accuracy, work), Monitor[Point](accuracy)
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            direction = HKM(problem, accuracy, work)
+    except FloatingPointError:  # the norms of the data, which set the start, are beyond doubles
+        return ConicSolution(Outcome.STALLED)
+    monitor = Monitor[Point](accuracy)
     follow_path(direction, monitor, work)
     outcome = _stopped(monitor.is_out_of_time or work.is_spent)
     if not monitor.best:
