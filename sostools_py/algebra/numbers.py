@@ -1,11 +1,13 @@
 """Coefficients: which numbers are accepted, and what they stand for.
 
 Integers, fractions and decimals are exact. A float stands for its shortest decimal. One that is
-short enough to have been typed, such as 0.1, is taken as that rational and shown as one.
+short enough to have been typed, such as 0.1, is taken as that rational and shown as one. A number
+of higher precision keeps all its digits.
 """
 
 import math
 import numbers
+import sys
 from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
@@ -37,22 +39,44 @@ def as_number(value: object) -> Number:
         return int(value)
     if isinstance(value, numbers.Rational):
         return Fraction(int(value.numerator), int(value.denominator))
-    if not isinstance(value, numbers.Real | Decimal):
+    if not (isinstance(value, numbers.Real | Decimal) or hasattr(value, "_mpf_")):
         if is_number(value):
             raise NotPolynomialError(
                 f"the coefficient {value} is complex; write real and imaginary parts separately"
             )
         raise NotPolynomialError(f"the coefficient {value!r} is not a number")
-    real = float(value)
+    real = float(value)  # type: ignore[arg-type]
     if not math.isfinite(real):
         raise NotPolynomialError(f"a coefficient is {'NaN' if math.isnan(real) else 'infinite'}")
     if isinstance(value, Decimal):
         return Fraction(value)
     if isinstance(value, np.longdouble) and value != real:
         return Fraction(*value.as_integer_ratio())
-    if value != real:  # such as mpmath's, whose digits would not fit in a float
-        return Fraction(Decimal(str(value)))
+    if hasattr(value, "_mpf_"):
+        if (exact := _multiprecision(value, real)) is not None:
+            return exact
+    elif value != real:
+        raise NotPolynomialError(
+            f"a number of the type {type(value).__name__} cannot be read exactly; give a Fraction"
+        )
     return as_fraction(real) if is_typed(real) else real
+
+
+def _multiprecision(value: Any, real: float) -> Fraction | None:
+    """A float of mpmath or sympy; None if it is no more than the double `real`.
+
+    It stands for the decimal that it prints as if that rounds back to it, and else for itself.
+    """
+    sign, mantissa, exponent, bits = map(int, value._mpf_)
+    if mantissa and abs(real) < sys.float_info.min:
+        raise TooLargeError(OUT_OF_RANGE)
+    precision = max(bits, getattr(value, "_prec", None) or value.context.prec)
+    if not mantissa or precision <= sys.float_info.mant_dig:
+        return None
+    exact = (-1) ** sign * mantissa * Fraction(2) ** exponent
+    printed = Fraction(Decimal(str(value)))
+    half_unit = Fraction(2) ** (exponent + bits - precision - 1)
+    return printed if abs(printed - exact) <= half_unit else exact
 
 
 def is_typed(value: float) -> bool:

@@ -58,9 +58,16 @@ def from_exponents(
             f"exponents of shape {powers.shape} and coefficients of shape {values.shape} do not "
             f"match (terms, {len(order)}) and (terms,)"
         )
-    if not (np.isfinite(powers) & (powers >= 0) & (powers == powers.round())).all():
+    is_whole = np.isfinite(powers) & (powers >= 0) & (powers == powers.round())
+    if not is_whole.all() or _is_rounded(np.asarray(exponents), powers):
         raise NotPolynomialError("exponents must be whole numbers >= 0")
     arithmetic.check_degree(int(powers.sum(axis=1).max()))
     monomials = mono.from_exponents(powers.astype(np.int64), order)
     integers, denominator, has_floats = numbers.pack_array(values)
     return arithmetic.collect(arithmetic.known(monomials, integers, denominator)), has_floats
+
+
+def _is_rounded(given: Array, doubles: Array) -> bool:
+    if given.dtype not in (object, np.longdouble):
+        return False
+    return [*map(numbers.as_number, given.flat)] != doubles.ravel().tolist()

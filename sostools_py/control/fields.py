@@ -19,12 +19,16 @@ from sostools_py.expressions import (
 
 
 def state_space(system: Any) -> tuple[Any, ...] | None:
-    """A, B, C and D of a python-control or scipy.signal system in that form."""
-    if not all(hasattr(system, name) for name in "ABCD") or is_sympy(system):
+    """A, B, C and D of a python-control or scipy.signal system in that form, as exact constants."""
+    if not _has_matrices(system):
         return None
     if any(np.iscomplexobj(getattr(system, name)) for name in "ABCD"):
         raise InputError("the system must have real matrices")
-    return tuple(np.array(getattr(system, name), dtype=float, ndmin=2) for name in "ABCD")
+    return tuple(array_of(np.array(getattr(system, name), object, ndmin=2)) for name in "ABCD")
+
+
+def _has_matrices(system: Any) -> bool:
+    return all(hasattr(system, name) for name in "ABCD") and not is_sympy(system)
 
 
 def is_sampled(system: Any) -> bool:
@@ -32,7 +36,7 @@ def is_sampled(system: Any) -> bool:
 
 
 def require_symbolic(system: Any) -> None:
-    is_system = hasattr(system, "updfcn") and state_space(system) is None
+    is_system = hasattr(system, "updfcn") and not _has_matrices(system)
     if is_system or (callable(system) and not hasattr(system, "subs") and not is_linear(system)):
         kind = "a python-control nonlinear system" if is_system else "a function"
         raise InputError(
@@ -43,7 +47,7 @@ def require_symbolic(system: Any) -> None:
 
 
 def is_linear(system: Any) -> bool:
-    return state_space(system) is not None or hasattr(system, "den") or hasattr(system, "to_tf")
+    return _has_matrices(system) or hasattr(system, "den") or hasattr(system, "to_tf")
 
 
 def field_of(

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpq_poly
 
-from sostools_py.algebra.numbers import as_fraction
 from sostools_py.arrays import Array
 from sostools_py.errors import InputError, shortened
 from sostools_py.expressions import Polynomial, PolynomialLike, convert
@@ -17,9 +16,7 @@ from sostools_py.kernel import loops
 def in_s(value: PolynomialLike, s: Polynomial, is_named: bool = False) -> Polynomial:
     """From its coefficients, or from a polynomial in one variable: in s, if s `is_named`."""
     if isinstance(value, np.poly1d | list | tuple | np.ndarray):
-        listed = [
-            as_fraction(convert.as_scalar(c)) for c in np.ravel(np.array(value, dtype=object))
-        ]
+        listed = [*map(convert.as_rational, np.ravel(np.array(value, dtype=object)))]
         return Polynomial.sum(c * s**k for k, c in enumerate(reversed(listed))).to_exact()
     polynomial = convert.as_known(value, "a plant")
     if len(polynomial.variables) > 1:
@@ -57,7 +54,7 @@ def is_hurwitz(values: Sequence[Any]) -> bool:
 
 
 def as_flint(values: Sequence[Any]) -> Any:
-    return fmpq_poly([fmpq(*as_fraction(value).as_integer_ratio()) for value in values[::-1]])
+    return fmpq_poly([fmpq(*convert.as_rational(c).as_integer_ratio()) for c in values[::-1]])
 
 
 def from_flint(polynomial: fmpq_poly, s: Polynomial) -> Polynomial:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from sostools_py.arrays import Array
 from sostools_py.control import frequency
 from sostools_py.control.fields import is_linear, is_sampled, require_symbolic, state_space
 from sostools_py.errors import InputError
-from sostools_py.expressions import Polynomial, PolynomialLike, convert
+from sostools_py.expressions import Polynomial, PolynomialLike, convert, is_sympy
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,11 +135,10 @@ def _of_roots(system: Any, s: Polynomial) -> Plant:
     """scipy's zeros, poles and gain. Its own conversion multiplies them out in floats."""
 
     def product(roots: Any) -> Polynomial:
-        listed = sorted((z.real, z.imag) for z in map(complex, np.ravel(roots)))
+        listed = sorted(map(_parts, np.ravel(roots).tolist()))
         if listed != sorted((real, -imaginary) for real, imaginary in listed):
             raise InputError("the plant's complex zeros and poles must be in conjugate pairs")
-        pairs = [map(numbers.as_fraction, z) for z in listed if z[1] >= 0]
-        factors = ((s - a) ** 2 + b**2 if b else s - a for a, b in pairs)
+        factors = ((s - a) ** 2 + b**2 if b else s - a for a, b in listed if b >= 0)
         return math.prod(factors, start=Polynomial.constant(1))
 
     rows = np.atleast_2d(system.zeros)
@@ -147,12 +147,16 @@ def _of_roots(system: Any, s: Polynomial) -> Plant:
     return Plant(product(system.poles), tops)
 
 
+def _parts(root: Any) -> tuple[Fraction, ...]:
+    """The real and the imaginary part."""
+    parts = root.as_real_imag() if is_sympy(root) else (root.real, root.imag)
+    return tuple(map(convert.as_rational, parts))
+
+
 def _of_state_space(matrices: tuple[Any, ...], s: Polynomial) -> Plant:
     """det(sI - A + B C) = a (1 + C (sI - A)^-1 B), exactly. Hidden modes are kept."""
     a, b, c, d = (
-        fmpq_mat(
-            *m.shape, [fmpq(*numbers.as_fraction(v).as_integer_ratio()) for v in m.ravel().tolist()]
-        )
+        fmpq_mat(*m.shape, [fmpq(*convert.as_rational(v).as_integer_ratio()) for v in m.flat])
         for m in matrices
     )
     bottom, rows = a.charpoly(), (fmpq_mat([row]) for row in c.tolist())

@@ -103,6 +103,11 @@ def as_scalar(value: PolynomialLike) -> Number:
     return shown if numbers.as_fraction(shown) == exact else exact
 
 
+def as_rational(value: PolynomialLike) -> Fraction:
+    """The exact value. An irrational one is refused."""
+    return numbers.as_fraction(as_scalar(value))
+
+
 def as_hint(value: PolynomialLike) -> Number:
     """A number that only guides the search, and so may be rounded."""
     constant = as_constant(value)

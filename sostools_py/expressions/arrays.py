@@ -248,7 +248,7 @@ def apply_ufunc(
         return product
     if "out" in options:
         options = options | {"out": tuple(np.asarray(out) for out in options["out"])}
-    result = getattr(ufunc, method)(*map(_boxed, inputs), **options)
+    result = getattr(ufunc, method)(*map(_operand, inputs), **options)
     return result.view(PolynomialArray) if isinstance(result, np.ndarray) else result
 
 
@@ -274,6 +274,18 @@ def _linear_map(left: object, right: object) -> Any:
     return (
         array_of([*map(model.with_terms, sums)]) if table.ndim == 2 else model.with_terms(sums[0])
     )
+
+
+def _operand(value: object) -> Any:
+    """Left as they are, sympy's numbers would do the arithmetic themselves, and round it."""
+    array = _boxed(value)
+    if isinstance(value, PolynomialArray) or not any(map(_is_sympy_number, array.flat)):
+        return array
+    return _boxed(spread(lambda v: as_expression(v) if _is_sympy_number(v) else v, array))
+
+
+def _is_sympy_number(value: object) -> bool:
+    return getattr(value, "is_Number", False) is True
 
 
 def _boxed(value: object) -> Any:

@@ -14,6 +14,7 @@ from sostools_py.expressions.arguments import (  # noqa: F401
     as_name,
     as_names,
     as_polynomial,
+    as_rational,
     as_real_polynomial,
     as_scalar,
     covering_names,

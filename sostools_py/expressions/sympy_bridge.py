@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable
-from decimal import Decimal
 from fractions import Fraction
 from itertools import chain
 from typing import Any, NamedTuple
@@ -168,9 +167,9 @@ def _constant(expression: sympy.Expr) -> object:
         return math.inf
     if expression.is_Float and expression != 0 and not 1e-300 < abs(expression) < 1e300:
         raise TooLargeError(OUT_OF_RANGE)
-    if expression.is_Float and expression._prec > 53:  # its digits would not fit in a float
-        return Decimal(str(expression))
-    value = complex(expression)  # a float itself, or else not finite or not real
+    if expression.is_Float:
+        return expression
+    value = complex(expression)  # not finite, or not real
     return value if value.imag and not math.isnan(value.real) else value.real
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from numbers import Rational, Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,7 +10,7 @@ from sostools_py.algebra import monomials as mono, numbers, terms
 from sostools_py.algebra.numbers import Number
 from sostools_py.algebra.stacks import integers
 from sostools_py.arrays import Array
-from sostools_py.errors import InputError, TooLargeError, shortened
+from sostools_py.errors import InputError, NotPolynomialError, TooLargeError, shortened
 from sostools_py.expressions import Polynomial, convert
 from sostools_py.kernel.definite import UNIT
 from sostools_py.runtime.work import charge
@@ -147,7 +146,7 @@ def residual_rows(given: Data, names: Sequence[str]) -> Array:
             )
         return np.zeros((0, 0))
     if isinstance(given, Mapping):
-        columns = [np.ravel(column) for column in _by_name(given, names, "residual parameter")]
+        columns = [*map(_column, _by_name(given, names, "residual parameter"))]
         _require_unmasked([*given.values()], "residuals")
         if short := [
             name for name, c in zip(names, columns, strict=True) if len(c) < max(map(len, columns))
@@ -164,8 +163,9 @@ def residual_rows(given: Data, names: Sequence[str]) -> Array:
         array.ndim == 2
         and array.shape[1] == len(names)
         and array.dtype.kind in "fiu"
+        and array.dtype != np.longdouble
         and np.isfinite(array).all()
-        and ((array is given and array.dtype.kind == "f") or (abs(array) < 2**53).all())
+        and ((array is given and array.dtype.kind == "f") or _is_short(array))
     ):
         return array.astype(float, copy=False)
     if not hasattr(given, "__len__") or isinstance(given, str):
@@ -180,6 +180,19 @@ def residual_rows(given: Data, names: Sequence[str]) -> Array:
         for k, row in enumerate(given)
     ]
     return np.array(rows).reshape(len(rows), len(names))
+
+
+def _column(given: Any) -> Array:
+    """In a list with floats, numpy would round the long integers."""
+    column = np.ravel(given)
+    if isinstance(given, np.ndarray) or column.dtype.kind != "f" or _is_short(column):
+        return column
+    return np.ravel(np.array(given, dtype=object))
+
+
+def _is_short(values: Array) -> bool:
+    """Whether the integers among them are doubles."""
+    return bool((abs(values.astype(float)) < 2**53).all())
 
 
 def _require_unmasked(given: object, what: str) -> None:
@@ -211,13 +224,20 @@ def _row(values: list[Any], names: Sequence[str], kind: str, where: str) -> Arra
         raise InputError(
             f"{cause}{where}: expected {len(names)} ({_listed(names)}), got {len(values)}"
         )
-    for name, value in zip(names, values, strict=True):
-        if not isinstance(value, Real) or not (isinstance(value, Rational) or math.isfinite(value)):
-            shown = "NaN" if value != value else repr(value)
-            raise InputError(f"the {kind} {name}{where} is {shown:.40}, not a finite real number")
-    if all((v % 1 == 0 and abs(v) < 2**53) or not isinstance(v, Rational) for v in values):
-        return np.array(values, dtype=float)
-    return np.array([*map(numbers.as_fraction, values)], dtype=object)
+    own = [_number(v, f"the {kind} {name}{where}") for name, v in zip(names, values, strict=True)]
+    if all(isinstance(v, float) or (v % 1 == 0 and -(2**53) < v < 2**53) for v in own):
+        return np.array(own, dtype=float)
+    return np.array([*map(numbers.as_fraction, own)], dtype=object)
+
+
+def _number(value: object, what: str) -> Number:
+    if isinstance(value, float) and math.isfinite(value):
+        return value
+    try:
+        return numbers.as_number(value)
+    except NotPolynomialError:
+        shown = "NaN" if numbers.is_number(value) and value != value else repr(value)
+        raise InputError(f"{what} is {shown:.40}, not a finite real number") from None
 
 
 def _listed(names: Sequence[str]) -> str:
