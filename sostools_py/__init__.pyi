@@ -9,6 +9,7 @@ from .errors import (
     NotAffineError as NotAffineError,
     NotConvexError as NotConvexError,
     NotPolynomialError as NotPolynomialError,
+    NotRealError as NotRealError,
     ParseError as ParseError,
     SolverError as SolverError,
     SOSError as SOSError,

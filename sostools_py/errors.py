@@ -36,6 +36,10 @@ class NotPolynomialError(InputError):
     """A term is not a polynomial with real, finite coefficients."""
 
 
+class NotRealError(NotPolynomialError):
+    """A complex value or an operator was used where only real ones make sense."""
+
+
 class NotAffineError(InputError):
     """Decision variables were multiplied or divided."""
 

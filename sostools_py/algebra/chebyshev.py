@@ -31,9 +31,6 @@ class Chebyshev:
         """A power is a sum of lower T_k too, so none of those can be left out."""
         return mono.graded(variables, degree)
 
-    def adjoint(self, monomials: Monomials) -> Monomials:
-        return monomials
-
     def product(self, left: Monomials, right: Monomials) -> Products:
         source, result, halvings = POWERS.product(left, right)
         for index in map(names.index_of, self.variables if left.size and right.size else ()):

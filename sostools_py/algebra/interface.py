@@ -3,11 +3,16 @@
 The rows index a basis of the polynomials: [x, x] is x^2 among `Powers`, and may be another
 polynomial of degree 2 elsewhere. A sum of squares is b* Q b for a vector b of basis elements, so
 the translator needs only their adjoints and products. Users and the kernel see plain powers.
+
+In a `RealAlgebra` the elements commute and are their own adjoints. In a `StarAlgebra` they need not
+be. It is still an algebra over the reals, with 1j as one more factor, so a Hermitian Gram matrix on
+b is a real symmetric one on b and 1j b.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -36,7 +41,7 @@ class Products(NamedTuple):
         return terms.collect(raw)
 
 
-class Algebra(Hashable, Protocol):
+class RealAlgebra(Hashable, Protocol):
     """A basis of the polynomials, with its multiplication.
 
     `is_monomial` says that the basis elements are monomials, so that the product of two is a third.
@@ -48,9 +53,6 @@ class Algebra(Hashable, Protocol):
 
     def basis(self, variables: Sequence[str], degree: int, min_degree: int = 0) -> Monomials:
         """Elements that span the polynomials whose terms have degrees in the range."""
-
-    def adjoint(self, monomials: Monomials) -> Monomials:
-        """The adjoint of each element."""
 
     def product(self, left: Monomials, right: Monomials) -> Products:
         """left[k] * right[k], for each k."""
@@ -68,6 +70,45 @@ class Algebra(Hashable, Protocol):
         """Row k has the values of the variable's element of degree k, at cos(angles)."""
 
 
+class StarAlgebra(ABC):
+    """It is made for one problem, whose relations and symmetries it knows, and is hashable."""
+
+    name: ClassVar[str]
+    is_monomial: ClassVar[bool] = False
+    is_commutative: ClassVar[bool]
+
+    @abstractmethod
+    def blocks(self, variables: Sequence[str], degree: int) -> list[Monomials]:
+        """The bases of the Gram matrices into which a sum of Hermitian squares splits."""
+
+    @abstractmethod
+    def basis(self, variables: Sequence[str], degree: int, min_degree: int = 0) -> Monomials:
+        """Those of the multiplier of an equality."""
+
+    @abstractmethod
+    def sandwiched(self, left: Monomials, middle: Monomials, right: Monomials) -> Terms:
+        """The `hermitian_part` of each left[k]* middle[k] right[k], exactly, and tagged with k."""
+
+    @abstractmethod
+    def hermitian_part(self, polynomial: Terms) -> Terms:
+        """Coordinates of (p + p*) / 2, in which one row stands for a monomial and its adjoint."""
+
+    @abstractmethod
+    def multiply(self, left: Terms, right: Terms) -> Terms:
+        """The product of two polynomials, where `right` has no decisions."""
+
+    @abstractmethod
+    def from_powers(self, polynomial: Terms) -> Terms:
+        """The coefficients on this basis, of a polynomial as users write it."""
+
+    @abstractmethod
+    def to_powers(self, polynomial: Terms) -> Terms:
+        """The way back."""
+
+
+Algebra: TypeAlias = RealAlgebra | StarAlgebra
+
+
 @dataclass(frozen=True)
 class Powers:
     """Plain powers of real variables that commute."""
@@ -77,9 +118,6 @@ class Powers:
 
     def basis(self, variables: Sequence[str], degree: int, min_degree: int = 0) -> Monomials:
         return mono.graded(variables, degree, min_degree)
-
-    def adjoint(self, monomials: Monomials) -> Monomials:
-        return monomials
 
     def product(self, left: Monomials, right: Monomials) -> Products:
         count = len(left)

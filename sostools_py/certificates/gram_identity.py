@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import monomials as mono, numbers, terms
-from sostools_py.algebra.interface import POWERS, Algebra
+from sostools_py.algebra import calculus, monomials as mono, numbers, terms
+from sostools_py.algebra.interface import POWERS, Algebra, StarAlgebra
 from sostools_py.algebra.matrices import exact_squares
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.numbers import Number
@@ -86,8 +86,11 @@ class GramTerm:
     def _form(self, rows: Array | slice, columns: Array | slice, factors: Factors) -> Polynomial:
         left, right = self.basis[rows], self.basis[columns]
         i, j = np.divmod(np.arange(len(left) * len(right)), len(right))
-        products = factors.algebra.product(factors.algebra.adjoint(left)[i], right[j])
         entries = self.gram[rows][:, columns].ravel()
+        if isinstance(factors.algebra, StarAlgebra):
+            found = factors.algebra.sandwiched(left[i], mono.ones(len(i)), right[j])
+            return Polynomial(calculus.assign_decisions(found, entries, self.denominator))
+        products = factors.algebra.product(left[i], right[j])
         pairs = terms.known(mono.ones(len(entries)), entries, self.denominator)
         return Polynomial(products.weighted(pairs))
 

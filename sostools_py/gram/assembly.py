@@ -3,21 +3,22 @@
     sum(C * the Gram class sums) + sum(h * t) - (the target's decisions) = its known part
 
 Every column is a monomial times a known polynomial, its weight. So every entry is a coefficient of
-a weight, perhaps halved, and where each one goes follows from the monomials alone. That pattern
-is filled with floats for a solver, and with rationals for rounding.
+a weight times a fixed factor, and where each one goes follows from the monomials alone. That
+pattern is filled with floats for a solver, and with rationals for rounding.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.interface import Algebra
+from sostools_py.algebra import monomials as mono, words
+from sostools_py.algebra.interface import Algebra, RealAlgebra, StarAlgebra
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
 from sostools_py.gram.bases import Block
@@ -25,12 +26,12 @@ from sostools_py.runtime.work import Work
 
 
 class Pattern(NamedTuple):
-    """Entry k of a sparse matrix is coefficient number sources[k], over 2^halvings[k]."""
+    """Entry k of a sparse matrix is a coefficient times a factor, which it gives by number."""
 
     rows: Array
     columns: Array
     sources: Array
-    halvings: Array
+    factors: Array
 
     @classmethod
     def joined(cls, pieces: Sequence["Pattern"]) -> "Pattern":
@@ -48,6 +49,7 @@ class Assembled:
     cone: Pattern  # columns are classes, numbered through all blocks
     ideal: Pattern  # columns are the coefficients of the multipliers t, block after block
     target_rows: Array  # of the target's monomials
+    factors: list[Fraction]
 
 
 class _Weight(NamedTuple):
@@ -58,39 +60,63 @@ class _Weight(NamedTuple):
 class _Columns:
     """Collects columns of the form (monomial) * (weight)."""
 
-    def __init__(self, algebra: Algebra) -> None:
-        self.count, self.algebra = 0, algebra
+    def __init__(self, algebra: Algebra, factors: dict[Fraction, int]) -> None:
+        """It numbers the factors that it meets, after those that are numbered already."""
+        self.count, self.algebra, self._factors = 0, algebra, factors
         self.monomials: list[Monomials] = []
         # Until the rows are known, each entry has the place of its monomial in that list.
         self._listed, self._pieces = 0, list[Pattern]()
 
     def add(self, basis: Monomials, columns: Array, weight: _Weight) -> None:
         """Column columns[k] gains basis[k] * weight."""
-        if not self.algebra.is_monomial:
+        if isinstance(self.algebra, StarAlgebra):
+            self.add_sandwiched(mono.ones(len(basis)), basis, columns, weight)
+        elif not self.algebra.is_monomial:
             self.add_halved(basis, np.arange(len(basis)), columns, 0 * columns, weight)
-            return
-        i, j = _pairs(len(basis), len(weight.monomials))
-        _, monomials, halvings = self.algebra.product(basis[i], weight.monomials[j])
-        self._append(monomials, np.arange(len(i)), columns[i], weight.first + j, halvings)
+        else:
+            i, j = _pairs(len(basis), len(weight.monomials))
+            _, monomials, halvings = self.algebra.product(basis[i], weight.monomials[j])
+            self._append(monomials, np.arange(len(i)), columns[i], weight.first + j, halvings)
+
+    def add_sandwiched(
+        self, left: Monomials, right: Monomials, columns: Array, weight: _Weight
+    ) -> None:
+        """Column columns[k] gains the Hermitian part of left[k]* weight right[k]."""
+        assert isinstance(self.algebra, StarAlgebra)
+        i, j = _pairs(len(left), len(weight.monomials))
+        found = self.algebra.sandwiched(left[i], weight.monomials[j], right[i])
+        listed = found.values.tolist()
+        own = {v: self._number(Fraction(v, found.denominator)) for v in dict.fromkeys(listed)}
+        factors, pair = np.array([*map(own.get, listed)], dtype=int), found.decisions
+        places = np.arange(len(pair))
+        self._append(found.monomials, places, columns[i[pair]], weight.first + j[pair], factors)
+
+    def _number(self, factor: Fraction) -> int:
+        return self._factors.setdefault(factor, len(self._factors))
 
     def add_halved(
         self, basis: Monomials, which: Array, columns: Array, halvings: Array, weight: _Weight
     ) -> None:
         """Column columns[k] gains basis[which[k]] * weight / 2^halvings[k]."""
+        assert not isinstance(self.algebra, StarAlgebra)
         i, j = _pairs(len(basis), len(weight.monomials))
         source, monomials, more = self.algebra.product(basis[i], weight.monomials[j])
         ones, shape = np.ones(len(source), dtype=bool), (len(basis), len(source))
         terms_of = sparse.csr_array((ones, (i[source], np.arange(len(source)))), shape)
         k, term = terms_of[which].nonzero()
         sources = weight.first + j[source[term]]
-        self._append(monomials, term, columns[k], sources, more[term] + halvings[k])
+        more = more[term] + halvings[k]
+        for count in range(more.max(initial=0) + 1):  # so that 2^-count has that number
+            self._number(Fraction(1, 2**count))
+        self._append(monomials, term, columns[k], sources, more)
 
     def _append(
-        self, monomials: Monomials, places: Array, columns: Array, sources: Array, halvings: Array
+        self, monomials: Monomials, places: Array, columns: Array, sources: Array, factors: Array
     ) -> None:
         indices = (self._listed + places, self.count + columns, sources)
         rows, columns, sources = (one.astype(np.int32) for one in indices)
-        self._pieces.append(Pattern(rows, columns, sources, halvings.astype(np.int8)))
+        factors = factors.astype(np.min_scalar_type(-len(self._factors)))
+        self._pieces.append(Pattern(rows, columns, sources, factors))
         self._listed += len(monomials)
         self.monomials.append(monomials)
 
@@ -118,27 +144,29 @@ def assemble(
         for monomials in own:
             numbered[-1].append(_Weight(monomials, first))
             first += len(monomials)
-    cone, free, patterns = _Columns(algebra), _Columns(algebra), []
+    factors = {Fraction(1): 0}
+    cone, free, patterns = _Columns(algebra, factors), _Columns(algebra, factors), []
     known: dict[int, _Classes] = {}
     for block in grams:
         work.check()
-        if id(block.basis) not in known:
-            known[id(block.basis)] = _classes(block, algebra)
-        classes = known[id(block.basis)]
-        patterns.append(classes.pattern)
-        _add_gram(cone, block, classes, numbered[block.slot])
-        cone.count += int(classes.pattern.max()) + 1
+        if isinstance(algebra, StarAlgebra):
+            patterns.append(_add_hermitian(cone, block, numbered[block.slot], algebra))
+        else:
+            if id(block.basis) not in known:
+                known[id(block.basis)] = _classes(block, algebra)
+            patterns.append(known[id(block.basis)].pattern)
+            _add_gram(cone, block, known[id(block.basis)], numbered[block.slot])
+        cone.count += int(patterns[-1].max()) + 1
     for block in ideal:
         free.add(block.basis, np.arange(len(block.basis)), numbered[block.slot][0])
         free.count += len(block.basis)
 
     groups = [mono.stack(cone.monomials), mono.stack(free.monomials), target]
     monomials, row_of = mono.unique(mono.stack(groups))
-    order = mono.name_order(monomials)
+    order = (words if isinstance(algebra, StarAlgebra) else mono).name_order(monomials)
     rows = np.split(np.argsort(order)[row_of], np.cumsum([len(group) for group in groups[:2]]))
-    return Assembled(
-        monomials[order], patterns, cone.pattern(rows[0]), free.pattern(rows[1]), rows[2].copy()
-    )
+    columns = cone.pattern(rows[0]), free.pattern(rows[1])
+    return Assembled(monomials[order], patterns, *columns, rows[2].copy(), [*factors])
 
 
 class _Classes(NamedTuple):
@@ -156,13 +184,13 @@ _FIRST = np.zeros(1, dtype=int)
 _FIRST_PAIR = np.zeros((1, 2), dtype=int)
 
 
-def _classes(block: Block, algebra: Algebra) -> _Classes:
+def _classes(block: Block, algebra: RealAlgebra) -> _Classes:
     size = len(block.basis)
     if size == 1 and block.parts is None and (algebra.is_monomial or not block.basis.size):
-        square = algebra.product(algebra.adjoint(block.basis), block.basis).monomials
+        square = algebra.product(block.basis, block.basis).monomials
         return _Classes(_FIRST[None], square, _FIRST, _FIRST, _FIRST, _FIRST_PAIR)
     i, j = _upper_triangle(size)
-    source, products, halvings = algebra.product(algebra.adjoint(block.basis)[i], block.basis[j])
+    source, products, halvings = algebra.product(block.basis[i], block.basis[j])
     parts = np.zeros(size, dtype=int) if block.parts is None else block.parts
     pairs = np.column_stack([parts[i], parts[j]])[source]
     pattern = np.empty((size, size), dtype=int)
@@ -195,3 +223,27 @@ def _add_gram(cone: _Columns, block: Block, classes: _Classes, weights: list[_We
     size = math.isqrt(len(weights))
     for a, b in np.unique(classes.pairs, axis=0):
         add((classes.pairs == (a, b)).all(axis=1), weights[size * a + b])
+
+
+def _add_hermitian(
+    cone: _Columns, block: Block, weights: list[_Weight], algebra: StarAlgebra
+) -> Array:
+    """Returns the classes. Entries share one if b_i* b_j is the same, and the weight commutes."""
+    (i, j), basis, size = _upper_triangle(len(block.basis)), block.basis, math.isqrt(len(weights))
+    parts = np.zeros(len(basis), dtype=int) if block.parts is None else block.parts
+    entries = size * parts[i] + parts[j]
+    first = classes = np.arange(len(i))
+    if algebra.is_commutative or not any(weight.monomials.size for weight in weights):
+        found = algebra.sandwiched(basis[i], mono.ones(len(i)), basis[j])
+        counts, values = np.bincount(found.decisions, minlength=len(i)), dict[int, int]()
+        labels = np.zeros((len(i), 3), dtype=int)  # a product of several terms stands alone
+        labels[found.decisions, 0] = 1 + mono.unique(found.monomials)[1]
+        labels[found.decisions, 1] = [values.setdefault(v, len(values)) for v in found.values]
+        labels[:, 2] = np.where(counts > 1, len(weights) + first, entries)
+        _, first, classes = np.unique(mono.keys(labels), return_index=True, return_inverse=True)
+    for entry in np.unique(entries).tolist():
+        own = np.flatnonzero(entries[first] == entry)
+        cone.add_sandwiched(basis[i[first[own]]], basis[j[first[own]]], own, weights[entry])
+    pattern = np.empty((len(basis),) * 2, dtype=int)
+    pattern[i, j] = pattern[j, i] = classes
+    return pattern

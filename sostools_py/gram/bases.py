@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from sostools_py.algebra import monomials as mono, names
+from sostools_py.algebra.interface import StarAlgebra
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
@@ -71,6 +72,8 @@ def choose_bases(
     work: Work,
 ) -> Bases:
     """`target` is its support in the variables of `factors`. Bases are closed under `group`."""
+    if isinstance(factors.algebra, StarAlgebra):
+        return _hermitian_bases(identity, target, factors.algebra, work)
     region = identity.region.map(partial(factors.one, exact=True))
     invariant = mono.stack([target, *fixed_by_region(region)])
     groups = {s.variables for s in identity.squares} | {t.variables for t in identity.ideal}
@@ -121,6 +124,26 @@ def choose_bases(
                 basis = basis[found.reshape(len(basis), len(generator)).any(axis=1)]
             ideal.append(Block(slot, basis))
     return Bases(grams, ideal, symmetry, history)
+
+
+def _hermitian_bases(
+    identity: Identity, target: Monomials, algebra: StarAlgebra, work: Work
+) -> Bases:
+    grams, known = [], dict[tuple[tuple[str, ...], int | None], list[Monomials]]()
+    for slot, multiplier in enumerate(identity.squares):
+        variables, half = key = multiplier.variables, multiplier.half_degree
+        if key not in known:
+            work.check()
+            degree = ((target != 0) & (target != names.IMAGINARY)).sum(axis=1).max(initial=0)
+            known[key] = algebra.blocks(variables, int(degree) // 2 if half is None else half)
+        grams += [_block(slot, multiplier, basis) for basis in known[key]]
+    require_room([block.basis for block in grams])
+    ideal = [
+        Block(slot, algebra.basis(term.variables, term.degree))
+        for slot, term in enumerate(identity.ideal, len(identity.squares))
+    ]
+    history = {"relations and symmetry": [len(block.basis) for block in grams]}
+    return Bases(grams, ideal, SignSymmetry.fixing(mono.ones(), ()), history)
 
 
 def whole_bases(identity: Identity, target: Monomials) -> Bases:

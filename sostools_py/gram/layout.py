@@ -6,6 +6,7 @@ the bases and equations of one identity, which serve all constraints of the same
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
@@ -65,22 +66,27 @@ class Layout:
     ideal: Pattern
     target_rows: Array  # of the terms of all the targets
     target_decisions: Array
+    factors: list[Fraction]
 
     def filled(self, weights: Array, targets: Array) -> System:
         """From all the coefficients, in floats or in rationals. Decisions move to the left side."""
         gram, ideal, is_known = self.gram, self.ideal, self.target_decisions == 0
-        most = int(max(gram.halvings.max(initial=0), ideal.halvings.max(initial=0)))
         table = weights[:, None]
-        if most:
-            table = table / (2 ** np.arange(most + 1)).astype(weights.dtype)
+        if len(self.factors) > 1:
+            above, below = np.array([f.as_integer_ratio() for f in self.factors], dtype=object).T
+            table = (
+                table * above / below
+                if table.dtype == object
+                else table * (above / below).astype(float)
+            )
         rhs = np.zeros(self.row_count, dtype=targets.dtype)
         rhs[self.target_rows[is_known]] = targets[is_known]
         free = Entries(
             np.concatenate([ideal.rows, self.target_rows[~is_known]]),
             np.concatenate([ideal.columns, self.target_decisions[~is_known] - 1]),
-            np.concatenate([table[ideal.sources, ideal.halvings], -targets[~is_known]]),
+            np.concatenate([table[ideal.sources, ideal.factors], -targets[~is_known]]),
         )
-        cone = Entries(gram.rows, gram.columns, table[gram.sources, gram.halvings])
+        cone = Entries(gram.rows, gram.columns, table[gram.sources, gram.factors])
         return System(cone, free, rhs)
 
 
@@ -160,12 +166,14 @@ def _joined(forms: list[_Form], targets: Sequence[Terms], free: int, work: Work)
     places, patterns, target_rows = [], list[Array](), [none]
     gram, ideal = list[Pattern](), list[Pattern]()
     rows = classes = sources = 0
+    factors: dict[Fraction, int] = {}
     for form, target in zip(forms, targets, strict=True):
         support, place = mono.unique(target.monomials)
         bases, own = form.equations(support, work)
         places.append(Place(bases, own.monomials, rows, len(patterns), free))
-        gram.append(_moved(own.cone, rows, classes, sources))
-        ideal.append(_moved(own.ideal, rows, free, sources))
+        numbers = [factors.setdefault(factor, len(factors)) for factor in own.factors]
+        gram.append(_moved(own.cone, rows, classes, sources, numbers))
+        ideal.append(_moved(own.ideal, rows, free, sources, numbers))
         target_rows.append(rows + own.target_rows[place])
         patterns += own.classes
         rows += len(own.monomials)
@@ -181,10 +189,15 @@ def _joined(forms: list[_Form], targets: Sequence[Terms], free: int, work: Work)
         Pattern.joined(ideal),
         np.concatenate(target_rows),
         np.concatenate([none, *(target.decisions for target in targets)]),
+        [*factors],
     )
 
 
-def _moved(pattern: Pattern, rows: int, columns: int, sources: int) -> Pattern:
+def _moved(pattern: Pattern, rows: int, columns: int, sources: int, factors: list[int]) -> Pattern:
+    numbers = np.array(factors, dtype=np.min_scalar_type(-max(factors) - 1))
     return Pattern(
-        pattern.rows + rows, pattern.columns + columns, pattern.sources + sources, pattern.halvings
+        pattern.rows + rows,
+        pattern.columns + columns,
+        pattern.sources + sources,
+        numbers[pattern.factors],
     )

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.interface import Algebra
+from sostools_py.algebra.interface import RealAlgebra, StarAlgebra
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
@@ -29,7 +29,7 @@ def samples_of(
 ) -> Samples | None:
     """None where other routes are as quick, or where no good points were found."""
     algebra = factors.algebra
-    if algebra.is_monomial:
+    if algebra.is_monomial or isinstance(algebra, StarAlgebra):
         return None
     count, sizes = len(rows), [len(block.basis) for block in grams]
     is_scalar = all(block.multiplier.matrix is None for block in grams)
@@ -55,7 +55,7 @@ def samples_of(
 
 
 @lru_cache(maxsize=2)  # identities often have the same rows
-def _points(packed: bytes, variables: tuple[str, ...], algebra: Algebra) -> tuple[Array, Array]:
+def _points(packed: bytes, variables: tuple[str, ...], algebra: RealAlgebra) -> tuple[Array, Array]:
     """The points' arccosines, and the matrix that turns values there into coefficients."""
     exponents = np.frombuffer(packed, dtype=np.int64).reshape(-1, len(variables))
     count = len(exponents)
@@ -68,7 +68,9 @@ def _points(packed: bytes, variables: tuple[str, ...], algebra: Algebra) -> tupl
     return angles[order[:count]], np.full((1, 1), np.nan) if failed else inverse
 
 
-def _values(angles: Array, exponents: Array, variables: tuple[str, ...], algebra: Algebra) -> Array:
+def _values(
+    angles: Array, exponents: Array, variables: tuple[str, ...], algebra: RealAlgebra
+) -> Array:
     values = np.ones((len(exponents), len(angles)))
     for variable, angle, powers in zip(variables, angles.T, exponents.T, strict=True):
         values *= algebra.at_cosines(variable, int(powers.max(initial=0)), angle)[powers]

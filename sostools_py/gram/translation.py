@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from sostools_py.algebra import terms
+from sostools_py.algebra.interface import StarAlgebra
 from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
@@ -54,13 +55,16 @@ def translate(
     `is_whole` keeps every decision and every monomial.
     """
     targets, reparametrization = [one.target.to_exact() for one in identities], None
-    if not factors.algebra.is_monomial and decision_count > 1:
+    algebra = factors.algebra
+    if not (algebra.is_monomial or isinstance(algebra, StarAlgebra)) and decision_count > 1:
         reparametrization = reparametrize(targets, decision_count, factors)
         objective = reparametrization.applied(objective)
         targets = [reparametrization.inward(target, factors) for target in targets]
     else:
         targets = [*map(factors.inward, targets)]
-    if not is_whole:
+    if isinstance(algebra, StarAlgebra):
+        targets = [Polynomial(algebra.hermitian_part(p.terms), p.space) for p in targets]
+    elif not is_whole:
         targets = _even_parts(targets, identities, objective, factors)
     weights = [weights_of(identity, factors) for identity in identities]
     supports = [target.terms for target in targets]

@@ -131,10 +131,7 @@ def _indices(values: Any) -> Array:
 
 def _monomials(rows: Any) -> Array:
     require(_indices(rows).ndim == 2, "monomials are rows of indices")
-    try:
-        names.name_of(int(rows.max(initial=0)))
-    except IndexError:
-        raise Refused("a monomial has an unknown variable") from None
+    require(names.are_real(rows), "a monomial has a factor that is no real variable")
     return np.asarray(rows, dtype=np.int32)
 
 
@@ -142,6 +139,11 @@ def _monomials(rows: Any) -> Array:
 
 
 def _unconverted(p: Any) -> Any:
+    require(names.are_real(_in_any_algebra(p).terms.monomials), "a polynomial is not real")
+    return p
+
+
+def _in_any_algebra(p: Any) -> Any:
     require(isinstance(p, Polynomial), f"a {type(p).__name__} is not a polynomial")
     values, denominator = p.terms.values, p.terms.denominator
     if values.dtype == object:

@@ -35,7 +35,7 @@ def drawn(algebra, seed):
 @every_algebra
 def test_products(algebra):
     p, q = drawn(algebra, 1), drawn(algebra, 2)
-    product = algebra.multiply(p._replace(monomials=algebra.adjoint(p.monomials)), q)
+    product = algebra.multiply(p, q)
     assert product.is_exact
     assert values(algebra, product) == pytest.approx(values(algebra, p) * values(algebra, q))
 
