@@ -127,3 +127,14 @@ def test_classes_that_equations_share_are_corrected_for():
         "iab,bc,jcd,da->ij", local[:, pattern], u, local[:, pattern], v, optimize=True
     )
     assert np.allclose(np.triu(pairing(u, v, Work.start())), np.triu(expected))
+
+
+def test_a_schur_complement_that_cannot_be_factored_gives_way_to_qr(monkeypatch):
+    def fail(*_):
+        raise np.linalg.LinAlgError
+
+    problem, value = planted(0, [12, 10], 100)
+    monkeypatch.setattr(NormalEquations, "factor", fail)
+    found = solve_nesterov_todd(problem, Accuracy(), Work.start())
+    assert found.outcome is Outcome.OPTIMAL
+    assert problem.cost_matrix @ found.point == pytest.approx(value, abs=1e-6, rel=1e-6)

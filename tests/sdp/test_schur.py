@@ -12,7 +12,9 @@ from sostools_py.sdp.cone import Cone
 from sostools_py.sdp.congruence import add_congruence
 from sostools_py.sdp.normal_equations import DenseMatrix
 from sostools_py.sdp.pairing import MomentPairing
+from sostools_py.sdp.problem import ConicProblem
 from sostools_py.sdp.schur import Localizing
+from sostools_py.sdp.splitting.projections import Equations
 
 
 def moment_labels(variables, degree):
@@ -83,3 +85,14 @@ def test_pieces_land_on_their_equations_whether_or_not_those_are_consecutive():
     values = [np.triu(piece.matrix)[None] for piece in pieces]
     solve = DenseMatrix(pieces, count, Work.start()).factor(values, 0.0)
     assert np.allclose(expected @ solve(rhs), rhs)
+
+
+@pytest.mark.parametrize("group", [3, 90], ids=["many small parts", "one part"])
+def test_splitting_projects_onto_equations_that_share_classes(group):
+    random = np.random.default_rng(0)
+    shared = sparse.block_diag([random.normal(size=(group, group)) for _ in range(90 // group)])
+    matrix = sparse.hstack([sparse.eye_array(90), shared], format="csr")
+    cone, rhs = Cone.of([np.zeros((1, 1), int)] * 180), random.normal(size=90)
+    problem = ConicProblem.without_free(cone, matrix, rhs, np.zeros(180))
+    found = Equations(problem, Work.start())(np.zeros(180))
+    assert np.allclose(found, np.linalg.lstsq(matrix.toarray(), rhs)[0])

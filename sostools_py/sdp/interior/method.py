@@ -91,7 +91,9 @@ def solve_nesterov_todd(
         direction = NesterovTodd(problem, accuracy, work, start)
     except OutOfTime:
         return ConicSolution(Outcome.OUT_OF_TIME)
-    monitor = Monitor[Iterate](accuracy, HOPELESS)
+    # Eliminating decisions can leave large coefficients, and residuals that are large with them.
+    size = abs(problem.cone_matrix.data).max(initial=1.0)
+    monitor = Monitor[Iterate](accuracy, HOPELESS * size)
     follow_path(direction, monitor, work)
     stopped, iterations = _stopped(monitor.is_out_of_time), monitor.iterations
     if not monitor.best:

@@ -49,7 +49,17 @@ class Projector:
             is_rough = self._is_rough and not self._is_tired
             self._solve = self._equations.rough_factor(metric) if is_rough else None
             self._is_rough = self._solve is not None
-            self._solve = self._solve or self._equations.factor(metric, metric)
+            try:
+                self._solve = self._solve or self._equations.factor(metric, metric)
+            except np.linalg.LinAlgError:
+                if not orthogonal.is_affordable(self._problem):
+                    raise
+                self._turn_to_qr()
+
+    def _turn_to_qr(self) -> None:
+        self._stacks = self._stacks or orthogonal.constraint_stacks(self._problem)
+        self._needs_qr = True
+        self.prepare(self._scaling)
 
     def __call__(self, start: Array, rhs: Array, target: float) -> tuple[Array, Array]:
         """The scaled dX = start + A*(dy) with A(dX) = rhs to within `target`, and dy."""
@@ -73,9 +83,7 @@ class Projector:
                 self.prepare(self._scaling)
                 return self(start, rhs, target)
         elif miss > MISSED and orthogonal.is_affordable(self._problem):
-            self._stacks = self._stacks or orthogonal.constraint_stacks(self._problem)
-            self._needs_qr = True
-            self.prepare(self._scaling)
+            self._turn_to_qr()
             return self(start, rhs, target)
         return primal, dual
 

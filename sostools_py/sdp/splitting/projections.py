@@ -4,8 +4,10 @@ import numpy as np
 import scipy.linalg
 from scipy import sparse
 from scipy.linalg import lapack
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
 
-from sostools_py.arrays import Array
+from sostools_py.arrays import Array, Sparse
 from sostools_py.runtime.threads import threads_for
 from sostools_py.runtime.work import Work, flop_work, record
 from sostools_py.sdp.cone import Cone
@@ -13,6 +15,7 @@ from sostools_py.sdp.normal_equations import NormalEquations, Solve, cholesky_so
 from sostools_py.sdp.problem import ConicProblem
 
 LARGEST_CORRECTION = 6000  # the rank up to which A A* is treated as a corrected diagonal
+SPARSE_SLOWDOWN = 20  # of a sparse LU factorization that fills up, beside dense Cholesky
 KERNEL = 1e-10  # eigenvalues of a dual slack above this share of the largest define its face
 
 
@@ -43,8 +46,7 @@ class Equations:
         elif shared.shape[1] <= min(LARGEST_CORRECTION, problem.row_count):
             weighted = sparse.diags_array(1 / diagonal) @ shared
             signs = np.where(np.arange(shared.shape[1]) < shared.shape[1] - len(bare), 1.0, -1.0)
-            core = (shared.T @ weighted).toarray()
-            core.flat[:: len(core) + 1] += signs
+            core = sparse.csc_array(shared.T @ weighted + sparse.diags_array(signs))
             inner = _solver(core, is_definite=not len(bare))
             turned = weighted.T
 
@@ -65,15 +67,25 @@ class Equations:
         return point + self.problem.adjoint(self.multipliers(point))
 
 
-def _solver(matrix: Array, is_definite: bool) -> Solve:
-    """For a symmetric matrix."""
-    flops = len(matrix) ** 3 / 3
+def _solver(matrix: Sparse, is_definite: bool) -> Solve:
+    """For a symmetric matrix. A multiplier such as 1 - x^2 splits it into many small ones."""
+    size, flops = matrix.shape[0], matrix.shape[0] ** 3 / 3
+    parts = np.bincount(connected_components(matrix, directed=False)[1]).astype(float)
+    if is_definite and SPARSE_SLOWDOWN * (parts**3).sum() < size**3:
+        record(3e-4 + flop_work(SPARSE_SLOWDOWN * (parts**3).sum() / 3))
+        factor = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+
+        def solve_sparsely(rhs: Array) -> Array:
+            record(1e-5 + 2e-9 * factor.nnz)
+            return factor.solve(rhs)
+
+        return solve_sparsely
     with threads_for(2 * flops):
         record(flop_work(flops))
-        if is_definite and (solve := cholesky_solver(np.array(matrix, order="C"))):
+        if is_definite and (solve := cholesky_solver(matrix.toarray(order="C"))):
             return solve
         record(flop_work(2 * flops))
-        factors = scipy.linalg.lu_factor(matrix, overwrite_a=True)
+        factors = scipy.linalg.lu_factor(matrix.toarray(), overwrite_a=True)
 
     def solve_by_lu(rhs: Array) -> Array:
         record(5e-10 * factors[0].size)
