@@ -22,20 +22,17 @@ class Guesser:
         self._count = self._calls = 0
         self._guess: Array | None = None
 
-    def __call__(self, translation: Translation, rough: Array) -> Array | None:
-        """Search from the rough dual solution, and return that of the best points."""
-        incumbent, part, scaling = (
-            self._descender.incumbent,
-            translation.parts[0],
-            translation.factors.scaling,
-        )
-        moments = moments_of(
-            translation, part, rough, np.zeros(len(translation.problem.cone.diagonal), bool)
-        )
-        search, before = self._descender.search, incumbent.value
-        variables, self._calls = search.reduction.remaining, self._calls + 1
-        starts = moments.likely_points(variables, min(4 + 2 * self._calls, 16), search.random)
-        self._descender.descend_from(search.scaling.points_inward(starts, variables), self._work)
+    def __call__(self, translation: Translation, rough: Array | None) -> Array | None:
+        """Search from the rough dual solution, if any, and return that of the best points."""
+        incumbent, search = self._descender.incumbent, self._descender.search
+        part, scaling = translation.parts[0], translation.factors.scaling
+        variables, before = search.reduction.remaining, incumbent.value
+        if rough is not None:
+            kept = np.zeros(len(translation.problem.cone.diagonal), bool)
+            moments, self._calls = moments_of(translation, part, rough, kept), self._calls + 1
+            starts = moments.likely_points(variables, min(4 + 2 * self._calls, 16), search.random)
+            starts = search.scaling.points_inward(starts, variables)
+            self._descender.descend_from(starts, self._work)
         if not len(incumbent.points):
             return None
         points = scaling.points_inward(search.reduction.restrict(incumbent.points), variables)

@@ -72,7 +72,7 @@ class Relaxation:
         self._computed: dict[tuple[Any, ...], Any] = {}
 
     def solve(
-        self, work: Work, guess: Callable[[Translation, Array], Array | None] | None = None
+        self, work: Work, guess: Callable[[Translation, Array | None], Array | None] | None = None
     ) -> "NumericalSolution":
         """`guess` turns a rough dual solution into a candidate for the optimal one."""
         tally, translation = Tally(), self.translation

@@ -92,10 +92,11 @@ def _from_guess(
     dual: Array | None = None
     slack: Array | None = None
 
-    def slack_of_guess(rough: Array) -> Array | None:
+    def slack_of_guess(rough: Array | None) -> Array | None:
         nonlocal dual, slack
-        new = guess(presolved.elimination.particular + presolved.rows.T @ (rough * unit))
-        if new is None:
+        if rough is not None:
+            rough = presolved.elimination.particular + presolved.rows.T @ (rough * unit)
+        if (new := guess(rough)) is None:
             return None
         if new is not dual:
             dual, slack = new, (original.cost_matrix - original.adjoint(new))[presolved.entries]

@@ -19,9 +19,9 @@ from sostools_py.sdp.splitting.anderson import Anderson
 from sostools_py.sdp.splitting.method import CHECK_EVERY, RELAXATION, REVIEW_EVERY, Splitting
 from sostools_py.sdp.splitting.projections import Equations, Face, negative_part
 
-# Takes a rough dual solution and returns the slack of its best guess, or None if it has none. It
-# returns the same array for as long as the guess stays the same.
-Guess: TypeAlias = Callable[[Array], Array | None]
+# Takes a rough dual solution, if there is one yet, and returns the slack of its best guess, or None
+# if it has none. It returns the same array for as long as the guess stays the same.
+Guess: TypeAlias = Callable[[Array | None], Array | None]
 
 GUESS_STEPS = 10  # of the rough iteration, before each search for a better guess
 # Floors beside a typical eigenvalue, each for so many reviews. A high floor converges soonest, but
@@ -48,6 +48,10 @@ def certify_guess(
     """
     rough = Splitting(equations)
     search: _FaceSearch | None = None
+    if (slack := guess(None)) is not None:  # it is usually right, and then one review shows it
+        search, idle_guesses = _FaceSearch(equations, slack, rough.typical), 0
+        if (point := search.advance(work)) is not None:
+            return search.lifted(point, gap(point))
     for reviews in itertools.count(2):  # the longer it takes, the less often the guess is doubted
         for _ in range(GUESS_STEPS):
             work.check()
