@@ -5,6 +5,7 @@ from truth import assert_numerical, coercive_polynomial, random_polynomial
 
 import sostools_py as sos
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.local.search import Search
 from sostools_py.optimization.sparse_stages import sparse_variants
 from sostools_py.runtime.work import Work
 from sostools_py.sdp import choice, polish, solve
@@ -66,6 +67,7 @@ def test_a_wrong_guess_is_never_certified(without_interior, monkeypatch):
     """The local search is held at the worse of two local minima."""
     worse = np.array([[max(np.roots([4, 0, -4, 0.01]).real)]])
     monkeypatch.setattr(Descender, "descend_from", lambda self, *_: self.incumbent.offer(worse))
+    monkeypatch.setattr(Search, "regular_minimizers", lambda *_: None)
     result = sos.minimize("x^4 - 2x^2 + x/100", order=2)
     assert result.status == "bound"
     assert result.lower_bound <= -1.01
@@ -89,6 +91,7 @@ def test_a_hopeless_guess_is_given_up_early(without_interior, monkeypatch):
     worse, reviews = np.array([[max(np.roots([4, 0, -4, 1]).real)]]), []
     advance = guided._FaceSearch.advance
     monkeypatch.setattr(Descender, "descend_from", lambda self, *_: self.incumbent.offer(worse))
+    monkeypatch.setattr(Search, "regular_minimizers", lambda *_: None)
     monkeypatch.setattr(
         guided._FaceSearch, "advance", lambda *given: reviews.append(1) or advance(*given)
     )
