@@ -20,15 +20,17 @@ def add_congruence(result: Array, outer: Array, middle: Array) -> None:
     symm, trmm, syrk = get_blas_funcs(("symm", "trmm", "syrk"), (result,))
     potrf, weight = get_lapack_funcs("potrf", (result,)), result.itemsize / 8
     record(2e-5 + 1e-9 * (outer.size + middle.size) * weight)
-    with threads_for(flops := float(outer.size) * (columns + rows)):
-        if columns <= WIDEST * rows:
-            record(flop_work(columns**3 / 3) * weight)
-            lower, failed = potrf(middle.T, lower=1, clean=0)
-            if not failed:  # near an optimum, rounding leaves H indefinite
-                record(flop_work(flops) * weight)
-                half = trmm(1.0, lower, outer.T, lower=1, trans_a=1)
-                syrk(1.0, half, 1.0, result.T, trans=1, lower=1, overwrite_c=1)
-                return
+    flops, failed = float(outer.size) * (columns + rows), True
+    if columns <= WIDEST * rows:
+        record(flop_work(columns**3 / 3) * weight)
+        with threads_for(columns**3 / 3):
+            lower, failed = potrf(middle.T, lower=1, clean=0)  # it can fail near an optimum
+    with threads_for(flops):
+        if not failed:
+            record(flop_work(flops) * weight)
+            half = trmm(1.0, lower, outer.T, lower=1, trans_a=1)
+            syrk(1.0, half, 1.0, result.T, trans=1, lower=1, overwrite_c=1)
+            return
         record(flop_work(flops + outer.size * (columns + min(rows, STRIP))) * weight)
         half = symm(1.0, middle.T, outer.T, lower=1)
         for a in range(0, rows, STRIP):
