@@ -14,7 +14,7 @@ from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
-THREADED_FLOPS = 3e8  # below this, waking the threads costs more than they save
+THREADED_FLOPS = 1e9  # below this, threads that spin afterwards cost more than they save
 THREAD_WORK = 1.5e-3  # the least that is worth a Python thread of its own
 MOST_THREADS = 4  # more would wait for the interpreter's lock
 
