@@ -17,6 +17,7 @@ from sostools_py.sdp.presolve import surviving_rows
 from sostools_py.sdp.restriction import Piece, Restriction
 from sostools_py.structure import representations
 from sostools_py.structure.groups import Group
+from sostools_py.structure.word_symmetry import WordGroup
 
 BYTES_PER_STEP, WORK_PER_STEP = 120, 1e-7  # per Gram entry and generator
 
@@ -47,7 +48,7 @@ def _invariant(translation: Translation, group: Group, work: Work) -> Restrictio
         "Lower the order.",
     )
     work.check(WORK_PER_STEP * steps)
-    weights = np.concatenate([_weights(part) for part in parts])
+    weights = np.concatenate([_weights(part, group) for part in parts])
     actions = []
     for generator in group.generators:
         work.check()
@@ -100,13 +101,13 @@ def _invariant(translation: Translation, group: Group, work: Work) -> Restrictio
     )
 
 
-def _weights(part: Part) -> Array:
+def _weights(part: Part, group: Group) -> Array:
     """With each basis monomial weighted by sqrt(exponents!), orthogonal maps act orthogonally."""
     pieces = [np.zeros(0)]
     for block in part.grams:
         factors = block.basis
         runs = np.ones(factors.shape)
-        for k in range(1, factors.shape[1]):
+        for k in range(1, 0 if isinstance(group, WordGroup) else factors.shape[1]):
             runs[:, k] += runs[:, k - 1] * (
                 (factors[:, k] == factors[:, k - 1]) & (factors[:, k] > 0)
             )
@@ -150,7 +151,7 @@ def _invariant_rows(part: Part, group: Group) -> Sparse | None:
     table = (
         monomials if group.is_monomial else mono.graded(part.symmetry.variables, monomials.shape[1])
     )
-    actions = [group.action(generator, table, table) for generator in group.generators]
+    actions = [group.row_action(generator, table) for generator in group.generators]
     if any(action is None for action in actions):
         return None
     if group.is_monomial:

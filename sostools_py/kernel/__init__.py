@@ -20,8 +20,9 @@ statement stands for its shortest decimal. docs/kernel.md explains each rule.
     dynamics    stability, attraction, safety and the bounds: the conditions that give each
     conditions  concluded: those conditions are proved, so the property holds
     loops       controls: a polytope of closed loops is stable, with bounded gains
+    operators   operator_bound, no_operators: expectations of operators that need not commute
     reductions  claim: what a result about a relaxation or a restriction says of the problem
 
-`theorem` lists the statements, and `door` admits each rule's arguments. `identities`, `definite`,
-`definitions`, `krawczyk`, `narrowing` and `cuts` hold the checks that the rules share.
+`theorem` lists the statements, and `door` admits each rule's arguments. `identities`, `expansion`,
+`definite`, `definitions`, `krawczyk`, `narrowing`, `cuts` and `norms` hold the checks behind them.
 """

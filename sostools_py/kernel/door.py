@@ -37,6 +37,7 @@ from sostools_py.algebra.intervals import Interval
 from sostools_py.arrays import Array
 from sostools_py.expressions import Atoms, Polynomial, PolynomialArray
 from sostools_py.expressions.identity import Identity
+from sostools_py.expressions.operator_sets import OperatorSet
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.theorem import Refused, require
 from sostools_py.runtime.work import record
@@ -135,6 +136,15 @@ def _monomials(rows: Any) -> Array:
     return np.asarray(rows, dtype=np.int32)
 
 
+def _words(rows: Any) -> Array:
+    require(_indices(rows).ndim == 2, "words are rows of indices")
+    try:
+        names.symbol_of(int(rows.max(initial=0)))
+    except IndexError:
+        raise Refused("a word has an unknown letter") from None
+    return np.asarray(rows, dtype=np.int32)
+
+
 # Polynomials
 
 
@@ -163,6 +173,11 @@ def _polynomial(p: Any) -> Any:
     return p.to_exact()
 
 
+def _operator(p: Any) -> Any:
+    require(not _in_any_algebra(p).terms.decisions.any(), "a polynomial holds decisions")
+    return p.to_exact()
+
+
 # A set, a matrix and a program's condition are known by their identity. So they are only checked,
 # and the rules take the exact terms of their polynomials.
 
@@ -171,6 +186,13 @@ def _set(region: Any) -> Any:
     require(isinstance(region, SemialgebraicSet), f"a {type(region).__name__} is no polynomial set")
     for p in region.polynomials():
         _polynomial(p)
+    return region
+
+
+def _operator_set(region: Any) -> Any:
+    require(isinstance(region, OperatorSet), f"a {type(region).__name__} is no set of operators")
+    for p in region.polynomials():
+        _operator(p)
     return region
 
 
@@ -194,6 +216,8 @@ Doubles: TypeAlias = Annotated[Array, _doubles]  # finite
 IntegersOrDoubles: TypeAlias = Annotated[Array, _integers_or_doubles]
 Indices: TypeAlias = Annotated[Array, _indices]  # none is negative
 Basis: TypeAlias = Annotated[Array, _monomials]
+Words: TypeAlias = Annotated[Array, _words]
+Operator: TypeAlias = Annotated[Polynomial, _operator]  # its letters need not commute
 Affine: TypeAlias = Annotated[Polynomial, _affine]  # it may hold decisions
 AsGiven: TypeAlias = Annotated[Polynomial, _unconverted]  # the rule converts its floats itself
 
@@ -206,6 +230,7 @@ LEAVES: dict[Any, Check] = {
     Polynomial: _polynomial,
     PolynomialArray: _matrix,
     SemialgebraicSet: _set,
+    OperatorSet: _operator_set,
     Identity: _identity,
 }
 

@@ -125,7 +125,7 @@ def expansion_of(
     row_of_class, row_of_unknown = np.full(len(tags), -1), np.full(start, -1)
     row_of_class[left] = row_of[len(targets[0]) :]
     row_of_unknown[used] = row_of_class[class_of]
-    stacks = _stacks(forms, starts, row_of_unknown)
+    stacks = stacks_of(forms, starts, row_of_unknown)
     return Expansion(used, is_doubled, by_class, left, right, by_row, *rows, stacks)
 
 
@@ -147,7 +147,7 @@ def _collected(tags: Array, monomials: Monomials) -> tuple[Sums, Array, Support]
     return Sums(order, np.flatnonzero(is_first)), place, (tags[first], monomials[first])
 
 
-def _stacks(forms: Sequence[Form], starts: Array, row_of_unknown: Array) -> list[Stack]:
+def stacks_of(forms: Sequence[Form], starts: Array, row_of_unknown: Array) -> list[Stack]:
     sizes = np.array([form.size for form in forms], dtype=int)
     is_plain = np.array([form.is_plain for form in forms], dtype=bool)
     inner, largest = np.cumsum([0, *sizes**2]), int(sizes.max(initial=0))

@@ -77,7 +77,7 @@ def floors(
     sizes = definite.above(abs(nearest_floats(residual.values, residual.denominator)), 1)
     is_present, is_constant = residual.values != 0, ~residual.monomials.any(axis=1)
     is_harmful = is_present & ~(is_constant & (residual.values > 0))
-    is_kept = is_present & ~_absorbed(residual.decisions, sizes, is_harmful, grams, stacks)
+    is_kept = is_present & ~absorbed(residual.decisions, sizes, is_harmful, grams, stacks)
     result = [Fraction(0)] * len(scopes)
     for k in np.flatnonzero(is_kept & is_constant):
         result[residual.decisions[k]] = Fraction(residual.values[k], residual.denominator)
@@ -95,16 +95,20 @@ def _require_given(scope: Scope, evidence: Evidence) -> None:
     require(are_among([h for h, _ in evidence.ideal], given.equalities), "an equality is not given")
     for term in evidence.squares:
         is_given = term.matrix is None or any(term.matrix is m for m in given.matrices)
-        require(is_given and term.denominator > 0, "a matrix constraint is not given")
-        size = len(term.basis)
-        rows, *columns = (size, size) if term.span is None else term.span.shape or (0,)
-        is_fit = rows == size and len(columns) == 1 and term.gram.shape == (*columns, *columns)
-        require(is_fit, "a Gram matrix does not fit its basis")
+        require(is_given, "a matrix constraint is not given")
+        require_gram(term.basis, term.gram, term.denominator, term.span)
         if term.matrix is not None:
             parts = np.zeros((0, 0)) if term.parts is None else term.parts
-            is_fit = parts.shape == (size,) and bool((parts < len(term.matrix)).all())
+            is_fit = parts.shape == (len(term.basis),) and bool((parts < len(term.matrix)).all())
             require(is_fit, "each monomial needs its row of the matrix constraint")
-        require((term.gram == term.gram.T).all(), "a Gram matrix is not symmetric")
+
+
+def require_gram(basis: Monomials, gram: Array, denominator: int, span: Array | None) -> None:
+    size = len(basis)
+    rows, *columns = (size, size) if span is None else span.shape or (0,)
+    is_fit = rows == size and len(columns) == 1 and gram.shape == (*columns, *columns)
+    require(is_fit and denominator > 0, "a Gram matrix does not fit its basis")
+    require((gram == gram.T).all(), "a Gram matrix is not symmetric")
 
 
 def _residual(
@@ -165,8 +169,8 @@ def _in_integers(quotients: Sequence[tuple[Array, int]], used: Array) -> tuple[A
     return values * np.array([common // unit for unit in units], dtype=object)[kind_of], common
 
 
-def _absorbed(
-    owners: Array, sizes: Array, wanted: Array, squares: list[Squares], stacks: list[Stack]
+def absorbed(
+    owners: Array, sizes: Array, wanted: Array, squares: Sequence[Any], stacks: list[Stack]
 ) -> Array:
     """Which terms the plain Gram matrices take up. All of one identity do so together, or none.
 

@@ -290,8 +290,9 @@ def translated(
 ) -> Translation:
     cost = model.objective * model.sign
     is_plain = all(one.cone == "sos" and not one.sparsity for one in model.identities)
-    group = model.group if is_plain and factors.algebra.is_monomial else None
-    if group is not None and (scaling := group.symmetrized(factors.scaling)) != factors.scaling:
+    scaling = model.group.for_scaling(factors.scaling) if model.group and is_plain else None
+    group = None if scaling is None else model.group
+    if scaling is not None and scaling != factors.scaling:
         factors = Factors(scaling)
     return translate(model.identities, cost, model.decision_count, factors, work, units, group)
 

@@ -84,6 +84,10 @@ class Group:
             (moved.floats(), (rows, moved.decisions)), (len(target), len(source))
         )
 
+    def row_action(self, generator: Array, rows: Monomials) -> Sparse | None:
+        """The same on the monomials of an identity's equations."""
+        return self.action(generator, rows, rows)
+
     def matching(
         self, generator: Array, polynomials: Sequence[Polynomial], up_to_sign: bool = False
     ) -> list[int] | None:
@@ -115,6 +119,10 @@ class Group:
             found
         )
         return found if is_whole else None
+
+    def for_scaling(self, scaling: AffineScaling) -> AffineScaling | None:
+        """The nearest in which it can be used; None if it does not act on that algebra."""
+        return self.symmetrized(scaling) if scaling.algebra.is_monomial else None
 
     def symmetrized(self, scaling: AffineScaling) -> AffineScaling:
         """A scaling in which the generators are the same matrices."""

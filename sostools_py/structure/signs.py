@@ -23,11 +23,11 @@ LABEL_BITS = 62  # one for each variable in an int64; with more, Python integers
 
 @dataclass(frozen=True, eq=False)
 class SignSymmetry:
-    variables: tuple[str, ...]
+    variables: tuple[Any, ...]  # their names, or any symbols
     marks: Array  # per variable, after a leading 0; a monomial's label is the xor over its factors
 
     @classmethod
-    def fixing(cls, invariant: Monomials, variables: Sequence[str]) -> "SignSymmetry":
+    def fixing(cls, invariant: Monomials, variables: Sequence[Any]) -> "SignSymmetry":
         """The flips that leave each of these monomials unchanged."""
         bits = np.array([0] + [1 << k for k in range(len(variables))], dtype=object)
         bits = bits.astype(np.int64) if len(variables) <= LABEL_BITS else bits

@@ -1,0 +1,76 @@
+"""What the strategies for operators share: the best proved bound, and the best matrices."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sostools_py.algebra.numbers import rounded_down
+from sostools_py.certificates.gram_identity import GramIdentity
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.identity import Sparsity
+from sostools_py.expressions.operator_sets import OperatorSet
+from sostools_py.kernel.operators import NoOperators, OperatorBound, OperatorEvidence
+from sostools_py.moments.expectations import Expectations
+from sostools_py.optimization.results import Step
+from sostools_py.relaxation.numerical import NumericalSolution
+from sostools_py.relaxation.operators import OperatorRelaxation
+from sostools_py.relaxation.options import Options
+from sostools_py.runtime.progress import shown
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    """One relaxation, solved; and what the kernel made of it."""
+
+    relaxation: OperatorRelaxation
+    solution: NumericalSolution | None = None
+    theorem: OperatorBound | NoOperators | None = None
+    evidence: OperatorEvidence | None = None
+    identity: GramIdentity | None = None
+    refusal: str = ""
+
+    @property
+    def bound(self) -> float:
+        if isinstance(self.theorem, OperatorBound):
+            return rounded_down(self.theorem.bound)
+        return -math.inf if self.theorem is None else math.inf
+
+    @property
+    def moments(self) -> Expectations | None:
+        dual = None if self.solution is None else self.solution.result.solution.dual
+        if dual is None or self.solution is None or not self.solution.model.has_objective:
+            return None
+        (part,) = self.solution.translation.parts
+        return Expectations(self.relaxation.algebra, part.monomials, -dual / float(part.unit))
+
+
+@dataclass(eq=False, kw_only=True)
+class OperatorMinimization:
+    objective: Polynomial
+    region: OperatorSet
+    options: Options
+    order: int | None
+    basis: Sequence[Polynomial] | None
+    sparsity: Sparsity
+    gap: float
+    wants_exact: bool
+    best: Relaxed | None = None  # with the highest bound
+    last: Relaxed | None = None
+    history: list[Step] = field(default_factory=list)
+
+    @property
+    def bound(self) -> float:
+        return -math.inf if self.best is None else self.best.bound
+
+    @property
+    def is_settled(self) -> bool:
+        return self.bound == math.inf
+
+    def take(self, finding: Any) -> str:
+        before, self.last = self.bound, finding
+        if finding.bound > before or before == -math.inf:
+            self.best = finding
+        if self.bound == math.inf:
+            return "no operators satisfy the constraints"
+        return f"bound {shown(self.bound)}" * (self.bound > before)
