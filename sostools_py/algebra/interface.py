@@ -85,6 +85,10 @@ class StarAlgebra(ABC):
     def basis(self, variables: Sequence[str], degree: int, min_degree: int = 0) -> Monomials:
         """Those of the multiplier of an equality."""
 
+    def multipliers(self, generator: Monomials, variables: Sequence[str], degree: int) -> Monomials:
+        """Those of them that are of use for an equality with these monomials."""
+        return self.basis(variables, degree)
+
     @abstractmethod
     def sandwiched(self, left: Monomials, middle: Monomials, right: Monomials) -> Terms:
         """The `hermitian_part` of each left[k]* middle[k] right[k], exactly, and tagged with k."""

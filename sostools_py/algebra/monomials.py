@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 from functools import cache, lru_cache
 from itertools import chain, combinations_with_replacement
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -237,7 +237,8 @@ def evaluate(places: Array, points: Array) -> Array:
     return padded[..., places].prod(axis=-1)
 
 
-def to_portable(monomials: Monomials) -> tuple[Array, tuple[str, ...]]:
+def to_portable(monomials: Monomials) -> tuple[Array, tuple[Any, ...]]:
     """The arguments of `from_positions`, which mean the same in every process."""
-    variables = variables_of(monomials)
+    is_unit = monomials == names.IMAGINARY
+    variables: tuple[Any, ...] = variables_of(monomials * ~is_unit) + (1j,) * bool(is_unit.any())
     return positions(monomials, variables), variables

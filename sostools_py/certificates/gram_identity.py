@@ -125,7 +125,10 @@ class GramIdentity:
     @cached_property
     def residual(self) -> Polynomial:
         negated = ((-one).terms for one in self.summands)
-        return Polynomial(terms.add([self.left_side.terms, *negated]))  # in floats, if they are
+        total, algebra = terms.add([self.left_side.terms, *negated]), self.factors.algebra
+        return Polynomial(  # in floats, if they are
+            algebra.hermitian_part(total) if isinstance(algebra, StarAlgebra) else total
+        )
 
     @property
     def error(self) -> float:

@@ -73,7 +73,7 @@ def choose_bases(
 ) -> Bases:
     """`target` is its support in the variables of `factors`. Bases are closed under `group`."""
     if isinstance(factors.algebra, StarAlgebra):
-        return _hermitian_bases(identity, target, factors.algebra, work)
+        return _hermitian_bases(identity, target, factors, work)
     region = identity.region.map(partial(factors.one, exact=True))
     invariant = mono.stack([target, *fixed_by_region(region)])
     groups = {s.variables for s in identity.squares} | {t.variables for t in identity.ideal}
@@ -126,22 +126,28 @@ def choose_bases(
     return Bases(grams, ideal, symmetry, history)
 
 
-def _hermitian_bases(
-    identity: Identity, target: Monomials, algebra: StarAlgebra, work: Work
-) -> Bases:
+def _hermitian_bases(identity: Identity, target: Monomials, factors: Factors, work: Work) -> Bases:
+    algebra, vector = factors.algebra, mono.graded(identity.vector, 1, 1)
+    assert isinstance(algebra, StarAlgebra)
+
+    def times(own: Monomials, basis: Monomials) -> Monomials:
+        return mono.outer(own, basis) if identity.vector else basis
+
     grams, known = [], dict[tuple[tuple[str, ...], int | None], list[Monomials]]()
     for slot, multiplier in enumerate(identity.squares):
         variables, half = key = multiplier.variables, multiplier.half_degree
         if key not in known:
             work.check()
             degree = ((target != 0) & (target != names.IMAGINARY)).sum(axis=1).max(initial=0)
-            known[key] = algebra.blocks(variables, int(degree) // 2 if half is None else half)
+            half = int(degree) // 2 - bool(identity.vector) if half is None else half
+            known[key] = [times(vector, basis) for basis in algebra.blocks(variables, half)]
         grams += [_block(slot, multiplier, basis) for basis in known[key]]
     require_room([block.basis for block in grams])
-    ideal = [
-        Block(slot, algebra.basis(term.variables, term.degree))
-        for slot, term in enumerate(identity.ideal, len(identity.squares))
-    ]
+    ideal, quadratic = [], mono.graded(identity.vector, 2, 2)
+    for slot, term in enumerate(identity.ideal, len(identity.squares)):
+        generator = factors.one(term.generator, True).terms.monomials
+        basis = algebra.multipliers(generator, term.variables, term.degree)
+        ideal.append(Block(slot, times(quadratic, basis)))
     history = {"relations and symmetry": [len(block.basis) for block in grams]}
     return Bases(grams, ideal, SignSymmetry.fixing(mono.ones(), ()), history)
 

@@ -8,15 +8,18 @@ from functools import cached_property
 import numpy as np
 
 from sostools_py.algebra import calculus, monomials as mono, numbers
+from sostools_py.algebra.conjugates import Conjugates
 from sostools_py.algebra.matrices import congruent
 from sostools_py.algebra.terms import labelled
 from sostools_py.arrays import Array
 from sostools_py.certificates.gram_identity import GramIdentity, GramTerm, evidence_of
+from sostools_py.certificates.hermitian import with_real_squares
 from sostools_py.certificates.rounding.matrix import floats
 from sostools_py.certificates.rounding.problem import Exact, is_coordinate, over_one_denominator
-from sostools_py.expressions import Polynomial
+from sostools_py.expressions import Polynomial, variables_in
 from sostools_py.gram.translation import Part, Translation
 from sostools_py.kernel.identities import Evidence
+from sostools_py.moments.invariant import InvariantMoments
 from sostools_py.moments.sequence import Moments
 
 
@@ -83,7 +86,7 @@ class Values:
     def identity(self, part: Part) -> GramIdentity:
         factors, terms = self.translation.factors, part.target.terms
         size = float(abs(terms.floats() * self._floats[terms.decisions]).max(initial=0.0))
-        return GramIdentity(
+        identity = GramIdentity(
             factors=factors,
             target=self.assign(part.identity.target, exactly=factors.scaling.is_shifted),
             terms=tuple(self._gram_terms(part)),
@@ -91,9 +94,14 @@ class Values:
             size=size if (terms.decisions == 0).any() else max(size, float(part.unit)),
             is_exact=self.is_exact,
         )
+        if isinstance(factors.algebra, Conjugates):
+            return with_real_squares(identity, part.identity.region.equalities)
+        return identity
 
     def evidence(self, part: Part) -> Evidence:
         algebra = self.translation.factors.algebra
+        if isinstance(algebra, Conjugates):
+            return self.identity(part).evidence()
         return evidence_of(self._gram_terms(part), self._ideal_terms(part), algebra)
 
     def _gram_terms(self, part: Part) -> Iterator[GramTerm]:
@@ -146,11 +154,6 @@ def moments_of(translation: Translation, part: Part, dual: Array, kept: Array) -
     values = -dual[part.first_row : part.first_row + len(monomials)] / float(part.unit)
     step = max(1, (identity.region.degree + 1) // 2)
     symmetry, scaling = part.symmetry, translation.factors.scaling
-    if not scaling.algebra.is_monomial:  # moments are the functional's values on powers
-        powers = scaling.algebra.from_powers(labelled(monomials))
-        known = np.append(values, np.nan)[mono.find(monomials, powers.monomials)]
-        sums = np.bincount(powers.decisions, known * powers.floats(), len(monomials))
-        values = sums.astype(float)
     is_dense = not identity.sparsity and identity.cone == "sos"
     order = _full_order(translation, part, kept) if is_dense else 0
     cliques = tuple(
@@ -158,6 +161,16 @@ def moments_of(translation: Translation, part: Part, dual: Array, kept: Array) -
         for multiplier in identity.squares
         if not multiplier.factors and multiplier.matrix is None
     )
+    if isinstance(scaling.algebra, Conjugates):
+        variables = variables_in([identity.target, *identity.region.polynomials()])
+        return InvariantMoments(
+            variables, scaling, monomials, values, symmetry, order, step, cliques
+        )
+    if not scaling.algebra.is_monomial:  # moments are the functional's values on powers
+        powers = scaling.algebra.from_powers(labelled(monomials))
+        known = np.append(values, np.nan)[mono.find(monomials, powers.monomials)]
+        sums = np.bincount(powers.decisions, known * powers.floats(), len(monomials))
+        values = sums.astype(float)
     return Moments(symmetry.variables, scaling, monomials, values, symmetry, order, step, cliques)
 
 
@@ -170,10 +183,14 @@ def _full_order(translation: Translation, part: Part, kept: Array) -> int:
         start += len(block.basis)
     if not plain or part.identity.vector:
         return 0
-    degrees = np.concatenate([mono.degrees(block.basis) for block, _ in plain])
+    algebra = translation.factors.algebra
+    degrees_of = algebra.degrees if isinstance(algebra, Conjugates) else mono.degrees
+    degrees = np.concatenate([degrees_of(block.basis) for block, _ in plain])
     is_kept = np.concatenate([flags for _, flags in plain])
     order = plain[0][0].multiplier.half_degree
-    if order is None:
+    if order is None and isinstance(algebra, Conjugates):
+        order = int(degrees.max())
+    elif order is None:
         counts = np.cumsum(np.bincount(degrees)).tolist()
         variable_count = len(part.symmetry.variables)
         order = sum(n == mono.count_up_to(variable_count, d) for d, n in enumerate(counts)) - 1

@@ -4,13 +4,15 @@ Opposite inequalities become an equality, linear equalities eliminate variables,
 that repeat another up to a factor or always hold are dropped. All of it is done exactly.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from sostools_py.algebra.names import IMAGINARY
+from sostools_py.algebra.terms import Terms, reduced
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
 from sostools_py.certificates.gram_identity import GramIdentity, GramTerm, rank_one_term
@@ -78,7 +80,8 @@ class Reduction:
             {
                 **scaling.axes,
                 **AffineScaling.near(list(self.values), centres, np.array(scales)).axes,
-            }
+            },
+            scaling.algebra,
         )
 
     def source(self, constraint: Any) -> Any:
@@ -152,11 +155,13 @@ def _lift(step: _Step, identity: GramIdentity) -> GramIdentity:
     if step.pivots:
         scaling = identity.factors.scaling
         rest = replace(identity, terms=tuple(terms), ideal=tuple(ideal.values())).residual
+        rest = _converted(rest, lambda own: _real_part(scaling.algebra.to_powers(own)))
         for pivot in step.pivots:
             centre, scale = scaling.axes[pivot.variable]
             quotient, rest = divide(
                 rest, pivot.variable, (scaling.inward(pivot.value) - centre) / scale
             )
+            quotient = _converted(quotient, scaling.algebra.from_powers)
             for index, weight in pivot.weights.items():
                 h = step.equalities[index]
                 ideal[id(h)] = (h, ideal.get(id(h), (h, 0))[1] + quotient * (weight / scale))
@@ -166,6 +171,16 @@ def _lift(step: _Step, identity: GramIdentity) -> GramIdentity:
     return replace(
         identity, terms=tuple(terms), ideal=tuple((h, t) for h, t in ideal.values() if t)
     )
+
+
+def _converted(polynomial: Polynomial, change: Callable[[Terms], Terms]) -> Polynomial:
+    """Floats stay floats."""
+    changed = change(polynomial.terms)
+    return Polynomial(changed if polynomial.terms.is_exact else changed.rounded())
+
+
+def _real_part(polynomial: Terms) -> Terms:
+    return reduced(polynomial.take((polynomial.monomials != IMAGINARY).all(axis=1)))
 
 
 def _as_squares(

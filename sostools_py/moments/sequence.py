@@ -8,6 +8,7 @@ import numpy as np
 
 from sostools_py.algebra import monomials as mono, names
 from sostools_py.algebra.monomials import Monomials
+from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
 from sostools_py.expressions import Polynomial, PolynomialArray, PolynomialLike, convert
 from sostools_py.moments.atoms import Atoms, flat_atoms, numerical_rank
@@ -61,8 +62,7 @@ class Moments:
         expression = convert.as_expression(polynomial)
         if isinstance(expression, PolynomialArray):
             return np.array([self[p] for p in expression.flat]).reshape(expression.shape)
-        rescaled = self.frame.inward(convert.as_known(expression, "moments")).terms
-        return float(self.scaled(rescaled.monomials) @ rescaled.floats())
+        return self._of_scaled(self.frame.inward(convert.as_known(expression, "moments")).terms)
 
     __call__ = __getitem__
 
@@ -170,6 +170,9 @@ class Moments:
         return np.concatenate([self.frame.points_outward(found[: count // 2], variables), draws])[
             :count
         ]
+
+    def _of_scaled(self, polynomial: Terms) -> float:
+        return float(self.scaled(polynomial.monomials) @ polynomial.floats())
 
     def __repr__(self) -> str:
         return f"<Moments of order {self.order} in {len(self.variables)} variables>"

@@ -40,7 +40,7 @@ from sostools_py.relaxation.recovery import (
     effort,
     outcomes,
 )
-from sostools_py.relaxation.steps import Hints, short_rationals
+from sostools_py.relaxation.steps import Hints, as_solved, short_rationals
 from sostools_py.runtime.work import OutOfTime, Work
 from sostools_py.sdp.problem import Accuracy
 from sostools_py.search.incumbent import tolerance
@@ -132,7 +132,10 @@ class Bounder:
     ) -> Bound:
         """`level` estimates the optimum. The proof is sought without solving again."""
         bound = self.estimate(stage, scaling, level, work, guess)
-        return self._best(bound, QUICK, effort(work, bound.solution))
+        # Only a monomial basis absorbs the residual, and only a box bounds it.
+        needs_projection = not (scaling.algebra.is_monomial or self.setting.is_compact)
+        steps = QUICK - {as_solved} if needs_projection else QUICK
+        return self._best(bound, steps, effort(work, bound.solution))
 
     def estimate(
         self,

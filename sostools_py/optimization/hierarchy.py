@@ -161,7 +161,12 @@ class Hierarchy:
         objective = setting.reduction.reduce(_bounder(state).numerator)
         degree = 0 if stage.sparsity else stage.degree
         scalings = candidate_scalings(setting, objective, incumbent.points, incumbent.value, degree)
-        return sorted(scalings, key=lambda scaling: scaling != self._good_scaling)
+        scalings.sort(key=lambda scaling: scaling != self._good_scaling)
+        if stage.conjugates is None:
+            return scalings
+        region = setting.reduction.region.relaxed()
+        in_powers = stage.within(None).forecast(objective, region, setting.remaining)
+        return [stage.conjugates, *scalings * (in_powers <= OVERESTIMATE * state.work_left)]
 
 
 def _relax(

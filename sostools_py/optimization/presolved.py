@@ -19,6 +19,7 @@ from sostools_py.relaxation.options import SYMMETRY_FROM, Options
 from sostools_py.runtime.work import Work
 from sostools_py.structure.affine import AffineScaling
 from sostools_py.structure.groups import Group
+from sostools_py.structure.phases import in_conjugates
 from sostools_py.structure.ranges import Ranges, implied_ranges, with_box
 from sostools_py.structure.scaling import choose_scaling
 
@@ -113,6 +114,15 @@ class PresolvedProblem:
             return []
         ends = zip(self.remaining, self.ranges.low, self.ranges.high, strict=True)
         return [self.scaling.in_chebyshev({v: (low, high) for v, low, high in ends if low < high})]
+
+    def in_conjugates(self, *targets: Polynomial) -> AffineScaling | None:
+        """For complex variables: the scaling in which their phases and circles are used."""
+        if not self.options.allows_conjugates:
+            return None
+        regions = [self.reduction.region.relaxed()] * len(targets)
+        return in_conjugates(
+            self.scaling, targets, regions, self.remaining, self.options.symmetry is True
+        )
 
     @property
     def remaining(self) -> tuple[str, ...]:

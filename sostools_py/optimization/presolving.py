@@ -50,7 +50,7 @@ class Presolve(Once[Minimization]):
             state.refusal = error
             return ()
         bounder = Bounder(setting, objective, _sign(setting, objective[1]), how.exact)
-        stages = _stages(bounder, how.order, how.method, how.sparsity)
+        stages = _stages(bounder, how.order, how.method, how.sparsity, how.cone)
         loose = state.root.loosest() if state.root else ()
         if ranked := [name for name in loose if name in setting.remaining]:
             stages = chain(focused(ranked), (stage for stage in stages if stage.degree > 2))
@@ -86,11 +86,15 @@ def _with_proved_limits(state: Minimization, work: Work) -> SemialgebraicSet:
 
 
 def _stages(
-    bounder: Bounder, order: int | None, method: str, sparsity: Sparsity | None
+    bounder: Bounder, order: int | None, method: str, sparsity: Sparsity | None, cone: str
 ) -> Iterable[RelaxationSpec]:
     setting, reduction = bounder.setting, bounder.setting.reduction
     objective = (bounder.numerator, bounder.denominator)
     degree = max(reduction.reduce(p).degree for p in objective)
+    target = reduction.reduce(bounder.numerator) - new_decision() * reduction.reduce(
+        bounder.denominator
+    )
+    conjugates = setting.in_conjugates(target) if cone == method == "sos" else None
     if order is not None:
         order = convert.as_count(order, "order", least=1)
         needed = max(reduction.original.degree, *(p.degree for p in objective))
@@ -101,16 +105,12 @@ def _stages(
                 f"order is {least}"
             )
         return [
-            RelaxationSpec(2 * order, sparsity=sparsity or Sparsity())
+            RelaxationSpec(2 * order, sparsity=sparsity or Sparsity()).within(conjugates)
             if method == "sos"
             else RelaxationSpec(order, is_linear=True)
         ]
     if method != "sos":
         lowest = max(degree, reduction.region.degree, 1)
         return (RelaxationSpec(d, is_linear=True) for d in range(lowest, lowest + EXTRA_DEGREES))
-    target = reduction.reduce(bounder.numerator) - new_decision() * reduction.reduce(
-        bounder.denominator
-    )
-    return ladder(
-        target, reduction.region.relaxed(), setting.remaining, setting.is_compact, None, sparsity
-    )
+    region = reduction.region.relaxed()
+    return ladder(target, region, setting.remaining, setting.is_compact, None, sparsity, conjugates)

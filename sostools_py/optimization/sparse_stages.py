@@ -7,6 +7,8 @@ from sostools_py.expressions import Polynomial
 from sostools_py.expressions.identity import Sparsity
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.relaxation.multipliers import Cover
+from sostools_py.structure.affine import AffineScaling
+from sostools_py.structure.phases import equation_share
 
 CHEAP_ROWS = 1200  # a relaxation with fewer moments is solved in about a second
 MOST_ROWS = 60_000  # ... and one with more in a single clique cannot be held
@@ -23,12 +25,17 @@ MOST_PRODUCTS = 2e7  # of basis monomials, which term sparsity has to look throu
 
 
 def sparse_variants(
-    target: Polynomial, region: SemialgebraicSet, variables: tuple[str, ...], degree: int
+    target: Polynomial,
+    region: SemialgebraicSet,
+    variables: tuple[str, ...],
+    degree: int,
+    conjugates: AffineScaling | None = None,
 ) -> Iterator[Sparsity]:
     """From sparse to dense, ending with the dense relaxation if there is any hope for it."""
 
     def rows(clique: tuple[str, ...]) -> float:
-        return float(min(mono.count_up_to(len(clique), degree), 10**30))
+        count = float(min(mono.count_up_to(len(clique), degree), 10**30))
+        return count * equation_share(conjugates, clique, degree)
 
     if rows(variables) <= CHEAP_ROWS:
         yield Sparsity()

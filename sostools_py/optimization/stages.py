@@ -12,6 +12,7 @@ from sostools_py.optimization.sparse_stages import sparse_variants
 from sostools_py.relaxation import multipliers
 from sostools_py.runtime.work import Work
 from sostools_py.structure.affine import UNCHANGED, AffineScaling, power_of_two
+from sostools_py.structure.phases import equation_share
 
 EXTRA_DEGREES = 10  # how far the degree rises above the problem's own
 DEFAULT_EFFORT = 60.0  # work for further relaxations when no time limit is given
@@ -30,6 +31,11 @@ class RelaxationSpec:
     sparsity: Sparsity = field(default_factory=Sparsity)
     cone: str = "sos"
     is_shortcut: bool = False  # it gets one scaling, and takes no effort from the stages after it
+    conjugates: AffineScaling | None = field(default=None, compare=False)  # to be tried first
+
+    def within(self, conjugates: AffineScaling | None) -> "RelaxationSpec":
+        """In the algebra of complex variables, unless its terms are chosen among powers."""
+        return self if self.sparsity.terms else replace(self, conjugates=conjugates)
 
     @property
     def order(self) -> int:
@@ -55,7 +61,8 @@ class RelaxationSpec:
         for clique, own in degrees.items():
             degree = cover.degree_of(clique)
             counts = multipliers.count_products(own, degree, self.length if clique else 1)
-            total += _cost(counts, degree, len(clique))
+            share = equation_share(self.conjugates, clique, degree)
+            total += _cost(counts, degree, len(clique)) * share**2
         return 1e-9 * (total if self.sparsity.terms is None else total**0.9)
 
     def denominator(
@@ -99,6 +106,7 @@ def ladder(
     is_compact: bool,
     highest: int | None = None,
     sparsity: Sparsity | None = None,
+    conjugates: AffineScaling | None = None,
 ) -> Iterator[RelaxationSpec]:
     """At each degree: sparse before dense, and products of constraints before the next degree.
 
@@ -118,7 +126,7 @@ def ladder(
         lengths = _lengths(degrees, degree, len(variables))
         if degree <= start + 1 or not region.is_everything:
             variants = (
-                sparse_variants(target, region, variables, degree)
+                sparse_variants(target, region, variables, degree, conjugates)
                 if sparsity is None
                 else [sparsity]
             )
@@ -131,9 +139,14 @@ def ladder(
                 )
                 is_shortcut = sparsity is None and variant.terms == "minimal"
                 for length in (min(n, max(1, len(degrees))) for n in own):
-                    yield RelaxationSpec(degree, length, sparsity=variant, is_shortcut=is_shortcut)
+                    stage = RelaxationSpec(
+                        degree, length, sparsity=variant, is_shortcut=is_shortcut
+                    )
+                    yield stage.within(conjugates)
         if was_dense and not is_compact and degree >= target.degree + 2:
-            yield RelaxationSpec(degree, lengths[0], (degree - target.degree) // 2)
+            yield RelaxationSpec(degree, lengths[0], (degree - target.degree) // 2).within(
+                conjugates
+            )
 
 
 def focused(ranked: Sequence[str]) -> Iterator[RelaxationSpec]:

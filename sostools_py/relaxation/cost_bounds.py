@@ -13,6 +13,7 @@ from fractions import Fraction
 import numpy as np
 
 from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.interface import StarAlgebra
 from sostools_py.algebra.terms import labelled
 from sostools_py.arrays import Array
 from sostools_py.certificates.rounding import duals, precision
@@ -93,7 +94,8 @@ def _on_powers(y: Array, solved: Translation, whole: Translation) -> Array:
     for own, part in zip(solved.parts, whole.parts, strict=True):
         known, wanted = own.monomials, part.monomials
         values = np.append(y[own.first_row : own.first_row + len(known)], zeros(1))
-        powers = solved.factors.algebra.from_powers(labelled(wanted)).exact()
+        powers = (algebra := solved.factors.algebra).from_powers(labelled(wanted)).exact()
+        powers = algebra.hermitian_part(powers) if isinstance(algebra, StarAlgebra) else powers
         weights = rationals(powers.numbers()) * rationals([part.unit / own.unit])
         pieces.append(sums := zeros(len(wanted)))
         np.add.at(sums, powers.decisions, values[mono.find(known, powers.monomials)] * weights)

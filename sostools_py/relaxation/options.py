@@ -60,5 +60,11 @@ class Options:
         if self.basis not in ("auto", "monomial", "chebyshev"):
             raise InputError(f"basis must be 'auto', 'monomial' or 'chebyshev', not {self.basis!r}")
 
+    @property
+    def allows_conjugates(self) -> bool:
+        """Whether the user has left the basis, the origin and the symmetry to us."""
+        is_free = isinstance(self.scaling, bool) and isinstance(self.symmetry, bool)
+        return is_free and self.basis == "auto" and self.origin is None
+
     def wants_chebyshev(self, degree: int) -> bool:
         return self.basis == "chebyshev" or (self.basis == "auto" and degree >= CHEBYSHEV_FROM)

@@ -15,6 +15,7 @@ from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.moments.sequence import Moments
 from sostools_py.relaxation.options import Options
 from sostools_py.structure.affine import AffineScaling, power_of_two
+from sostools_py.structure.phases import in_conjugates
 from sostools_py.structure.ranges import Ranges, implied_ranges
 from sostools_py.structure.scaling import choose_scaling
 
@@ -24,6 +25,20 @@ INNER_SAMPLES = 200  # tries for a point inside the set, the most central first
 
 def program_scalings(identities: Sequence[Identity], options: Options) -> list[AffineScaling]:
     """The scalings to try, the most promising first."""
+    real = _real_scalings(identities, options)
+    if not options.allows_conjugates or any(
+        one.cone != "sos" or one.sparsity.terms or one.corners for one in identities
+    ):
+        return real
+    targets, regions = [one.target for one in identities], [one.region for one in identities]
+    auxiliary = {name for one in identities for name in one.vector}
+    listed = variables_in([*targets, *(p for region in regions for p in region.polynomials())])
+    variables = [name for name in listed if name not in auxiliary]
+    own = in_conjugates(real[0], targets, regions, variables, options.symmetry is True)
+    return real if own is None else [own, *real]
+
+
+def _real_scalings(identities: Sequence[Identity], options: Options) -> list[AffineScaling]:
     hull: dict[str, tuple[float, float]]
     if options.scaling is False or any(one.cone != "sos" for one in identities):
         scaling, hull = (

@@ -11,6 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from sostools_py.algebra.chebyshev import Chebyshev
 from sostools_py.algebra.numbers import short_fraction
 from sostools_py.arrays import Array
 from sostools_py.certificates.rounding import precision
@@ -129,7 +130,7 @@ def solve_multiprecision(
         if not hints.is_last_resort:
             return None
         work.check(precision.forecast(solution.translation.problem) / 2)
-    is_dense = len(solution.axes) > 1 and not solution.scaling.algebra.is_monomial
+    is_dense = len(solution.axes) > 1 and isinstance(solution.scaling.algebra, Chebyshev)
     if is_dense and not (relaxation.is_tiny or hints.keeps_scaling):
         # It finds its own basis, and in several variables powers give far sparser equations.
         relaxation = relaxation.once(_in_powers, relaxation, work=work)

@@ -1,0 +1,147 @@
+"""The phases that leave a problem unchanged, and the scaling whose algebra makes use of them.
+
+All is read exactly from the coefficients on monomials in z and conj(z). Each term of a target or
+of an inequality must be invariant. An equality may be multiplied by a phase, so only the
+differences of its terms' charges count. See `algebra/conjugates.py`.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from sostools_py.algebra import monomials as mono, names, terms
+from sostools_py.algebra.conjugates import Conjugates
+from sostools_py.algebra.lattices import Lattice, Vector
+from sostools_py.algebra.names import IMAGINARY
+from sostools_py.algebra.terms import Terms
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.structure.affine import UNCHANGED, AffineScaling, power_of_two
+
+RADIUS_BITS = 8  # of the scale of a circle's variable, so that its high powers stay near 1
+NEGLIGIBLE = 1e-4  # beside its scale: a coordinate without a phase, or a distance that is noise
+
+
+def complex_variables(variables: Sequence[str]) -> tuple[str, ...]:
+    """Those of which both parts are among these."""
+    found = [names.complex_name(name) for name in variables if name[0] == names.REAL_PART]
+    listed = set(variables) if found else set()
+    return tuple(z for z in found if z and names.parts_of_complex(z)[1] in listed)
+
+
+def circle_of(equality: Polynomial) -> tuple[str, Fraction] | None:
+    """z and r, if it says that |z|^2 is a number r > 0."""
+    own = equality.terms
+    if own.monomials.shape != (3, 2) or own.monomials[0].any() or own.decisions.any():
+        return None
+    constant, first, second = own.exact().values
+    is_round = first == second and (own.monomials[:, 0] == own.monomials[:, 1]).all()
+    found = complex_variables(equality.variables) if is_round and constant * first < 0 else ()
+    return (found[0], Fraction(-constant, first)) if found else None
+
+
+def symmetry_of(
+    targets: Sequence[Polynomial], regions: Sequence[SemialgebraicSet], variables: Sequence[str]
+) -> Conjugates:
+    """The algebra that knows what leaves all of these unchanged. It has no circles."""
+    pairs = complex_variables(variables)
+    parts = {part for z in pairs for part in names.parts_of_complex(z)}
+    algebra = Conjugates(pairs, tuple(name for name in variables if name not in parts))
+    fixed = [*targets]
+    for region in regions:
+        fixed += [*region.inequalities, *(p for m in region.matrices for p in m.entries())]
+    rows = mono.stack([algebra.from_powers(p.terms).monomials for p in fixed])
+    vectors, is_real = algebra.charges(rows), IMAGINARY not in rows
+    for region in regions:
+        equalities = [algebra.from_powers(h.terms) for h in region.equalities if h]
+        has_unit = [(h.monomials == IMAGINARY).any(axis=1) for h in equalities]
+        is_real &= all(one.all() or not one.any() for one in has_unit)
+        for h in _complex_equations(equalities, algebra):
+            vectors += _differences(algebra.charges(h.monomials))
+    dimension = len(pairs) + len(algebra.signed)
+    signs: list[Vector] = [{k: 2} for k in range(len(pairs), dimension)]
+    lattice = Lattice.spanned_by(sorted([*signs, *vectors], key=len), dimension)
+    return replace(algebra, lattice=lattice, is_real=is_real)
+
+
+def _complex_equations(equalities: list[Terms], algebra: Conjugates) -> Iterator[Terms]:
+    """Two in a row are taken as g + 1j h == 0, if terms cancel in that."""
+    unit, waiting = terms.variable(IMAGINARY), equalities[::-1]
+    while waiting:
+        g = waiting.pop()
+        if waiting:
+            joined = terms.add([g, algebra.multiply(waiting[-1], unit)])
+            if len(algebra.charges(joined.monomials)) < len(algebra.charges(g.monomials)):
+                g, waiting = joined, waiting[:-1]
+        yield g
+
+
+def _differences(charges: list[Vector]) -> Iterator[Vector]:
+    for one in charges[1:]:
+        entries = ((k, one.get(k, 0) - charges[0].get(k, 0)) for k in {*one, *charges[0]})
+        yield {column: entry for column, entry in entries if entry}
+
+
+def in_conjugates(
+    scaling: AffineScaling,
+    targets: Sequence[Polynomial],
+    regions: Sequence[SemialgebraicSet],
+    variables: Sequence[str],
+    uses_symmetry: bool = True,
+) -> AffineScaling | None:
+    """A scaling near this one, in the algebra `Conjugates`; None if that has nothing to offer.
+
+    Each target is posed on its region. A variable is on a circle only if it is so for all of them.
+    """
+    if not (pairs := complex_variables(variables)):
+        return None
+    algebra = symmetry_of(targets, regions, variables) if uses_symmetry else Conjugates(pairs)
+    circles = _common_circles(targets, regions, pairs)
+    firsts = names.indices_of(names.parts_of_complex(z)[0] for z in pairs)
+    if not circles and algebra.are_invariant(np.column_stack([firsts, firsts])).all():
+        return None  # only signs are left, which powers use as well
+    axes = dict(scaling.axes)
+    is_fixed = algebra.are_invariant(names.indices_of(algebra.signed)[:, None])
+    for name in np.array(algebra.signed)[~is_fixed].tolist():
+        axes[name] = (Fraction(0), _reach(scaling, name))
+    for z in pairs:
+        parts = names.parts_of_complex(z)
+        size = _root(circles[z]) if z in circles else max(_reach(scaling, v) for v in parts)
+        axes |= dict.fromkeys(parts, (Fraction(0), size))
+    scaled = [(z, r / axes[names.parts_of_complex(z)[0]][1] ** 2) for z, r in circles.items()]
+    return AffineScaling(axes, replace(algebra, circles=tuple(scaled)))
+
+
+def equation_share(scaling: AffineScaling | None, variables: Sequence[str], degree: int) -> float:
+    """About how many equations an identity has in this scaling, beside those in powers."""
+    if scaling is None or not isinstance(scaling.algebra, Conjugates):
+        return 1.0
+    return scaling.algebra.share(variables, degree)
+
+
+def _common_circles(
+    targets: Sequence[Polynomial], regions: Sequence[SemialgebraicSet], pairs: Sequence[str]
+) -> dict[str, Fraction]:
+    squares: dict[str | None, set[Fraction | None]] = {z: set() for z in pairs}
+    for target, region in zip(targets, regions, strict=True):
+        own = dict[str | None, Fraction](filter(None, map(circle_of, region.equalities)))
+        for z in squares.keys() & map(names.complex_name, {*target.variables, *region.variables}):
+            squares[z].add(own.get(z))
+    return {z: r for z in pairs if len(squares[z]) == 1 for r in squares[z] if r}
+
+
+def _reach(scaling: AffineScaling, name: str) -> Fraction:
+    centre, scale = scaling.axes.get(name, UNCHANGED)
+    return abs(centre) + scale
+
+
+def _root(square: Fraction) -> Fraction:
+    """Exactly if it is rational."""
+    root = Fraction(math.isqrt(square.numerator), math.isqrt(square.denominator))
+    if root**2 == square:
+        return root
+    grid = power_of_two(math.sqrt(square)) / 2**RADIUS_BITS
+    return round(math.sqrt(square) / grid) * grid
