@@ -51,6 +51,13 @@ from .expressions.functions import (
     tanh as tanh,
 )
 from .expressions.identity import Sparsity as Sparsity
+from .expressions.operators import (
+    Expectation as Expectation,
+    commute as commute,
+    expectation as expectation,
+    operators as operators,
+    paulis as paulis,
+)
 from .formats.files import (
     load_certificate as load_certificate,
     read_problem as read_problem,

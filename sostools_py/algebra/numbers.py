@@ -17,7 +17,7 @@ import numpy as np
 
 from sostools_py.algebra.decimals import shortest_decimals
 from sostools_py.arrays import Array
-from sostools_py.errors import NotPolynomialError, TooLargeError
+from sostools_py.errors import NotPolynomialError, NotRealError, TooLargeError
 
 Number: TypeAlias = int | Fraction | float
 
@@ -27,6 +27,11 @@ OUT_OF_RANGE = "a coefficient is outside the range of floating-point numbers; re
 
 def is_number(value: object) -> bool:
     return isinstance(value, (int, float, numbers.Number, np.bool_))  # the quick tests first
+
+
+def is_complex(value: object) -> bool:
+    """By its type, whatever its imaginary part."""
+    return isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real)
 
 
 def as_number(value: object) -> Number:
@@ -41,9 +46,7 @@ def as_number(value: object) -> Number:
         return Fraction(int(value.numerator), int(value.denominator))
     if not (isinstance(value, numbers.Real | Decimal) or hasattr(value, "_mpf_")):
         if is_number(value):
-            raise NotPolynomialError(
-                f"the coefficient {value} is complex; write real and imaginary parts separately"
-            )
+            raise NotRealError(f"the number {value} is complex, and only a real one is taken here")
         raise NotPolynomialError(f"the coefficient {value!r} is not a number")
     real = float(value)  # type: ignore[arg-type]
     if not math.isfinite(real):

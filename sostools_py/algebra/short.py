@@ -15,28 +15,32 @@ from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.terms import Terms, check_degree, require_room
 from sostools_py.runtime.work import charge
 
-# A term's variables, as indices in rising order, and its decision.
+# A term's factors, which are its row read backwards, and its decision.
 Key: TypeAlias = tuple[tuple[int, ...], int]
 
 CONSTANT: Key = ((), 0)
+UNIT: Key = ((names.IMAGINARY,), 0)
 MOST_TERMS = 100  # of a result, or of the pairs in a product; arrays are quicker above it
 MOST_CONVERTED = 16  # terms, for which leaving the arrays and coming back still pays
 WORK_PER_PAIR = 5e-7
 
 
 class Short:
-    """The sum of numerators[key] / denominator * key, in lowest terms and with no zeros."""
+    """The sum of numerators[key] / denominator * key, in lowest terms and with no zeros.
 
-    __slots__ = ("denominator", "numerators")
+    `is_real` promises that it holds neither 1j nor an operator. Without it, it may or may not.
+    """
+
+    __slots__ = ("denominator", "is_real", "numerators")
     is_exact = True
 
-    def __init__(self, numerators: dict[Key, int], denominator: int = 1) -> None:
+    def __init__(self, numerators: dict[Key, int], denominator: int, is_real: bool) -> None:
         if 0 in numerators.values():
             numerators = {key: value for key, value in numerators.items() if value}
         if denominator != 1 and (common := math.gcd(denominator, *numerators.values())) != 1:
             numerators = {key: value // common for key, value in numerators.items()}
             denominator //= common
-        self.numerators, self.denominator = numerators, denominator
+        self.numerators, self.denominator, self.is_real = numerators, denominator, is_real
 
     @classmethod
     def of(cls, terms: Terms) -> "Short":
@@ -45,7 +49,7 @@ class Short:
         keys = zip(rows_of(terms.monomials), terms.decisions.tolist(), strict=True)
         for key, value in zip(keys, terms.values.tolist(), strict=True):
             numerators[key] = numerators.get(key, 0) + value
-        return cls(numerators, terms.denominator)
+        return cls(numerators, terms.denominator, names.are_real(terms.monomials))
 
     def as_terms(self) -> Terms:
         rows = sorted([(len(row), row, d, v) for (row, d), v in self.numerators.items()])
@@ -61,6 +65,8 @@ class Short:
 
     @property
     def degree(self) -> int:
+        if not self.is_real:
+            return max([len(row) - (names.IMAGINARY in row) for row, _ in self.numerators] or [0])
         return max([len(row) for row, _ in self.numerators], default=0)
 
     @property
@@ -72,7 +78,8 @@ class Short:
         return any(decision for _, decision in self.numerators)
 
     def __neg__(self) -> "Short":
-        return Short({key: -value for key, value in self.numerators.items()}, self.denominator)
+        negated = {key: -value for key, value in self.numerators.items()}
+        return Short(negated, self.denominator, self.is_real)
 
 
 def rows_of(monomials: Monomials) -> list[tuple[int, ...]]:
@@ -81,8 +88,9 @@ def rows_of(monomials: Monomials) -> list[tuple[int, ...]]:
 
 
 def add(parts: Sequence[Short]) -> Short:
-    denominator = 1
+    denominator, is_real = 1, True
     for part in parts:
+        is_real = is_real and part.is_real
         if denominator % part.denominator:
             denominator = math.lcm(denominator, part.denominator)
     if len(parts) > 2:
@@ -95,12 +103,14 @@ def add(parts: Sequence[Short]) -> Short:
             continue
         for key, value in part.numerators.items():
             total[key] = total.get(key, 0) + value * scale
-    return Short(total, denominator)
+    return Short(total, denominator, is_real)
 
 
 def multiply(left: Short, right: Short) -> Short:
     """The product, given that at most one side has decisions."""
     charge(WORK_PER_PAIR * len(left.numerators) * len(right.numerators))
+    if not (left.is_real and right.is_real):
+        return _multiply_in_order(left, right)
     product: dict[Key, int] = {}
     degree = 0
     for (a, i), u in left.numerators.items():
@@ -111,13 +121,38 @@ def multiply(left: Short, right: Short) -> Short:
             if len(row) > degree:
                 degree = len(row)
     check_degree(degree)
-    return Short(product, left.denominator * right.denominator)
+    return Short(product, left.denominator * right.denominator, True)
+
+
+def _multiply_in_order(left: Short, right: Short) -> Short:
+    product: dict[Key, int] = {}
+    seconds = [(*_factors(row), j, v) for (row, j), v in right.numerators.items()]
+    for (row, i), u in left.numerators.items():
+        a, first = _factors(row)
+        for b, second, j, v in seconds:
+            commuting = sorted(a + b)
+            if commuting[1:2] == [names.IMAGINARY]:  # twice
+                commuting, v = commuting[2:], -v
+            key = (*commuting, *second, *first), i + j
+            product[key] = product.get(key, 0) + u * v
+    result = Short(product, left.denominator * right.denominator, False)
+    check_degree(result.degree)
+    return result
+
+
+def _factors(row: tuple[int, ...]) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """Those that commute, and the letters."""
+    count = len(row)
+    while count and isinstance(names.symbol_of(row[count - 1]), names.Letter):
+        count -= 1
+    return row[:count], row[count:]
 
 
 def power_of_term(term: Short, exponent: int) -> Short:
-    """Of one term without a decision."""
+    """Of one real term without a decision."""
     (((row, _), value),) = term.numerators.items()
-    return Short({(tuple(sorted(row * exponent)), 0): value**exponent}, term.denominator**exponent)
+    power = {(tuple(sorted(row * exponent)), 0): value**exponent}
+    return Short(power, term.denominator**exponent, True)
 
 
 def differentiate(polynomial: Short, variable: int) -> Short:
@@ -126,4 +161,4 @@ def differentiate(polynomial: Short, variable: int) -> Short:
         if variable in row:
             place = row.index(variable)
             derivative[row[:place] + row[place + 1 :], decision] = value * row.count(variable)
-    return Short(derivative, polynomial.denominator)
+    return Short(derivative, polynomial.denominator, polynomial.is_real)

@@ -128,21 +128,21 @@ def _common_divisor(values: Array, denominator: int) -> int:
 
 
 def add(parts: Sequence[Terms]) -> Terms:
-    return collect(_joined(parts)) if parts else constant(0)
+    return collect(joined(parts)) if parts else constant(0)
 
 
 def combinations(parts: Sequence[Terms], table: Array, denominator: int) -> list[Terms]:
     """For each row of integers over the denominator, the exact parts' sum with those weights."""
-    joined, result = _joined(parts), []
+    whole, result = joined(parts), []
     owner = np.arange(len(parts)).repeat([len(part.values) for part in parts])
-    are_units = joined.denominator == 1 and (joined.values == 1).all()
-    order, is_first = sorting(joined.monomials, joined.decisions)
-    joined, owner, normal = joined.take(order), owner[order], reduced if is_first.all() else collect
+    are_units = whole.denominator == 1 and (whole.values == 1).all()
+    order, is_first = sorting(whole.monomials, whole.decisions)
+    whole, owner, normal = whole.take(order), owner[order], reduced if is_first.all() else collect
     record(1e-7 * table.size)
     for weights in table:
         used = weights.astype(bool)[owner].nonzero()[0]
         own, weights = (
-            joined if len(used) == len(owner) else joined.take(used),
+            whole if len(used) == len(owner) else whole.take(used),
             weights[owner[used]],
         )
         if are_units:
@@ -152,7 +152,8 @@ def combinations(parts: Sequence[Terms], table: Array, denominator: int) -> list
     return result
 
 
-def _joined(parts: Sequence[Terms]) -> Terms:
+def joined(parts: Sequence[Terms]) -> Terms:
+    """All their terms, over one denominator and not collected."""
     if all(part.is_exact for part in parts):
         denominator = math.lcm(*{part.denominator for part in parts})
         require_room(sum(len(part.values) for part in parts), denominator)

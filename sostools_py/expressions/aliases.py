@@ -20,7 +20,15 @@ if TYPE_CHECKING:
 
 Expression: TypeAlias = Polynomial | Formula | PolynomialArray
 PolynomialLike: TypeAlias = Union[
-    Expression, str, Number, Decimal, "sympy.Basic", np.number, Array, Sequence["PolynomialLike"]
+    Expression,
+    str,
+    Number,
+    complex,
+    Decimal,
+    "sympy.Basic",
+    np.number,
+    Array,
+    Sequence["PolynomialLike"],
 ]
 """A polynomial, a formula, a number, text, a sympy expression, or nested lists of those."""
 PointLike: TypeAlias = PolynomialLike | Mapping[Any, PolynomialLike]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from sostools_py.algebra import names, numbers
 from sostools_py.algebra.numbers import Number
-from sostools_py.errors import InputError, shortened
+from sostools_py.errors import InputError, NotRealError, shortened
 from sostools_py.expressions.dispatch import READERS, as_expression
 
 if TYPE_CHECKING:
@@ -31,10 +31,30 @@ def as_polynomial(value: PolynomialLike) -> Polynomial:
 
 def as_real_polynomial(value: PolynomialLike) -> Polynomial | IrrationalPolynomial:
     """The same, where the coefficients may be irrational."""
+    return require_real(as_complex_polynomial(value))
+
+
+def require_real(expression: Any, what: str = "the expression") -> Any:
+    """A polynomial or a formula, if it holds neither 1j nor an operator."""
+    if expression.is_real:
+        return expression
+    if getattr(expression, "polynomial", expression).has_operators:
+        raise NotRealError(
+            f"{what} {shortened(expression)} holds operators, which are not supported here; "
+            "minimize and maximize take them"
+        )
+    raise NotRealError(
+        f"{what} {shortened(expression)} is not real, and only a real one is taken here; "
+        "use its .real, its .imag or abs(...)**2"
+    )
+
+
+def as_complex_polynomial(value: PolynomialLike) -> Polynomial | IrrationalPolynomial:
+    """The same, where it may also hold 1j and operators."""
     expression = as_expression(value)
     if isinstance(expression, np.ndarray):
         if expression.size == 1:
-            return as_real_polynomial(expression.item())
+            return as_complex_polynomial(expression.item())
         raise InputError(f"expected one polynomial, not an array of shape {expression.shape}")
     if expression.kind == "formula":
         if isinstance(value, str):  # the error is better with its place in the text
@@ -44,19 +64,46 @@ def as_real_polynomial(value: PolynomialLike) -> Polynomial | IrrationalPolynomi
 
 
 def as_name(value: VariablesLike) -> str:
+    """Of a real variable."""
     if isinstance(value, str):
         names.index_of(value)
         return value
-    polynomial = as_polynomial(value)
-    if (name := polynomial._name()) is not None:
-        return name
+    name, *others = _real_names(value)
+    if others:
+        raise NotRealError(f"{value} is complex, and only a real variable is taken here")
+    return name
+
+
+def _real_names(value: VariablesLike) -> list[str]:
+    return [
+        s if isinstance(s, str) else names.name_of(names.index_of(s)) for s in as_symbols(value)
+    ]
+
+
+def as_symbols(value: Any, known: Collection[str] = ()) -> tuple[names.Symbol, ...]:
+    """A real variable's name, a complex variable's two parts, or an operator's letter.
+
+    A name is that of a real variable, unless only a complex one of that name is among the known.
+    """
+    if isinstance(value, str):
+        parts = names.parts_of_complex(as_name(value))
+        is_complex = value not in known and (parts[0] in known or parts[1] in known)
+        return parts if is_complex else (value,)
+    polynomial = as_complex_polynomial(value)
+    if polynomial.kind == "irrational":
+        raise polynomial.refusal()
+    if symbols := polynomial._symbols():
+        return symbols
     if polynomial.has_decisions:
         raise InputError(f"{shortened(polynomial)} is a decision, not a variable")
     raise InputError(f"{shortened(polynomial)} is not a variable")
 
 
 def as_names(value: VariablesLike) -> tuple[str, ...]:
-    """Distinct names from "x y", one variable, or nested lists of variables and names."""
+    """Distinct names from "x y", one variable, or nested lists of variables and names.
+
+    A complex variable gives its two parts.
+    """
     result = _flat_names(value)
     if len(set(result)) < len(result):
         raise InputError(f"the variable {Counter(result).most_common(1)[0][0]} is listed twice")
@@ -68,7 +115,7 @@ def _flat_names(value: Any) -> list[str]:
         return [as_name(name) for name in re.split(r"[\s,]+", value) if name]
     if hasattr(value, "__iter__") or getattr(value, "is_Matrix", False):
         return [name for item in value for name in _flat_names(item)]
-    return [as_name(value)]
+    return _real_names(value)
 
 
 def true_variables(value: Any) -> tuple[str, ...]:

@@ -14,6 +14,7 @@ from sostools_py.algebra import names, numbers, terms as arithmetic
 from sostools_py.errors import InputError, NotPolynomialError, shortened
 from sostools_py.expressions import atoms as functions
 from sostools_py.expressions.arguments import (
+    as_complex_polynomial,
     as_names,
     as_polynomial,
     as_real_polynomial,
@@ -21,8 +22,9 @@ from sostools_py.expressions.arguments import (
 )
 from sostools_py.expressions.constraints import Constraint, Constraints, MatrixConstraint
 from sostools_py.expressions.dispatch import as_expression, is_sympy
-from sostools_py.expressions.formulas import applied, parts_of
-from sostools_py.expressions.polynomials import ONE, Polynomial, values_at
+from sostools_py.expressions.formulas import absolute, applied, parts_of
+from sostools_py.expressions.points import real_points
+from sostools_py.expressions.polynomials import ONE, Polynomial, refuse_operators, values_at
 
 if TYPE_CHECKING:
     from sostools_py.expressions.aliases import PolynomialLike, VariablesLike
@@ -82,7 +84,21 @@ class PolynomialArray(np.ndarray):
     @property
     def degree(self) -> int:
         """The largest total degree of an entry."""
-        return max((as_real_polynomial(entry).degree for entry in self.flat), default=0)
+        return max((as_complex_polynomial(entry).degree for entry in self.flat), default=0)
+
+    @property  # type: ignore[misc]
+    def real(self) -> Any:
+        """The real part of every entry."""
+        return self.map(lambda entry: entry.real)
+
+    @property  # type: ignore[misc]
+    def imag(self) -> Any:
+        """The imaginary part of every entry."""
+        return self.map(lambda entry: entry.imag)
+
+    def adjoint(self) -> PolynomialArray:
+        """The conjugate transpose."""
+        return self.map(lambda entry: entry.conj()).T
 
     def map(self, function: Callable[[Any], Any]) -> PolynomialArray:
         """Apply a function to every entry.
@@ -137,7 +153,8 @@ class PolynomialArray(np.ndarray):
             points: An array of shape (..., n), or a dictionary from variables to values or arrays.
             variables: The order of the points' columns. By default, its own variables.
         """
-        order = self.variables if variables is None else variables
+        held = (name for entry in self.flat for name in as_expression(entry).real_variables)
+        points, order = real_points(points, variables, names.natural_order(held))
         if self.size and all(isinstance(p, Polynomial) for p in self.flat):
             values = values_at([*self.flat], points, order)
         else:
@@ -187,23 +204,40 @@ def vector_of(entries: list[Any]) -> PolynomialArray:
 
 
 def symmetric_matrix(value: PolynomialLike) -> PolynomialArray:
-    matrix = array_of(value).map(as_real_polynomial)
+    return _hermitian(array_of(value).map(as_real_polynomial), is_real=True)
+
+
+def semidefinite(value: PolynomialLike) -> MatrixConstraint:
+    """A Hermitian A + 1j*B is positive semidefinite just if the real [[A, -B], [B, A]] is."""
+    matrix = array_of(value).map(as_complex_polynomial)
+    if all(entry.is_real for entry in matrix.flat):
+        return MatrixConstraint(_hermitian(matrix, is_real=True))
+    refuse_operators("a matrix inequality", *(parts_of(entry)[0] for entry in matrix.flat))
+    matrix = _hermitian(matrix, is_real=False)
+    real, imag = matrix.real, matrix.imag
+    embedding = np.block([[real, -imag], [imag, real]]).view(PolynomialArray)
+    return MatrixConstraint(embedding, hermitian=matrix)
+
+
+def _hermitian(matrix: PolynomialArray, is_real: bool) -> PolynomialArray:
+    word, mirror = ("symmetric", "M.T") if is_real else ("Hermitian", "M.conj().T")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise InputError(f"expected a square matrix, not an array of shape {matrix.shape}")
-    for i, j in zip(*np.triu_indices(len(matrix), 1), strict=True):
-        upper, lower = matrix[i, j], matrix[j, i]
+    for i, j in zip(*np.triu_indices(len(matrix), int(is_real)), strict=True):
+        upper, lower = matrix[i, j], matrix[j, i] if is_real else matrix[j, i].conj()
         if upper is lower or (difference := parts_of(upper - lower)[0]).is_zero:
             continue
         size = max(p.largest_coefficient() for p in (upper, matrix[i, i], matrix[j, j]))
         is_far = (upper - lower).largest_coefficient() > SYMMETRY_TOLERANCE * size
         if is_far or (difference.is_exact and isinstance(upper - lower, Polynomial)):
             raise InputError(
-                f"the matrix is not symmetric: entry [{i}, {j}] is "
+                f"the matrix is not {word}: entry [{i}, {j}] is "
                 f"{shortened(upper)} and entry [{j}, {i}] is "
-                f"{shortened(lower)}. If you mean its symmetric part, "
-                "pass (M + M.T) / 2"
+                f"{shortened(matrix[j, i])}. If you mean its {word} part, "
+                f"pass (M + {mirror}) / 2"
             )
-        matrix[i, j] = matrix[j, i] = (upper + lower) / 2
+        matrix[i, j] = (upper + lower) / 2
+        matrix[j, i] = matrix[i, j].conj()
     return matrix
 
 
@@ -214,7 +248,7 @@ def _above(upper: Any, lower: Any) -> MatrixConstraint:
         raise InputError(
             ">> and << compare a matrix with 0 or with a matrix, such as c * np.eye(n)"
         )
-    return MatrixConstraint(symmetric_matrix(sides[0] - sides[1]))
+    return semidefinite(sides[0] - sides[1])
 
 
 def spread(function: Callable[..., Any], *arrays: object) -> Any:
@@ -239,7 +273,9 @@ def apply_ufunc(
     if ufunc in (np.right_shift, np.left_shift) and method == "__call__" and not options:
         return _above(*inputs[:: 1 if ufunc is np.right_shift else -1])
     if ufunc is np.conjugate:
-        return inputs[0]
+        return spread(lambda entry: entry.conjugate(), inputs[0])
+    if ufunc is np.absolute and method == "__call__" and not options:
+        return spread(absolute, *inputs)
     if ufunc in FUNCTIONS and method == "__call__" and not options:
         return spread(partial(applied, FUNCTIONS[ufunc]), *inputs)
     if ufunc not in ARITHMETIC:
@@ -256,8 +292,14 @@ def _linear_map(left: object, right: object) -> Any:
     """A matrix or vector of numbers times a vector of polynomials, all terms at once; else None."""
     is_flipped = isinstance(left, PolynomialArray)
     table, vector = (right, left) if is_flipped else (left, right)
-    if not (type(table) is np.ndarray and table.dtype.kind in "iuf" and table.ndim in (1, 2)):
+    if not (type(table) is np.ndarray and table.dtype.kind in "iufc" and table.ndim in (1, 2)):
         return None
+    if table.dtype.kind == "c":
+        real, imag = (
+            _linear_map(*((vector, part) if is_flipped else (part, vector)))
+            for part in (table.real, table.imag)
+        )
+        return None if real is None else real + 1j * imag
     table = table.T if is_flipped else table
     if not isinstance(vector, PolynomialArray) or vector.shape != table.shape[-1:]:
         return None
@@ -285,7 +327,7 @@ def _operand(value: object) -> Any:
 
 
 def _is_sympy_number(value: object) -> bool:
-    return getattr(value, "is_Number", False) is True
+    return getattr(value, "is_number", False) is True
 
 
 def _boxed(value: object) -> Any:

@@ -5,9 +5,9 @@ of earlier polynomials. "power" has the exponent -1, or a positive one that is n
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -71,9 +71,9 @@ def label(kind: str, exponent: Fraction, arguments: Sequence[str], is_latex: boo
     return Label(f"({base}^({number_text(exponent)}))")
 
 
-def labels_of(atoms: "Atoms", is_latex: bool = False) -> Labels:
+def labels_of(atoms: "Atoms", is_latex: bool = False, in_parts: bool = False) -> Labels:
     labels: dict[str, Label] = {}
-    show = to_latex if is_latex else to_text
+    show: Callable[..., str] = to_latex if is_latex else partial(to_text, in_parts=in_parts)
     for name, atom in atoms.items():
         texts = [show(p.terms, None, labels=labels) for p in atom.arguments]
         labels[name] = label(atom.kind, atom.exponent, texts, is_latex)
@@ -105,6 +105,6 @@ def factored(terms: Terms) -> list[tuple[Terms, int]]:
 
     def shortest(own: Terms) -> Terms:
         multiples = (collect(own._replace(denominator=abs(v))) for v in (1, *own.values[-4:]))
-        return min(multiples, key=lambda one: len(to_text(one, None)))
+        return min(multiples, key=lambda one: len(to_text(one, None, in_parts=True)))
 
     return [(shortest(own), power) for own, power in found]

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,7 +16,7 @@ from sostools_py.expressions.aliases import PolynomialLike, VariablesLike
 from sostools_py.expressions.arguments import true_variables
 from sostools_py.expressions.arrays import PolynomialArray, array_of, vector_of
 from sostools_py.expressions.formulas import Formula, formula, parts_of
-from sostools_py.expressions.polynomials import Polynomial
+from sostools_py.expressions.polynomials import Polynomial, complex_variable
 from sostools_py.runtime.memory import require_memory
 
 Shape: TypeAlias = int | Sequence[int]
@@ -24,7 +24,9 @@ Shape: TypeAlias = int | Sequence[int]
 BYTES_PER_VARIABLE = 1000  # a Polynomial with its small arrays
 
 
-def variables(names: VariablesLike, count: int | tuple[int, ...] | None = None) -> Any:
+def variables(
+    names: VariablesLike, count: int | tuple[int, ...] | None = None, *, complex: bool = False
+) -> Any:
     """Variables by name.
 
     `variables("x")` is one variable, `variables("x y")` an array of two, `variables("z", 3)` the
@@ -33,12 +35,20 @@ def variables(names: VariablesLike, count: int | tuple[int, ...] | None = None) 
     Args:
         names: One name, several with spaces between them, or a list.
         count: With one name, the length or shape of an array of numbered variables.
+        complex: Whether they range over the complex numbers, and not the real ones.
     """
+    return named(names, count, complex_variable if complex else Polynomial.variable)
+
+
+def named(
+    names: VariablesLike, count: int | tuple[int, ...] | None, make: Callable[[str], Polynomial]
+) -> Any:
+    """What `make` gives for each name, alone or in an array."""
     listed = convert.as_names(names)
     if not listed:
         raise InputError("no variable name was given")
     if count is None:
-        made = [Polynomial.variable(name) for name in listed]
+        made = [make(name) for name in listed]
         return made[0] if len(made) == 1 and isinstance(names, str) else vector_of(made)
     if len(listed) > 1:
         raise InputError('a count goes with one name, as in variables("z", 3)')
@@ -46,7 +56,7 @@ def variables(names: VariablesLike, count: int | tuple[int, ...] | None = None) 
     size = math.prod(shape)
     require_memory(size * BYTES_PER_VARIABLE, f"An array of {size:,} variables", "Ask for fewer.")
     places = itertools.product(*([str(k + 1) for k in range(n)] for n in shape))
-    return vector_of([Polynomial.variable(listed[0] + "_".join(k)) for k in places]).reshape(shape)
+    return vector_of([make(listed[0] + "_".join(k)) for k in places]).reshape(shape)
 
 
 def as_shape(shape: Shape) -> tuple[int, ...]:
@@ -65,8 +75,8 @@ def polynomial(value: PolynomialLike) -> Any:
     """
     expression = convert.as_expression(value)
     if isinstance(expression, PolynomialArray):
-        return expression.map(convert.as_real_polynomial)
-    return convert.as_real_polynomial(value if isinstance(expression, Formula) else expression)
+        return expression.map(convert.as_complex_polynomial)
+    return convert.as_complex_polynomial(value if isinstance(expression, Formula) else expression)
 
 
 def monomials(variables: VariablesLike, degree: int, min_degree: int = 0) -> PolynomialArray:

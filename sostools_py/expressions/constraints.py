@@ -135,19 +135,25 @@ class Constraints(list[Constraint]):
 
 @dataclass(frozen=True, eq=False)
 class MatrixConstraint:
-    """A symmetric matrix is positive semidefinite. It is made by `psd(M)` or `M >> 0`.
+    """A symmetric or Hermitian matrix is positive semidefinite. It is made by `psd(M)` or `M >> 0`.
 
     Attributes:
-        matrix: The matrix.
+        matrix: The matrix. For a Hermitian A + 1j*B, it is the real [[A, -B], [B, A]].
+        hermitian: That Hermitian matrix, or None.
     """
 
     matrix: PolynomialArray
+    hermitian: PolynomialArray | None = None
+
+    @property
+    def _written(self) -> PolynomialArray:
+        return self.matrix if self.hermitian is None else self.hermitian
 
     def __bool__(self) -> bool:
         raise AmbiguousTruthError("psd(...) is a constraint, not a truth value")
 
     def __repr__(self) -> str:
-        return f"psd({self.matrix.tolist()})"
+        return f"psd({self._written.tolist()})"
 
     @property
     def atoms(self) -> Atoms:
@@ -156,7 +162,7 @@ class MatrixConstraint:
         return {name: atom for entry in formulas for name, atom in entry.atoms.items()}
 
     def _repr_latex_(self) -> str:
-        return rf"${self.matrix.to_latex()} \succeq 0$"
+        return rf"${self._written.to_latex()} \succeq 0$"
 
 
 Condition: TypeAlias = Constraint | MatrixConstraint | Either

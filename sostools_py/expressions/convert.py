@@ -10,6 +10,7 @@ from sostools_py.algebra.tables import as_count  # noqa: F401
 from sostools_py.errors import InputError, NotPolynomialError, TooLargeError, shortened
 from sostools_py.expressions.aliases import ConstraintLike, PolynomialLike
 from sostools_py.expressions.arguments import (  # noqa: F401
+    as_complex_polynomial,
     as_hint,
     as_name,
     as_names,
@@ -18,8 +19,9 @@ from sostools_py.expressions.arguments import (  # noqa: F401
     as_real_polynomial,
     as_scalar,
     covering_names,
+    require_real,
 )
-from sostools_py.expressions.arrays import symmetric_matrix
+from sostools_py.expressions.arrays import semidefinite, symmetric_matrix  # noqa: F401
 from sostools_py.expressions.assumptions import refuse_parameters
 from sostools_py.expressions.constraints import (
     Condition,
@@ -64,14 +66,14 @@ def require_in_range(polynomial: Polynomial) -> Polynomial:
 
 
 def psd(matrix: PolynomialLike) -> MatrixConstraint:
-    """The constraint that a symmetric matrix of polynomials is positive semidefinite.
+    """The constraint that a symmetric or Hermitian matrix of polynomials is positive semidefinite.
 
     For a `PolynomialArray` M, `M >> 0` says the same, and `A >> B` is psd(A - B).
 
     Args:
         matrix: The matrix, as an array, nested lists or a sympy matrix.
     """
-    return MatrixConstraint(symmetric_matrix(matrix))
+    return semidefinite(matrix)
 
 
 def as_constraints(
@@ -96,9 +98,33 @@ def as_conditions(
 ) -> list[Condition]:
     """Flatten constraints, text, sympy relations and lists of them.
 
-    An expression with no relation is refused, unless `bare` says what it means.
+    An expression with no relation is refused, unless `bare` says what it means. All come back real.
     """
+    return [real for one in written_conditions(value, bare, pi_is_variable) for real in _real(one)]
+
+
+def written_conditions(
+    value: ConstraintLike | None, bare: Relation | None = None, pi_is_variable: bool = False
+) -> list[Condition]:
+    """The same, as they were written: they may hold 1j and operators."""
     return [] if value is None else list(_flatten(value, bare, pi_is_variable))
+
+
+def _real(condition: Condition) -> list[Condition]:
+    """Real conditions that together say the same."""
+    if isinstance(condition, Either):
+        cases = (tuple(real for one in case for real in _real(one)) for case in condition.cases)
+        return [Either(tuple(cases))]
+    if isinstance(condition, MatrixConstraint) or condition.polynomial.is_real:
+        return [condition]
+    p, relation, atoms = condition.polynomial, condition.relation, condition.atoms
+    if p.has_operators or relation in (">=", ">"):
+        require_real(
+            formula(p, atoms), "the constraint on" if p.has_operators else "the inequality's side"
+        )
+    if relation == "!=":
+        return [Constraint(p * p.conj(), relation, atoms)]
+    return [Constraint(part, relation, atoms) for part in (p.real, p.imag) if not part.is_zero]
 
 
 def _flatten(

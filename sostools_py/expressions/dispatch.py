@@ -76,13 +76,39 @@ class Scalar:
     kind: ClassVar[Kind]
 
     __add__ = __radd__ = _operator("+")
-    __mul__ = __rmul__ = _operator("*")
+    __mul__, __rmul__ = _operator("*"), _operator("*", is_reflected=True)
     __sub__, __rsub__ = _operator("-"), _operator("-", is_reflected=True)
     __truediv__, __rtruediv__ = _operator("/"), _operator("/", is_reflected=True)
     __pow__, __rpow__ = _operator("**"), _operator("**", is_reflected=True)
     __ge__, __le__ = _operator(">="), _operator(">=", is_reflected=True)
     __gt__, __lt__ = _operator(">"), _operator(">", is_reflected=True)
     __eq__, __ne__ = _operator("=="), _operator("!=")
+
+    def __matmul__(self, other: Any) -> Any:
+        return NotImplemented if isinstance(other, np.ndarray) else self.__mul__(other)
+
+    def __rmatmul__(self, other: Any) -> Any:
+        return NotImplemented if isinstance(other, np.ndarray) else self.__rmul__(other)
+
+    def conj(self) -> Any:
+        """The complex conjugate. Of operators it is the adjoint, so that `M.conj().T` is M's."""
+        return rule("conj", self)(self)
+
+    def adjoint(self) -> Any:
+        """The adjoint: products are reversed, and numbers are conjugated."""
+        return self.conj()
+
+    conjugate = conj  # numpy's name
+
+    @property
+    def real(self) -> Any:
+        """The real part, (p + p.conj()) / 2. Of operators it is the Hermitian part."""
+        return rule("real", self)(self)
+
+    @property
+    def imag(self) -> Any:
+        """The imaginary part, (p - p.conj()) / 2j."""
+        return rule("imag", self)(self)
 
     def __pos__(self) -> Self:
         return self

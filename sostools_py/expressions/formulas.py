@@ -32,12 +32,13 @@ from sostools_py.expressions.arguments import (
     as_box,
     as_name,
     as_polynomial,
-    covering_names,
+    require_real,
     true_variables,
 )
 from sostools_py.expressions.atoms import labels_of
 from sostools_py.expressions.constraints import Constraint, Relation
 from sostools_py.expressions.dispatch import Kind, Scalar, as_expression
+from sostools_py.expressions.points import real_points, user_names
 from sostools_py.expressions.polynomials import (
     ONE,
     Pair,
@@ -46,6 +47,9 @@ from sostools_py.expressions.polynomials import (
     degree_in,
     exact_value,
     not_affine,
+    read_replacements,
+    refuse_operators,
+    substitute,
     variables_in,
 )
 
@@ -133,6 +137,21 @@ class Formula(Scalar):
         inner = (p for atom in self.atoms.values() for p in atom.arguments)
         return tuple(v for v in variables_in([self.polynomial, *inner]) if v not in self.atoms)
 
+    @property
+    def real_variables(self) -> tuple[str, ...]:
+        """Like `variables`, for any formula: operators and 1j are passed over."""
+        inner = (p for atom in self.atoms.values() for p in atom.arguments)
+        held = (v for p in (self.polynomial, *inner) for v in p.real_variables)
+        return names.natural_order(v for v in held if v not in self.atoms)
+
+    @property
+    def is_real(self) -> bool:
+        """Whether all its values are real numbers."""
+        return self.polynomial.is_real
+
+    def __complex__(self) -> complex:
+        return complex(float(self.real), float(self.imag))
+
     def refusal(self) -> NotPolynomialError:
         """The error for a place that needs a polynomial."""
         first = labels_of(self.atoms)[next(iter(self.atoms))]
@@ -147,7 +166,7 @@ class Formula(Scalar):
         Args:
             replacements: A dictionary such as {x: 1, y: x + z}.
         """
-        new = {as_name(key): parts_of(value) for key, value in replacements.items()}
+        new = {key: parts_of(v) for key, v in read_replacements(replacements, self).items()}
         values = {name: polynomial for name, (polynomial, _) in new.items()}
         atoms = {name: atom for _, own in new.values() for name, atom in own.items()}
         for name, atom in self.atoms.items():
@@ -209,7 +228,8 @@ class Formula(Scalar):
             points: An array of shape (..., n), or a dictionary from variables to values or arrays.
             variables: The order of the points' columns. By default, its own variables.
         """
-        order = covering_names(variables, self.variables)
+        refuse_operators("the value of a formula", self.polynomial)
+        points, order = real_points(points, variables, self.real_variables)
         values = {name: Polynomial.variable(name).evaluate(points, order) for name in order}
         undefined: Any = 0 * sum(values.values())
         with np.errstate(all="ignore"):
@@ -228,7 +248,8 @@ class Formula(Scalar):
             *values: Numbers or arrays, in the order of `variables`.
             **named: The same, by the variables' names.
         """
-        return self.evaluate(dict(zip(self.variables, values, strict=False)) | named)
+        order = names.natural_order(user_names(self.real_variables))
+        return self.evaluate(dict(zip(order, values, strict=False)) | named)
 
     def to_sympy(self) -> Any:
         """The same formula as a sympy expression."""
@@ -251,6 +272,25 @@ class Formula(Scalar):
 
     def _repr_latex_(self) -> str:
         return f"${self.to_latex()}$"
+
+
+class Modulus(Formula):
+    """abs(value). Its even powers have no function in them, so its atom is made only on demand."""
+
+    def __init__(self, value: Polynomial | Formula) -> None:
+        self.value = value
+
+    @cached_property
+    def square(self) -> Any:
+        return self.value * self.value.conj()
+
+    @cached_property
+    def _parts(self) -> tuple[Polynomial, Atoms]:
+        is_real = self.value.is_real
+        return parts_of(applied("abs", self.value) if is_real else applied("sqrt", self.square))
+
+    polynomial = property(lambda self: self._parts[0])
+    atoms = property(lambda self: self._parts[1])
 
 
 class RationalFunction(Formula):
@@ -333,6 +373,7 @@ class IrrationalPolynomial(Formula):
         Args:
             box: For each variable to integrate over, its (lower, upper) limits.
         """
+        refuse_operators("an integral", self.polynomial)
         result: Any = self
         for name, (low, high) in as_box(box).items():
             own, atoms = parts_of(result)
@@ -407,18 +448,20 @@ def exact_text(value: PolynomialLike) -> str:
     polynomial, atoms = parts_of(value)
     if any(atom.takes_zero for atom in atoms.values()):
         raise InputError(f"{shortened(value)} has an irrational power, which cannot be written")
-    labels, used = labels_of(atoms), needed([polynomial], atoms)
+    labels, used = labels_of(atoms, in_parts=True), needed([polynomial], atoms)
     idle = (
         f" + 0{'/' if labels[name].is_divisor else '*'}{labels[name].text}"
         for name, atom in atoms.items()
         if atom.domain and name not in used
     )
-    return printing.to_text(polynomial.exact_terms, None, labels=labels) + "".join(idle)
+    return printing.to_text(polynomial.exact_terms, None, labels=labels, in_parts=True) + "".join(
+        idle
+    )
 
 
 def needed(polynomials: Iterable[Polynomial], atoms: Atoms) -> Atoms:
     """The atoms that the polynomials hold, however deeply."""
-    used = set(variables_in(polynomials))
+    used = {name for p in polynomials for name in p.real_variables}
     for name in reversed([*atoms]):
         if name in used:
             used.update(variables_in(atoms[name].arguments))
@@ -430,7 +473,8 @@ def _within(polynomial: Polynomial, atoms: Atoms) -> Any:
 
 
 def _replaced(polynomial: Polynomial, values: Mapping[str, Polynomial]) -> Polynomial:
-    return polynomial.subs({v: values[v] for v in polynomial.variables if v in values})
+    held = polynomial.variables if polynomial.is_real else values
+    return substitute(polynomial, {v: values[v] for v in held if v in values})
 
 
 def applied(kind: str, *values: PolynomialLike) -> Any:
@@ -442,6 +486,8 @@ def applied(kind: str, *values: PolynomialLike) -> Any:
     pairs = [*map(parts_of, values)]
     arguments = tuple(p for p, _ in pairs)
     atoms = {name: atom for _, own in pairs for name, atom in own.items()}
+    if not all(p.is_real for p in arguments):
+        return _of_complex(kind, [formula(*pair) for pair in pairs])
     if kind in functions.ANGULAR and (turned := _turned(kind, arguments[0], atoms)) is not None:
         return turned
     if arguments and not any(p.degree or p.has_decisions for p in arguments):
@@ -452,6 +498,30 @@ def applied(kind: str, *values: PolynomialLike) -> Any:
         if first == intervals.EXACT_AT[kind][0]:
             return formula(Polynomial.constant(intervals.EXACT_AT[kind][1]), atoms)
     return _new_atom(Atom(kind, arguments), atoms)
+
+
+def absolute(value: PolynomialLike) -> Any:
+    """abs, whose square is a polynomial if the value is one."""
+    polynomial, atoms = parts_of(value)
+    if polynomial.is_real and not (atoms or polynomial.has_decisions) and polynomial.degree:
+        return Modulus(polynomial)
+    return applied("abs", value)
+
+
+def _of_complex(kind: str, values: list[Any]) -> Any:
+    refuse_operators(f"the function {kind}", *(parts_of(value)[0] for value in values))
+    value = next(value for value in values if not value.is_real)
+    if kind == "exp":
+        turn = applied("cos", value.imag) + 1j * applied("sin", value.imag)
+        return applied("exp", value.real) * turn
+    if kind != "abs":
+        require_real(value, f"in {kind}, the argument")
+    if parts_of(value)[0].has_decisions:
+        raise NotAffineError(
+            f"abs({shortened(value)}) is not affine in the decisions; "
+            "use sos.norm or sos.sum_squares"
+        )
+    return Modulus(value) if value.real_variables else applied("sqrt", value * value.conj())
 
 
 def _turned(kind: str, angle: Polynomial, atoms: Atoms) -> Any:
@@ -487,7 +557,11 @@ def _new_atom(atom: Atom, atoms: Atoms) -> Any:
         raise NotPolynomialError(f"{what} of {shortened(arguments[0])} is not a real number")
     held = variables_in(arguments)
     inner = [v for v in held if v in atoms]
-    text = f"{atom.kind} {atom.exponent} {arguments}" + " or zero" * atom.takes_zero
+    shown = ", ".join(printing.to_text(p.terms, None, in_parts=True) for p in arguments)
+    text = (
+        f"{atom.kind} {atom.exponent} ({shown}{',' * (len(arguments) == 1)})"
+        + " or zero" * atom.takes_zero
+    )
     depth = 1 + max((atoms[v].depth for v in inner), default=0)
     length = len(text) + sum(atoms[v].length * text.count(v) for v in inner)
     if depth > functions.MAX_DEPTH:
@@ -505,6 +579,10 @@ def inverse(value: PolynomialLike) -> Any:
     polynomial, atoms = parts_of(value)
     if not polynomial.degree or polynomial.has_decisions:
         return formula(ONE / polynomial, atoms)
+    if not polynomial.is_real:
+        refuse_operators("an inverse", polynomial)
+        other = formula(polynomial.conj(), atoms)
+        return other * inverse(other * polynomial)
     exact, result = polynomial.to_exact(), formula(ONE, atoms)
     unit = exact.terms.numbers()[-1]
     for terms, power in functions.factored(exact.terms):
@@ -522,6 +600,14 @@ def inverse(value: PolynomialLike) -> Any:
 
 def raised(base: Polynomial | Formula, exponent: Polynomial | Formula) -> Any:
     """A power that is not whole needs a base >= 0, and one that varies a base > 0."""
+    require_real(exponent, "the exponent")
+    is_number = isinstance(exponent, Polynomial) and not (exponent.degree or exponent.has_decisions)
+    whole = exact_value(exponent) if is_number else Fraction(1, 2)  # type: ignore[arg-type]
+    if isinstance(base, Modulus) and not whole % 2:
+        return base.square ** (whole // 2)
+    if whole % 1:
+        refuse_operators("a power that is not whole", parts_of(base)[0])
+        require_real(base, "in a power that is not whole, the base")
     if isinstance(exponent, IrrationalPolynomial) and not exponent.variables:
         return _irrational_power(base, exponent)
     if isinstance(exponent, Formula) or exponent.degree or exponent.has_decisions:

@@ -2,6 +2,7 @@
 
     polynomial + - * polynomial             Polynomial
     polynomial / constant, ** whole number  Polynomial
+    conj, real, imag, abs(polynomial)**2    Polynomial
     any other quotient, power or abs        a formula
     any operand a formula                   a formula
     any operand an array                    PolynomialArray, entry by entry
@@ -19,14 +20,16 @@ from functools import partial
 from typing import Any
 
 from sostools_py.expressions import polynomials
+from sostools_py.expressions.arguments import require_real
 from sostools_py.expressions.arrays import apply_ufunc, spread
 from sostools_py.expressions.constraints import Constraint, Relation
 from sostools_py.expressions.dispatch import OPERATIONS, Rule, Scalar
 from sostools_py.expressions.formulas import (
     Formula,
     IrrationalPolynomial,
+    Modulus,
     RationalFunction,
-    applied,
+    absolute,
     formula,
     inverse,
     parts_of,
@@ -37,7 +40,7 @@ from sostools_py.expressions.polynomials import Polynomial, add, multiply, subtr
 
 def _quotient(top: Polynomial, bottom: Polynomial) -> Polynomial | RationalFunction:
     if bottom.degree and not bottom.has_decisions:
-        return RationalFunction(top, bottom)
+        return RationalFunction(top, bottom) if bottom.is_real else _divided(top, bottom)
     return polynomials.divide(top, bottom)
 
 
@@ -46,7 +49,7 @@ def _divided(top: Scalar, bottom: Scalar) -> Any:
 
 
 def _power(base: Polynomial, exponent: Polynomial) -> Any:
-    value: Any = exponent.to_exact().constant_term
+    value: Any = require_real(exponent, "the exponent").to_exact().constant_term
     is_whole = not exponent.degree and not exponent.has_decisions and value.denominator == 1
     if is_whole and (value >= 0 or not base.degree):
         return polynomials.power(base, int(value))
@@ -54,8 +57,8 @@ def _power(base: Polynomial, exponent: Polynomial) -> Any:
 
 
 def _absolute(value: Polynomial) -> Any:
-    if value.degree or value.has_decisions:
-        return applied("abs", value)
+    if value.degree or value.has_decisions or not value.is_real:
+        return absolute(value)
     return polynomials.magnitude(value)
 
 
@@ -69,8 +72,31 @@ def _on_parts(combine: Callable[[Polynomial, Polynomial], Polynomial]) -> Callab
     return function
 
 
+def _linear(function: Callable[[Polynomial], Polynomial]) -> Rule:
+    """One that takes atoms for the real numbers that they are."""
+
+    def on_formula(value: Formula) -> Any:
+        return formula(function(value.polynomial), value.atoms)
+
+    return Rule(function, on_formula, on_formula)
+
+
+def _squared(side: Any) -> Any:
+    """The square of a complex modulus or of a number >= 0, else None. It keeps their order."""
+    if isinstance(side, Modulus):
+        return None if side.value.is_real else side.square
+    is_number = isinstance(side, Polynomial) and not (side.degree or side.has_decisions)
+    return (
+        side * side if is_number and side.is_real and polynomials.exact_value(side) >= 0 else None
+    )
+
+
 def _comparison(relation: Relation, compare: Callable[[Any, Any], Any]) -> Rule:
     def function(left: Scalar, right: Scalar) -> Constraint:
+        if type(left) is Modulus or type(right) is Modulus:
+            squares = _squared(left), _squared(right)
+            if squares[0] is not None and squares[1] is not None:
+                left, right = squares
         (a, first), (b, second) = parts_of(left), parts_of(right)
         return Constraint(subtract(a, b), relation, {**first, **second})
 
@@ -81,8 +107,8 @@ def _entrywise(function: Callable[..., Any]) -> Callable[..., Any]:
     return partial(spread, function)
 
 
-def _substitute(polynomial: Polynomial, values: Mapping[str, Any]) -> Any:
-    return Formula(polynomial, {}).subs(values)
+def _substitute(polynomial: Polynomial, values: Mapping[Any, Any]) -> Any:
+    return Formula(polynomial, {}).subs({Polynomial.variable(k): v for k, v in values.items()})
 
 
 def _integrate(polynomial: Polynomial, box: Mapping[str, Any]) -> Any:
@@ -101,7 +127,10 @@ OPERATIONS.update(
         ">": _comparison(">", operator.gt),
         "==": _comparison("==", operator.eq),
         "!=": _comparison("!=", operator.ne),
-        "abs": Rule(_absolute, partial(applied, "abs"), _entrywise(abs)),
+        "abs": Rule(_absolute, absolute, _entrywise(abs)),
+        "conj": _linear(polynomials.conjugate),
+        "real": _linear(polynomials.real_part),
+        "imag": _linear(polynomials.imaginary_part),
         "subs": Rule(polynomials.substitute, _substitute, _substitute),
         "integrate": Rule(polynomials.integrate, _integrate, _integrate),
         "ufunc": Rule(apply_ufunc, apply_ufunc, apply_ufunc),

@@ -1,10 +1,22 @@
 """The operators and states that a problem ranges over."""
 
+from collections import defaultdict
 from dataclasses import dataclass
+
+import numpy as np
 
 from sostools_py.algebra import monomials as mono, words
 from sostools_py.algebra.names import Letter, symbol_key
+from sostools_py.errors import InputError, NotPolynomialError, shortened
+from sostools_py.expressions.aliases import ConstraintLike, PolynomialLike
+from sostools_py.expressions.constraints import Constraint, Either
+from sostools_py.expressions.convert import written_conditions
+from sostools_py.expressions.dispatch import is_sympy
+from sostools_py.expressions.formulas import Formula, formula, parts_of
+from sostools_py.expressions.operators import Expectation, ExpectationConstraint
+from sostools_py.expressions.points import user_names
 from sostools_py.expressions.polynomials import Polynomial
+from sostools_py.expressions.tasks import pieces_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,3 +40,64 @@ class OperatorSet:
         rows = mono.stack([p.terms.monomials for p in (*self.polynomials(), *others)])
         found = {one for letter in words.letters_of(rows) for one in (letter, letter.adjoint)}
         return sorted(found, key=symbol_key)
+
+
+def read_operator_problem(
+    objective: PolynomialLike | Expectation, constraints: ConstraintLike | None
+) -> tuple[Polynomial, OperatorSet] | None:
+    """The objective and the set; None if no operator occurs. An iterator is used up."""
+    pieces = [*pieces_of(constraints)]
+    if not any(map(holds_operators, (objective, *pieces))):
+        return None
+    kinds: dict[tuple[bool, str], list[Polynomial]] = defaultdict(list)
+    for condition in written_conditions(pieces):
+        if not isinstance(condition, Constraint):
+            what = "a choice of cases" if isinstance(condition, Either) else "psd"
+            raise InputError(f"{what} is not supported with operators: {shortened(condition)}")
+        if condition.relation not in ("==", ">="):
+            raise InputError(
+                f"operators take >=, <= and ==, not the strict constraint {shortened(condition)}"
+            )
+        p = _in_operators(formula(condition.polynomial, condition.atoms))
+        is_mean = isinstance(condition, ExpectationConstraint)
+        parts = (p.real, p.imag) if is_mean and condition.relation == "==" else (p,)
+        kinds[is_mean, condition.relation] += [part for part in parts if not part.is_zero]
+    region = OperatorSet(*(tuple(kinds[m, r]) for m in (False, True) for r in ("==", ">=")))
+    goal = objective.operator if isinstance(objective, Expectation) else objective
+    return _in_operators(goal), region
+
+
+def holds_operators(value: object) -> bool:
+    """Text never does, so it is not read."""
+    if isinstance(value, Polynomial):
+        return value.has_operators
+    if isinstance(value, Expectation | ExpectationConstraint):
+        return True
+    if isinstance(value, Constraint | Formula):
+        return value.polynomial.has_operators
+    if isinstance(value, Either):
+        return any(holds_operators(one) for case in value.cases for one in case)
+    if isinstance(value, np.ndarray):
+        return any(map(holds_operators, value.flat))
+    if isinstance(value, str) or not is_sympy(value):
+        return False
+    from sostools_py.expressions.sympy_bridge import is_noncommutative
+
+    return is_noncommutative(value)
+
+
+def _in_operators(value: PolynomialLike) -> Polynomial:
+    polynomial, atoms = parts_of(value)
+    if atoms:
+        raise NotPolynomialError(
+            f"{shortened(formula(polynomial, atoms))} holds a function or an irrational number, "
+            "which is not supported with operators; a number can be given as a float"
+        )
+    if polynomial.has_decisions:
+        raise InputError(f"{shortened(polynomial)} holds decisions, which belong in their Program")
+    if commuting := user_names(polynomial.real_variables):
+        raise InputError(
+            f"{commuting[0]} is a variable that commutes, and cannot be mixed with operators; "
+            "make it an operator too, and use sos.commute"
+        )
+    return polynomial

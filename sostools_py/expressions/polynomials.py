@@ -14,17 +14,19 @@ from numpy.typing import ArrayLike
 
 from sostools_py.algebra import (
     calculus,
+    complexes,
     monomials as mono,
     names,
     numbers,
     short,
     tables,
     terms as arithmetic,
+    words,
 )
 from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.numbers import Number
-from sostools_py.algebra.short import CONSTANT, Short
+from sostools_py.algebra.short import CONSTANT, UNIT, Short
 from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
 from sostools_py.errors import (
@@ -32,19 +34,23 @@ from sostools_py.errors import (
     InputError,
     NotAffineError,
     NotPolynomialError,
+    NotRealError,
     TooLargeError,
     shortened,
 )
 from sostools_py.expressions import printing
 from sostools_py.expressions.arguments import (
     as_box,
+    as_complex_polynomial,
     as_name,
     as_names,
-    as_polynomial,
+    as_symbols,
     covering_names,
+    require_real,
     true_variables,
 )
 from sostools_py.expressions.dispatch import Scalar, as_expression, rule
+from sostools_py.expressions.points import at_matrices, real_points, user_names
 
 if TYPE_CHECKING:
     from sostools_py.expressions.aliases import PolynomialLike, VariablesLike
@@ -56,7 +62,9 @@ EVALUATED_FACTORS = 2**22  # at a time, which bounds the memory of an evaluation
 
 
 class Polynomial(Scalar):
-    """A real polynomial whose coefficients may depend affinely on a program's decisions.
+    """A polynomial whose coefficients may depend affinely on a program's decisions.
+
+    Its variables are real, complex or operators, and its coefficients real or complex.
 
     Make one with `variables`, `polynomial` or `Polynomial.from_terms`. Comparisons make
     constraints, and `bool(p == q)` says whether two polynomials are the same.
@@ -68,6 +76,7 @@ class Polynomial(Scalar):
     __slots__ = (
         "_exact",
         "_has_floats",
+        "_is_real",
         "_pending",
         "_short",
         "_summands",
@@ -95,6 +104,7 @@ class Polynomial(Scalar):
         # A long sum is kept as a chain until it is looked at, so a loop of n additions is linear.
         self._pending: Pair | None = None
         self._variables: tuple[str, ...] | None = None
+        self._is_real: bool | None = None
         self._summands = 1
         self._exact: Polynomial | None = None
         self.space = space
@@ -107,19 +117,25 @@ class Polynomial(Scalar):
         Args:
             value: Its value. Integers and Fractions stay exact.
         """
-        number = value if type(value) is float and isfinite(value) else numbers.as_number(value)
+        if type(value) is int or (type(value) is float and isfinite(value)):
+            number: Number = value
+        elif numbers.is_complex(value):
+            real, imag = cls.constant(value.real), cls.constant(value.imag)  # type: ignore[union-attr]
+            return add(real, multiply(imag, IMAGINARY_UNIT)) if imag else real
+        else:
+            number = numbers.as_number(value)
         numerator, denominator = numbers.as_ratio(number)
         is_long = isinstance(number, float) and not numbers.is_typed(number)
-        return cls(Short({CONSTANT: numerator}, denominator), None, frozenset(), is_long)
+        return cls(Short({CONSTANT: numerator}, denominator, True), None, frozenset(), is_long)
 
     @classmethod
-    def variable(cls, name: str) -> Polynomial:
+    def variable(cls, name: str | names.Letter) -> Polynomial:
         """The polynomial that is one variable.
 
         Args:
             name: The variable's name.
         """
-        return cls(Short({((names.index_of(name),), 0): 1}))
+        return cls(Short({((names.index_of(name),), 0): 1}, 1, isinstance(name, str)))
 
     @classmethod
     def from_monomials(cls, monomials: Monomials, values: Array, divisor: int = 1) -> Polynomial:
@@ -191,18 +207,54 @@ class Polynomial(Scalar):
 
     @property
     def variables(self) -> tuple[str, ...]:
-        """The names of the variables that occur, in natural order. Decisions are not listed."""
+        """The names of the variables that occur, in natural order. Decisions are not listed.
+
+        It is for real polynomials, and lists the two parts of a complex variable. See `symbols`.
+        """
         if self._variables is None:
             own = self._short
             self._variables = own.variables if own else mono.variables_of(self.terms.monomials)
         return self._variables
 
     @property
+    def real_variables(self) -> tuple[str, ...]:
+        """Like `variables`, for any polynomial: operators and 1j are passed over."""
+        if self.is_real:
+            return self.variables
+        return tuple(s for s in words.symbols_of(self.terms.monomials) if isinstance(s, str))
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        """The names of its real and complex variables and its operators, in natural order."""
+        letters = () if self.is_real else words.letters_of(self.terms.monomials)
+        return names.natural_order([*user_names(self.real_variables), *(a.name for a in letters)])
+
+    @property
+    def is_real(self) -> bool:
+        """Whether all its values are real numbers, as those of `abs(z)**2` are."""
+        if self._short is not None and self._short.is_real:
+            return True
+        if self._is_real is None:
+            self._is_real = names.are_real(self.terms.monomials)
+        return self._is_real
+
+    @property
+    def has_operators(self) -> bool:
+        """Whether an operator occurs in it."""
+        if self.is_real:
+            return False
+        first = self.terms.monomials[:, 0]  # a row's letters come first
+        return not names.are_real(first[first != names.IMAGINARY])
+
+    @property
     def degree(self) -> int:
         """The total degree; 0 for every constant."""
         if self._terms is None and self._short is not None:
             return self._short.degree
-        return self.terms.monomials.shape[1]
+        rows = self.terms.monomials
+        if rows.size and rows[-1, -1] == names.IMAGINARY:  # the last row is a longest one
+            return rows.shape[1] - int((rows[:, -1] <= names.IMAGINARY).all())
+        return rows.shape[1]
 
     @property
     def is_exact(self) -> bool:
@@ -225,7 +277,14 @@ class Polynomial(Scalar):
 
     @property
     def constant_term(self) -> Number:
-        """The term that holds neither variables nor decisions."""
+        """The term that holds neither variables nor decisions. It may be complex."""
+        if not self.is_real:
+            real, imag = (self.with_terms(part) for part in complexes.split(self.terms))
+            if unit := imag._real_constant():
+                return complex(real._real_constant(), unit)  # type: ignore[return-value]
+        return self._real_constant()
+
+    def _real_constant(self) -> Number:
         if self._short is not None and not self._has_floats:
             numerator, denominator = (
                 self._short.numerators.get(CONSTANT, 0),
@@ -245,17 +304,20 @@ class Polynomial(Scalar):
         """The coefficient of a monomial: a number, or an expression in decisions and parameters.
 
         Args:
-            monomial: A monomial such as `x**2 * y`, or 1.
+            monomial: A monomial such as `x**2 * y`, `z * z.conj()`, `A * B` or 1.
         """
-        wanted = as_polynomial(monomial)
-        if wanted.terms.numbers() != [1] or wanted.has_decisions:
+        wanted = _rational(monomial)
+        own, term = self.terms, wanted.terms
+        if len(term.values) > 1:
+            own, term = map(complexes.in_conjugates, (self.exact_terms, wanted.exact_terms))
+        if term.numbers() != [1] or wanted.has_decisions or names.IMAGINARY in term.monomials:
             raise InputError(f"{shortened(wanted)} is not a monomial")
-        own, inside = self.terms, self.terms.monomials[:, :0]
-        outside = own.monomials
-        if parameters := names.parameters_in(self.assumed).difference(wanted.variables):
-            is_parameter = np.isin(outside, names.indices_of(parameters))
-            inside, outside = mono.tidy(outside * is_parameter), mono.tidy(outside * ~is_parameter)
-        found = own._replace(monomials=inside).take(mono.find(wanted.terms.monomials, outside) == 0)
+        inside, outside = own.monomials[:, :0], own.monomials
+        parameters = names.parameters_in(self.assumed).difference(wanted.real_variables)
+        if parameters or not names.are_real(outside):
+            is_number = np.isin(outside, names.indices_of([*parameters, 1j]))
+            inside, outside = mono.tidy(outside * is_number), words.tidy(outside * ~is_number)[0]
+        found = own._replace(monomials=inside).take(mono.find(term.monomials, outside) == 0)
         result = self.with_terms(arithmetic.collect(found))
         return result if result.has_decisions or result.degree else result.constant_term
 
@@ -296,14 +358,18 @@ class Polynomial(Scalar):
         return printing.to_latex(self.shown_terms, self.space)
 
     def diff(self, variable: VariablesLike, order: int = 1) -> Polynomial:
-        """A partial derivative.
+        """A partial derivative. By a complex z or by z.conj(), the other is held fixed.
 
         Args:
             variable: The variable to differentiate by, or its name.
             order: How many times it is taken.
         """
+        count = min(tables.as_count(order, "order"), arithmetic.MAX_DEGREE + 1)
+        refuse_operators("a derivative", self)
+        if not isinstance(variable, str) and not (by := _rational(variable)).is_real:
+            return _wirtinger(self, by, count)
         index, terms = names.index_of(as_name(variable)), self._as_short() or self.exact_terms
-        for _ in range(min(tables.as_count(order, "order"), arithmetic.MAX_DEGREE + 1)):
+        for _ in range(count):
             if isinstance(terms, Short):
                 terms = short.differentiate(terms, index)
             else:
@@ -336,7 +402,7 @@ class Polynomial(Scalar):
         """
         if not isinstance(replacements, Mapping):
             raise InputError("subs takes a dictionary, as in p.subs({x: 1})")
-        read = {as_name(key): as_expression(value) for key, value in replacements.items()}
+        read = read_replacements(replacements, self)
         return rule("subs", *read.values())(self, read)
 
     def integrate(self, box: Mapping[Any, Sequence[Any]]) -> Polynomial:
@@ -345,6 +411,7 @@ class Polynomial(Scalar):
         Args:
             box: For each variable to integrate over, its (lower, upper) limits.
         """
+        refuse_operators("an integral", self)
         ends = as_box(box)
         return rule("integrate", *(end for pair in ends.values() for end in pair))(self, ends)
 
@@ -353,10 +420,15 @@ class Polynomial(Scalar):
     ) -> Any:
         """Floating-point values at points of shape (..., n), whose columns follow `variables`.
 
+        A complex variable has one complex column. Operators take matrices, in a dictionary.
+
         Args:
             points: An array of shape (..., n), or a dictionary from variables to values or arrays.
             variables: The order of the points' columns. By default, its own variables.
         """
+        if self.has_operators:
+            self._require_known()
+            return at_matrices(self.terms, points)
         return values_at([self], points, variables)[..., 0][()]
 
     def __call__(self, *values: ArrayLike, **named: ArrayLike) -> Any:
@@ -366,7 +438,7 @@ class Polynomial(Scalar):
             *values: Numbers or arrays, in the order of `variables`.
             **named: The same, by the variables' names.
         """
-        order = self.variables
+        order = self.symbols
         if named and not values:
             order, values = tuple(named), tuple(named.values())
         elif named:
@@ -376,13 +448,15 @@ class Polynomial(Scalar):
         columns = np.broadcast_arrays(*values)
         return self.evaluate(np.stack(columns, axis=-1) if columns else [], order)
 
-    def _name(self) -> str | None:
-        """If it is just a variable."""
+    def _symbols(self) -> tuple[names.Symbol, ...]:
+        """Its name or letter if it is just that, its two parts if it is a complex variable."""
         if (own := self._as_short()) and len(own.numerators) == 1:
             (((row, decision), value),) = own.numerators.items()
-            if len(row) == 1 and not decision and value == own.denominator:
-                return names.name_of(row[0])
-        return None
+            if len(row) == self.degree == 1 and not decision and value == own.denominator:
+                return (names.symbol_of(row[0]),)
+        elif own and len(own.numerators) == 2 and len(found := self.symbols) == 1:
+            return names.parts_of_complex(found[0]) if self == complex_variable(found[0]) else ()
+        return ()
 
     def _require_known(self) -> None:
         if self.has_decisions:
@@ -429,7 +503,10 @@ class Polynomial(Scalar):
                 f"{shortened(self)} is not a number; "
                 "for functions of it use sos.sin, sos.sqrt and the like"
             )
-        return numbers.as_float(self.constant_term)
+        return numbers.as_float(require_real(self, "the number").constant_term)
+
+    def __complex__(self) -> complex:
+        return complex(float(self.real), float(self.imag))
 
     def __hash__(self) -> int:
         if not self.degree and not self.has_decisions:
@@ -437,7 +514,7 @@ class Polynomial(Scalar):
         return hash((self.terms.monomials.tobytes(), self.terms.decisions.tobytes()))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        variables = self.variables
+        variables: Any = self.variables if self.is_real else words.symbols_of(self.terms.monomials)
         terms = self.terms._replace(monomials=mono.positions(self.terms.monomials, variables))
         space = self.space if self.has_decisions else None
         return _restore, (variables, terms, space, self.assumed, self._has_floats)
@@ -466,7 +543,58 @@ class Polynomial(Scalar):
 
 
 ONE = Polynomial(arithmetic.constant(1))
-_UNSUMMED = Short({})
+IMAGINARY_UNIT = Polynomial(Short({UNIT: 1}, 1, False))
+_UNSUMMED = Short({}, 1, True)
+
+
+def complex_variable(name: str) -> Polynomial:
+    real, imag = map(Polynomial.variable, names.parts_of_complex(name))
+    return add(real, multiply(imag, IMAGINARY_UNIT))
+
+
+def conjugate(polynomial: Polynomial) -> Polynomial:
+    if polynomial.is_real:
+        return polynomial
+    return polynomial.with_terms(words.adjoint(polynomial.exact_terms))
+
+
+def real_part(polynomial: Polynomial) -> Polynomial:
+    if polynomial.is_real:
+        return polynomial
+    if polynomial.has_operators:
+        return (polynomial + conjugate(polynomial)) / 2
+    return polynomial.with_terms(complexes.split(polynomial.exact_terms)[0])
+
+
+def imaginary_part(polynomial: Polynomial) -> Polynomial:
+    if polynomial.has_operators:
+        return real_part(-IMAGINARY_UNIT * polynomial)
+    return polynomial.with_terms(complexes.split(polynomial.exact_terms)[1])
+
+
+def refuse_operators(what: str, *polynomials: Polynomial) -> None:
+    for polynomial in polynomials:
+        if polynomial.has_operators:
+            raise NotRealError(
+                f"{what} is not supported for operators, such as {shortened(polynomial)}"
+            )
+
+
+def _rational(value: Any) -> Polynomial:
+    polynomial = as_complex_polynomial(value)
+    if not isinstance(polynomial, Polynomial):
+        raise polynomial.refusal()
+    return polynomial
+
+
+def _wirtinger(polynomial: Polynomial, variable: Polynomial, count: int) -> Polynomial:
+    """For z = x + 1j*y, d/dz = (d/dx - 1j d/dy) / 2. For conj(z) the sign is +."""
+    refuse_operators("a derivative", variable)
+    is_conjugate = bool(conjugate(variable)._symbols())
+    x, y = as_names(conjugate(variable) if is_conjugate else variable)
+    for _ in range(count):
+        polynomial = (polynomial.diff(x) + (1j if is_conjugate else -1j) * polynomial.diff(y)) / 2
+    return polynomial
 
 
 def add(left: Polynomial, right: Polynomial) -> Polynomial:
@@ -520,7 +648,8 @@ def multiply(left: Polynomial, right: Polynomial) -> Polynomial:
         and len(first.numerators) * len(second.numerators) <= short.MOST_TERMS
     ):
         return _made_of(short.multiply(first, second), left, right)
-    return _made_of(arithmetic.multiply(left.exact_terms, right.exact_terms), left, right)
+    product = arithmetic.multiply if left.is_real and right.is_real else words.multiply
+    return _made_of(product(left.exact_terms, right.exact_terms), left, right)
 
 
 def divide(polynomial: Polynomial, constant: Polynomial) -> Polynomial:
@@ -528,6 +657,9 @@ def divide(polynomial: Polynomial, constant: Polynomial) -> Polynomial:
         raise not_affine(f"a division by {shortened(constant)}")
     if constant.is_zero:
         raise NotPolynomialError("division by zero")
+    if not constant.is_real:
+        other = conjugate(constant)
+        return divide(multiply(polynomial, other), multiply(constant, other))
     return multiply(polynomial, Polynomial.constant(1 / exact_value(constant)).inheriting(constant))
 
 
@@ -544,7 +676,7 @@ def power(polynomial: Polynomial, exponent: int) -> Polynomial:
         return base if count else Polynomial(ONE.terms, None, polynomial.assumed)
     if base.is_zero:
         return base
-    if own and len(values) == 1 and not base.has_decisions:
+    if own and own.is_real and len(values) == 1 and not base.has_decisions:
         return base.with_terms(short.power_of_term(own, count))
     return reduce(multiply, [base] * count)  # multiplying by the base beats squaring long halves
 
@@ -582,8 +714,24 @@ def require_decisions_of(space: DecisionSpace, polynomial: Polynomial) -> None:
         )
 
 
-def substitute(polynomial: Polynomial, values: Mapping[str, Polynomial]) -> Polynomial:
-    new = {names.index_of(name): as_polynomial(value) for name, value in values.items()}
+def read_replacements(replacements: Mapping[Any, Any], target: Any) -> dict[Any, Any]:
+    """By symbol. A complex variable's value replaces its parts, and an operator's its adjoint."""
+    read: dict[names.Symbol, Any] = {}
+    known = set(target.real_variables) if any(isinstance(k, str) for k in replacements) else ()
+    for key, given in replacements.items():
+        (first, *second), value = as_symbols(key, known), as_expression(given)
+        if second:
+            refuse_operators("a complex variable's value", getattr(value, "polynomial", value))
+            read[first], read[second[0]] = value.real, value.imag
+        else:
+            read[first] = value
+            if isinstance(first, names.Letter):
+                read.setdefault(first.adjoint, value.conj())
+    return read
+
+
+def substitute(polynomial: Polynomial, values: Mapping[Any, Polynomial]) -> Polynomial:
+    new = {names.index_of(name): _rational(value) for name, value in values.items()}
     space, terms = polynomial.space, polynomial.exact_terms
     if deciding := [index for index, value in new.items() if value.has_decisions]:
         counts = np.isin(terms.monomials, deciding).sum(axis=1) + (terms.decisions > 0)
@@ -591,7 +739,17 @@ def substitute(polynomial: Polynomial, values: Mapping[str, Polynomial]) -> Poly
             term = polynomial.with_terms(terms.take(np.flatnonzero(counts > 1)[:1]))
             raise not_affine(f"the substitution into {term}")
         space = _shared_space(polynomial, *(new[index] for index in deciding))
-    terms = calculus.substitute(terms, {k: p.exact_terms for k, p in new.items()})
+    images = {index: p.exact_terms for index, p in new.items()}
+    if polynomial.is_real and all(p.is_real for p in new.values()):
+        terms = calculus.substitute(terms, images)
+    else:
+        lifted = [v for v in polynomial.real_variables if v in values and values[v].has_operators]
+        if len(lifted) + polynomial.has_operators > 1 and lifted:
+            raise InputError(
+                f"{lifted[0]} commutes, so an operator in its place would leave the order of "
+                "the products open; write the polynomial in operators"
+            )
+        terms = complexes.substitute(terms, images)
     kept = frozenset(a for a in polynomial.assumed if names.index_of(a[0]) not in new)
     return Polynomial(terms, space, kept, polynomial._has_floats).inheriting(*new.values())
 
@@ -605,7 +763,7 @@ def integrate(polynomial: Polynomial, ends: Mapping[str, Pair]) -> Polynomial:
 
 def exact_value(constant: Polynomial) -> Fraction:
     """The constant term, with all its digits."""
-    return Fraction(constant.to_exact().constant_term)
+    return Fraction(require_real(constant).to_exact().constant_term)
 
 
 def values_at(
@@ -616,16 +774,22 @@ def values_at(
     """In floating point, with the polynomials along the last axis."""
     for polynomial in polynomials:
         polynomial._require_known()
-    order = covering_names(variables, variables_in(polynomials))
+    refuse_operators("the value of an array", *polynomials)
+    needed = names.natural_order([name for p in polynomials for name in p.real_variables])
+    points, order = real_points(points, variables, needed)
     if isinstance(points, Mapping):
-        columns = {as_name(key): value for key, value in points.items()}
-        covering_names(list(columns), order)
-        points = np.stack(np.broadcast_arrays(0, *(columns[v] for v in order)), -1)[..., 1:]
+        covering_names(list(points), order)
+        points = np.stack(np.broadcast_arrays(0, *(points[v] for v in order)), -1)[..., 1:]
     array = tables.as_points(points, order)
     flat = array.reshape(prod(array.shape[:-1]), len(order))
-    result = np.empty((len(flat), len(polynomials)), np.result_type(array, float))
+    is_real = all(p.is_real for p in polynomials)
+    result = np.empty(
+        (len(flat), len(polynomials)), np.result_type(array, float if is_real else complex)
+    )
     for k, own in enumerate(p.terms for p in polynomials):
         places, values = mono.positions(own.monomials, order), own.floats()
+        if not is_real:
+            values = values * np.where((own.monomials == names.IMAGINARY).any(axis=1), 1j, 1)
         step = 1 + EVALUATED_FACTORS // (1 + places.size)
         for start in range(0, len(flat), step):
             piece = flat[start : start + step]
@@ -662,8 +826,10 @@ def cleared(polynomial: Polynomial, name: str, denominator: Polynomial, power: i
 
 
 def _restore(variables: tuple[str, ...], terms: Terms, *rest: Any) -> Polynomial:
-    monomials = mono.from_positions(terms.monomials, variables)
-    return Polynomial(arithmetic.collect(terms._replace(monomials=monomials)), *rest)
+    factors = np.append(np.int32(0), names.indices_of(variables))[terms.monomials]
+    if names.are_real(factors):
+        return Polynomial(arithmetic.collect(terms._replace(monomials=mono.tidy(factors))), *rest)
+    return Polynomial(words.collect(terms._replace(monomials=factors)), *rest)
 
 
 def not_affine(what: str) -> NotAffineError:

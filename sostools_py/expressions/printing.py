@@ -1,4 +1,4 @@
-"""Polynomials as text that the parser reads back, and as LaTeX."""
+"""Polynomials as text and as LaTeX. The parser reads the text of a real polynomial back."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sostools_py.algebra import monomials as mono
+from sostools_py.algebra import complexes, monomials as mono, names, words
 from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.algebra.numbers import Number
 from sostools_py.algebra.terms import Terms
@@ -22,6 +22,20 @@ FRACTIONS = -1  # in place of a number of digits: no exact number is written as 
 LEADING_ZEROS = 12  # after the point, beyond which an exponent is easier to read
 NOTEBOOK_LINES, NOTEBOOK_LENGTH = 50, 8000  # of LaTeX; more would stall the page
 Powers = list[tuple[str, int]]
+
+
+class Complex(NamedTuple):
+    """A coefficient that is not real."""
+
+    real: Number
+    imag: Number
+
+
+class ComplexName(NamedTuple):
+    """A complex variable, or its conjugate."""
+
+    name: str
+    is_conjugate: bool
 
 
 class Label(NamedTuple):
@@ -96,19 +110,79 @@ def listed(terms: Terms, space: DecisionSpace | None) -> Iterator[tuple[Any, Pow
         yield value, powers
 
 
+def written(terms: Terms, space: DecisionSpace | None) -> Iterator[tuple[Any, list[Any]]]:
+    """Like `listed`, for any polynomial. Complex variables come as z and conj(z)."""
+    rows = terms.monomials
+    if names.are_real(rows) and not any(map(names.complex_name, mono.variables_of(rows))):
+        yield from listed(terms, space)
+        return
+    terms = complexes.in_conjugates(terms)
+    factors = {names.index_of(s): _factor(s) for s in words.symbols_of(terms.monomials) if s != 1j}
+    found: dict[tuple[tuple[Any, ...], int], list[Number]] = {}
+    for value, decision, row in zip(
+        terms.numbers(), terms.decisions.tolist(), terms.monomials.tolist(), strict=True
+    ):
+        # The sort is stable, and letters compare as equal in it.
+        own = sorted(
+            (factors[k] for k in row if k in factors), key=lambda f: f[0][:1] if f[0][0] else f[0]
+        )
+        found.setdefault((tuple(own), decision), [0, 0])[names.IMAGINARY in row] = value
+    for own, decision in sorted(found, key=lambda k: (-len(k[0]), [f[0] for f in k[0]], k[1])):  # type: ignore[assignment]
+        real, imag = found[tuple(own), decision]
+        powers = [(factor, len(list(run))) for (_, factor), run in groupby(own)]
+        if decision and space is not None:
+            powers.insert(0, (space.name_of(decision), 1))
+        yield Complex(real, imag) if imag else real, powers
+
+
+def _factor(symbol: Any) -> tuple[tuple[Any, ...], Any]:
+    """A key to sort by, and what the symbol stands for after `complexes.in_conjugates`."""
+    if isinstance(symbol, names.Letter):
+        return (True, names.natural_key(symbol.name), symbol[1:]), symbol
+    if name := names.complex_name(symbol):
+        is_conjugate = symbol[0] == names.IMAGINARY_PART
+        return (False, names.natural_key(name), 1 + is_conjugate), ComplexName(name, is_conjugate)
+    return (False, names.natural_key(symbol), 0), symbol
+
+
+def _label(factor: Any, labels: Labels | None, is_latex: bool) -> Label:
+    if isinstance(factor, str):
+        return (labels or {}).get(factor) or Label(name_latex(factor) if is_latex else factor)
+    text = name_latex(factor.name) if is_latex else factor.name
+    if isinstance(factor, ComplexName) and factor.is_conjugate:
+        return Label(rf"\overline{{{text}}}" if is_latex else f"conj({text})")
+    if isinstance(factor, names.Letter) and factor.is_adjoint:
+        return Label(rf"{{{text}^{{\dagger}}}}" if is_latex else f"adjoint({text})")
+    return Label(text)
+
+
+def _coefficient(value: Any, digits: int | None, is_latex: bool) -> tuple[bool, str]:
+    """Whether a minus sign goes before it, and the rest."""
+    show: Any = number_latex if is_latex else number_text
+    if not isinstance(value, Complex):
+        return value < 0, show(abs(value), digits)
+    size = show(abs(value.imag), digits)
+    top, bar, bottom = size.partition("/")
+    imag = f"{size} i".removeprefix("1 " * (size == "1")) if is_latex else f"{top}j{bar}{bottom}"
+    if not value.real:
+        return value.imag < 0, imag
+    return False, f"({show(value.real, digits)} {'-' if value.imag < 0 else '+'} {imag})"
+
+
 def to_text(
     terms: Terms,
     space: DecisionSpace | None,
     digits: int | None = None,
     labels: Labels | None = None,
+    in_parts: bool = False,
 ) -> str:
+    """`in_parts` keeps the parts of complex variables as the real variables that they are."""
     pieces = []
-    for value, powers in listed(terms, space):
-        own = [((labels or {}).get(name) or Label(name), k) for name, k in powers]
+    for value, powers in (listed if in_parts else written)(terms, space):
+        own = [(_label(factor, labels, False), k) for factor, k in powers]
         above, below = _sides([(one, f"^{k}" * (k > 1)) for one, k in own])
-        pieces.append(
-            (value < 0, "/".join([_product(number_text(abs(value), digits), above, "*"), *below]))
-        )
+        is_negative, size = _coefficient(value, digits, False)
+        pieces.append((is_negative, "/".join([_product(size, above, "*"), *below])))
     return _signed_sum(pieces)
 
 
@@ -116,11 +190,12 @@ def to_latex(
     terms: Terms, space: DecisionSpace | None, labels: Labels | None = None, digits: int = 6
 ) -> str:
     pieces = []
-    for value, powers in listed(terms, space):
-        own = [((labels or {}).get(name) or Label(name_latex(name)), k) for name, k in powers]
+    for value, powers in written(terms, space):
+        own = [(_label(factor, labels, True), k) for factor, k in powers]
         above, below = _sides([(one, f"^{{{k}}}" * (k > 1)) for one, k in own])
-        top = _product(number_latex(abs(value), digits), above, " ")
-        pieces.append((value < 0, rf"\frac{{{top}}}{{{' '.join(below)}}}" if below else top))
+        is_negative, size = _coefficient(value, digits, True)
+        top = _product(size, above, " ")
+        pieces.append((is_negative, rf"\frac{{{top}}}{{{' '.join(below)}}}" if below else top))
     return _signed_sum(pieces)
 
 

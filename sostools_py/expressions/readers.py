@@ -8,7 +8,7 @@ from sostools_py.algebra.terms import Terms
 from sostools_py.expressions.arrays import PolynomialArray, array_of
 from sostools_py.expressions.constraints import Either
 from sostools_py.expressions.dispatch import READERS
-from sostools_py.expressions.formulas import applied, parts_of
+from sostools_py.expressions.formulas import absolute, applied, parts_of
 from sostools_py.expressions.grammar import Grammar
 from sostools_py.expressions.polynomials import Polynomial
 
@@ -44,7 +44,10 @@ def _read_text(text: str, **options: Any) -> Any:
 def _read_sympy(value: sympy.Basic) -> Any:
     from sostools_py.expressions.sympy_bridge import Reader
 
-    return Reader(Polynomial, applied).read(value)
+    def apply(name: str, *arguments: Any) -> Any:
+        return absolute(*arguments) if name == "abs" else applied(name, *arguments)
+
+    return Reader(Polynomial, apply).read(value)
 
 
 READERS.update(number=Polynomial.constant, text=_read_text, sympy=_read_sympy, list=array_of)

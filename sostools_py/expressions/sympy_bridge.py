@@ -51,14 +51,54 @@ def to_sympy(
     for name, word in assumed:
         facts.setdefault(name, {}).update({kinds[word]: True} if word in kinds else {})
     terms = []
-    for value, powers in printing.listed(own, space):
-        coefficient = _number(numbers.as_fraction(value), has_floats)
-        terms.append(
-            sympy.Mul(
-                coefficient, *(sympy.Symbol(name, **facts.get(name, {})) ** k for name, k in powers)
-            )
-        )
+    for value, powers in printing.written(own, space):
+        coefficient = _number(numbers.as_fraction(value.real), has_floats)
+        if value.imag:
+            coefficient += sympy.I * _number(numbers.as_fraction(value.imag), has_floats)
+        terms.append(sympy.Mul(coefficient, *(_symbol(one, facts) ** k for one, k in powers)))
     return sympy.Add(*terms)
+
+
+def _symbol(factor: Any, facts: dict[str, dict[str, bool]]) -> Any:
+    if isinstance(factor, str):
+        return sympy.Symbol(factor, **facts.get(factor, {}))
+    if isinstance(factor, printing.ComplexName):
+        symbol = sympy.Symbol(factor.name, complex=True)
+        return sympy.conjugate(symbol) if factor.is_conjugate else symbol
+    from sympy.physics.quantum import Dagger, HermitianOperator
+
+    if factor.is_hermitian:
+        return HermitianOperator(factor.name)
+    symbol = sympy.Symbol(factor.name, commutative=False)
+    return Dagger(symbol) if factor.is_adjoint else symbol
+
+
+def is_noncommutative(value: Any) -> bool:
+    """Whether an expression or a statement holds an operator."""
+    if isinstance(value, sympy.Expr):
+        return value.is_commutative is False
+    is_statement = isinstance(value, sympy.And | sympy.Or | Relational)
+    return is_statement and any(map(is_noncommutative, value.args))
+
+
+def _letter(expression: sympy.Expr) -> names.Letter | None:
+    """A noncommutative symbol or an operator is Hermitian only if it is declared so."""
+    if expression.is_Symbol:
+        is_hermitian = bool(expression.is_hermitian)
+        if expression.is_Dummy:
+            return names.Letter(f"{expression.name}_{expression.dummy_index}", is_hermitian)
+        return names.Letter(expression.name, is_hermitian)
+    from sympy.physics.quantum import HermitianOperator, Operator
+
+    # Other operators, such as those of spins and bosons, come with relations of their own.
+    if type(expression) in (Operator, HermitianOperator) and len(expression.label) == 1:
+        return names.Letter(str(expression.label[0]), type(expression) is HermitianOperator)
+    return None
+
+
+def _is_complex(symbol: sympy.Symbol) -> bool:
+    """Whether it is declared complex, and no more. A plain symbol is a real variable."""
+    return bool(symbol.assumptions0 == sympy.Symbol("z", complex=True).assumptions0)
 
 
 def _number(value: Fraction, is_float: bool) -> Any:
@@ -94,9 +134,32 @@ class Reader(NamedTuple):
     def _value(self, expression: sympy.Basic) -> Any:
         if not isinstance(expression, sympy.Expr):
             raise NotPolynomialError(f"{shortened(expression)} is not a polynomial")
+        is_operator = expression.is_commutative is False
+        if is_operator and not (expression.is_Add or expression.is_Mul or expression.is_Pow):
+            if letter := _letter(expression):
+                return self.make(variable(names.index_of(letter)))
+            if not isinstance(expression, sympy.adjoint):
+                raise NotPolynomialError(
+                    f"{shortened(expression)} is not supported: of sympy's operators, only sums, "
+                    "products and adjoints of noncommutative symbols, Operator and "
+                    "HermitianOperator are"
+                )
+        if (
+            expression.is_Symbol
+            and expression.assumptions0.get("complex")
+            and _is_complex(expression)
+        ):
+            dummy = [f"{names.DUMMY}{expression.dummy_index}"] if expression.is_Dummy else []
+            real, imag = (
+                self.make(variable(names.index_of(n)), None, frozenset((n, tag) for tag in dummy))
+                for n in names.parts_of_complex(expression.name)
+            )
+            return real + 1j * imag
         if expression.is_Symbol:
             return self.make(variable(names.index_of(expression.name)), None, _facts(expression))
-        if expression.is_Number or (expression.is_number and expression.is_real is False):
+        if expression is sympy.I:
+            return 1j * self.make(constant(1))
+        if expression.is_Number or expression is sympy.zoo:
             number = numbers.as_number(_constant(expression))
             return self.make(constant(number))
         if expression in (sympy.GoldenRatio, sympy.TribonacciConstant):
@@ -108,6 +171,10 @@ class Reader(NamedTuple):
             return sum(parts) if expression.is_Add else math.prod(parts)
         if expression.is_Pow:
             return next(parts) ** next(parts)
+        if isinstance(expression, sympy.adjoint | sympy.conjugate):
+            return next(parts).conj()
+        if isinstance(expression, sympy.re | sympy.im):
+            return next(parts).real if isinstance(expression, sympy.re) else next(parts).imag
         if expression.func in FUNCTIONS:
             return self.apply(FUNCTIONS[expression.func], *parts)
         raise NotPolynomialError(
@@ -133,8 +200,7 @@ def with_atoms(
 def _facts(symbol: sympy.Symbol) -> names.Facts:
     """A sign that is assumed of it goes with it, and becomes a constraint where it is used."""
     facts = symbol.assumptions0
-    kinds = ["noncommutative"] * (not symbol.is_commutative)
-    kinds += ["complex"] * bool(
+    kinds = ["complex, and more"] * bool(
         facts.get("real") is False or (facts.get("complex") and not facts.get("real"))
     )
     kinds += [
@@ -145,8 +211,9 @@ def _facts(symbol: sympy.Symbol) -> names.Facts:
     ]
     if kinds:
         raise InputError(
-            f"the symbol {symbol.name} is declared {kinds[0]}, but variables here are real numbers "
-            "or integers, with at most a sign. Declare it real, and add constraints"
+            f"the symbol {symbol.name} is declared {kinds[0]}, but variables here are complex "
+            "numbers, or reals or integers with at most a sign. Declare it real or complex, and "
+            "add constraints"
         )
     signs = [
         word for kind, word in SIGNS.items() if facts.get(kind) or facts.get(f"extended_{kind}")
@@ -169,8 +236,7 @@ def _constant(expression: sympy.Expr) -> object:
         raise TooLargeError(OUT_OF_RANGE)
     if expression.is_Float:
         return expression
-    value = complex(expression)  # not finite, or not real
-    return value if value.imag and not math.isnan(value.real) else value.real
+    return float(expression)  # not finite
 
 
 def statement_from_sympy(

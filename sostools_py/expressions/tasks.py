@@ -7,7 +7,7 @@ from typing import Any
 from sostools_py.algebra.names import WHOLE
 from sostools_py.errors import InputError, shortened
 from sostools_py.expressions.aliases import ConstraintLike, PolynomialLike, VariablesLike
-from sostools_py.expressions.arguments import as_names
+from sostools_py.expressions.arguments import as_names, require_real
 from sostools_py.expressions.constraints import (
     Condition,
     Constraint,
@@ -44,7 +44,9 @@ class Task:
 
         def converted(pi_is_variable: bool) -> Task:
             return cls(
-                formula(*parts_of(as_expression(objective, pi_is_variable))),
+                require_real(
+                    formula(*parts_of(as_expression(objective, pi_is_variable))), "the objective"
+                ),
                 as_conditions(given, bare, pi_is_variable),
                 as_conditions(claimed, None, pi_is_variable),
             )

@@ -31,7 +31,7 @@ def unknown_polynomial(space: DecisionSpace, name: str, basis: Monomials) -> Pol
         space.polynomials.append((first, mono.to_portable(basis)))
     if len(basis) <= short.MOST_TERMS:
         keys = zip(short.rows_of(basis), range(first, first + len(basis)), strict=True)
-        return Polynomial(Short(dict.fromkeys(keys, 1)), space)
+        return Polynomial(Short(dict.fromkeys(keys, 1), 1, True), space)
     decisions = np.arange(first, first + len(basis), dtype=np.int32)
     return Polynomial(
         terms.collect(terms.Terms(basis, decisions, np.ones(len(basis), object))), space

@@ -51,7 +51,7 @@ def test_types():
     assert {type(p) for p in (x * y, x / 2, x**3, x - sympy.Symbol("y"))} == {sos.Polynomial}
     assert {type(p) for p in (x / y, x**-1, 1 / x + y)} == {sos.RationalFunction}
     assert {type(p) for p in (sos.pi * x, x + "sqrt(2)")} == {IrrationalPolynomial}
-    assert {type(p) for p in (abs(x), x**0.5, 2**x, sos.pi / x)} == {Formula}
+    assert {type(p) for p in (2 * abs(x), x**0.5, 2**x, sos.pi / x)} == {Formula}
     assert type(x * np.ones(2)) is type(sos.sin(x) * np.ones(2)) is sos.PolynomialArray
     assert type(x >= sos.sin(y)) is Constraint and type(x >= np.ones(2)) is Constraints
 

@@ -116,7 +116,6 @@ def test_truth_values():
     [
         (lambda: x * math.nan, "NaN"),
         (lambda: x + math.inf, "infinite"),
-        (lambda: x * 1j, "complex"),
         (lambda: sos.polynomial(x**0.5), "not a polynomial"),
         (lambda: sos.polynomial(x**-1), "not a polynomial"),
         (lambda: sos.polynomial(2**x), "not a polynomial"),
@@ -127,7 +126,6 @@ def test_truth_values():
         (lambda: x**5000, "limit"),
         (lambda: sos.polynomial(1 / x), "divides by x"),
         (lambda: sos.polynomial(sympy.sin(X)), r"sin\(x\)"),
-        (lambda: sos.polynomial(sympy.I * X), "complex"),
         (lambda: sos.polynomial(sympy.nan), "NaN"),
         (lambda: sos.psd([[1, x], [y, 1]]), r"not symmetric: entry \[0, 1\]"),
         (lambda: sos.psd([[1, x], [y]]), "same length"),

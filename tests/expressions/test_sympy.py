@@ -12,9 +12,7 @@ T = sympy.Symbol("t", positive=True)
 @pytest.mark.parametrize(
     ("facts", "kind"),
     [
-        ({"commutative": False}, "noncommutative"),
         ({"imaginary": True}, "complex"),
-        ({"complex": True}, "complex"),
         ({"rational": True}, "rational"),
     ],
 )
