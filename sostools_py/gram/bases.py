@@ -1,7 +1,7 @@
 """Choosing the monomials of every unknown in an identity."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
@@ -73,7 +73,8 @@ def choose_bases(
 ) -> Bases:
     """`target` is its support in the variables of `factors`. Bases are closed under `group`."""
     if isinstance(factors.algebra, StarAlgebra):
-        return _hermitian_bases(identity, target, factors, work)
+        bases = _hermitian_bases(identity, target, factors, work)
+        return _sparser(bases, identity, target, factors, work)
     region = identity.region.map(partial(factors.one, exact=True))
     invariant = mono.stack([target, *fixed_by_region(region)])
     groups = {s.variables for s in identity.squares} | {t.variables for t in identity.ideal}
@@ -152,6 +153,21 @@ def _hermitian_bases(identity: Identity, target: Monomials, factors: Factors, wo
     return Bases(grams, ideal, SignSymmetry.fixing(mono.ones(), ()), history)
 
 
+def _sparser(
+    bases: Bases, identity: Identity, target: Monomials, factors: Factors, work: Work
+) -> Bases:
+    """With term sparsity, if that is asked for."""
+    if not identity.sparsity.terms:
+        return bases
+    algebra = factors.algebra
+    assert isinstance(algebra, StarAlgebra)
+    given = (factors.one(p, True).terms for p in identity.region.polynomials())
+    support = mono.stack([target, *(algebra.hermitian_part(one).monomials for one in given)])
+    grams = _by_terms(bases.grams, identity, support, factors, work)[0]
+    history = bases.history | {"term sparsity": [len(block.basis) for block in grams]}
+    return replace(bases, grams=grams, history=history)
+
+
 def whole_bases(identity: Identity, target: Monomials) -> Bases:
     """With no reduction at all, as the kernel takes them in a proof of infeasibility."""
     bases = (
@@ -215,7 +231,9 @@ def _by_terms(
     products = (factors.product(identity.squares[block.slot].factors, True) for block in scalar)
     weights, bases = [p.terms.monomials for p in products], [block.basis for block in scalar]
     assert sparsity.terms is not None
-    groups, support = term_blocks(bases, weights, support, sparsity.terms, sparsity.steps, work)
+    groups, support = term_blocks(
+        bases, weights, support, sparsity.terms, sparsity.steps, work, factors.algebra
+    )
     pieces = [
         Block(block.slot, mono.trim(block.basis[members]))
         for block, own in zip(scalar, groups, strict=True)

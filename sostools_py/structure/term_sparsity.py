@@ -17,11 +17,15 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.interface import POWERS, Algebra, StarAlgebra
 from sostools_py.algebra.monomials import Monomials
+from sostools_py.algebra.names import IMAGINARY
 from sostools_py.arrays import Array
 from sostools_py.runtime.memory import require_memory
 from sostools_py.runtime.work import Work
 from sostools_py.structure.chordal import chordal_cliques
+
+NO_TERM = np.full((1, 2), IMAGINARY, dtype=np.int32)  # which no monomial is
 
 
 class _Graph(NamedTuple):
@@ -50,6 +54,7 @@ def term_blocks(
     closure: str,
     steps: int,
     work: Work,
+    algebra: Algebra = POWERS,
 ) -> tuple[list[list[Array]], Monomials]:
     """For each basis the index sets of its blocks, and the monomials that they all produce."""
     count = sum(len(b) ** 2 * len(g) for b, g in zip(bases, factors, strict=True)) // 2
@@ -59,19 +64,26 @@ def term_blocks(
     triangles = {size: np.triu_indices(size) for size in set(map(len, bases))}
     pairs = [triangles[len(basis)] for basis in bases]
     products = [
-        mono.outer(own, factor) if len(factor) != 1 or factor.size else own
+        _products(basis[i], factor, basis[j], algebra)
         for basis, factor, (i, j) in zip(bases, factors, pairs, strict=True)
-        for own in [mono.multiply(basis[i], basis[j])]
     ]
     work.check()
     distinct, index = mono.unique(mono.stack([support, *products]))
     given, *indices = np.split(index, np.cumsum([len(support), *map(len, products)])[:-1])
     graphs = [
-        _Graph(basis, i, j, own.reshape(len(i), len(g)), not g.size, np.ones(len(basis), bool))
+        _Graph(
+            basis,
+            i,
+            j,
+            own.reshape(len(i), len(own) // max(len(i), 1)),
+            not g.size,
+            np.ones(len(basis), bool),
+        )
         for basis, own, (i, j), g in zip(bases, indices, pairs, factors, strict=True)
     ]
     is_present = np.zeros(len(distinct), dtype=bool)
     is_present[given] = True
+    is_term = (distinct == IMAGINARY).sum(axis=1) < 2
     if closure == "minimal":
         _prune(graphs, is_present)
     for graph in graphs:
@@ -80,7 +92,7 @@ def term_blocks(
     known: dict[tuple[bytes, bytes], tuple[list[Array], Array]] = {}  # most graphs recur
     for _ in range(steps):
         work.check()
-        closed = []
+        closed, is_present = [], is_present & is_term
         for graph in graphs:
             edges = is_present[graph.products].any(axis=1) & graph.are_kept
             if (key := (graph.is_kept.tobytes(), edges.tobytes())) not in known:
@@ -90,6 +102,20 @@ def term_blocks(
         for graph, (_, together) in zip(graphs, closed, strict=True):
             is_present[graph.products[together]] = True
     return _maximal(graphs, blocks) if closure == "minimal" else blocks, distinct[is_present]
+
+
+def _products(left: Monomials, factor: Monomials, right: Monomials, algebra: Algebra) -> Monomials:
+    """As many monomials for each pair. Where it has fewer, NO_TERM makes up the number."""
+    if not isinstance(algebra, StarAlgebra):
+        own = mono.multiply(left, right)
+        return mono.outer(own, factor) if len(factor) != 1 or factor.size else own
+    i, j = np.divmod(np.arange(len(left) * len(factor)), max(len(factor), 1))
+    found = algebra.sandwiched(left[i], factor[j], right[i])
+    order = np.argsort(pairs := i[found.decisions], kind="stable")
+    counts = np.bincount(pairs, minlength=len(left))
+    table = np.full((len(left), counts.max(initial=1)), len(order))
+    table[np.arange(table.shape[1]) < counts[:, None]] = order
+    return mono.stack([found.monomials, NO_TERM])[table.ravel()]
 
 
 def _prune(graphs: Sequence[_Graph], is_present: Array) -> None:
