@@ -14,6 +14,7 @@ import secrets
 import branching
 import dense
 import instances
+import loops
 import programs
 import provers
 import structured
@@ -26,6 +27,8 @@ SECTIONS = {
     "large": dense.large,
     "handbook": dense.handbook,
     "small": dense.small,
+    "loops": loops.beside_drake,
+    "sweep": loops.long_sweep,
     "typical": programs.typical,
     "sdplib": programs.sdplib,
     "programs": programs.general,
