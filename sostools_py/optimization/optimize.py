@@ -26,11 +26,14 @@ from sostools_py.expressions import (
 from sostools_py.expressions.assumptions import assumed
 from sostools_py.expressions.identity import Sparsity, checked_cone
 from sostools_py.expressions.lifting import Lifted
+from sostools_py.expressions.operator_sets import holds_operators, read_operator_problem
+from sostools_py.expressions.operators import Expectation
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
-from sostools_py.expressions.tasks import Task
+from sostools_py.expressions.tasks import Task, pieces_of
 from sostools_py.optimization import constants
 from sostools_py.optimization.feasibility import Problem, checked_minimum
 from sostools_py.optimization.formulas import formula_minimum
+from sostools_py.optimization.operators.minimum import operator_minimum
 from sostools_py.optimization.options import MinimizeOptions
 from sostools_py.optimization.polynomials import global_minimum
 from sostools_py.optimization.results import OUT_OF_TIME, Optimum
@@ -64,13 +67,15 @@ def minimize(
     scaling: Scaling = True,
     symmetry: Symmetry = True,
     sparsity: bool | str | Sparsity = "auto",
-    basis: str = "auto",
+    basis: str | PolynomialLike = "auto",
     cone: str = "sos",
     solver: str = "auto",
     time_limit: float | None = None,
     verbose: bool | None = None,
 ) -> Optimum:
     """The global minimum of a polynomial or a formula, with its minimizers.
+
+    For `operators`, it is the least eigenvalue over all operators that satisfy the constraints.
 
     Args:
         f: The objective: a polynomial, a formula, text or a sympy expression.
@@ -91,6 +96,7 @@ def minimize(
         sparsity: "auto" tries sparse relaxations first on a large problem, unless `order` is given.
             Otherwise False, "correlative", "term", "chordal", "both" or a `Sparsity`.
         basis: That of the Gram matrices: "monomial", "chebyshev", or "auto" to choose by degree.
+            For operators, a list of words to take in place of all those up to the order.
         cone: "sos"; or "sdsos" or "dsos", which cost less and may give a weaker bound.
         solver: The SDP solver: "auto", "interior", "splitting", or a PICOS name such as "cvxopt".
         time_limit: Seconds, after which the best point and bound so far are returned.
@@ -99,16 +105,33 @@ def minimize(
     Returns:
         The bounds, the best points and the certificate. Its `status` says what is proved.
     """
-    subject_to = convert.either_name(subject_to, constraints)
+    subject_to = [*pieces_of(convert.either_name(subject_to, constraints))]
     with Work.start(time_limit, verbose) as work, one_thread(), suppress(OutOfTime):
         if method not in METHODS:
             raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
-        options = Options.of(
-            solver, scaling if checked_cone(cone) == "sos" else False, symmetry, basis
-        )
         own = None if sparsity == "auto" else Sparsity.of(sparsity)
         if isinstance(gap, bool) or not isinstance(gap, numbers.Real) or not 0 <= float(gap) < 1:
             raise InputError(f"gap must be a relative gap from 0 to below 1, not {gap!r}")
+        if read := not isinstance(f, Task) and read_operator_problem(f, subject_to):
+            return operator_minimum(
+                *read,
+                work,
+                order=order,
+                exact=exact,
+                gap=max(float(gap), LEAST_GAP),
+                symmetry=symmetry,
+                sparsity=own,
+                basis=basis,
+                solver=solver,
+                variables=variables is not None,
+                integers=bool(np.size(np.asarray(integers, dtype=object))),
+                method=method != "sos",
+                scaling=not isinstance(scaling, bool),
+                cone=cone != "sos",
+            )
+        options = Options.of(
+            solver, scaling if checked_cone(cone) == "sos" else False, symmetry, _named(basis)
+        )
         task = f if isinstance(f, Task) else Task.read(subject_to, f, variables=variables)
         task.require_closed("minimize")
         task = task.with_integers(integers, variables)
@@ -155,11 +178,14 @@ def maximize(
         constraints: Another name for `subject_to`. Give only one of the two.
         **options: The other keyword arguments of `minimize`.
     """
-    task: Any = Task.read(convert.either_name(subject_to, constraints), f, variables=variables)
+    given, opposite = [*pieces_of(convert.either_name(subject_to, constraints))], list[Any]()
+    if any(map(holds_operators, (f, *given))):
+        opposite = [-(f if isinstance(f, Expectation) else convert.as_expression(f)), given]
+    else:
+        task: Any = Task.read(given, f, variables=variables)
+        opposite = [replace(task, objective=-task.objective), ()]
     with negated():
-        result = minimize(
-            replace(task, objective=-task.objective), (), variables, order, exact, **options
-        )
+        result = minimize(opposite[0], opposite[1], variables, order, exact, **options)
     return replace(
         result,
         lower_bound=0.0 - result.upper_bound,
@@ -169,6 +195,12 @@ def maximize(
         _is_maximum=True,
         history=tuple(replace(step, bound=0.0 - step.bound) for step in result.history),
     )
+
+
+def _named(basis: object) -> str:
+    if not isinstance(basis, str):
+        raise InputError("a basis of words is for operators; else it is 'monomial' or 'chebyshev'")
+    return basis
 
 
 def _polynomial_search(
