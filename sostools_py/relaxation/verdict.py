@@ -271,8 +271,7 @@ class _Search:
 
     def _suits_doubles(self, solution: NumericalSolution) -> bool:
         """Whether they have found the optimum, and one more solve in them is the cheaper proof."""
-        is_believed = not solution.relaxation.is_tiny and self._model.gap >= FINEST_GAP
-        is_believed |= not self._model.has_objective
+        is_believed = self._model.gap >= FINEST_GAP or not self._model.has_objective
         is_cheaper = solution.effort < precision.forecast(solution.translation.problem)
         return is_believed and is_cheaper and solution.has_converged
 
