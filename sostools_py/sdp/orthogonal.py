@@ -19,9 +19,9 @@ LOOPED_FROM, PANEL = 10, 32  # sizes: of a block worth a call of its own; of LAP
 TINY_FLOPS = 2e6  # for J J'; below this, holding J is quicker than using the problem's structure
 
 
-def is_affordable(problem: ConicProblem) -> bool:
+def is_affordable(problem: ConicProblem, flops: float = AFFORDABLE_FLOPS) -> bool:
     entries, rows = len(problem.cone.classes), problem.row_count
-    return rows > 0 and entries * rows * max(rows, 200) * 2.0 <= AFFORDABLE_FLOPS
+    return rows > 0 and entries * rows * max(rows, 200) * 2.0 <= flops
 
 
 def is_tiny(problem: ConicProblem) -> bool:

@@ -16,6 +16,8 @@ from sostools_py.sdp.problem import ConicProblem
 
 REFINEMENT_STEPS, ROUGH_STEPS = 8, 12  # with a double and a single precision factor
 LAST_STEPS = 30  # for a correction to rounding error, which spares a factorization or two
+# Where no regularization helps, doubles may give no proof at all, so QR is tried only if cheap.
+GAMBLE_FLOPS = 1e9
 TIRED = 8  # steps; the next Schur complement is worse, and single precision would fail on it
 MISSED = 100.0  # refinement that ends this far above its target has failed
 
@@ -52,7 +54,7 @@ class Projector:
             try:
                 self._solve = self._solve or self._equations.factor(metric, metric)
             except np.linalg.LinAlgError:
-                if not orthogonal.is_affordable(self._problem):
+                if not orthogonal.is_affordable(self._problem, GAMBLE_FLOPS):
                     raise
                 self._turn_to_qr()
 
