@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from sostools_py.algebra.names import complex_name
 from sostools_py.algebra.numbers import Number
 from sostools_py.certificates.content import Content
 from sostools_py.certificates.orbits import gathered
@@ -78,7 +79,8 @@ def headline(certificate: Content, width: int | None = 60) -> str:
     if width:
         region, claim = shortened(region, width), shortened(claim, width)
     if statement.claim is None:
-        return f"no real point satisfies {region}"
+        is_complex = any(map(complex_name, statement.region.variables))
+        return f"no {'real ' * (not is_complex)}point satisfies {region}"
     return f"{claim} wherever {region}" if region else f"{claim} everywhere"
 
 
@@ -144,8 +146,9 @@ def _summands(certificate: Content, notation: Notation) -> Iterator[str]:
         (weight, factors, root) for factors, squares in certificate.cone for weight, root in squares
     ]
     is_searched = certificate.is_exact and len(terms) <= MOST_GATHERED
+    is_permuted = is_searched and not any(map(complex_name, _variables(certificate)))
     for kind, (weight, factors, root) in gathered(
-        terms, _variables(certificate) if is_searched else ()
+        terms, _variables(certificate) if is_permuted else ()
     ):
         shown = notation.grouped(root)
         if is_searched and shown.removeprefix("\\left").startswith("(-"):

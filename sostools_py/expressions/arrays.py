@@ -17,7 +17,6 @@ from sostools_py.expressions.arguments import (
     as_complex_polynomial,
     as_names,
     as_polynomial,
-    as_real_polynomial,
     true_variables,
 )
 from sostools_py.expressions.constraints import Constraint, Constraints, MatrixConstraint
@@ -203,10 +202,6 @@ def vector_of(entries: list[Any]) -> PolynomialArray:
     return np.fromiter(entries, dtype=object, count=len(entries)).view(PolynomialArray)
 
 
-def symmetric_matrix(value: PolynomialLike) -> PolynomialArray:
-    return _hermitian(array_of(value).map(as_real_polynomial), is_real=True)
-
-
 def semidefinite(value: PolynomialLike) -> MatrixConstraint:
     """A Hermitian A + 1j*B is positive semidefinite just if the real [[A, -B], [B, A]] is."""
     matrix = array_of(value).map(as_complex_polynomial)
@@ -214,9 +209,13 @@ def semidefinite(value: PolynomialLike) -> MatrixConstraint:
         return MatrixConstraint(_hermitian(matrix, is_real=True))
     refuse_operators("a matrix inequality", *(parts_of(entry)[0] for entry in matrix.flat))
     matrix = _hermitian(matrix, is_real=False)
+    return MatrixConstraint(real_embedding(matrix), hermitian=matrix)
+
+
+def real_embedding(matrix: PolynomialArray) -> PolynomialArray:
+    """It has each singular value twice."""
     real, imag = matrix.real, matrix.imag
-    embedding = np.block([[real, -imag], [imag, real]]).view(PolynomialArray)
-    return MatrixConstraint(embedding, hermitian=matrix)
+    return np.block([[real, -imag], [imag, real]]).view(PolynomialArray)
 
 
 def _hermitian(matrix: PolynomialArray, is_real: bool) -> PolynomialArray:

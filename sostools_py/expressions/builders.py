@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,13 +10,13 @@ import numpy as np
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.terms import Terms, check_degree, constant
-from sostools_py.errors import InputError
+from sostools_py.errors import InputError, shortened
 from sostools_py.expressions import convert
 from sostools_py.expressions.aliases import PolynomialLike, VariablesLike
 from sostools_py.expressions.arguments import true_variables
 from sostools_py.expressions.arrays import PolynomialArray, array_of, vector_of
 from sostools_py.expressions.formulas import Formula, formula, parts_of
-from sostools_py.expressions.polynomials import Polynomial, complex_variable
+from sostools_py.expressions.polynomials import ONE, Polynomial, complex_variable
 from sostools_py.runtime.memory import require_memory
 
 Shape: TypeAlias = int | Sequence[int]
@@ -82,12 +82,41 @@ def polynomial(value: PolynomialLike) -> Any:
 def monomials(variables: VariablesLike, degree: int, min_degree: int = 0) -> PolynomialArray:
     """The vector of all monomials with a degree from `min_degree` to `degree`.
 
+    Those of a complex z hold z alone; for its conjugate too, pass `[z, z.conj()]`. Those of
+    operators are all their products, in every order.
+
     Args:
         variables: Their variables.
         degree: The largest total degree.
         min_degree: The least total degree.
     """
-    return monomial_vector(monomial_range(variables, degree, min_degree))
+    factors = [*_factors(variables)]
+    if all(factor.is_real for factor in factors):
+        return monomial_vector(monomial_range(factors, degree, min_degree))
+    for factor in factors:
+        if not (factor._symbols() or factor.conj()._symbols()):
+            raise InputError(f"{shortened(factor)} is not a variable, or the conjugate of one")
+    monomial_range((), degree, min_degree)  # checks the degrees
+    degrees, count = range(min_degree, degree + 1), len(factors := [*dict.fromkeys(factors)])
+    is_free = any(factor.has_operators for factor in factors)
+    size = sum(count**d if is_free else math.comb(count + d - 1, d) for d in degrees)
+    require_memory(size * BYTES_PER_VARIABLE, f"A list of {size:,} monomials", "Lower the degree.")
+    level, found = [(0, ONE)], {}
+    for d in range(degree + 1):
+        found.update(dict.fromkeys(product for _, product in level if d >= min_degree))
+        starts = ((0 if is_free else last, product) for last, product in level if d < degree)
+        level = [(k, p * factors[k]) for start, p in starts for k in range(start, count)]
+    return vector_of([*found])
+
+
+def _factors(variables: Any) -> Iterator[Any]:
+    if isinstance(variables, str):
+        yield from map(Polynomial.variable, convert.as_names(variables))
+    elif hasattr(variables, "__iter__") or getattr(variables, "is_Matrix", False):
+        yield from (factor for item in variables for factor in _factors(item))
+    else:
+        factor = convert.as_complex_polynomial(variables)
+        yield factor if isinstance(factor, Polynomial) else convert.as_polynomial(factor)
 
 
 def monomial_range(variables: VariablesLike, degree: int | None, min_degree: int) -> Monomials:

@@ -21,7 +21,7 @@ from sostools_py.expressions.arguments import (  # noqa: F401
     covering_names,
     require_real,
 )
-from sostools_py.expressions.arrays import semidefinite, symmetric_matrix  # noqa: F401
+from sostools_py.expressions.arrays import semidefinite
 from sostools_py.expressions.assumptions import refuse_parameters
 from sostools_py.expressions.constraints import (
     Condition,
@@ -100,7 +100,11 @@ def as_conditions(
 
     An expression with no relation is refused, unless `bare` says what it means. All come back real.
     """
-    return [real for one in written_conditions(value, bare, pi_is_variable) for real in _real(one)]
+    return [
+        real
+        for one in written_conditions(value, bare, pi_is_variable)
+        for real in real_conditions(one)
+    ]
 
 
 def written_conditions(
@@ -110,17 +114,19 @@ def written_conditions(
     return [] if value is None else list(_flatten(value, bare, pi_is_variable))
 
 
-def _real(condition: Condition) -> list[Condition]:
+def real_conditions(condition: Condition) -> list[Condition]:
     """Real conditions that together say the same."""
     if isinstance(condition, Either):
-        cases = (tuple(real for one in case for real in _real(one)) for case in condition.cases)
+        cases = (
+            tuple(real for one in case for real in real_conditions(one)) for case in condition.cases
+        )
         return [Either(tuple(cases))]
     if isinstance(condition, MatrixConstraint) or condition.polynomial.is_real:
         return [condition]
     p, relation, atoms = condition.polynomial, condition.relation, condition.atoms
     if p.has_operators or relation in (">=", ">"):
         require_real(
-            formula(p, atoms), "the constraint on" if p.has_operators else "the inequality's side"
+            formula(p, atoms), "in a constraint," if p.has_operators else "in an inequality,"
         )
     if relation == "!=":
         return [Constraint(p * p.conj(), relation, atoms)]

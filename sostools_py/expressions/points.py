@@ -61,8 +61,14 @@ def real_points(points: Any, variables: Any, needed: Sequence[str]) -> tuple[Any
     if isinstance(points, Mapping) or is_in_parts or np.shape(points)[-1:] != (len(shown),):
         return points, order
     require_distinct(order)
-    columns = dict(zip(shown, np.moveaxis(np.asarray(points), -1, 0), strict=True))
-    return real_points(columns, order, order)
+    columns = zip(shown, np.moveaxis(np.asarray(points), -1, 0), strict=True)
+    used = set(user_names(needed))
+    return real_points({k: _plainest(v, k in used) for k, v in columns}, order, order)
+
+
+def _plainest(column: Array, is_used: bool) -> Array:
+    """In a complex array, a real variable's column is complex only by its type."""
+    return column if is_used and np.imag(column).any() else np.real(column)
 
 
 def _real_items(key: Any, value: Any, needed: Sequence[str]) -> Iterable[tuple[Any, Any]]:

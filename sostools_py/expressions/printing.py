@@ -72,6 +72,13 @@ def number_text(value: Number, digits: int | None = None) -> str:
     return min(text, "-" * (value < 0) + decimal, key=len)
 
 
+def value_text(value: Any, digits: int | None, is_latex: bool = False) -> str:
+    """Of a real or a complex number."""
+    own = Complex(value.real, value.imag) if value.imag else value.real
+    is_negative, text = _coefficient(own, digits, is_latex)
+    return "-" * is_negative + text.removeprefix("(").removesuffix(")")
+
+
 def number_latex(value: Number, digits: int | None = 6) -> str:
     text = re.sub(r"(\d+)/(\d+)", r"\\frac{\1}{\2}", number_text(value, digits))
     return re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", text)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sostools_py.algebra.names import WHOLE
+from sostools_py.algebra.names import WHOLE, complex_name, natural_order
 from sostools_py.errors import InputError, shortened
 from sostools_py.expressions.aliases import ConstraintLike, PolynomialLike, VariablesLike
 from sostools_py.expressions.arguments import as_names, require_real
@@ -15,9 +15,10 @@ from sostools_py.expressions.constraints import (
     MatrixConstraint,
     Relation,
 )
-from sostools_py.expressions.convert import as_conditions
+from sostools_py.expressions.convert import as_conditions, real_conditions, written_conditions
 from sostools_py.expressions.dispatch import as_expression, is_sympy
 from sostools_py.expressions.formulas import Formula, formula, parts_of
+from sostools_py.expressions.points import require_distinct, user_names, with_parts
 from sostools_py.expressions.polynomials import Polynomial
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 
@@ -48,13 +49,21 @@ class Task:
                     formula(*parts_of(as_expression(objective, pi_is_variable))), "the objective"
                 ),
                 as_conditions(given, bare, pi_is_variable),
-                as_conditions(claimed, None, pi_is_variable),
+                [*map(_one_claim, written_conditions(claimed, None, pi_is_variable))],
             )
 
         task = converted(variables is not None and "pi" in as_names(variables))
         texts = (piece for piece in (objective, *given, *claimed) if isinstance(piece, str))
         is_mixed = any("pi" in text for text in texts) and "pi" in task.variables
         return converted(True) if is_mixed else task
+
+    def coordinates(self, variables: VariablesLike | None) -> VariablesLike | None:
+        """The order to search in, which has both parts of each complex variable."""
+        if not any(map(complex_name, own := self.variables)):
+            return variables
+        require_distinct(own)
+        order = natural_order(user_names(own)) if variables is None else as_names(variables)
+        return with_parts(user_names(order), own.union(filter(complex_name, order)))
 
     @property
     def expressions(self) -> list[Any]:
@@ -87,6 +96,7 @@ class Task:
         if not (named or declared):
             return self
         known = self.variables.union(() if variables is None else as_names(variables))
+        named = set(with_parts(named, known))
         if unknown := named - known:
             raise InputError(f"integers names {min(unknown)}, which is no variable of the problem")
         return replace(self, integers=frozenset(named | declared & known))
@@ -98,6 +108,14 @@ class Task:
                     f"{caller} takes >=, <= and ==, not {shortened(one)}: "
                     "an open set has no last point. Use >= with a margin"
                 )
+
+
+def _one_claim(claim: Condition) -> Condition:
+    """A complex p is 0 where |p|^2 is."""
+    first, *others = real_conditions(claim)
+    if others and isinstance(claim, Constraint):
+        return Constraint(claim.polynomial * claim.polynomial.conj(), "==", claim.atoms)
+    return first
 
 
 def leaves_of(condition: Condition) -> Iterator[Constraint | MatrixConstraint]:

@@ -54,7 +54,7 @@ class Moments:
         return self.monomials.shape[1] // 2
 
     def __getitem__(self, polynomial: PolynomialLike) -> Any:
-        """L(p) as a float; `moments[p]` and `moments(p)` are the same.
+        """L(p) as a float, or a complex number; `moments[p]` and `moments(p)` are the same.
 
         Args:
             polynomial: A polynomial in the user's variables, or an array of them.
@@ -62,6 +62,10 @@ class Moments:
         expression = convert.as_expression(polynomial)
         if isinstance(expression, PolynomialArray):
             return np.array([self[p] for p in expression.flat]).reshape(expression.shape)
+        if isinstance(expression, Polynomial) and not (
+            expression.is_real or expression.has_operators
+        ):
+            return complex(self[expression.real], self[expression.imag])
         return self._of_scaled(self.frame.inward(convert.as_known(expression, "moments")).terms)
 
     __call__ = __getitem__

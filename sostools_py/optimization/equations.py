@@ -30,7 +30,7 @@ def solve_system(
     time_limit: float | None = None,
     verbose: bool | None = None,
 ) -> SystemSolution:
-    """Real solutions of a system of equations and inequalities.
+    """Solutions of a system of equations and inequalities; real, unless a variable is complex.
 
     Args:
         constraints: The system. A polynomial given without a relation means "== 0".
@@ -47,12 +47,12 @@ def solve_system(
     with Work.start(time_limit, verbose) as work, one_thread(), suppress(OutOfTime):
         task = Task.read(constraints, variables=variables, bare="==")
         task.require_closed("solve_system")
-        options = Options.of(solver, scaling)
+        options, variables = Options.of(solver, scaling), task.coordinates(variables)
         if not task.has_plain_conditions:
             statement = Lifted.of(task, variables, "solve_system")
             found = FormulaSystem(statement, solver, all_solutions, exact, work).solve()
-            return with_checked_solutions(found, statement)
+            return with_checked_solutions(found, statement)._for_users()
         region = SemialgebraicSet.where(task.conditions).with_assumptions()
         found = polynomial_solutions(region, variables, options, all_solutions, exact, work)
-        return with_checked_solutions(found, region)
+        return with_checked_solutions(found, region)._for_users()
     return SystemSolution(status=Status.UNKNOWN, message=OUT_OF_TIME, points=np.zeros((0, 0)))

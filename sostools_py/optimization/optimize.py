@@ -134,23 +134,13 @@ def minimize(
         )
         task = f if isinstance(f, Task) else Task.read(subject_to, f, variables=variables)
         task.require_closed("minimize")
+        variables = task.coordinates(variables)
         task = task.with_integers(integers, variables)
         gap, executor = max(float(gap), LEAST_GAP), checked_executor(executor)
         how = MinimizeOptions(
             options, exact, order, method, own, cone, task.integers, gap, executor
         )
-        if task.has_plain_conditions and _is_one_ratio(task):
-            return checked_minimum(*_polynomial_search(task, variables, work), how, work)
-        statement = Lifted.of(task, variables, "minimize")
-        problem = Problem(statement, (statement.objective, ONE), statement.integers)
-        if not exact and (rational := constants.rounded_outwards(task)):
-            search, _ = _polynomial_search(rational, statement.variables, work)
-            found = checked_minimum(search, problem, replace(how, is_rounded=True), work)
-            is_final = found.status is not Status.BOUND or order is not None or work.is_spent
-            if constants.passes(found) and found.theorem is not None and is_final:
-                return found
-        search = partial(formula_minimum, statement, work=work)
-        return checked_minimum(search, problem, how, work)
+        return _real_minimum(task, variables, how, work)._for_users()
     return Optimum(status=Status.UNKNOWN, message=OUT_OF_TIME, points=np.zeros((0, 0)))
 
 
@@ -201,6 +191,22 @@ def _named(basis: object) -> str:
     if not isinstance(basis, str):
         raise InputError("a basis of words is for operators; else it is 'monomial' or 'chebyshev'")
     return basis
+
+
+def _real_minimum(
+    task: Task, variables: VariablesLike | None, how: MinimizeOptions, work: Work
+) -> Optimum:
+    if task.has_plain_conditions and _is_one_ratio(task):
+        return checked_minimum(*_polynomial_search(task, variables, work), how, work)
+    statement = Lifted.of(task, variables, "minimize")
+    problem = Problem(statement, (statement.objective, ONE), statement.integers)
+    if not how.exact and (rational := constants.rounded_outwards(task)):
+        search, _ = _polynomial_search(rational, statement.variables, work)
+        found = checked_minimum(search, problem, replace(how, is_rounded=True), work)
+        is_final = found.status is not Status.BOUND or how.order is not None or work.is_spent
+        if constants.passes(found) and found.theorem is not None and is_final:
+            return found
+    return checked_minimum(partial(formula_minimum, statement, work=work), problem, how, work)
 
 
 def _polynomial_search(

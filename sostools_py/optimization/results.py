@@ -4,18 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from sostools_py.algebra.names import REAL_PART, complex_name, parts_of_complex
 from sostools_py.algebra.numbers import as_fraction
 from sostools_py.arrays import Array
 from sostools_py.certificates.certificate import Certificate
 from sostools_py.expressions import convert
-from sostools_py.expressions.printing import for_notebook, name_latex, number_latex, number_text
+from sostools_py.expressions.points import complex_points, user_names
+from sostools_py.expressions.printing import (
+    Complex,
+    for_notebook,
+    name_latex,
+    number_latex,
+    value_text,
+)
 from sostools_py.kernel.points import Attained
 from sostools_py.kernel.theorem import (
     AllMinimizers,
@@ -48,8 +56,9 @@ class Point(tuple[Any, ...]):
 
     variables: tuple[str, ...]
 
-    def __new__(cls, variables: tuple[str, ...], values: Iterable[float | Fraction]) -> Point:
-        point = super().__new__(cls, values)
+    def __new__(cls, variables: tuple[str, ...], values: Iterable[complex | Fraction]) -> Point:
+        plain = (v.real if isinstance(v, complex) and not v.imag else v for v in values)
+        point = super().__new__(cls, plain)
         point.variables = variables
         return point
 
@@ -72,14 +81,31 @@ class Point(tuple[Any, ...]):
         return zip(self.variables, self, strict=True)
 
     def __getitem__(self, key: Any) -> Any:
-        if not isinstance(key, int | slice | np.integer):
-            key = self.variables.index(convert.as_name(key))
-        return super().__getitem__(key)
+        if isinstance(key, int | slice | np.integer):
+            return super().__getitem__(key)
+        name, *imaginary = convert.as_names(key)
+        if name in self.variables or not (whole := complex_name(name)):
+            return super().__getitem__(self.variables.index(convert.as_name(key)))
+        value = self[whole]
+        return value if imaginary else value.real if name[0] == REAL_PART else value.imag
+
+    def _joined(self) -> Iterator[tuple[str, Any]]:
+        """Like `items`, with the parts of a complex variable together. An absent one is 0."""
+        own = dict(self.items())
+        for name in user_names(self.variables):
+            parts = (own.get(part, 0) for part in parts_of_complex(name))
+            yield name, own[name] if name in own else Complex(*parts)
+
+    def _in_complex_variables(self) -> Point:
+        own = dict(self._joined())
+        return Point(
+            tuple(own), (complex(*v) if isinstance(v, Complex) else v for v in own.values())
+        )
 
     def to_latex(self) -> str:
         """The coordinates by name, as LaTeX."""
         return r",\ ".join(
-            f"{name_latex(name)} = {number_latex(v, 10)}" for name, v in self.items()
+            f"{name_latex(name)} = {value_text(v, 10, True)}" for name, v in self._joined()
         )
 
     def __getnewargs__(self) -> Any:
@@ -87,7 +113,7 @@ class Point(tuple[Any, ...]):
 
     def __repr__(self) -> str:
         return (
-            ", ".join(f"{name} = {number_text(v, 10)}" for name, v in self.items()) or "any point"
+            ", ".join(f"{name} = {value_text(v, 10)}" for name, v in self._joined()) or "any point"
         )
 
 
@@ -110,6 +136,15 @@ class Result:
 
     def __bool__(self) -> bool:
         return self.status in SUCCESSES
+
+    def _for_users(self) -> Self:
+        """As users get it. The search and the theorem have a complex variable's two parts."""
+        if not any(map(complex_name, self.variables)):
+            return self
+        return replace(self, variables=user_names(self.variables), **self._complex_fields())
+
+    def _complex_fields(self) -> dict[str, Any]:
+        return {}
 
     def _details(self) -> list[str]:
         return []
@@ -182,6 +217,9 @@ class SystemSolution(Result):
         lines = [f"  {Point(self.variables, row)}" for row in self.points[:most_points].tolist()]
         more = len(self.points) - len(lines)
         return "\n".join([super().__repr__(), *lines, *[f"  and {more} more"] * (more > 0)])
+
+    def _complex_fields(self) -> dict[str, Any]:
+        return {"points": complex_points(self.points, self.variables)}
 
     def __repr__(self) -> str:
         return self.describe()

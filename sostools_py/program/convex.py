@@ -30,6 +30,7 @@ from sostools_py.expressions import (
     parts_of,
 )
 from sostools_py.expressions.arguments import true_variables
+from sostools_py.expressions.arrays import real_embedding
 from sostools_py.expressions.functions import maximum, sqrt
 
 CURVATURES = {
@@ -38,6 +39,7 @@ CURVATURES = {
     "spectral_norm": 1,
     "norm1": 1,
     "norm_inf": 1,
+    "largest_modulus": 1,  # of complex numbers, each a row of its two parts
     "geo_mean": -1,
     "log_det": -1,
 }
@@ -204,7 +206,7 @@ def sum_squares(v: PolynomialLike) -> Any:
     Args:
         v: An array whose entries are affine in the decisions.
     """
-    entries = _entries(v)
+    entries = _real_entries(_entries(v))
     return _term("sum_squares", entries) or entries @ entries
 
 
@@ -222,13 +224,19 @@ def norm(v: PolynomialLike, p: float | str = 2) -> Any:
         if (
             p == 2
             and np.ndim(v := convert.as_expression(v)) == 2
-            and (term := _term("spectral_norm", v))
+            and (term := _term("spectral_norm", v if _is_real(v) else real_embedding(v)))
         ):
             return term
         raise InputError(
             'of a matrix of decisions there are the norms 2 and "fro"; of any other, "fro"'
         )
     entries = _entries(v)
+    if not _is_real(entries) and kind == "norm1":
+        return sum(map(norm, entries))
+    if not _is_real(entries) and kind == "norm_inf":
+        parts = np.column_stack([entries.real, entries.imag]).view(PolynomialArray)
+        return _term("largest_modulus", parts) or maximum(0, *map(norm, entries))
+    entries = _real_entries(entries)
     if term := _term(kind, entries):
         return term
     if kind == "norm":
@@ -252,9 +260,11 @@ def log_det(matrix: PolynomialLike) -> Any:
     """log det of a symmetric matrix that it keeps positive definite: concave in the decisions.
 
     Args:
-        matrix: A symmetric matrix whose entries are affine in the decisions, and hold no variables.
+        matrix: A symmetric or Hermitian matrix that is affine in the decisions, without variables.
     """
-    own = convert.symmetric_matrix(matrix)
+    own = (condition := convert.psd(matrix)).matrix
+    if condition.hermitian is not None:  # the embedding has each eigenvalue twice
+        return log_det(own) / 2
     if variables := true_variables(own):
         raise InputError(f"log_det takes decisions and numbers, not {', '.join(variables[:5])}")
     if term := _term("log_det", own):
@@ -275,6 +285,17 @@ def _entries(value: PolynomialLike) -> PolynomialArray:
     return entries
 
 
+def _is_real(array: PolynomialArray) -> bool:
+    return all(entry.is_real for entry in array.flat)
+
+
+def _real_entries(entries: PolynomialArray) -> PolynomialArray:
+    """A real vector of the same length."""
+    if _is_real(entries):
+        return entries
+    return array_of([*entries.real, *entries.imag]).map(convert.require_real)
+
+
 def _term(kind: str, argument: PolynomialArray) -> Convex | None:
     """None if it holds no decision, and so is an ordinary formula."""
     if not any(parts_of(p)[0].has_decisions for p in argument.flat):
@@ -292,6 +313,8 @@ def _value(kind: str, v: Array) -> float:
     if kind == "log_det":
         values = np.linalg.eigvalsh(v)
         return float(np.log(values).sum()) if values[0] > 0 else -math.inf
+    if kind == "largest_modulus":
+        return float(np.hypot(*v.T).max())
     if kind == "geo_mean":
         return float(np.exp(np.log(v).mean())) if v.min() > 0 else 0.0
     return float(
@@ -346,6 +369,7 @@ FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "norm1": partial(norm, p=1),
     "spectral_norm": norm,
     "norm_inf": partial(norm, p="inf"),
+    "largest_modulus": lambda parts: norm(parts[:, 0] + 1j * parts[:, 1], "inf"),
     "geo_mean": geo_mean,
     "log_det": log_det,
 }
@@ -355,5 +379,6 @@ REPRESENTATIONS: dict[str, Callable[[Any, Polynomial, New], Iterator[Row]]] = {
     "norm1": _absolute,
     "spectral_norm": _spectral,
     "norm_inf": lambda v, t, _: (s * p <= t for p in v for s in (1, -1)),
+    "largest_modulus": lambda parts, t, _: (arrow(t, [*pair], t) for pair in parts),
     "geo_mean": mean_rows,
 }

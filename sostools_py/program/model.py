@@ -30,6 +30,7 @@ class ProgramConstraint:
     )
     refines: "ProgramConstraint | None" = None  # the user's handle, if this row took its place
     key: bytes = field(default_factory=new_key)
+    is_hermitian: bool = False  # the target is that of a Hermitian matrix's real embedding
 
     def __repr__(self) -> str:
         kind = "is SOS" if self.identity.squares else "== 0"
@@ -44,6 +45,13 @@ class ProgramConstraint:
         is_plain = identity.target.degree and not where
         kind = "= 0" if not identity.squares else r"\text{ is SOS}" if is_plain else r"\ge 0"
         return f"{identity.target.to_latex()} {kind}" + rf" \text{{ where }} {where}" * bool(where)
+
+
+class ComplexEquation(NamedTuple):
+    """The handles of an equation's two parts."""
+
+    real: Any
+    imag: Any
 
 
 class Guess(NamedTuple):
@@ -121,6 +129,8 @@ class ProgramModel:
                     "this constraint belongs to another program, or was added after the solve"
                 )
             return rows[0]
+        if isinstance(handle, ComplexEquation):
+            raise InputError("a complex equation is two real ones: pass its .real or its .imag")
         if isinstance(handle, Polynomial | PolynomialArray):
             for index, row in enumerate(self.constraints):
                 if row.defines is not None and _is_same(row.defines, handle):

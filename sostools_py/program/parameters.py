@@ -30,6 +30,7 @@ from sostools_py.expressions import (
     variables_in,
 )
 from sostools_py.expressions.assumptions import assumed, refuse_parameters
+from sostools_py.expressions.points import user_names
 from sostools_py.expressions.tasks import sides_of
 from sostools_py.program.convex import Convex, ConvexConstraint
 
@@ -93,7 +94,7 @@ class Parameters:
         """The names in a list of variables, of which none is a parameter."""
         for one in given if isinstance(given, list | tuple | PolynomialArray) else [given]:
             if isinstance(one, Polynomial):
-                self.refuse_others([one])
+                self.refuse_others([one.real])
         for name in (listed := convert.as_names(given)):
             if name in self.named:
                 raise InputError(f"{name} is a parameter of this program, not a variable")
@@ -108,16 +109,29 @@ class Parameters:
         if given is not None and not isinstance(given, Mapping):
             raise InputError("parameters takes a dictionary, as in parameters={rho: 1.5}")
         found: dict[str, Number] = {}
-        for key, value in (given or {}).items():
+        for key, value in (pair for item in (given or {}).items() for pair in self._parts(*item)):
             if (name := self._name_of(key)) in found:
                 raise InputError(f"the parameter {name} is given twice")
             found[name] = _number(name, value)
         return found
 
+    def _parts(self, key: Any, value: Any) -> Iterable[tuple[Any, Any]]:
+        """A complex parameter is two real ones."""
+        is_complex = isinstance(key, Polynomial) and not key.is_real and key._symbols()
+        name = key.symbols[0] if is_complex else getattr(key, "name", key)
+        if (
+            not isinstance(name, str)
+            or (parts := names.parts_of_complex(name))[0] not in self.named
+        ):
+            return [(key, value)]
+        self.refuse_others([key.real] if is_complex else [])
+        number = convert.as_complex_polynomial(value)
+        return zip(parts, (number.real, number.imag), strict=True)
+
     def read(self, given: ParameterValues | None) -> "Values":
         """One finite number for each parameter, or an error that says what is wrong."""
         found = self.numbers_in(given)
-        if missing := [name for name in self.named if name not in found]:
+        if missing := user_names(name for name in self.named if name not in found):
             raise InputError(
                 f"no value is given for the parameter{'s' * (len(missing) > 1)} "
                 f"{shortened(', '.join(missing))}; pass parameters={{{missing[0]!r}: ...}}"
@@ -140,7 +154,7 @@ class Parameters:
         except InputError:
             name = ""
         if name not in self.named:
-            own = shortened(", ".join(self.named)) or "none"
+            own = shortened(", ".join(user_names(self.named))) or "none"
             raise InputError(
                 f"{shortened(key)} is not a parameter of this program, which has {own}"
             )
@@ -168,6 +182,16 @@ class Values:
         self.numbers, self._word = given, word
         self.integers = numbers.pack_exactly([1, *given.values()])[0]
         self.floats = {name for name, value in given.items() if isinstance(value, float)}
+
+    def by_name(self) -> dict[str, Any]:
+        """With the two parts of a complex parameter as one number."""
+        own = self.numbers
+        return {
+            name: own[name]
+            if name in own
+            else complex(*(own[k] for k in names.parts_of_complex(name)))
+            for name in user_names(own)
+        }
 
     @cached_property
     def _constants(self) -> dict[str, Polynomial]:

@@ -8,15 +8,19 @@ import numpy as np
 from sostools_py.errors import InputError, shortened
 from sostools_py.expressions import (
     Atoms,
+    Constraint,
     Formula,
+    MatrixConstraint,
     Polynomial,
     PolynomialArray,
     array_of,
     convert,
+    formula,
     parts_of,
 )
 from sostools_py.expressions.identity import Identity, Sparsity, checked_cone
 from sostools_py.expressions.semialgebraic import EVERYWHERE, SemialgebraicSet
+from sostools_py.program.unknowns import require_no_truth_value
 from sostools_py.relaxation import multipliers
 
 
@@ -31,6 +35,21 @@ def squares(
 ) -> Identity:
     identity = cone_identity(target, region, degree, products, vector, Sparsity.of(sparsity))
     return identity if checked_cone(cone) == identity.cone else replace(identity, cone=cone)
+
+
+def real_side(expression: Any) -> tuple[Any, bool]:
+    """What `add_sos` was given, as a real expression, and whether it was a Hermitian matrix."""
+    if isinstance(expression, Constraint) and expression.relation == ">=":
+        expression = formula(expression.polynomial, expression.atoms)
+    if not isinstance(expression, MatrixConstraint):
+        require_no_truth_value(expression)
+        value = convert.as_expression(expression)
+        if not isinstance(value, PolynomialArray):
+            return convert.require_real(value), False
+        if all(entry.is_real for entry in value.flat):
+            return value, False
+        expression = convert.psd(value)
+    return expression.matrix, expression.hermitian is not None
 
 
 def lifted_parts(value: Any) -> tuple[Any, Atoms]:

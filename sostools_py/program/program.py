@@ -7,10 +7,12 @@ from functools import partial
 from itertools import chain
 from typing import Any, Self
 
+import numpy as np
+
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.algebra.monomials import Monomials
-from sostools_py.algebra.names import natural_order
+from sostools_py.algebra.names import natural_order, parts_of_complex
 from sostools_py.errors import InputError, SOSError, shortened
 from sostools_py.expressions import (
     ONE,
@@ -29,10 +31,11 @@ from sostools_py.expressions import (
     formula,
     parts_of,
 )
-from sostools_py.expressions.builders import Shape, monomial_range
+from sostools_py.expressions.builders import Shape, monomial_range, monomials
 from sostools_py.expressions.identity import Identity, Sparsity
 from sostools_py.expressions.irrational import Ball
 from sostools_py.expressions.lifting import Lifted, polynomials_of
+from sostools_py.expressions.points import user_names
 from sostools_py.expressions.printing import NOTEBOOK_LINES, for_notebook
 from sostools_py.expressions.semialgebraic import EVERYWHERE, SemialgebraicSet
 from sostools_py.expressions.tasks import Task, pieces_of
@@ -43,7 +46,12 @@ from sostools_py.program.approximations import settle
 from sostools_py.program.convex import Convex, ConvexConstraint
 from sostools_py.program.formulas import Enclosure, polynomial_cases
 from sostools_py.program.logarithm import Logarithm
-from sostools_py.program.model import Approximation, ProgramConstraint, ProgramModel
+from sostools_py.program.model import (
+    Approximation,
+    ComplexEquation,
+    ProgramConstraint,
+    ProgramModel,
+)
 from sostools_py.program.parameters import Compiled, Parameters, ParameterValues, Values, parts_in
 from sostools_py.program.solution import Solution
 from sostools_py.program.templates import Call, ParametricConstraint, Pose, Template
@@ -83,17 +91,21 @@ class Program:
         self._goal: Call | None = None  # sets the objective, if that holds parameters
         self._values: Values | None = None  # of the parameters, if this is an instance
 
-    def parameter(self, name: str) -> Polynomial:
+    def parameter(self, name: str, *, complex: bool = False) -> Polynomial:
         """A number that is given at each `solve`. It may multiply decisions and other parameters.
 
         Args:
             name: What it is called. In text passed to this program, the name stands for it.
+            complex: Whether its values are complex.
         """
         if not isinstance(name, str):
             raise InputError(f"a parameter's name must be text, not {name!r}")
         self._require_unused(name, "parameter")
-        if any(name in variables for _, (_, variables) in self._space.polynomials):
+        if any(name in user_names(variables) for _, (_, variables) in self._space.polynomials):
             raise InputError(f"an earlier unknown has {name} as a variable; choose another name")
+        if complex:
+            real, imag = map(self._parameters.new, parts_of_complex(convert.as_name(name)))
+            return real + 1j * imag
         return self._parameters.new(name)
 
     # Decisions
@@ -103,6 +115,8 @@ class Program:
         name: str | None = None,
         lower: PolynomialLike | None = None,
         upper: PolynomialLike | None = None,
+        *,
+        complex: bool = False,
     ) -> Polynomial:
         """A number to be found.
 
@@ -110,25 +124,39 @@ class Program:
             name: What it is called. In text passed to this program, the name stands for it.
             lower: A lower bound, added as a constraint.
             upper: An upper bound, added as a constraint.
+            complex: Make it complex. It then takes no bounds.
         """
-        decision = self._unknown(name, "c", mono.ones())
+        if complex and not (lower is None and upper is None):
+            raise InputError("a complex number has no bounds; bound its real part, or its sos.norm")
+        decision = self._unknown(name, "c", mono.ones(), complex)
         if lower is not None:
             self.add(decision >= lower)
         if upper is not None:
             self.add(decision <= upper)
         return decision
 
-    def vector(self, size: int, name: str | None = None) -> PolynomialArray:
+    def vector(
+        self, size: int, name: str | None = None, *, complex: bool = False
+    ) -> PolynomialArray:
         """A vector of numbers to be found.
 
         Args:
             size: The number of entries.
             name: What it is called in print. By default a name is made up.
+            complex: Make the entries complex.
         """
-        return unknowns.unknown_array(self._space, self._name(name, "c"), mono.ones(), size, False)
+        name = self._name(name, "c")
+        return unknowns.unknown_array(self._space, name, mono.ones(), size, is_complex=complex)
 
     def matrix(
-        self, shape: Shape, name: str | None = None, *, symmetric: bool = False, psd: bool = False
+        self,
+        shape: Shape,
+        name: str | None = None,
+        *,
+        symmetric: bool = False,
+        psd: bool = False,
+        complex: bool = False,
+        hermitian: bool = False,
     ) -> PolynomialArray:
         """A matrix of numbers to be found.
 
@@ -136,9 +164,15 @@ class Program:
             shape: (rows, columns), or one size for a square matrix.
             name: What it is called in print. By default a name is made up.
             symmetric: Make it symmetric.
-            psd: Make it symmetric, and require it to be positive semidefinite.
+            psd: Require it to be positive semidefinite, and so symmetric or, if complex, Hermitian.
+            complex: Make the entries complex.
+            hermitian: Make it complex, and equal to its conjugate transpose.
         """
-        matrix = self.polynomial_matrix([], 0, shape, name=name, symmetric=symmetric or psd)
+        hermitian = hermitian or (complex and psd)
+        symmetric = symmetric or (psd and not hermitian)
+        matrix = self.polynomial_matrix(
+            [], 0, shape, name=name, symmetric=symmetric, complex=complex, hermitian=hermitian
+        )
         if psd:
             self.add_sos(matrix).defines = matrix
         return matrix
@@ -151,8 +185,11 @@ class Program:
         *,
         basis: PolynomialLike | None = None,
         name: str | None = None,
+        complex: bool = False,
     ) -> Polynomial:
         """A polynomial with unknown coefficients: on a range of degrees, or on a given `basis`.
+
+        In a complex variable z it is real, and holds z and conj(z), unless `complex` is given.
 
         Args:
             variables: The variables in which it is a polynomial.
@@ -161,14 +198,19 @@ class Program:
             basis: In place of `variables` and `degree`, the polynomials of which it is a
                 combination.
             name: What it is called in print. By default a name is made up.
+            complex: Make it a combination of `monomials(variables, degree)`, or of the basis, with
+                complex coefficients.
         """
         if (basis is None) == (variables is None or degree is None):
             raise InputError("give either the variables and a degree, or a basis")
-        if basis is not None:
-            return unknowns.unknown_combination(self._space, self._name(name, "p"), basis)
-        return self._unknown(
-            name, "p", monomial_range(self._parameters.variables(variables), degree, min_degree)
-        )
+        if basis is None and not complex:
+            own = self._parameters.variables(variables)
+            return self._unknown(name, "p", monomial_range(own, degree, min_degree))
+        if basis is None:
+            basis = monomials(variables, convert.as_count(degree, "degree"), min_degree)
+            self._parameters.variables(natural_order(v for p in basis for v in p.real_variables))
+        make = partial(unknowns.unknown_combination, self._space, basis)
+        return unknowns.with_parts(self._name(name, "p"), make, complex)
 
     def sos_polynomial(
         self, variables: VariablesLike, degree: int, min_degree: int = 0, *, name: str | None = None
@@ -195,8 +237,10 @@ class Program:
         *,
         symmetric: bool = False,
         name: str | None = None,
+        complex: bool = False,
+        hermitian: bool = False,
     ) -> PolynomialArray:
-        """A matrix of unknown polynomials.
+        """A matrix of unknown polynomials. With a complex variable z, they hold conj(z) too.
 
         Args:
             variables: The variables in which it is a polynomial.
@@ -205,10 +249,14 @@ class Program:
             min_degree: The least total degree of a term.
             symmetric: Make it symmetric.
             name: What it is called in print. By default a name is made up.
+            complex: Make the coefficients complex.
+            hermitian: Make it complex, and equal to its conjugate transpose.
         """
         shape = shape if isinstance(shape, tuple | list) else (shape, shape)
         basis = monomial_range(self._parameters.variables(variables), degree, min_degree)
-        return unknowns.unknown_array(self._space, self._name(name, "M"), basis, shape, symmetric)
+        return unknowns.unknown_array(
+            self._space, self._name(name, "M"), basis, shape, symmetric, complex, hermitian
+        )
 
     def sos_matrix(
         self, variables: VariablesLike, degree: int, size: int, *, name: str | None = None
@@ -314,7 +362,7 @@ class Program:
         cone: str = "sos",
         sparsity: bool | str | Sparsity = False,
     ) -> Any:
-        """Require a polynomial, or a symmetric matrix of them, to be a sum of squares.
+        """Require a polynomial, or a symmetric or Hermitian matrix, to be a sum of squares.
 
         Args:
             expression: The polynomial or matrix. It may depend affinely on the decisions.
@@ -332,12 +380,7 @@ class Program:
             The constraint's handle, for `Solution.certificate` and `Solution.moments`; or a list of
             handles if formulas divide it into cases.
         """
-        if isinstance(expression, Constraint) and expression.relation == ">=":
-            expression = formula(expression.polynomial, expression.atoms)
-        elif isinstance(expression, MatrixConstraint):
-            expression = expression.matrix
-        unknowns.require_no_truth_value(expression)
-        value = convert.as_expression(expression)
+        value, is_hermitian = posing.real_side(expression)
         conditions = [c for piece in pieces_of(on) for c in convert.as_conditions(piece)]
         options: dict[str, Any] = {
             "degree": degree,
@@ -345,8 +388,13 @@ class Program:
             "cone": cone,
             "sparsity": sparsity,
         }
-        if self._parameters.occur_in(value, *conditions):
-            return self._add_sos_later(value, conditions, options)
+        is_later = self._parameters.occur_in(value, *conditions)
+        handles = (self._add_sos_later if is_later else self._add_sos)(value, conditions, options)
+        for handle in handles if isinstance(handles, list) else [handles]:
+            handle.is_hermitian = is_hermitian
+        return handles
+
+    def _add_sos(self, value: Any, conditions: list[Condition], options: dict[str, Any]) -> Any:
         if isinstance(value, Polynomial) and not conditions:
             return self._append(posing.squares(self._own(value), EVERYWHERE, (), **options))
         polynomial, atoms = posing.lifted_parts(value)
@@ -382,7 +430,7 @@ class Program:
             handles = [part.rows[0] for part in parts]
             self._variables.update(task.variables)
             return handles[0] if len(handles) == 1 else handles
-        statement = Lifted.of(task, None, "add_sos")
+        statement, degree = Lifted.of(task, None, "add_sos"), options["degree"]
         cases = [*polynomial_cases(statement, degree)]
         handles = [*map(self._append, [pose(case.target, case.region.relaxed()) for case in cases])]
         self._variables.update(statement.variables)
@@ -424,10 +472,27 @@ class Program:
                 bound, rows, logarithms = self._epigraph(piece.function)
                 steps.append(partial(self._add_convex, self._linear(bound <= 0), rows, logarithms))
             else:
-                steps += map(self._adding, convert.as_conditions(piece))
+                steps += map(self._adding_written, convert.written_conditions(piece))
         handles = [step() for step in steps]
         is_single = isinstance(constraint, Constraint | MatrixConstraint | ConvexConstraint | str)
         return handles[0] if is_single and len(handles) == 1 else handles
+
+    def _adding_written(self, condition: Condition) -> Callable[[], object]:
+        """One handle for each of the user's constraints, also if it is complex."""
+        steps = [*map(self._adding, convert.real_conditions(condition))]
+        if isinstance(condition, MatrixConstraint) and condition.hermitian is not None:
+
+            def hermitian() -> object:
+                handle: Any = steps[0]()
+                handle.is_hermitian = True
+                return handle
+
+            return hermitian
+        if isinstance(condition, Constraint) and not condition.polynomial.is_real:
+            if len(steps) == 1:  # its real part is 0 == 0
+                steps.insert(0, self._adding(0 * ONE == 0))
+            return lambda: ComplexEquation(*(step() for step in steps))
+        return steps[0]
 
     def _adding(self, condition: Condition) -> Callable[[], object]:
         """Decisions are rational, so an equation with irrational constants has to be rounded."""
@@ -483,6 +548,10 @@ class Program:
         self._aim(objective, -1)
 
     def _aim(self, objective: PolynomialLike | Convex, sign: int) -> None:
+        if not isinstance(objective, Convex) and not np.ndim(
+            read := convert.as_expression(objective)
+        ):
+            convert.require_real(read, "the objective")
         if self._parameters.named:
             own = objective if isinstance(objective, Convex) else convert.as_expression(objective)
             if self._parameters.occur_in(own):
@@ -655,20 +724,29 @@ class Program:
         return name
 
     def _require_unused(self, name: str | None, kind: str) -> None:
-        if name in self._named or name in self._parameters.named:
+        if name is None:
+            return
+        if name in self._named or name in user_names(self._parameters.named):
             other = "decision" if name in self._named else "parameter"
             raise InputError(f"this program already has a {other} named {name}")
-        if name in self._variables:
+        if not self._variables.isdisjoint((name, *parts_of_complex(str(name)))):
             raise InputError(
                 f"an earlier constraint has {name} as a variable. Make the {kind} {name} before "
                 "the constraints that use it, or give it another name"
             )
 
-    def _unknown(self, name: str | None, stem: str, basis: Monomials) -> Polynomial:
+    def _unknown(
+        self, name: str | None, stem: str, basis: Monomials, is_complex: bool = False
+    ) -> Polynomial:
         self._require_unused(name, "decision")
-        unknown = unknowns.unknown_polynomial(self._space, self._name(name, stem), basis)
+        make = partial(unknowns.unknown_polynomial, self._space, basis=basis)
+        unknown = unknowns.with_parts(self._name(name, stem), make, is_complex)
         if name is not None:
             self._named[name] = unknown
+            if is_complex:  # for a complex sympy symbol of that name
+                self._named.update(
+                    zip(parts_of_complex(name), (unknown.real, unknown.imag), strict=True)
+                )
         return unknown
 
     def _element(

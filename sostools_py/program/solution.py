@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sostools_py.algebra.intervals import span_of
+from sostools_py.algebra.names import complex_name
 from sostools_py.algebra.numbers import as_float
 from sostools_py.certificates.content import Statement
 from sostools_py.certificates.gram_certificate import Gram, GramCertificate
@@ -22,16 +23,17 @@ from sostools_py.expressions import (
     PolynomialArray,
     PolynomialLike,
     as_expression,
-    as_polynomial,
     formula,
+    parts_of,
 )
+from sostools_py.expressions.polynomials import IMAGINARY_UNIT, refuse_operators
 from sostools_py.expressions.printing import for_notebook, name_latex, number_latex
 from sostools_py.kernel.programs import feasible
 from sostools_py.kernel.theorem import Feasible, Infeasible, Unbounded
 from sostools_py.moments.sequence import Moments
 from sostools_py.program.approximations import claim_of
 from sostools_py.program.convex import Convex
-from sostools_py.program.model import ProgramModel
+from sostools_py.program.model import ComplexEquation, ProgramModel
 from sostools_py.program.sides import Sides
 from sostools_py.program.unknowns import resolved
 from sostools_py.relaxation.claims import approximation, require_theorem
@@ -78,7 +80,7 @@ class Solution:
         self.theorem = verdict.theorem if self.status in CLAIMS else None
         require_theorem(self.status, self.theorem, CLAIMS)
         self._model, self._verdict = model, verdict
-        self.parameters = dict(model.parameters.numbers) if model.parameters else {}
+        self.parameters = model.parameters.by_name() if model.parameters else {}
         self.is_feasible = isinstance(self.theorem, Feasible)
         exact = solution.values.exact if solution and solution.values else None
         faces = exact.problem.face.values() if exact else ()
@@ -147,7 +149,16 @@ class Solution:
     def _evaluated(self, solution: NumericalSolution, expression: PolynomialLike | Convex) -> Any:
         if isinstance(expression, Convex):
             return self._model.filled(expression).value(partial(self._evaluated, solution))
-        expression = self._model.filled(as_expression(expression))
+        expression = as_expression(expression)
+        entries = expression.flat if isinstance(expression, PolynomialArray) else [expression]
+        if not (unreal := [entry for entry in entries if not entry.is_real]):
+            return self._real_value(solution, expression)
+        refuse_operators("a solution's value", *(parts_of(entry)[0] for entry in unreal))
+        real, imag = (self._real_value(solution, p) for p in (expression.real, expression.imag))
+        return real + (IMAGINARY_UNIT if self.is_exact else 1j) * imag
+
+    def _real_value(self, solution: NumericalSolution, expression: Any) -> Any:
+        expression = self._model.filled(expression)
         if isinstance(expression, Formula):
             own = resolved(expression.polynomial, self._model.space, self._model.named)
             polynomial = self._assigned(solution, own)
@@ -232,14 +243,24 @@ class Solution:
     def dual(self, constraint: object) -> Any:
         """The multiplier of a constraint on the decisions alone: a number, or a matrix for an LMI.
 
+        For a complex constraint it is the complex y with which adding c gains Re(conj(y) * c).
+
         Args:
             constraint: The handle that `add` returned. For a polynomial constraint use `moments`.
         """
-        identity = self._model.identities[self._model.index_of(constraint)]
+        if isinstance(constraint, ComplexEquation):
+            return complex(*map(self.dual, constraint))
+        row = self._model.constraints[self._model.index_of(constraint)]
+        identity = row.identity
         if identity.target.degree > 2 * bool(identity.vector) or not identity.region.is_everything:
             raise InputError("the dual of a constraint with variables is a functional: use moments")
         moments, v = self.moments(constraint), [*map(Polynomial.variable, identity.vector)]
-        return np.array([[moments[a * b] for b in v] for a in v]) if v else moments[1]
+        if not v:
+            return moments[1]
+        dual, n = np.array([[moments[a * b] for b in v] for a in v]), len(v) // 2
+        if getattr(constraint, "is_hermitian", row.is_hermitian):
+            return dual[:n, :n] + dual[n:, n:] + 1j * (dual[n:, :n] - dual[:n, n:])
+        return dual
 
     def __repr__(self) -> str:
         value = f", value {float(self.value):.9g}" if self._has_values else ""
@@ -252,8 +273,9 @@ class Solution:
             rf"\text{{value}} = {number_latex(self.value, 9)}"
         ] * self._model.objective.has_decisions
         named = (
-            f"{name_latex(k)} = {as_polynomial(self[p]).to_latex()}"
+            f"{name_latex(k)} = {as_expression(self[p]).to_latex()}"
             for k, p in self._model.named.items()
+            if not complex_name(k)
         )
         return for_notebook(str(self.status), chain(value, named))
 

@@ -75,6 +75,7 @@ class ParametricConstraint:
     recipe: Template | Call
     defines: Polynomial | PolynomialArray | None = None
     key: bytes = field(default_factory=new_key)
+    is_hermitian: bool = False
 
     def add_to(self, program: Any, values: Values) -> None:
         if isinstance(self.recipe, Template):

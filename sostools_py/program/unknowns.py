@@ -1,5 +1,7 @@
 """Expressions made of fresh decision variables."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +22,7 @@ from sostools_py.expressions import (
     parts_of,
 )
 from sostools_py.expressions.builders import BYTES_PER_VARIABLE, Shape, as_shape, monomial_range
-from sostools_py.expressions.polynomials import require_decisions_of
+from sostools_py.expressions.polynomials import refuse_operators, require_decisions_of
 from sostools_py.runtime.memory import require_memory
 
 
@@ -38,24 +40,39 @@ def unknown_polynomial(space: DecisionSpace, name: str, basis: Monomials) -> Pol
     )
 
 
-def unknown_combination(space: DecisionSpace, name: str, basis: PolynomialLike) -> Polynomial:
+def with_parts(name: str, make: Callable[[str], Any], is_complex: bool) -> Any:
+    """What `make` gives for a name; a complex unknown is two real ones."""
+    return make(f"{name}.real") + 1j * make(f"{name}.imag") if is_complex else make(name)
+
+
+def unknown_combination(space: DecisionSpace, basis: PolynomialLike, name: str) -> Polynomial:
     """sum(name[k] * basis[k]) for any known polynomials."""
     listed = np.ravel(np.asarray(convert.as_expression(basis), dtype=object))
-    pairs = [parts_of(convert.as_real_polynomial(p)) for p in listed]
+    pairs = [parts_of(convert.as_complex_polynomial(p)) for p in listed]
+    for p, _ in pairs:
+        refuse_operators("an unknown polynomial", p)
+        if p.has_decisions:
+            convert.as_known(p, "a basis")  # raises
     total = Polynomial.sum(
-        unknown_polynomial(space, f"{name}[{k}]", mono.ones())
-        * convert.as_known(p, "a basis", takes_parameters=True)
-        for k, (p, _) in enumerate(pairs)
+        unknown_polynomial(space, f"{name}[{k}]", mono.ones()) * p for k, (p, _) in enumerate(pairs)
     )
     return formula(total, {key: atom for _, atoms in pairs for key, atom in atoms.items()})
 
 
 def unknown_array(
-    space: DecisionSpace, name: str, basis: Monomials, shape: Shape, symmetric: bool
+    space: DecisionSpace,
+    name: str,
+    basis: Monomials,
+    shape: Shape,
+    symmetric: bool = False,
+    is_complex: bool = False,
+    hermitian: bool = False,
 ) -> PolynomialArray:
     sizes = as_shape(shape)
-    if symmetric and (len(sizes) != 2 or sizes[0] != sizes[1]):
-        raise InputError(f"a symmetric matrix must be square, not of shape {sizes}")
+    if symmetric and hermitian:
+        raise InputError("a matrix that is symmetric and Hermitian is real; ask for one of the two")
+    if (symmetric or hermitian) and (len(sizes) != 2 or sizes[0] != sizes[1]):
+        raise InputError(f"a symmetric or Hermitian matrix must be square, not of shape {sizes}")
     count = int(np.prod(sizes, dtype=object))
     require_memory(
         count * (BYTES_PER_VARIABLE + 100 * len(basis)),
@@ -63,11 +80,15 @@ def unknown_array(
         "Ask for a smaller one.",
     )
     result = np.empty(sizes, dtype=object)
+    make = partial(unknown_polynomial, space, basis=basis)
     for index in np.ndindex(sizes):
         if symmetric and index[0] > index[1]:
             result[index] = result[index[::-1]]
+        elif hermitian and index[0] > index[1]:
+            result[index] = result[index[::-1]].conj()
         else:
-            result[index] = unknown_polynomial(space, f"{name}[{','.join(map(str, index))}]", basis)
+            has_parts = index[0] < index[1] if hermitian else is_complex
+            result[index] = with_parts(f"{name}[{','.join(map(str, index))}]", make, has_parts)
     return result.view(PolynomialArray)
 
 
@@ -95,6 +116,11 @@ def resolved(expression: PolynomialLike, space: DecisionSpace, named: dict[str, 
         polynomial = polynomial.with_terms(polynomial.terms)
         polynomial.space = space
     present = {name: named[name] for name in polynomial.variables if name in named} if named else {}
+    for name in (name for name, decision in present.items() if not decision.is_real):
+        raise InputError(
+            f"{name} is a complex decision, but a name in text or a plain sympy symbol is real; "
+            "use the decision itself, or a symbol with complex=True"
+        )
     return polynomial.subs(present) if present else polynomial
 
 

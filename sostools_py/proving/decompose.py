@@ -44,7 +44,7 @@ def decompose(
     """Write a polynomial as a sum of squares, or show that it is none.
 
     Args:
-        p: The polynomial. A symmetric matrix M is taken as v'Mv in new variables v.
+        p: The polynomial. A symmetric or Hermitian matrix M is taken as v'Mv in new variables v.
         exact: Ask for rational squares; `result.certificate.is_exact` says whether they were found.
         scaling: True centres and scales the variables automatically, False leaves them; or a
             dictionary such as {x: 1000, y: (99, 101)} of sizes or ranges.
@@ -61,7 +61,7 @@ def decompose(
         setting = PresolvedProblem.of(
             everywhere, [target], None, Options.of(solver, scaling, symmetry), work
         )
-        return _decide(setting, stated, target, exact)
+        return _decide(setting, stated, target, exact)._for_users()
     return Decomposition(status=Status.UNKNOWN, message="the time limit was reached")
 
 

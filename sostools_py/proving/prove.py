@@ -12,6 +12,7 @@ from sostools_py.expressions import (
     convert,
 )
 from sostools_py.expressions.lifting import FALSE, Lifted
+from sostools_py.expressions.points import require_distinct
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.expressions.tasks import Task
 from sostools_py.optimization.results import OUT_OF_TIME
@@ -50,6 +51,7 @@ def prove(
     """
     with Work.start(time_limit, verbose) as work, one_thread(), suppress(OutOfTime):
         task = Task.read(on, claims=claim)
+        require_distinct(task.variables)
         if len(task.claims) != 1:
             shown = shortened(repr(task.claims))
             raise InputError(
@@ -59,19 +61,23 @@ def prove(
             others = SemialgebraicSet(tuple(map(Polynomial.variable, task.variables)))
             task = replace(task, claims=[scalarized(task.claims[0], others)[0] >= 0])
         if (task := task.with_integers((), ())).integers:
-            return replace(whole_proof(task, Effort(exact, degree, solver, work)), _task=task)
+            return _answer(whole_proof(task, Effort(exact, degree, solver, work)), task)
         if not task.has_plain_conditions:
             found = formula_proof(Lifted.of(task, None, "prove"), exact, degree, solver, work)
-            return replace(found, _task=task)
+            return _answer(found, task)
         statement = task.claims[0]
         assert isinstance(statement, Constraint)
         region = SemialgebraicSet.where(task.conditions).with_assumptions(
             convert.as_known(statement.polynomial, "prove")
         )
-        return replace(
-            polynomial_proof(statement, region, Effort(exact, degree, solver, work)), _task=task
+        return _answer(
+            polynomial_proof(statement, region, Effort(exact, degree, solver, work)), task
         )
     return Proof(status=Status.UNKNOWN, message=OUT_OF_TIME)
+
+
+def _answer(proof: Proof, task: Task) -> Proof:
+    return replace(proof, _task=task)._for_users()
 
 
 def prove_infeasible(
@@ -95,11 +101,10 @@ def prove_infeasible(
     """
     with Work.start(time_limit, verbose) as work, one_thread(), suppress(OutOfTime):
         task = Task.read(constraints)
+        require_distinct(task.variables)
         if not task.has_plain_conditions:
             statement = replace(Lifted.of(task, None, "prove_infeasible"), claims=(FALSE,))
-            return replace(formula_proof(statement, exact, degree, solver, work), _task=task)
+            return _answer(formula_proof(statement, exact, degree, solver, work), task)
         region = SemialgebraicSet.where(task.conditions).with_assumptions()
-        return replace(
-            polynomial_proof(None, region, Effort(exact, degree, solver, work)), _task=task
-        )
+        return _answer(polynomial_proof(None, region, Effort(exact, degree, solver, work)), task)
     return Proof(status=Status.UNKNOWN, message=OUT_OF_TIME)

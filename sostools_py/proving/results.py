@@ -1,7 +1,7 @@
 """What `decompose`, `prove` and `prove_infeasible` return."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from sostools_py.errors import InputError
 from sostools_py.expressions.tasks import Task
@@ -54,10 +54,15 @@ class Proof(Decomposition):
     counterexample: Point | None = None
     _task: Task | None = None  # the statement as it was given; no claim means infeasibility
 
+    def _complex_fields(self) -> dict[str, Any]:
+        point = self.counterexample
+        return {"counterexample": point and point._in_complex_variables()}
+
     def to_coq(self) -> str:
         """The text of a Coq file that states the claim over the reals, and proves it.
 
-        The theorem is named `statement`, and needs only Coq's standard library.
+        The theorem is named `statement`, and needs only Coq's standard library. A complex variable
+        is stated as its real and its imaginary part.
 
         Raises:
             InputError: If the status is not `proved`, the certificate is not exact, or it has a

@@ -17,7 +17,7 @@ from sostools_py.expressions import (
     formula,
     parts_of,
 )
-from sostools_py.expressions.convert import symmetric_matrix
+from sostools_py.expressions.convert import semidefinite
 from sostools_py.expressions.identity import IdealMultiplier, Identity, SOSMultiplier, Sparsity
 from sostools_py.expressions.irrational import Ball
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
@@ -35,7 +35,7 @@ def scalarized(
     value = convert.as_expression(value)
     if not hasattr(value, "shape") or value.shape == (1, 1):
         return convert.as_real_polynomial(value), ()
-    matrix = symmetric_matrix(value)
+    matrix = semidefinite(value).matrix
     vector = names.fresh_names("v", len(matrix), [*matrix.variables, *region.variables])
     v = [Polynomial.variable(name) for name in vector]
     entries = ((i, j) for i in range(len(v)) for j in range(i, len(v)))
