@@ -108,12 +108,8 @@ def floor_of(region: OperatorSet, target: Terms, evidence: OperatorEvidence) -> 
     weights = [symmetrized(g.exact_terms) for g in region.inequalities + region.nonnegative_means]
     for place, multiple in evidence.multiples:
         require(place >= 0, "an expectation is not given")
-        target = terms.add(
-            [
-                target,
-                terms.multiply(region.zero_means[place].exact_terms, terms.constant(-multiple)),
-            ]
-        )
+        mean = region.zero_means[place].exact_terms
+        target = terms.add([target, words.multiply(mean, terms.constant(-multiple))])
     parts, forms, absorbing = [algebra.real_part(algebra.normal(target))], [], []
     for term in evidence.squares:
         require_gram(term.basis, term.gram, term.denominator, term.span)
