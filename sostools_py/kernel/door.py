@@ -73,6 +73,8 @@ def admitted(value: Any, hint: Any) -> Any:
 
 
 def _whole(value: Any) -> int:
+    if type(value) is int:
+        return value
     require(hasattr(value, "__index__") and not np.ndim(value), "a number is not whole")
     return int(operator.index(value))
 
@@ -102,7 +104,8 @@ def _span(ends: Any) -> Interval:
 
 def _array(values: Any, kinds: str, what: str) -> Array:
     is_fit = type(values) is np.ndarray and (values.dtype.kind in kinds or not values.size)
-    require(is_fit, f"an array does not hold {what}")
+    if not is_fit:
+        raise Refused(f"an array does not hold {what}")
     return np.asarray(values)
 
 
@@ -131,7 +134,7 @@ def _indices(values: Any) -> Array:
 
 
 def _monomials(rows: Any) -> Array:
-    require(_indices(rows).ndim == 2, "monomials are rows of indices")
+    require(_array(rows, "iu", "indices").ndim == 2, "monomials are rows of indices")
     require(names.are_real(rows), "a monomial has a factor that is no real variable")
     return np.asarray(rows, dtype=np.int32)
 
@@ -285,11 +288,20 @@ def _choice(hints: tuple[Any, ...]) -> Check:
     """The alternative of the value's class; failing that, the first."""
     checks = [*map(_check, hints)]
     classes = [(k, own) for k, own in zip(hints, checks, strict=True) if isinstance(k, type)]
-    return lambda value: next((own for k, own in classes if isinstance(value, k)), checks[0])(value)
+
+    def check(value: Any) -> Any:
+        for kind, own in classes:
+            if isinstance(value, kind):
+                return own(value)
+        return checks[0](value)
+
+    return check
 
 
 def _collection(checks: list[Check], is_fixed: bool) -> Check:
     def check(values: Any) -> Any:
+        if type(values) in (list, tuple) and not (values or is_fixed):
+            return values
         require(isinstance(values, Iterable) and not isinstance(values, str), "a list is expected")
         old = [*values]
         require(not is_fixed or len(old) == len(checks), "a tuple has the wrong length")

@@ -1,6 +1,5 @@
 """A relaxation: identities compiled once into a conic problem, and its solution in floats."""
 
-import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -68,7 +67,7 @@ class Relaxation:
         self.translation = translated(model, factors, work, units)
         self.restriction = restriction_of(self.translation, work)
         self.build_seconds, self._build_work = watch.seconds, tally.spent
-        self._solved: dict[tuple[bytes, Accuracy, str], ConicResult] = {}
+        self._solved: list[tuple[ConicProblem, tuple[Accuracy, str], ConicResult]] = []
         self._computed: dict[tuple[Any, ...], Any] = {}
 
     def solve(
@@ -117,12 +116,13 @@ class Relaxation:
     ) -> ConicResult:
         """Its own conic problem, or a derived one. Many guesses lead to the same face."""
         solver = solver or self.solver
-        key = _digest(problem), accuracy, "interior" if solver == "auto" else solver
-        if key in self._solved:
-            return self._solved[key]
+        how = accuracy, "interior" if solver == "auto" else solver
+        for other, own_how, result in self._solved:
+            if own_how == how and _are_equal(other, problem):
+                return result
         result = solve_conic(problem, solver, accuracy, work, guess)
         if not work.is_spent:
-            self._solved[key] = result
+            self._solved.append((problem, how, result))
         return result
 
     def once(self, function: Callable[..., Result], *arguments: Any, work: Work) -> Result:
@@ -297,12 +297,11 @@ def translated(
     return translate(model.identities, cost, model.decision_count, factors, work, units, group)
 
 
-def _digest(problem: ConicProblem) -> bytes:
-    cone, digest = problem.cone, hashlib.sha256()
-    parts = [cone.sizes, cone.classes, problem.rhs, problem.cone_cost, problem.free_cost]
-    for matrix in (problem.cone_matrix, problem.free_matrix):
-        parts += [matrix.indptr, matrix.indices, matrix.data]
-    digest.update(repr((problem.offset + 0.0, *map(len, parts))).encode())
-    for part in parts:
-        digest.update((part + 0.0).tobytes())  # one type for all, and one sign for zero
-    return digest.digest()
+def _are_equal(first: ConicProblem, second: ConicProblem) -> bool:
+    def parts(problem: ConicProblem) -> Iterator[Any]:
+        yield from (problem.offset, problem.cone.sizes, problem.rhs, problem.free_cost)
+        yield from (problem.cone_cost, problem.cone.classes)
+        for matrix in (problem.cone_matrix, problem.free_matrix):
+            yield from (matrix.indptr, matrix.indices, matrix.data)
+
+    return first is second or all(map(np.array_equal, parts(first), parts(second)))

@@ -14,10 +14,13 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 
 from sostools_py.arrays import Array, Sparse
 from sostools_py.runtime.threads import threads_for
 from sostools_py.runtime.work import flop_work, record
+
+MERGED_SIZE = 32  # rows, up to which one call on the whole matrix beats one for each size of block
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,8 +129,21 @@ class Cone:
     def symmetrized(self, point: Array) -> Array:
         return (point + point[self.mirror]) / 2
 
+    @cached_property
+    def merged_places(self) -> Array:
+        """Each flat entry's place in the whole block-diagonal matrix."""
+        return self.coordinates[0] * len(self.diagonal) + self.coordinates[1]
+
+    def merged(self, point: Array) -> Array:
+        size = len(self.diagonal)
+        return np.bincount(self.merged_places, point, size * size).reshape(size, size)
+
     def is_definite(self, point: Array) -> bool:
         record(self.product_work)
+        if 0 < len(self.diagonal) <= MERGED_SIZE:
+            return not lapack.dpotrf(self.merged(point).T, 1, 0, 1)[1] and bool(
+                np.isfinite(point.sum())
+            )
         try:
             for stack in self.split(point):
                 with threads_for(float(stack.shape[1]) ** 3 / 3):

@@ -19,7 +19,8 @@ def duality_gap(problem: ConicProblem, point: Array, dual: Array) -> float:
     if not problem.cone_cost.any():
         return 0.0
     slack = problem.cost_matrix - problem.adjoint(dual)
-    violation = max(0.0, -problem.cone.smallest_eigenvalue(slack))
+    cone = problem.cone
+    violation = 0.0 if cone.is_definite(slack) else max(0.0, -cone.smallest_eigenvalue(slack))
     if violation > DUAL_TOLERANCE * max(abs(slack).max(), abs(problem.cone_cost).max()):
         return np.inf
     cost = problem.cost_matrix[problem.cone.diagonal]

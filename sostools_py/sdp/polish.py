@@ -43,7 +43,10 @@ def is_polished(problem: ConicProblem, point: Array) -> bool:
 def polish(problem: ConicProblem, point: Array, work: Work) -> tuple[Array, str]:
     """The point, and the reason if free memory ruled polishing out."""
     # A factor reads one triangle, and single precision leaves the two slightly different.
-    stacks = problem.cone.split(problem.cone.symmetrized(point))
+    point = problem.cone.symmetrized(point)
+    if relative_residual(problem, point) <= WORTH_A_STEP and problem.cone.is_definite(point):
+        return point, ""
+    stacks = problem.cone.split(point)
     return _gauss_newton(problem, [psd_factor(stack) for stack in stacks], work)
 
 

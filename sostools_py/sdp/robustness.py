@@ -35,8 +35,8 @@ def dual_uncertainty(presolved: Presolved, dual: Array) -> float:
         change += (np.sqrt(missed @ missed) + change) / least
     slack = (problem.cost_matrix - problem.adjoint(dual))[presolved.entries]
     entry_change = change * np.sqrt((matrix * matrix).sum(axis=0).max(initial=0.0))
-    is_definite = face.smallest_eigenvalue(slack) > face.sizes.max(initial=0) * entry_change
-    if not (is_definite and _is_face_evident(presolved, free, matrix)):
+    slack[face.diagonal] -= face.sizes.max(initial=0) * entry_change
+    if not (face.is_definite(slack) and _is_face_evident(presolved, free, matrix)):
         return np.inf
     return float(change * np.sqrt(problem.rhs @ problem.rhs))
 

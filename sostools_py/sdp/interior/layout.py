@@ -11,11 +11,12 @@ from scipy.linalg import lapack
 
 from sostools_py.arrays import Array
 from sostools_py.runtime.work import Work, flop_work
+from sostools_py.sdp.cone import MERGED_SIZE
 from sostools_py.sdp.matrices import dense
 from sostools_py.sdp.normal_equations import NormalEquations, Solve, cholesky_solver
 from sostools_py.sdp.problem import ConicProblem
 
-MERGED_SIZE, MERGED_FLOPS = 32, 3e7  # the rows of X, and the work of a dense Schur complement
+MERGED_FLOPS = 3e7  # of a dense Schur complement
 PANEL = 10  # rows, up to which neighbouring blocks are multiplied as one
 LOOPED_FROM = 24  # the block size from which LAPACK's own routines beat numpy's stacked ones
 
@@ -103,7 +104,7 @@ class Merged:
     def __init__(self, problem: ConicProblem) -> None:
         cone = problem.cone
         self._size = size = len(cone.diagonal)
-        self._places = cone.coordinates[0] * size + cone.coordinates[1]
+        self._places, self.inward = cone.merged_places, cone.merged
         self._matrices = np.zeros((problem.row_count, size * size))
         self._matrices[:, self._places] = dense(problem.operator[0])[:, cone.classes]
         # For the Schur complement: entry (i, j) of equation k is at [i, j, k] of its panel.
@@ -119,9 +120,6 @@ class Merged:
             start += n * n
         flops = self._scaled.size * (count + 4 * max(widths, default=0))
         self.step_work = 1.3e-4 + 3e-8 * size**2 + 2e-9 * self._matrices.size + flop_work(2 * flops)
-
-    def inward(self, point: Array) -> Array:
-        return np.bincount(self._places, point, self._size**2).reshape(self._size, self._size)
 
     def outward(self, point: Array) -> Array:
         return point.take(self._places)
