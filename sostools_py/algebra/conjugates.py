@@ -18,6 +18,7 @@ from functools import cached_property, lru_cache
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from sostools_py.algebra import monomials as mono, names, terms
 from sostools_py.algebra.interface import StarAlgebra
@@ -136,6 +137,14 @@ class Conjugates(StarAlgebra):
             entries = ((k - 1, row.count(k) - row.count(-k)) for k in set(map(abs, row)) if k)
             found.append({column: entry for column, entry in entries if entry})
         return found
+
+    def phases(self, rows: Monomials) -> sparse.csr_array:
+        """The charges of rows in the complex variables alone, as a matrix."""
+        columns = self._look_up(self._tables.column, rows)
+        places = np.nonzero(columns)
+        signs = self._look_up(self._tables.sign, rows)[places].astype(float)
+        shape = len(rows), len(self.variables)
+        return sparse.csr_array((signs, (places[0], columns[places] - 1)), shape)
 
     def are_invariant(self, rows: Monomials) -> Array:
         """Of the rows of a `hermitian_part`."""

@@ -26,7 +26,7 @@ class OtherMinimizers(Once[Minimization]):
     name = "seeking other minimizers"
 
     def applies(self, state: Minimization) -> bool:
-        return state.bounder is not None and state.is_closed
+        return state.bounder is not None and state.is_closed and not state.orbits()
 
     def run(self, state: Minimization, work: Work) -> Iterator[Any]:
         best, group, amount = state.best_relaxation, state.setting.group, LEAST_WORK

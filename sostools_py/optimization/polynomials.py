@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sostools_py.arrays import Array
 from sostools_py.branching.workers import Spreader
 from sostools_py.expressions import ONE, Polynomial, VariablesLike, convert, variables_in
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
@@ -28,6 +29,9 @@ from sostools_py.runtime.work import OutOfTime, Work, without_cutoff
 from sostools_py.search.incumbent import Incumbent
 from sostools_py.search.scheduler import search
 from sostools_py.status import Status
+from sostools_py.structure.phases import representatives
+
+FREE_PHASES = "; phases are free, so a point stands for all its rotations"
 
 
 def global_minimum(
@@ -136,8 +140,9 @@ def _solved(state: Minimization, constraints: Sequence[Any]) -> Optimum:
 
 
 def _result(state: Minimization, constraints: Sequence[Any]) -> Optimum:
-    scales = state.descender.search.scales if state.bounder else np.ones(len(state.variables))
-    advice = _advice(state)
+    scales, advice = state.scales, _advice(state)
+    if orbits := None if state.witness else state.orbits():
+        state.incumbent.hold(orbits[0], state.incumbent.values[orbits[1]])
     result = conclusion(state, _draft(state, advice), scales, advice)
     if state.integers:
         return result
@@ -146,7 +151,9 @@ def _result(state: Minimization, constraints: Sequence[Any]) -> Optimum:
             kkt_multipliers, state.objective, constraints, state.variables, result.points, scales
         )
     }
-    if result.status is Status.OPTIMAL and state.minimizers is not None:
+    if orbits:
+        fields["message"] = result.message + FREE_PHASES
+    elif result.status is Status.OPTIMAL and state.minimizers is not None:
         message = result.message.replace("; no exact", "; there is no other; no exact")
         message += "; there is no other" * (message == result.message)
         fields |= {"_complete": state.minimizers, "message": message}

@@ -19,6 +19,7 @@ DEFAULT_EFFORT = 60.0  # work for further relaxations when no time limit is give
 LEMMA_WORK, LEMMA_SHARE = 2.0, 0.1  # for one lemma, and at most this much of what is left
 MOST_PRODUCTS = 8000  # of constraints; each is a block of the SDP
 WORTH_A_STAGE = 3.0  # a stage is skipped if the next, stronger one costs at most this much more
+CHECK_COST = 5e3  # in the units of `_cost`: for each power in an identity of Hermitian squares
 NEGLIGIBLE_COST = 2e7  # in the units of `_cost`
 
 
@@ -62,7 +63,9 @@ class RelaxationSpec:
             degree = cover.degree_of(clique)
             counts = multipliers.count_products(own, degree, self.length if clique else 1)
             share = equation_share(self.conjugates, clique, degree)
-            total += _cost(counts, degree, len(clique)) * share**2
+            total += _cost(counts, degree, len(clique)) * share**3
+            if self.conjugates is not None:
+                total += CHECK_COST * min(mono.count_up_to(len(clique), degree), 10**30)
         return 1e-9 * (total if self.sparsity.terms is None else total**0.9)
 
     def denominator(

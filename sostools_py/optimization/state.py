@@ -6,6 +6,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from sostools_py.algebra.conjugates import Conjugates
+from sostools_py.arrays import Array
 from sostools_py.branching.strategies import BranchingState
 from sostools_py.errors import TooLargeError
 from sostools_py.expressions import Polynomial
@@ -21,6 +25,7 @@ from sostools_py.runtime.work import Work
 from sostools_py.search.descents import Descender
 from sostools_py.search.incumbent import SLACK, tolerance
 from sostools_py.search.state import ProvedBound
+from sostools_py.structure.phases import complex_variables, representatives, symmetry_of
 
 # The minimum of another polynomial on another set, in the variables given, without a tree.
 Lemma = Callable[
@@ -66,6 +71,25 @@ class Minimization(BranchingState):
         """Then a tree's first node is the first relaxation, and far cheaper to build."""
         is_large = self.may_branch and len(self.variables) > LARGE and not self.how.exact
         return is_large and max(self.objective[0].degree, self.region.degree) == 2
+
+    @cached_property
+    def phases(self) -> Conjugates | None:
+        """What leaves it unchanged, if that includes a circle of phases of complex variables."""
+        if self.integers or not complex_variables(self.variables):
+            return None
+        fixed = [*self.objective, *self.region.nonzero]
+        found = symmetry_of(fixed, [self.region.relaxed()], self.variables)
+        return found if found.lattice is not None and found.lattice.normals.size else None
+
+    def orbits(self) -> tuple[Array, Array] | None:
+        """A point of each circle of minimizers, and its place. None if no phase moves any."""
+        if not len(points := self.incumbent.points) or self.phases is None:
+            return None
+        return representatives(points, self.variables, self.scales, self.phases)
+
+    @property
+    def scales(self) -> Array:
+        return self.descender.search.scales if self.bounder else np.ones(len(self.variables))
 
     @property
     def is_as_stated(self) -> bool:

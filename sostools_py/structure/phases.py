@@ -17,12 +17,14 @@ from sostools_py.algebra.conjugates import Conjugates
 from sostools_py.algebra.lattices import Lattice, Vector
 from sostools_py.algebra.names import IMAGINARY
 from sostools_py.algebra.terms import Terms
+from sostools_py.arrays import Array
 from sostools_py.expressions import Polynomial
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.structure.affine import UNCHANGED, AffineScaling, power_of_two
 
 RADIUS_BITS = 8  # of the scale of a circle's variable, so that its high powers stay near 1
-NEGLIGIBLE = 1e-4  # beside its scale: a coordinate without a phase, or a distance that is noise
+NEGLIGIBLE = 1e-4  # beside its scale: a coordinate that has no phase to speak of
+SAME_ORBIT = 1e-2  # a degenerate minimizer is found only to a root of the rounding error
 
 
 def complex_variables(variables: Sequence[str]) -> tuple[str, ...]:
@@ -120,6 +122,47 @@ def equation_share(scaling: AffineScaling | None, variables: Sequence[str], degr
     if scaling is None or not isinstance(scaling.algebra, Conjugates):
         return 1.0
     return scaling.algebra.share(variables, degree)
+
+
+def representatives(
+    points: Array, variables: Sequence[str], scales: Array, symmetry: Conjugates
+) -> tuple[Array, Array] | None:
+    """One point of each orbit, and its place among the points. None if no phase moves any.
+
+    Each free phase makes the first coordinate that it turns real and positive.
+    """
+    assert symmetry.lattice is not None
+    column, count = {name: k for k, name in enumerate(variables)}, len(symmetry.variables)
+    pairs = (names.parts_of_complex(z) for z in symmetry.variables)
+    first, second = np.array([[column[part] for part in pair] for pair in pairs]).T
+    signed = [column[name] for name in symmetry.signed]
+    values = np.column_stack([points[:, first] + 1j * points[:, second], points[:, signed]])
+    sizes = np.append(np.maximum(scales[first], scales[second]), scales[signed])
+    has_phase, normals = abs(values) > NEGLIGIBLE * sizes, symmetry.lattice.normals
+    if not normals[has_phase.any(axis=0)].any():
+        return None
+    signatures = [abs(values) / sizes]
+    for row in symmetry.lattice.rows:
+        columns, entries = np.array(row, dtype=float).T
+        own = columns.astype(int)
+        signatures.append(np.exp(1j * np.angle(values[:, own]) @ entries) * has_phase[:, own].all(1))
+    table, kept = np.column_stack(signatures), list[int]()
+    for k, signature in enumerate(table):
+        if (abs(table[kept] - signature).max(axis=1) > SAME_ORBIT).all():
+            kept.append(k)
+    z = np.array([_in_gauge(values[k, :count], has_phase[k], normals[:count]) for k in kept])
+    turned = points[kept]
+    turned[:, first], turned[:, second] = z.real, z.imag
+    return turned, np.array(kept)
+
+
+def _in_gauge(z: Array, has_phase: Array, normals: Array) -> Array:
+    for k in np.flatnonzero(has_phase[: len(z)]):
+        if abs(normals[k]).max() > NEGLIGIBLE:
+            turn = normals[:, (best := abs(normals[k]).argmax())] / normals[k, best]
+            z = z * np.exp(-1j * np.angle(z[k]) * turn)
+            z[k], normals = z[k].real, normals - np.outer(turn, normals[k])
+    return z
 
 
 def _common_circles(
