@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from sostools_py.algebra import calculus, monomials as mono, numbers, terms
+from sostools_py.algebra.conjugates import Conjugates
 from sostools_py.algebra.interface import POWERS, Algebra, StarAlgebra
 from sostools_py.algebra.matrices import exact_squares
 from sostools_py.algebra.monomials import Monomials
@@ -26,10 +27,12 @@ from sostools_py.certificates.squares import float_squares, looks_psd
 from sostools_py.expressions import Polynomial, PolynomialArray
 from sostools_py.kernel.definite import UNIT
 from sostools_py.kernel.identities import Evidence, Squares
+from sostools_py.runtime.memory import require_memory
 
 # Up to this residual an answer without a theorem is `approximate`: its largest coefficient,
 # beside the target's, in the scaled variables. Polished solutions reach 1e-15.
 IDENTITY_TOLERANCE = 1e-11
+BYTES_PER_ENTRY = 300  # of a Gram matrix, that the kernel's expansion takes
 INFLATION = 40 * UNIT  # of the diagonal, per row: what the kernel needs to see L L' as definite
 
 
@@ -189,10 +192,14 @@ def evidence_of(
     algebra: Algebra = POWERS,
     on_box: bool = False,
 ) -> Evidence:
+    listed = [
+        term.evidence(algebra, on_box or bool(term.factors) or term.parts is not None)
+        for term in squares
+    ]
+    if isinstance(algebra, Conjugates):  # small blocks become large ones
+        entries = sum(len(one.basis) ** 2 for one in listed)
+        what = f"Checking an identity with {entries:,} Gram entries in real variables"
+        require_memory(BYTES_PER_ENTRY * entries, what, "Lower the order.")
     return Evidence(
-        [
-            term.evidence(algebra, on_box or bool(term.factors) or term.parts is not None)
-            for term in squares
-        ],
-        [(h, Polynomial(algebra.to_powers(t.terms), t.space)) for h, t in ideal],
+        listed, [(h, Polynomial(algebra.to_powers(t.terms), t.space)) for h, t in ideal]
     )

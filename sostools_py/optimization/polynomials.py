@@ -7,9 +7,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from sostools_py.arrays import Array
 from sostools_py.branching.workers import Spreader
 from sostools_py.expressions import ONE, Polynomial, VariablesLike, convert, variables_in
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
@@ -29,7 +26,6 @@ from sostools_py.runtime.work import OutOfTime, Work, without_cutoff
 from sostools_py.search.incumbent import Incumbent
 from sostools_py.search.scheduler import search
 from sostools_py.status import Status
-from sostools_py.structure.phases import representatives
 
 FREE_PHASES = "; phases are free, so a point stands for all its rotations"
 

@@ -145,7 +145,9 @@ def representatives(
     for row in symmetry.lattice.rows:
         columns, entries = np.array(row, dtype=float).T
         own = columns.astype(int)
-        signatures.append(np.exp(1j * np.angle(values[:, own]) @ entries) * has_phase[:, own].all(1))
+        signatures.append(
+            np.exp(1j * np.angle(values[:, own]) @ entries) * has_phase[:, own].all(1)
+        )
     table, kept = np.column_stack(signatures), list[int]()
     for k, signature in enumerate(table):
         if (abs(table[kept] - signature).max(axis=1) > SAME_ORBIT).all():
