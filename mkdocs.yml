@@ -88,6 +88,7 @@ nav:
       - proofs.md
       - coq.md
       - formulas.md
+      - complex.md
       - control.md
       - regions.md
       - structure.md

@@ -8,6 +8,7 @@ from typing import Any
 from sostools_py.algebra.names import complex_name
 from sostools_py.algebra.numbers import Number
 from sostools_py.certificates.content import Content
+from sostools_py.certificates.moduli import paired
 from sostools_py.certificates.orbits import gathered
 from sostools_py.errors import shortened
 from sostools_py.expressions import Constraint, Polynomial, printing, variables_in
@@ -52,6 +53,10 @@ class Notation:
     def grouped(self, polynomial: Polynomial) -> str:
         text = self.polynomial(polynomial)
         return text if text.isidentifier() or text.isdigit() else self.brackets(text)
+
+    def modulus(self, polynomial: Polynomial) -> str:
+        text = self.polynomial(polynomial)
+        return rf"\left|{text}\right|" if self.is_latex else f"abs({text})"
 
     def power(self, base: str, k: int) -> str:
         return base if k == 1 else f"{base}^{{{k}}}" if self.is_latex and k > 9 else f"{base}^{k}"
@@ -147,10 +152,12 @@ def _summands(certificate: Content, notation: Notation) -> Iterator[str]:
     ]
     is_searched = certificate.is_exact and len(terms) <= MOST_GATHERED
     is_permuted = is_searched and not any(map(complex_name, _variables(certificate)))
+    if is_searched and not is_permuted:
+        terms = paired(terms)
     for kind, (weight, factors, root) in gathered(
         terms, _variables(certificate) if is_permuted else ()
     ):
-        shown = notation.grouped(root)
+        shown = notation.grouped(root) if root.is_real else notation.modulus(root)
         if is_searched and shown.removeprefix("\\left").startswith("(-"):
             shown = notation.grouped(-root)
         powers = [(shown, 2)] * (shown != "1") + [*Counter(map(notation.grouped, factors)).items()]

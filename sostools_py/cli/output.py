@@ -51,7 +51,9 @@ def _certificate(certificate: Certificate, in_full: bool) -> dict[str, Any]:
 
 def _plain(value: object) -> Any:
     if isinstance(value, Point):
-        return [float(coordinate) for coordinate in value]
+        return [_plain(v) if isinstance(v, complex) else float(v) for v in value]
+    if isinstance(value, complex):
+        return [value.real, value.imag]
     if isinstance(value, np.ndarray | np.generic):
         return _plain(value.tolist())
     if isinstance(value, dict):

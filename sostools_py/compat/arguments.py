@@ -20,6 +20,7 @@ from sostools_py.expressions import (
     spread,
 )
 from sostools_py.expressions.builders import polynomial
+from sostools_py.expressions.points import refuse_complex
 from sostools_py.expressions.values import variables_in
 from sostools_py.program.unknowns import require_no_truth_value
 
@@ -40,6 +41,7 @@ def symbols_in(value: PolynomialLike) -> Iterator[sympy.Symbol]:
 
 def symbols_named(names: Iterable[str], source: PolynomialLike) -> list[sympy.Symbol]:
     """The symbols of `source`, with their assumptions; plain ones for names that it lacks."""
+    refuse_complex(names := tuple(names), "sostools_py.compat")
     own = {symbol.name: symbol for symbol in symbols_in(source)}
     return [own[name] if name in own else sympy.Symbol(name) for name in names]
 

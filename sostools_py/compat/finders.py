@@ -118,10 +118,10 @@ def findbound(
     if degree < least:
         raise InputError(f"degree {degree} is too low for this problem, which needs {least}")
     order, names = degree // 2, natural_order({v for q in given for v in q.variables})
+    variables = sympy.Matrix(symbols_named(names, [p, inequalities, equalities]))
     products = products_of(positive, 2 * order, len(positive))
     constraints = [math.prod(factors) >= 0 for factors in products] + [h == 0 for h in zero]
     result = minimize(objective, constraints, names, order, **settings(options, "findbound", "gap"))
-    variables = sympy.Matrix(symbols_named(names, [p, inequalities, equalities]))
     point = result.points[0].tolist() if result.status is Status.OPTIMAL else []
     return result.lower_bound, variables, sympy.Matrix(point)
 

@@ -16,6 +16,7 @@ from sostools_py.expressions import (
     needed,
     parts_of,
 )
+from sostools_py.expressions.points import refuse_complex
 
 
 def state_space(system: Any) -> tuple[Any, ...] | None:
@@ -55,6 +56,7 @@ def field_of(
 ) -> list[Any]:
     """One polynomial or formula for each state. A linear system's other inputs are zero."""
     require_symbolic(f)
+    refuse_complex([*states, *inputs], "a dynamical system")
     if is_linear(f):
         f = _linear_field(f, states, is_discrete, inputs)
     entries = expressions_of(f, states)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -80,15 +80,19 @@ def _real_names(value: VariablesLike) -> list[str]:
     ]
 
 
-def as_symbols(value: Any, known: Collection[str] = ()) -> tuple[names.Symbol, ...]:
+def as_symbols(value: Any, known: Collection[Any] = ()) -> tuple[names.Symbol, ...]:
     """A real variable's name, a complex variable's two parts, or an operator's letter.
 
-    A name is that of a real variable, unless only a complex one of that name is among the known.
+    A name is that of a real variable, unless the known symbols have it only for another kind.
     """
     if isinstance(value, str):
         parts = names.parts_of_complex(as_name(value))
-        is_complex = value not in known and (parts[0] in known or parts[1] in known)
-        return parts if is_complex else (value,)
+        if value in known:
+            return (value,)
+        for is_hermitian in (True, False):
+            if (letter := names.Letter(value, is_hermitian)) in known or letter.adjoint in known:
+                return (letter,)
+        return parts if parts[0] in known or parts[1] in known else (value,)
     polynomial = as_complex_polynomial(value)
     if polynomial.kind == "irrational":
         raise polynomial.refusal()
@@ -118,6 +122,35 @@ def _flat_names(value: Any) -> list[str]:
     return _real_names(value)
 
 
+def directions(variables: VariablesLike | None, value: Any) -> list[Any]:
+    """What to differentiate by: real variables by name, and complex ones as they are."""
+    if variables is None:
+        if whole := next(filter(None, map(names.complex_name, value.real_variables)), None):
+            raise NotRealError(
+                f"{whole} is complex, so say what to differentiate by: {whole}, {whole}.conj(), "
+                f"or {whole}.real and {whole}.imag"
+            )
+        return [*true_variables(value)]
+    listed = [*each_variable(variables)]
+    as_names([one for one in listed if isinstance(one, str)])  # none twice
+    return listed
+
+
+def each_variable(value: Any) -> Iterator[Any]:
+    """A real one by its name; a complex one, its conjugate or an operator as a polynomial."""
+    if isinstance(value, str):
+        yield from _flat_names(value)
+    elif hasattr(value, "__iter__") or getattr(value, "is_Matrix", False):
+        yield from (one for item in value for one in each_variable(item))
+    else:
+        one: Any = as_complex_polynomial(value)
+        if one.is_real:
+            yield as_name(one)
+        else:
+            as_symbols(one if one.kind != "polynomial" or one._symbols() else one.conj())  # checks
+            yield one
+
+
 def true_variables(value: Any) -> tuple[str, ...]:
     """Those of a polynomial, a formula or an array that are not a program's parameters."""
     entries = map(as_expression, value.flat if isinstance(value, np.ndarray) else [value])
@@ -132,6 +165,7 @@ def covering_names(variables: VariablesLike | None, needed: Sequence[str]) -> tu
         return tuple(needed)
     order = as_names(variables)
     if missing := names.natural_order(set(needed) - set(order)):
+        missing = names.natural_order(names.complex_name(name) or name for name in missing)
         raise InputError(f"the variables given leave out {shortened(', '.join(missing))}")
     return order
 

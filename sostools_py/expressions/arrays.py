@@ -11,13 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sostools_py.algebra import names, numbers, terms as arithmetic
-from sostools_py.errors import InputError, NotPolynomialError, shortened
+from sostools_py.errors import InputError, NotPolynomialError, NotRealError, shortened
 from sostools_py.expressions import atoms as functions
 from sostools_py.expressions.arguments import (
     as_complex_polynomial,
-    as_names,
     as_polynomial,
-    true_variables,
+    directions,
 )
 from sostools_py.expressions.constraints import Constraint, Constraints, MatrixConstraint
 from sostools_py.expressions.dispatch import as_expression, is_sympy
@@ -63,6 +62,8 @@ class PolynomialArray(np.ndarray):
             raise NotPolynomialError(
                 f"numpy's {function.__name__} takes numbers only; {ADVICE[function.__name__]}"
             )
+        if function is np.linalg.norm and not all(as_expression(p).is_real for p in self.flat):
+            raise NotRealError("numpy's norm would take these entries for real; use sos.norm")
         result = super().__array_function__(function, types, args, options)
         is_plain = type(result) is np.ndarray and result.dtype == object
         return result.view(PolynomialArray) if is_plain else result
@@ -79,6 +80,11 @@ class PolynomialArray(np.ndarray):
     def variables(self) -> tuple[str, ...]:
         """The names of the variables that occur in any entry, in natural order."""
         return names.natural_order(v for entry in self.flat for v in as_expression(entry).variables)
+
+    @property
+    def real_variables(self) -> tuple[str, ...]:
+        """Like `variables`, for any entries: operators and 1j are passed over."""
+        return names.natural_order(v for e in self.flat for v in as_expression(e).real_variables)
 
     @property
     def degree(self) -> int:
@@ -137,7 +143,7 @@ class PolynomialArray(np.ndarray):
         Args:
             variables: Those to differentiate by, in order. By default, all that occur.
         """
-        order = true_variables(self) if variables is None else as_names(variables)
+        order = directions(variables, self)
         result = np.empty((*self.shape, len(order)), dtype=object)
         for column, name in enumerate(order):
             result[..., column] = self.diff(name)
@@ -152,8 +158,7 @@ class PolynomialArray(np.ndarray):
             points: An array of shape (..., n), or a dictionary from variables to values or arrays.
             variables: The order of the points' columns. By default, its own variables.
         """
-        held = (name for entry in self.flat for name in as_expression(entry).real_variables)
-        points, order = real_points(points, variables, names.natural_order(held))
+        points, order = real_points(points, variables, self.real_variables)
         if self.size and all(isinstance(p, Polynomial) for p in self.flat):
             values = values_at([*self.flat], points, order)
         else:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,10 +10,10 @@ import numpy as np
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.terms import Terms, check_degree, constant
-from sostools_py.errors import InputError, shortened
+from sostools_py.errors import InputError
 from sostools_py.expressions import convert
 from sostools_py.expressions.aliases import PolynomialLike, VariablesLike
-from sostools_py.expressions.arguments import true_variables
+from sostools_py.expressions.arguments import directions, each_variable
 from sostools_py.expressions.arrays import PolynomialArray, array_of, vector_of
 from sostools_py.expressions.formulas import Formula, formula, parts_of
 from sostools_py.expressions.polynomials import ONE, Polynomial, complex_variable
@@ -90,12 +90,10 @@ def monomials(variables: VariablesLike, degree: int, min_degree: int = 0) -> Pol
         degree: The largest total degree.
         min_degree: The least total degree.
     """
-    factors = [*_factors(variables)]
-    if all(factor.is_real for factor in factors):
+    factors = [*each_variable(variables)]
+    if all(isinstance(factor, str) for factor in factors):
         return monomial_vector(monomial_range(factors, degree, min_degree))
-    for factor in factors:
-        if not (factor._symbols() or factor.conj()._symbols()):
-            raise InputError(f"{shortened(factor)} is not a variable, or the conjugate of one")
+    factors = [Polynomial.variable(one) if isinstance(one, str) else one for one in factors]
     monomial_range((), degree, min_degree)  # checks the degrees
     degrees, count = range(min_degree, degree + 1), len(factors := [*dict.fromkeys(factors)])
     is_free = any(factor.has_operators for factor in factors)
@@ -107,16 +105,6 @@ def monomials(variables: VariablesLike, degree: int, min_degree: int = 0) -> Pol
         starts = ((0 if is_free else last, product) for last, product in level if d < degree)
         level = [(k, p * factors[k]) for start, p in starts for k in range(start, count)]
     return vector_of([*found])
-
-
-def _factors(variables: Any) -> Iterator[Any]:
-    if isinstance(variables, str):
-        yield from map(Polynomial.variable, convert.as_names(variables))
-    elif hasattr(variables, "__iter__") or getattr(variables, "is_Matrix", False):
-        yield from (factor for item in variables for factor in _factors(item))
-    else:
-        factor = convert.as_complex_polynomial(variables)
-        yield factor if isinstance(factor, Polynomial) else convert.as_polynomial(factor)
 
 
 def monomial_range(variables: VariablesLike, degree: int | None, min_degree: int) -> Monomials:
@@ -163,5 +151,5 @@ def hessian(polynomial: PolynomialLike, variables: VariablesLike | None = None) 
         polynomial: A polynomial or a formula.
         variables: Those to differentiate by, in order. By default, all that occur.
     """
-    order = true_variables(convert.as_expression(polynomial)) if variables is None else variables
+    order = directions(variables, convert.as_expression(polynomial))
     return gradient(polynomial, order).jacobian(order)

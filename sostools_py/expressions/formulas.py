@@ -32,8 +32,8 @@ from sostools_py.expressions.arguments import (
     as_box,
     as_name,
     as_polynomial,
+    directions,
     require_real,
-    true_variables,
 )
 from sostools_py.expressions.atoms import labels_of
 from sostools_py.expressions.constraints import Constraint, Relation
@@ -46,11 +46,13 @@ from sostools_py.expressions.polynomials import (
     cleared,
     degree_in,
     exact_value,
+    is_complex,
     not_affine,
     read_replacements,
     refuse_operators,
     substitute,
     variables_in,
+    wirtinger,
 )
 
 if TYPE_CHECKING:
@@ -182,6 +184,9 @@ class Formula(Scalar):
             variable: The variable to differentiate by, or its name.
             order: How many times it is taken.
         """
+        refuse_operators("a derivative", self.polynomial)
+        if is_complex(variable):
+            return wirtinger(self, variable, tables.as_count(order, "order"))
         result: Any = self
         for _ in range(tables.as_count(order, "order")):
             result = Formula(*parts_of(result))._derivative(variable)
@@ -201,14 +206,15 @@ class Formula(Scalar):
         Args:
             variables: Those to differentiate by, in order. By default, all that occur.
         """
-        order = true_variables(self) if variables is None else variables
+        order = directions(variables, self)
         return self.gradient(order).jacobian(order)
 
     def _derivative(self, variable: VariablesLike) -> Any:
         slopes: dict[str, Any] = {as_name(variable): ONE}
 
         def total(p: Polynomial) -> Any:
-            own = (_within(p.diff(v), self.atoms) * slopes[v] for v in p.variables if v in slopes)
+            held = (v for v in p.real_variables if v in slopes)
+            own = (_within(p.diff(v), self.atoms) * slopes[v] for v in held)
             return sum(own, Polynomial.constant(0))
 
         for name, atom in self.atoms.items():

@@ -10,7 +10,7 @@ from sostools_py.algebra import names, words
 from sostools_py.algebra.names import Letter, complex_name, parts_of_complex
 from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
-from sostools_py.errors import InputError
+from sostools_py.errors import InputError, NotRealError
 from sostools_py.expressions.arguments import as_names, as_symbols, covering_names
 
 
@@ -32,6 +32,13 @@ def require_distinct(order: Collection[str]) -> None:
         raise InputError(
             f"{min(map(str, twice))} names both a complex variable and a real one. A name in "
             "text is always a real variable; use the variable itself, or rename one"
+        )
+
+
+def refuse_complex(order: Iterable[str], caller: str) -> None:
+    for name in filter(None, map(complex_name, order)):
+        raise NotRealError(
+            f"{caller} takes only real variables, and {name} is complex; write it as x + 1j*y"
         )
 
 
@@ -71,7 +78,7 @@ def _plainest(column: Array, is_used: bool) -> Array:
     return column if is_used and np.imag(column).any() else np.real(column)
 
 
-def _real_items(key: Any, value: Any, needed: Sequence[str]) -> Iterable[tuple[Any, Any]]:
+def _real_items(key: Any, value: Any, needed: Sequence[Any]) -> Iterable[tuple[Any, Any]]:
     own = as_symbols(key, needed)
     if len(own) == 1:
         return [(own[0], value)]
@@ -85,7 +92,7 @@ def at_matrices(polynomial: Terms, values: object) -> Array:
     symbols = words.symbols_of(polynomial.monomials)
     given: dict[Any, Any] = {1j: 1j}
     for key, value in values.items():
-        given.update(_real_items(key, value, [s for s in symbols if isinstance(s, str)]))
+        given.update(_real_items(key, value, symbols))
     shapes = set()
     for letter in [key for key in given if isinstance(key, Letter)]:
         matrix = given[letter] = np.asarray(given[letter])

@@ -46,8 +46,8 @@ from sostools_py.expressions.arguments import (
     as_names,
     as_symbols,
     covering_names,
+    directions,
     require_real,
-    true_variables,
 )
 from sostools_py.expressions.dispatch import Scalar, as_expression, rule
 from sostools_py.expressions.points import at_matrices, real_points, user_names
@@ -366,8 +366,8 @@ class Polynomial(Scalar):
         """
         count = min(tables.as_count(order, "order"), arithmetic.MAX_DEGREE + 1)
         refuse_operators("a derivative", self)
-        if not isinstance(variable, str) and not (by := _rational(variable)).is_real:
-            return _wirtinger(self, by, count)
+        if is_complex(variable):
+            return wirtinger(self, variable, count)
         index, terms = names.index_of(as_name(variable)), self._as_short() or self.exact_terms
         for _ in range(count):
             if isinstance(terms, Short):
@@ -382,7 +382,7 @@ class Polynomial(Scalar):
         Args:
             variables: Those to differentiate by, in order. By default, all that occur.
         """
-        order = true_variables(self) if variables is None else as_names(variables)
+        order = directions(variables, self)
         return as_expression([self.diff(name) for name in order])
 
     def hessian(self, variables: VariablesLike | None = None) -> PolynomialArray:
@@ -391,7 +391,7 @@ class Polynomial(Scalar):
         Args:
             variables: Those to differentiate by, in order. By default, all that occur.
         """
-        order = true_variables(self) if variables is None else variables
+        order = directions(variables, self)
         return self.gradient(order).jacobian(order)
 
     def subs(self, replacements: Mapping[Any, Any]) -> Polynomial:
@@ -439,6 +439,8 @@ class Polynomial(Scalar):
             **named: The same, by the variables' names.
         """
         order = self.symbols
+        if self.has_operators:
+            return self.evaluate(dict(zip(order, values, strict=False)) | named)
         if named and not values:
             order, values = tuple(named), tuple(named.values())
         elif named:
@@ -587,9 +589,13 @@ def _rational(value: Any) -> Polynomial:
     return polynomial
 
 
-def _wirtinger(polynomial: Polynomial, variable: Polynomial, count: int) -> Polynomial:
+def is_complex(variable: Any) -> bool:
+    return not isinstance(variable, str) and not _rational(variable).is_real
+
+
+def wirtinger(polynomial: Any, variable: Any, count: int) -> Any:
     """For z = x + 1j*y, d/dz = (d/dx - 1j d/dy) / 2. For conj(z) the sign is +."""
-    refuse_operators("a derivative", variable)
+    refuse_operators("a derivative", variable := _rational(variable))
     is_conjugate = bool(conjugate(variable)._symbols())
     x, y = as_names(conjugate(variable) if is_conjugate else variable)
     for _ in range(count):
@@ -717,7 +723,12 @@ def require_decisions_of(space: DecisionSpace, polynomial: Polynomial) -> None:
 def read_replacements(replacements: Mapping[Any, Any], target: Any) -> dict[Any, Any]:
     """By symbol. A complex variable's value replaces its parts, and an operator's its adjoint."""
     read: dict[names.Symbol, Any] = {}
-    known = set(target.real_variables) if any(isinstance(k, str) for k in replacements) else ()
+    known: set[names.Symbol] = set()
+    if any(isinstance(key, str) for key in replacements):
+        own = getattr(target, "polynomial", target)
+        known.update(
+            target.real_variables, () if own.is_real else words.letters_of(own.terms.monomials)
+        )
     for key, given in replacements.items():
         (first, *second), value = as_symbols(key, known), as_expression(given)
         if second:

@@ -25,6 +25,7 @@ from sostools_py.expressions import (
 from sostools_py.expressions.assumptions import assumed
 from sostools_py.expressions.builders import monomials
 from sostools_py.expressions.convert import as_constraints
+from sostools_py.expressions.points import refuse_complex
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.optimization.results import Optimum
 from sostools_py.parametric import declarations
@@ -68,7 +69,8 @@ class Definition(ABC):
         used = variables_in([objective, *entries, *self._nonzero])
         unknown = [name for name in used if name not in data]
         self.variables = convert.covering_names(variables, unknown)
-        convert.as_names([*self.variables, *self.parameters, *self.residual_parameters])
+        listed = convert.as_names([*self.variables, *self.parameters, *self.residual_parameters])
+        refuse_complex(listed, "Family")
         if not self.variables or (self.residual is None and self.residual_parameters):
             raise InputError(
                 "a family needs variables, and a residual if it has residual parameters"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sostools_py.errors import InputError
+from sostools_py.errors import InputError, NotRealError
 from sostools_py.expressions import ConstraintLike, PolynomialLike
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.optimization.results import Optimum, SystemSolution
@@ -37,6 +37,8 @@ def feasible_set(
         ax: The matplotlib axes to draw on, which are returned.
     """
     region = SemialgebraicSet.of(constraints, bare="==")
+    if np.iscomplexobj(result.points):
+        raise NotRealError("feasible_set draws real variables; write a complex one as x + 1j*y")
     canvas.require_plane(result.variables)
     if limits is None:
         ranges, points = implied_ranges(region, result.variables), result.points

@@ -36,6 +36,7 @@ from sostools_py.expressions import (
 )
 from sostools_py.expressions.builders import monomials
 from sostools_py.expressions.irrational import by_constants, weakened
+from sostools_py.expressions.points import refuse_complex
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.program.model import ProgramConstraint
 from sostools_py.program.moment_solution import MomentSolution
@@ -127,6 +128,7 @@ class MomentProblem:
             irrational = tuple(a for a, b in zip(stated, support, strict=True) if a is not b)
         region = SemialgebraicSet.of(support)
         order = convert.covering_names(variables, region.variables)
+        refuse_complex(order, "MomentProblem")
         declared: Any = (
             [] if isinstance(variables, str) else np.ravel(np.array(variables, dtype=object))
         )

@@ -96,6 +96,7 @@ def test_formulas_of_complex_values():
     assert np.isclose(complex(f.subs({z: u, x: 3})), f(3, u))
     assert (abs(z) <= 2).polynomial == 4 - z * z.conj()
     assert (abs(z) <= -2).atoms
+    assert np.isclose(abs(z).diff(z)(u), u.conjugate() / abs(u) / 2)
 
 
 def test_printing():
@@ -112,6 +113,8 @@ def test_what_a_polynomial_tells():
     assert (p.degree, p.symbols, p.constant_term) == (3, ("z",), 1j)
     assert (p.coefficient(z**2 * z.conj()), p.coefficient(abs(z) ** 2)) == (2 + 1j, 3)
     assert p.diff(z.conj()) == (2 + 1j) * z**2 + 3 * z
+    assert (z * w).gradient([z, w.conj(), w]) == [w, 0, z]
+    assert (A * B).subs({"A": B}) == B**2
     q = 1j * A * B + Fraction(1, 3) * B * A
     assert (q.degree, q.coefficient(A * B), q.coefficient(B * A)) == (2, 1j, Fraction(1, 3))
     assert {A: 1, B: 2}[copy.deepcopy(pickle.loads(pickle.dumps(B)))] == 2
@@ -171,6 +174,8 @@ def test_a_hermitian_matrix_keeps_its_eigenvalues():
         (lambda: x.diff(A), "operators"),
         (lambda: (A * x).subs({x: B}), "order"),
         (lambda: sos.psd([[A, 1], [1, B]]), "operators"),
+        (lambda: (abs(z) ** 2).gradient(), "z is complex"),
+        (lambda: np.linalg.norm(sos.polynomial([z, z.conj()])), "sos.norm"),
         (lambda: sos.sqrt(z), "not real"),
         (lambda: x**1j, "not real"),
         (lambda: float(1j + 0 * x), "not real"),

@@ -63,8 +63,18 @@ def test_a_certificate_is_printed_and_saved(tmp_path):
     proof = sos.prove(2 * (z * w.conj()).real <= 1 + abs(w) ** 2, on=[abs(z) <= 1])
     for text in (repr(proof), proof._repr_latex_()):
         assert "ℜ" not in text and "ℑ" not in text
+    assert "abs(w - z)^2" in str(proof.certificate)
+    assert "forall Im_w Im_z Re_w Re_z : R" in proof.to_coq()
     proof.certificate.save(path := tmp_path / "proof.json")
     assert sos.load_certificate(path).verify() and main(["verify", str(path)]) == 0
+
+
+def test_a_printed_identity_holds():
+    p = 3 * abs(z * z - (2 + 1j) * w) ** 2 + abs(z * w.conj() + 1j) ** 2 / 2
+    right = str(sos.decompose(p, exact=True).certificate).rpartition("=")[2]
+    s, t = sympy.symbols("z w", complex=True)
+    read = sympy.sympify(right.replace("\n", ""), {"z": s, "w": t, "conj": sympy.conjugate})
+    assert np.isclose(complex(read.subs({s: 0.3 + 1j, t: 2 - 0.7j})), p(z=0.3 + 1j, w=2 - 0.7j))
 
 
 def test_a_hermitian_matrix_is_decomposed():
@@ -145,6 +155,10 @@ def test_monomials():
         (lambda program, a: program.add("a == 1"), "complex decision"),
         (lambda program, a: program.add_sos(a.real * sos.operators("A")), "operators"),
         (lambda program, a: program.add(a * sos.operators("A") == 0), "operators"),
+        (lambda program, a: sos.Family(abs(z - x) ** 2, parameters=[x]), "z is complex"),
+        (lambda program, a: sos.control.lyapunov([-z], [z]), "z is complex"),
+        (lambda program, a: sos.compat.findbound(abs(z) ** 2), "z is complex"),
+        (lambda program, a: sos.MomentProblem().measure([z]), "z is complex"),
         (lambda program, a: sos.decompose(sos.operators("A") ** 2), "operators"),
     ],
 )

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+from sostools_py.algebra.names import REAL_PART, complex_name
 from sostools_py.proving.coq.library import ENTRIES
 
 KEYWORDS = """_ as at by cofix dependent discriminated else end exists exists2 fix for forall
@@ -32,6 +33,8 @@ def identifiers(names: Iterable[str]) -> dict[str, str]:
 
 
 def _spelled(name: str) -> str:
+    if whole := complex_name(name):
+        name = f"{'Re' if name[0] == REAL_PART else 'Im'}_{whole}"
     text = FOREIGN.sub(lambda c: "_" if c[0].isascii() else f"u{ord(c[0]):04x}", name)
     return text if text[:1].isalpha() else "v" + text
 
