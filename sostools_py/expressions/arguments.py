@@ -75,9 +75,10 @@ def as_name(value: VariablesLike) -> str:
 
 
 def _real_names(value: VariablesLike) -> list[str]:
-    return [
-        s if isinstance(s, str) else names.name_of(names.index_of(s)) for s in as_symbols(value)
-    ]
+    symbols: Any = as_symbols(value)
+    if isinstance(symbols[0], names.Letter):
+        require_real(as_expression(value), "the variable")
+    return [*symbols]
 
 
 def as_symbols(value: Any, known: Collection[Any] = ()) -> tuple[names.Symbol, ...]:
@@ -86,9 +87,9 @@ def as_symbols(value: Any, known: Collection[Any] = ()) -> tuple[names.Symbol, .
     A name is that of a real variable, unless the known symbols have it only for another kind.
     """
     if isinstance(value, str):
-        parts = names.parts_of_complex(as_name(value))
         if value in known:
             return (value,)
+        parts = names.parts_of_complex(as_name(value))
         for is_hermitian in (True, False):
             if (letter := names.Letter(value, is_hermitian)) in known or letter.adjoint in known:
                 return (letter,)
@@ -161,11 +162,12 @@ def true_variables(value: Any) -> tuple[str, ...]:
 
 def covering_names(variables: VariablesLike | None, needed: Sequence[str]) -> tuple[str, ...]:
     """The user's order of variables, which must hold all the needed ones; those by default."""
-    if variables is None:
-        return tuple(needed)
-    order = as_names(variables)
-    if missing := names.natural_order(set(needed) - set(order)):
-        missing = names.natural_order(names.complex_name(name) or name for name in missing)
+    return tuple(needed) if variables is None else covering(as_names(variables), needed)
+
+
+def covering(order: tuple[str, ...], needed: Sequence[str]) -> tuple[str, ...]:
+    if absent := set(needed).difference(order):
+        missing = names.natural_order(names.complex_name(name) or name for name in absent)
         raise InputError(f"the variables given leave out {shortened(', '.join(missing))}")
     return order
 

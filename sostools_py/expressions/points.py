@@ -11,7 +11,7 @@ from sostools_py.algebra.names import Letter, complex_name, parts_of_complex
 from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
 from sostools_py.errors import InputError, NotRealError
-from sostools_py.expressions.arguments import as_names, as_symbols, covering_names
+from sostools_py.expressions.arguments import as_names, as_symbols, covering
 
 
 def user_names(order: Iterable[str]) -> tuple[str, ...]:
@@ -57,12 +57,13 @@ def complex_points(points: Array, order: Sequence[str]) -> Array:
 
 def real_points(points: Any, variables: Any, needed: Sequence[str]) -> tuple[Any, tuple[str, ...]]:
     """The points and the order of their columns, with the parts of complex variables apart."""
-    given = needed if variables is None else as_names(variables)
+    given = tuple(needed) if variables is None else as_names(variables)
     if isinstance(points, Mapping):
-        points = dict(pair for key in points for pair in _real_items(key, points[key], needed))
+        known = set(needed)
+        points = dict(pair for key in points for pair in _real_items(key, points[key], known))
     if not any(map(complex_name, (*given, *needed))):
-        return points, tuple(needed) if variables is None else covering_names(given, needed)
-    order = covering_names(with_parts(given, needed), needed)
+        return points, covering(given, needed)
+    order = covering(with_parts(given, needed), needed)
     shown = names.natural_order(user_names(order)) if variables is None else user_names(order)
     is_in_parts = variables is not None and np.shape(points)[-1:] == (len(order),)
     if isinstance(points, Mapping) or is_in_parts or np.shape(points)[-1:] != (len(shown),):
@@ -78,7 +79,7 @@ def _plainest(column: Array, is_used: bool) -> Array:
     return column if is_used and np.imag(column).any() else np.real(column)
 
 
-def _real_items(key: Any, value: Any, needed: Sequence[Any]) -> Iterable[tuple[Any, Any]]:
+def _real_items(key: Any, value: Any, needed: Collection[Any]) -> Iterable[tuple[Any, Any]]:
     own = as_symbols(key, needed)
     if len(own) == 1:
         return [(own[0], value)]

@@ -45,6 +45,7 @@ from sostools_py.expressions.arguments import (
     as_name,
     as_names,
     as_symbols,
+    covering,
     covering_names,
     directions,
     require_real,
@@ -454,8 +455,8 @@ class Polynomial(Scalar):
         """Its name or letter if it is just that, its two parts if it is a complex variable."""
         if (own := self._as_short()) and len(own.numerators) == 1:
             (((row, decision), value),) = own.numerators.items()
-            if len(row) == self.degree == 1 and not decision and value == own.denominator:
-                return (names.symbol_of(row[0]),)
+            if len(row) == 1 and not decision and value == own.denominator:
+                return () if row[0] == names.IMAGINARY else (names.symbol_of(row[0]),)
         elif own and len(own.numerators) == 2 and len(found := self.symbols) == 1:
             return names.parts_of_complex(found[0]) if self == complex_variable(found[0]) else ()
         return ()
@@ -785,15 +786,15 @@ def values_at(
     """In floating point, with the polynomials along the last axis."""
     for polynomial in polynomials:
         polynomial._require_known()
-    refuse_operators("the value of an array", *polynomials)
+    if not (is_real := all(p.is_real for p in polynomials)):
+        refuse_operators("the value of an array", *polynomials)
     needed = names.natural_order([name for p in polynomials for name in p.real_variables])
     points, order = real_points(points, variables, needed)
     if isinstance(points, Mapping):
-        covering_names(list(points), order)
+        covering(tuple(points), order)
         points = np.stack(np.broadcast_arrays(0, *(points[v] for v in order)), -1)[..., 1:]
     array = tables.as_points(points, order)
     flat = array.reshape(prod(array.shape[:-1]), len(order))
-    is_real = all(p.is_real for p in polynomials)
     result = np.empty(
         (len(flat), len(polynomials)), np.result_type(array, float if is_real else complex)
     )
