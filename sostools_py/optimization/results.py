@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -141,7 +142,9 @@ class Result:
         """As users get it. The search and the theorem have a complex variable's two parts."""
         if not any(map(complex_name, self.variables)):
             return self
-        return replace(self, variables=user_names(self.variables), **self._complex_fields())
+        message = re.sub(r"\breal (?=solution|point)", "", self.message)
+        variables = user_names(self.variables)
+        return replace(self, message=message, variables=variables, **self._complex_fields())
 
     def _complex_fields(self) -> dict[str, Any]:
         return {}

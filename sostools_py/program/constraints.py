@@ -28,7 +28,7 @@ from sostools_py.expressions import (
 from sostools_py.expressions.identity import Identity, Sparsity
 from sostools_py.expressions.irrational import Ball
 from sostools_py.expressions.lifting import Lifted, polynomials_of
-from sostools_py.expressions.points import user_names
+from sostools_py.expressions.points import require_distinct, user_names
 from sostools_py.expressions.semialgebraic import EVERYWHERE, SemialgebraicSet
 from sostools_py.expressions.tasks import Task, pieces_of
 from sostools_py.kernel.reductions import Kind, Reduction
@@ -312,7 +312,8 @@ class ConstraintList:
 
     def _append(self, identity: Identity) -> ProgramConstraint:
         convert.require_in_range(identity.target)
-        self._variables.update(identity.target.variables, identity.region.variables)
+        require_distinct(variables := {*identity.target.variables, *identity.region.variables})
+        self._variables |= variables
         self._constraints.append(ProgramConstraint(identity))
         return self._constraints[-1]
 

@@ -36,7 +36,7 @@ def test_the_order_of_variables_and_sympy():
 def test_all_complex_roots():
     result = sos.solve_system([z**3 == 1j], all_solutions=True)
     assert result.complete and len(result.points) == 3
-    assert np.allclose(result.points**3, 1j)
+    assert np.allclose(result.points**3, 1j) and "real" not in result.message
 
 
 def test_a_part_that_does_not_occur_is_free():
@@ -155,6 +155,7 @@ def test_monomials():
         (lambda program, a: program.add("a == 1"), "complex decision"),
         (lambda program, a: program.add_sos(a.real * sos.operators("A")), "operators"),
         (lambda program, a: program.add(a * sos.operators("A") == 0), "operators"),
+        (lambda program, a: program.add_sos(z.real, on="z >= 0"), "both a complex"),
         (lambda program, a: sos.Family(abs(z - x) ** 2, parameters=[x]), "z is complex"),
         (lambda program, a: sos.control.lyapunov([-z], [z]), "z is complex"),
         (lambda program, a: sos.compat.findbound(abs(z) ** 2), "z is complex"),
