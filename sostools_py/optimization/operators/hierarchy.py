@@ -62,6 +62,7 @@ class Hierarchy:
         state.history.append(
             Step(words_for(relaxation), self._order, found.bound, watch.seconds, built)
         )
+        state.relaxation_work += tally.spent
         yield found
         self._further = self._further or further(work)
         self._idle += (

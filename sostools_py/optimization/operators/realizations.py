@@ -1,0 +1,123 @@
+"""From rough matrices to true ones: the local search, and what its result may claim.
+
+Floats can feign a solution where there is none. So the matrices are rounded to exact ones, which
+the kernel checks. Failing that, they are kept only if Newton's method converges next to them in
+high precision.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+from math import prod
+
+import numpy as np
+
+from sostools_py.algebra.numbers import as_float, rounded_down
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.operator_sets import OperatorSet
+from sostools_py.kernel.representations import Matrix, Realized, realized
+from sostools_py.kernel.theorem import Refused
+from sostools_py.local.matrices import newton
+from sostools_py.local.matrices.equations import Equations, step_work
+from sostools_py.local.matrices.problem import (
+    MatrixProblem,
+    Party,
+    Realization,
+    number,
+    size_of,
+    violation,
+)
+from sostools_py.local.matrices.rounding import exact_matrices, exact_vectors, in_suitable_bases
+from sostools_py.runtime.work import Work
+
+LARGEST_SPACE = 2**16  # the dimension of a state
+MARGIN = 1e-3  # of the gap: an inequality holds by this much, so that it survives rounding
+LEAST_MARGIN = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedRealization:
+    """Without a theorem, Newton's method converges there in high precision."""
+
+    found: Realization
+    value: float
+    theorem: Realized | None = None
+
+    @property
+    def upper_bound(self) -> float:
+        return -rounded_down(-self.theorem.span[1]) + 0.0 if self.theorem else self.value
+
+
+def improved(
+    problem: MatrixProblem, parties: Sequence[Party], penalty: float, gap: float, work: Work
+) -> Realization | None:
+    """Feasible in floats. If Newton's method is too dear, only the state is made optimal."""
+    sizes, margin = [*map(size_of, parties)], Fraction(f"{max(MARGIN * gap, LEAST_MARGIN):.0e}")
+    if prod(sizes) > LARGEST_SPACE:
+        return None
+    is_complex = _is_complex(problem, parties)
+    if newton.USUAL_STEPS * step_work(problem, sizes, is_complex) > work.remaining:
+        return _in_ground_state(problem, parties, margin)
+    start = Realization(parties, np.zeros(0)).in_ground_state(problem.objective)
+    if problem.has_means:  # an eigenvector may lie where their slopes vanish
+        noise = np.random.default_rng(0).normal(size=prod(sizes)) / prod(sizes) ** 0.5
+        start = Realization(parties, start.state + 0.3 * noise)
+    equations = Equations(problem, start, is_complex, margin)
+    x = equations.start
+    if problem.objective:
+        unit = max((abs(number(v)) for w, v in problem.objective.items() if w), default=1.0)
+        x = newton.minimized(equations, x, penalty, max(gap / max(unit, 1.0) / 300, 1e-15))
+    return _feasible(equations, x)
+
+
+def _is_complex(problem: MatrixProblem, parties: Sequence[Party]) -> bool:
+    return not problem.is_real or any(np.iscomplexobj(m) for own in parties for m in own.values())
+
+
+def _feasible(equations: Equations, x: np.ndarray) -> Realization | None:
+    """An inequality that cannot hold strictly is tried without its margin."""
+    (x, error), problem = newton.feasible(equations, x), equations.problem
+    if 0 < error < 1e-4 and (problem.inequalities or problem.nonnegative_means):
+        equations = Equations(problem, equations.realization(x), equations.is_complex, Fraction(0))
+        x, error = newton.feasible(equations, equations.start)
+    return None if error else equations.realization(x)
+
+
+def _in_ground_state(
+    problem: MatrixProblem, parties: Sequence[Party], margin: Fraction
+) -> Realization | None:
+    if problem.has_means:
+        return None
+    mended = []
+    for own, party in zip(problem.alone, parties, strict=True):
+        found: Realization | None = Realization([party], np.zeros(0))
+        if found and (own.inequalities or violation(own.relations, party) > newton.SOLVED):
+            equations = Equations(own, found, _is_complex(own, [party]), margin)
+            found = _feasible(equations, equations.start)
+        if found is None:
+            return None
+        mended.append(found.parties[0])
+    start = Realization(mended, np.zeros(prod(map(size_of, mended))))
+    return in_suitable_bases(problem, start).in_ground_state(problem.objective)
+
+
+def checked(
+    problem: MatrixProblem, found: Realization, objective: Polynomial, region: OperatorSet
+) -> CheckedRealization | None:
+    """None if the matrices only look feasible."""
+    with suppress(Refused, ZeroDivisionError, np.linalg.LinAlgError):
+        turned = in_suitable_bases(problem, found)
+        exact = [*map(exact_matrices, problem.alone, turned.parties)]
+        shown = [{letter: matrix.floats() for letter, matrix in own.items()} for own in exact]
+        turned = Realization(shown, turned.state / np.linalg.norm(turned.state))
+        evidence = [{letter: Matrix(*matrix) for letter, matrix in own.items()} for own in exact]
+        theorem = realized(region, objective, evidence, exact_vectors(problem, turned))
+        return CheckedRealization(turned, as_float(sum(theorem.span) / 2), theorem)
+    is_complex = _is_complex(problem, found.parties) or np.iscomplexobj(found.state)
+    equations = Equations(problem, found, is_complex, Fraction(0))
+    x, error = newton.feasible(equations, equations.start)
+    if error or not newton.converges(equations, x):
+        return None
+    found = equations.realization(x)
+    return CheckedRealization(found, found.expectation(problem.objective))
