@@ -112,7 +112,9 @@ def vacuum_representation(
         return None
     codes, words = presentation.alphabet.codes, [""]
     for word in words:
-        words += filter(presentation.rewriting.is_normal, (word + codes[x.adjoint] for x in letters))
+        words += filter(
+            presentation.rewriting.is_normal, (word + codes[x.adjoint] for x in letters)
+        )
         if len(words) > most:
             return None
     charge(len(letters) * len(words) * (3e-5 + 1e-8 * len(words)))
@@ -120,7 +122,9 @@ def vacuum_representation(
     for letter in letters:
         matrix = np.zeros((len(words),) * 2, dtype=complex)
         for word, k in places.items():
-            for image, v in presentation.rewriting.normal_form(codes[letter.adjoint] + word).items():
+            for image, v in presentation.rewriting.normal_form(
+                codes[letter.adjoint] + word
+            ).items():
                 if image in places:
                     matrix[k, places[image]] = complex(v.real, -v.imag)
         found[letter] = _tidy(letter, matrix)

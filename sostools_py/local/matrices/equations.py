@@ -13,7 +13,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
-from itertools import combinations
+from itertools import combinations, pairwise
 from math import prod
 
 import numpy as np
@@ -144,7 +144,9 @@ class Equations:
         self._weights = np.array([*map(number, self.coefficients)])[self.terms]
         weights, entries, columns = map(np.concatenate, zip(*self._links, strict=True))
         self.start = np.concatenate(self._starts)
-        self.links = sparse.csr_array((weights, (entries, columns)), (self._entries, len(self.start)))
+        self.links = sparse.csr_array(
+            (weights, (entries, columns)), (self._entries, len(self.start))
+        )
         self._back = self.links.T.tocsr()
         self._pairs = np.array([*combinations(range(width), 2)])
         self._but_one = np.array([np.delete(range(width), k) for k in range(width)])
@@ -188,7 +190,8 @@ class Equations:
 
 
 def _scaled(polynomial: WordSum) -> WordSum:
-    size = max((max(abs(v.real), abs(v.imag)) for v in polynomial.values()), default=1)
+    parts = [part for value in polynomial.values() for part in (value.real, value.imag)]
+    size = max([*parts, *(-part for part in parts)], default=1)
     return polynomial if size == 1 else {w: v * (1 / Fraction(size)) for w, v in polynomial.items()}
 
 
@@ -198,7 +201,9 @@ def _sums(places: Array, values: Array, count: int) -> Array:
 
 
 @lru_cache(maxsize=32)
-def _pattern(sizes: tuple[int, ...], lengths: tuple[int, ...], is_mean: bool) -> tuple[Array, Array]:
+def _pattern(
+    sizes: tuple[int, ...], lengths: tuple[int, ...], is_mean: bool
+) -> tuple[Array, Array]:
     """The monomials of a word with so many letters of each party: their entry, and their factors.
 
     A factor is given by its place in its matrix. Those of the state and its conjugate come last.
@@ -210,7 +215,7 @@ def _pattern(sizes: tuple[int, ...], lengths: tuple[int, ...], is_mean: bool) ->
     for size, length in zip(sizes, lengths, strict=True):
         path = [next(indices) for _ in range(length + 1)]
         rows, columns = rows * size + path[0], columns * size + path[-1]
-        offsets += [i * size + j for i, j in zip(path, path[1:], strict=False)]
+        offsets += [i * size + j for i, j in pairwise(path)]
     if is_mean:
         return 0 * rows, np.array([*offsets, columns, rows])
     return rows * prod(sizes) + columns, np.array(offsets, dtype=int).reshape(-1, len(rows))

@@ -91,7 +91,7 @@ def converges(equations: Equations, x: Array) -> bool:
     slopes, links = _real(equations.slopes(x)[:, 1:]), equations.links.tocoo()
     charge(10 * equations.work)
     inverse = np.linalg.pinv(slopes.T, RANK_GAP)
-    point, last = whole(np.ldexp(x, 80)) << (bits - 80), math.inf
+    point, last = np.asarray(whole(np.ldexp(x, 80)) << (bits - 80)), math.inf
     while True:
         charge(1e-6 * equations.factors.size * (bits / 300) ** 2)
         entries = np.zeros((2, links.shape[0]), dtype=object)
@@ -113,7 +113,9 @@ def converges(equations: Equations, x: Array) -> bool:
 
 
 def _merit(values: Array, multipliers: Array, penalty: float) -> float:
-    return float((np.vdot(multipliers, values) + penalty / 2 * np.vdot(values[1:], values[1:])).real)
+    return float(
+        (np.vdot(multipliers, values) + penalty / 2 * np.vdot(values[1:], values[1:])).real
+    )
 
 
 def _real(values: Array) -> Array:

@@ -65,13 +65,17 @@ class Realization:
         own = {x: embedded(self.matrix(x), sizes, parties.index(self.owners[x])) for x in letters}
         one = np.eye(prod(sizes))
         terms = (
-            number(v) * reduce(np.matmul, map(own.__getitem__, w), one) for w, v in polynomial.items()
+            number(v) * reduce(np.matmul, map(own.__getitem__, w), one)
+            for w, v in polynomial.items()
         )
         return np.asarray(sum(terms, 0 * one))
 
     def operator(self, polynomial: WordSum) -> Sparse:
         """Its value on the whole space."""
-        total, strides = prod(self.sizes), [prod(self.sizes[k + 1 :]) for k in range(len(self.sizes))]
+        total, strides = (
+            prod(self.sizes),
+            [prod(self.sizes[k + 1 :]) for k in range(len(self.sizes))],
+        )
         found, places = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))], np.arange(total)
         for word, value in polynomial.items():
             rows, columns, values = places, places, np.full(total, number(value))
@@ -99,7 +103,9 @@ class Realization:
         charge(LANCZOS_STEPS * (2e-9 * matrix.nnz + 3e-8 * size))
         start = np.random.default_rng(0).normal(size=size)
         try:
-            vector = eigsh(matrix, 1, which="SA", v0=start, tol=1e-8, maxiter=LANCZOS_STEPS)[1][:, 0]
+            vector = eigsh(matrix, 1, which="SA", v0=start, tol=1e-8, maxiter=LANCZOS_STEPS)[1][
+                :, 0
+            ]
         except ArpackError:
             vector = start / np.linalg.norm(start)
         return replace(self, state=vector)
@@ -178,7 +184,7 @@ def product(word: Word, party: Party) -> Array:
 def violation(relations: Iterable[WordSum], party: Party) -> float:
     """The largest error of an entry, relative to its relation's coefficients."""
     errors = (
-        abs(sum(number(v) * product(w, party) for w, v in h.items())).max()
+        np.abs(sum(number(v) * product(w, party) for w, v in h.items())).max()
         / max(abs(number(v)) for v in h.values())
         for h in relations
     )

@@ -57,7 +57,9 @@ class Extraction:
                     is_flat &= violation(own.relations, whole) < APART
                     choices.append(irreducible_parts(whole))
                 wholes.append(whole)
-            starts: list[Sequence[Party]] = [*islice(product(*choices), MOST_CHOICES * is_flat or 1)]
+            starts: list[Sequence[Party]] = [
+                *islice(product(*choices), MOST_CHOICES * is_flat or 1)
+            ]
             if problem.has_means and [*map(size_of, wholes)] != [*map(size_of, starts[0])]:
                 starts.append(wholes)  # expectations may need a mixture
             own_work = work.share(_allowance(state, PROMISING_WORK if is_flat else LEAST_WORK / 4))
@@ -88,7 +90,9 @@ class Multistart:
         for own, letters in zip(problem.alone, problem.parties, strict=True):
             size = max(1, _least_size(own) + extra)
             is_number = len(letters) == 1 and letters[0].is_hermitian and not problem.has_means
-            start.append({x: _random(x, 1 if is_number else size, is_complex, rng) for x in letters})
+            start.append(
+                {x: _random(x, 1 if is_number else size, is_complex, rng) for x in letters}
+            )
         try:
             own_work = work.share(max(self._left(state), LEAST_WORK))
             yield from _found(state, [start], COLD, own_work, work)
@@ -97,7 +101,16 @@ class Multistart:
 
 
 # Each is the dimension beyond the least that seems to be needed, and whether it is complex.
-SHAPES = [(0, False), (0, True), (-9, False), (1, False), (0, False), (2, False), (1, True), (2, True)]
+SHAPES = [
+    (0, False),
+    (0, True),
+    (-9, False),
+    (1, False),
+    (0, False),
+    (2, False),
+    (1, True),
+    (2, True),
+]
 
 
 def _allowance(state: OperatorMinimization, least: float) -> float:

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +11,14 @@ from sostools_py.errors import InputError, shortened
 from sostools_py.expressions import Polynomial, as_expression, convert
 from sostools_py.expressions.identity import Sparsity
 from sostools_py.expressions.operator_sets import OperatorSet
-from sostools_py.kernel.operators import NoOperators, OperatorBound
+from sostools_py.kernel.operators import NoOperators
+from sostools_py.kernel.reductions import BEST_BOUND, Fact, Finding, claim
+from sostools_py.optimization.feasibility import CONVERGES
 from sostools_py.optimization.operators.hierarchy import Hierarchy, words_for
+from sostools_py.optimization.operators.matrices import Extraction, Multistart
+from sostools_py.optimization.operators.results import Matrices, OperatorOptimum
 from sostools_py.optimization.operators.state import OperatorMinimization
-from sostools_py.optimization.results import OUT_OF_TIME, Optimum
-from sostools_py.relaxation.claims import Claims
+from sostools_py.optimization.results import OUT_OF_TIME
 from sostools_py.relaxation.options import Options
 from sostools_py.runtime.work import Work, without_cutoff
 from sostools_py.search.scheduler import Strategy, search
@@ -24,18 +26,9 @@ from sostools_py.status import Status
 
 OPERATORS: tuple[Callable[[], Strategy[OperatorMinimization]], ...] = (
     Hierarchy,  # the next relaxation, and its proof
+    Extraction,  # matrices from its moments
+    Multistart,  # matrices from a random start
 )
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class OperatorOptimum(Optimum):
-    """The answer of `minimize` or `maximize` for operators. It has no `points`."""
-
-    claims: ClassVar[Claims] = {
-        Status.OPTIMAL: OperatorBound,
-        Status.BOUND: OperatorBound,
-        Status.INFEASIBLE: NoOperators,
-    }
 
 
 def operator_minimum(
@@ -93,6 +86,18 @@ def _has_variables(word: Polynomial) -> bool:
     return any(isinstance(symbol, str) for symbol in words.symbols_of(word.terms.monomials))
 
 
+def _message(state: OperatorMinimization, source: str) -> str:
+    """For a bound that is proved."""
+    if (incumbent := state.incumbent) is None:
+        return f"the bound comes from {source}; no matrices were found that meet it"
+    matrices = f"matrices of size {len(incumbent.found.state)}"
+    unproved = f"; they are not proved feasible{CONVERGES}" * (incumbent.theorem is None)
+    if state.is_closed:
+        return f"the bound from {source} is attained by {matrices}{unproved}"
+    gap = incumbent.upper_bound - state.bound
+    return f"the bound comes from {source}, and a gap of {gap:.3g} remains to {matrices}{unproved}"
+
+
 def _result(state: OperatorMinimization, work: Work) -> OperatorOptimum:
     best, letters = state.best, state.region.letters_with(state.objective)
     common: dict[str, Any] = {
@@ -113,10 +118,21 @@ def _result(state: OperatorMinimization, work: Work) -> OperatorOptimum:
             status=Status.INFEASIBLE, message=message, lower_bound=math.inf, **common
         )
     common["moments"] = best.moments
+    if (incumbent := state.incumbent) is not None:
+        common |= {
+            "matrices": Matrices(incumbent.found),
+            "state": incumbent.found.state,
+            "matrix_theorem": incumbent.theorem,
+            "value": incumbent.value,
+            "upper_bound": incumbent.upper_bound,
+        }
     if best.theorem is not None:
-        message = f"the bound comes from {source}; no matrices were found that meet it"
+        facts = Fact.BOUND | Fact.POINT if state.is_closed else Fact.BOUND
         return OperatorOptimum(
-            status=Status.BOUND, message=message, lower_bound=best.bound, **common
+            status=claim(BEST_BOUND, Finding(facts)).status,
+            message=_message(state, source),
+            lower_bound=min(best.bound, incumbent.value if incumbent else math.inf),
+            **common,
         )
     assert solution is not None
     if solution.has_converged:
