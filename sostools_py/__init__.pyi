@@ -69,6 +69,7 @@ from .formats.problem import Problem as Problem
 from .formats.semidefinite import SDP as SDP, SDPSolution as SDPSolution
 from .moments.sequence import Moments as Moments
 from .optimization.equations import solve_system as solve_system
+from .optimization.operators.results import OperatorOptimum as OperatorOptimum
 from .optimization.optimize import maximize as maximize, minimize as minimize
 from .optimization.relaxation import relaxation as relaxation
 from .optimization.results import Optimum as Optimum, SystemSolution as SystemSolution

@@ -64,7 +64,9 @@ def test_class(name):
     cls = LISTED[name]
     assert cls.__doc__ and not cls.__doc__.startswith(f"{cls.__name__}(")
     if is_dataclass(cls):
-        assert explained(cls, "Attributes") == {f.name for f in fields(cls) if f.name[0] != "_"}
+        named = {f.name for f in fields(cls) if f.name[0] != "_"}
+        inherited = explained(cls.__base__, "Attributes") if cls.__base__ in LISTED.values() else ()
+        assert named - {*inherited} <= explained(cls, "Attributes") <= named
     if issubclass(cls, Enum):
         assert explained(cls, "Attributes") == set(cls.__members__)
     if arguments := explained(cls, "Args"):

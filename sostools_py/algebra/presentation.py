@@ -42,6 +42,9 @@ class Alphabet:
         self.codes = {letter: chr(k) for k, letter in enumerate(letters, 1)}
         self._adjoints = {ord(c): self.codes[letter.adjoint] for letter, c in self.codes.items()}
 
+    def __reduce__(self) -> tuple[type["Alphabet"], tuple[Sequence[Letter]]]:
+        return Alphabet, (self.letters,)  # indices differ between processes
+
     def adjoint(self, word: str) -> str:
         return word[::-1].translate(self._adjoints)
 

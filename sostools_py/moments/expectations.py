@@ -1,6 +1,6 @@
 """The dual of an identity in operators: what would be the expectations of words in a state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from sostools_py.structure.words import Words
 MINUS_I = terms.known(np.array([[IMAGINARY]], dtype=np.int32), np.array([-1], dtype=object))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Expectations:
     """`moments[p]` is the relaxation's value for the expectation of p. It is not proved."""
 
@@ -39,6 +39,14 @@ class Expectations:
             raise InputError(f"the relaxation has no expectation of {shortened(value)}")
         return complex(real, imag) if imag else float(real)
 
+    def __repr__(self) -> str:
+        return f"<Expectations of {len(self.values)} words>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Rows hold indices, which differ between processes."""
+        listed, counts = self.algebra.presentation.alphabet.read(self.rows)
+        return _restored, (replace(self.algebra), listed, counts > 0, self.values)
+
     def at(self, parts: Terms, count: int) -> Array:
         """For Hermitian parts with tags below `count`; NaN for one beyond the relaxation."""
         known = np.append(self.values, np.nan)[mono.find(self.rows, parts.monomials)]
@@ -54,3 +62,9 @@ class Expectations:
             for own in (middle, turned[0])
         )
         return (real - 1j * turned[1] * imag).reshape(len(left), len(right))
+
+
+def _restored(
+    algebra: Words, listed: list[str], is_imaginary: Array, values: Array
+) -> Expectations:
+    return Expectations(algebra, algebra.presentation.alphabet.rows(listed, is_imaginary), values)

@@ -71,6 +71,7 @@ class OperatorOptimum(Optimum):
         matrices: The best matrices found, as in `result.matrices[A[0]]`; or None.
         state: The unit vector that goes with them, or None.
         matrix_theorem: The kernel's theorem that they are true ones rounded to floats, or None.
+        moments: The relaxation's expectations, as in `result.moments[A[0] * B[0]]`; or None.
     """
 
     claims: ClassVar[Claims] = {
