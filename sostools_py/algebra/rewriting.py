@@ -34,6 +34,9 @@ def add_to(total: Combination, word: str, value: Coefficient) -> None:
 
 
 class Rewriting:
+    log: list[tuple[Coefficient, str, str, str]] | None = None  # of the steps, for a certificate
+    is_cut_off = False  # whether some overlap within the length is left unresolved
+
     def __init__(self, relations: Iterable[Combination], longest: int) -> None:
         """Overlaps are resolved up to that length."""
         self.rules: dict[str, Combination] = {}
@@ -81,6 +84,8 @@ class Rewriting:
                     start += 1
                     continue
                 before, after, steps = word[:start], word[start + len(found) :], steps + 1
+                if self.log is not None:
+                    self.log.append((value, before, found, after))
                 if len(rest) != 1:
                     for middle, own in rest.items():
                         add_to(waiting, before + middle + after, value * own)
@@ -117,6 +122,7 @@ class Rewriting:
 
     def _disagreements(self, lead: str, longest: int) -> Iterator[Combination]:
         if self._steps > MOST_STEPS or any(map(_is_long, self.rules[lead].values())):
+            self.is_cut_off = True
             return
         before = self._steps
         for cut in range(1, len(lead)):

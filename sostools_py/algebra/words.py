@@ -5,6 +5,8 @@ factors that commute with everything follow, largest first: real variables, and 
 once. So a row without letters and without 1j is an ordinary monomial, and coefficients stay real.
 """
 
+from typing import Any
+
 import numpy as np
 
 from sostools_py.algebra import monomials as mono, names, terms
@@ -48,6 +50,16 @@ def tidy(factors: Array) -> tuple[Monomials, Array]:
     factors = np.where(is_unit & (is_unit.cumsum(axis=1) > count[:, None] % 2), 0, factors)
     order = np.where(are_letters(factors), np.iinfo(np.int32).min, -factors).argsort(kind="stable")
     return mono.trim(np.take_along_axis(factors, order, axis=1)), 1 - (count & 2)
+
+
+def to_portable(rows: Monomials) -> tuple[Array, list[Any]]:
+    """The arguments of `from_portable`, which mean the same in every process."""
+    symbols: list[Any] = symbols_of(rows)
+    return mono.positions(rows, symbols), symbols
+
+
+def from_portable(places: Array, symbols: list[Any]) -> Monomials:
+    return tidy(np.append(np.int32(0), names.indices_of(symbols))[places])[0]
 
 
 def multiply(left: Terms, right: Terms) -> Terms:

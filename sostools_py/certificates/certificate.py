@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from sostools_py.certificates import checker, display, document
+from sostools_py.certificates import checker, display, document, operator_checker
 from sostools_py.certificates.content import Content
 from sostools_py.runtime.files import write_atomically
 
@@ -26,7 +26,7 @@ class Certificate(Content):
     def verify(self) -> bool:
         """Check it again: an exact one with the independent checker, another with the kernel."""
         try:
-            checker.check(self.to_document())
+            operator_checker.check(self.to_document())
         except checker.Rejected:
             return False
         return True

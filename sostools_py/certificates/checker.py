@@ -14,7 +14,8 @@ target is the claim's polynomial, or -1, in which case no point satisfies the co
 
 A document of version 2 is about formulas. It names each function by a new variable, and leads by
 small steps to such identities; `Context` says what each step does. Version 3 adds integer
-variables, and trees of boxes that bound an objective; see `Tree`.
+variables, and trees of boxes that bound an objective; see `Tree`. Version 4 is about operators,
+and has its checker in operator_checker.py.
 
 Before anything is computed, every field must have the form that `document_form` gives it. No field
 is passed over, and the only floats in the arithmetic are infinite ends of intervals.
@@ -111,7 +112,8 @@ def document_form(value: Any) -> Any:
     require(is_ours, "this is not a certificate file", Malformed)
     version = value.get("version")
     is_known = type(version) is int and version in (VERSION, FORMULA_VERSION, TREE_VERSION)
-    require(is_known, f"format version {version!r:.20} is not supported", Malformed)
+    hint = "; operator_checker.py reads it" * (type(version) is int and version == 4)
+    require(is_known, f"format version {version!r:.20} is not supported{hint}", Malformed)
     form = {"format": str, "version": int}
     if version == VERSION:
         return form | IDENTITY_FORM

@@ -9,7 +9,7 @@ from typing import Any
 from sostools_py.certificates import checker
 from sostools_py.certificates.certificate import Certificate
 from sostools_py.certificates.codec import encode_condition, encode_number, encode_polynomial
-from sostools_py.certificates.content import ConeTerm, MatrixTerm, Statement
+from sostools_py.certificates.content import ConeTerm, Content, MatrixTerm, Statement
 from sostools_py.certificates.orbits import likeness
 from sostools_py.errors import InputError, shortened
 from sostools_py.expressions import ONE, Polynomial, derivation as steps
@@ -144,7 +144,7 @@ class DerivedCertificate(Composite):
         }
 
 
-def require_exact(certificate: Certificate) -> None:
+def require_exact(certificate: Content) -> None:
     if not certificate.is_exact:
         raise InputError(
             "this certificate is numerical, and only exact ones can be saved: ask for exact=True"

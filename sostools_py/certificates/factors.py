@@ -3,6 +3,7 @@
 from typing import Any
 
 from sostools_py.expressions import Polynomial
+from sostools_py.expressions.identity import Identity, OperatorIdentity
 from sostools_py.structure.affine import AffineScaling
 
 
@@ -13,6 +14,12 @@ class Factors:
         self.scaling, self.algebra = scaling, scaling.algebra
         # Keys are object identities; the values keep those objects alive.
         self._known: dict[tuple[Any, ...], tuple[tuple[Polynomial, ...], Polynomial]] = {}
+
+    def of(self, identity: Identity) -> "Factors":
+        """An identity in operators has its own algebra, which no scaling touches."""
+        if isinstance(identity, OperatorIdentity) and identity.algebra != self.algebra:
+            return Factors(AffineScaling({}, identity.algebra))
+        return self
 
     def inward(self, polynomial: Polynomial) -> Polynomial:
         """The coefficients on the algebra's basis, in the scaled variables."""

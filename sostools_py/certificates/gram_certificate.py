@@ -132,15 +132,20 @@ class GramCertificate(Certificate):
         return self._identity.factors.outward(Polynomial.from_monomials(term.basis, row))
 
     def _squares(self, term: GramTerm) -> list[tuple[Number, Polynomial]]:
-        size, algebra, found = len(term.basis), self._identity.factors.algebra, None
-        if size >= LONG_FROM and term.gram.dtype == object and algebra.is_monomial:
-            classes = mono.unique(mono.outer(term.basis, term.basis))[1].reshape(size, size)
+        found, is_long = None, len(term.basis) >= LONG_FROM and term.gram.dtype == object
+        if is_long and (classes := self._classes(term)) is not None:
             found = dominant_squares(term.gram, term.denominator, classes)
         if found is None:
             return [self._square(term, w, row) for w, row in term.squares or ()]
         squares = [self._square(term, found.unit, row) for row in found.rows]
         images = [p.terms for p in monomial_vector(term.basis).map(self._identity.factors.outward)]
         return squares + _binomials(images, found)
+
+    def _classes(self, term: GramTerm) -> Array | None:
+        """Equal for entries that multiply the same polynomial."""
+        if not self._identity.factors.algebra.is_monomial:
+            return None
+        return mono.unique(mono.outer(term.basis, term.basis))[1].reshape(term.gram.shape)
 
     def _square(self, term: GramTerm, weight: Number, row: Array) -> tuple[Number, Polynomial]:
         """The square in the user's variables, with coprime integers or largest coefficient 1."""

@@ -14,19 +14,23 @@ from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import calculus, monomials as mono, numbers, terms
+from sostools_py.algebra import calculus, monomials as mono, numbers, terms, words
 from sostools_py.algebra.conjugates import Conjugates
 from sostools_py.algebra.interface import POWERS, Algebra, StarAlgebra
 from sostools_py.algebra.matrices import exact_squares
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.numbers import Number
 from sostools_py.algebra.stacks import Axes
+from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
 from sostools_py.certificates.squares import float_squares, looks_psd
 from sostools_py.expressions import Polynomial, PolynomialArray
+from sostools_py.expressions.identity import OperatorIdentity
+from sostools_py.expressions.polynomials import exact_value
 from sostools_py.kernel.definite import UNIT
 from sostools_py.kernel.identities import Evidence, Squares
+from sostools_py.kernel.operators import HermitianSquares, OperatorEvidence
 from sostools_py.runtime.memory import require_memory
 
 # Up to this residual an answer without a theorem is `approximate`: its largest coefficient,
@@ -75,6 +79,8 @@ class GramTerm:
             if not self.basis.size:
                 scaled = terms.weigh(product.terms, self.gram[0], self.denominator)
                 return Polynomial(scaled)  # not collected: the sum that it enters is
+            if isinstance(factors.algebra, StarAlgebra) and not factors.algebra.is_commutative:
+                return self._sandwiched(product.terms, factors.algebra)
             form = self._form(slice(None), slice(None), factors)
             return factors.times(form, product) if self.factors else form
         return Polynomial.sum(
@@ -85,6 +91,12 @@ class GramTerm:
             for a in np.unique(self.parts)
             for b in np.unique(self.parts)
         )
+
+    def _sandwiched(self, weight: Terms, algebra: StarAlgebra) -> Polynomial:
+        i, j, k = np.indices((*self.gram.shape, len(weight.values))).reshape(3, -1)
+        found = algebra.sandwiched(self.basis[i], weight.monomials[k], self.basis[j])
+        entries, unit = self.gram[i, j] * weight.values[k], self.denominator * weight.denominator
+        return Polynomial(calculus.assign_decisions(found, entries, unit))
 
     def _form(self, rows: Array | slice, columns: Array | slice, factors: Factors) -> Polynomial:
         left, right = self.basis[rows], self.basis[columns]
@@ -98,10 +110,10 @@ class GramTerm:
         return Polynomial(products.weighted(pairs))
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"basis": mono.to_portable(self.basis)}
+        return vars(self) | {"basis": words.to_portable(self.basis)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state | {"basis": mono.from_positions(*state["basis"])})
+        vars(self).update(state | {"basis": words.from_portable(*state["basis"])})
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,3 +215,20 @@ def evidence_of(
     return Evidence(
         listed, [(h, Polynomial(algebra.to_powers(t.terms), t.space)) for h, t in ideal]
     )
+
+
+def operator_evidence(
+    posed: OperatorIdentity,
+    squares: Iterable[GramTerm] = (),
+    ideal: Iterable[tuple[Polynomial, Polynomial]] = (),
+    has_norms: bool = False,
+) -> OperatorEvidence:
+    """`has_norms` is for a residual that may be bounded, so that no matrix need absorb it."""
+    kinds = posed.region.inequalities, posed.region.equalities
+    place, listed = {id(p): k for own in kinds for k, p in enumerate(own)}, []
+    for term in squares:
+        own = term.evidence(POWERS, has_norms or bool(term.factors))
+        weight = place[id(term.factors[0])] if term.factors else None
+        listed.append(HermitianSquares(own.basis, own.gram, own.denominator, weight, own.span))
+    multiples = [(place[id(m)], exact_value(c)) for m, c in ideal]
+    return OperatorEvidence(posed.letters, posed.longest, posed.centres, listed, multiples)

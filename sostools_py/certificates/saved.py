@@ -11,6 +11,8 @@ from sostools_py.certificates.certificate import Certificate
 from sostools_py.certificates.codec import decode_condition, decode_polynomial
 from sostools_py.certificates.content import ConeTerm, MatrixTerm, Statement
 from sostools_py.certificates.derived import Composite
+from sostools_py.certificates.operator_checker import is_about_operators
+from sostools_py.certificates.operators.certificate import SavedOperatorCertificate
 from sostools_py.expressions import Polynomial, array_of
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 
@@ -125,6 +127,8 @@ def _cited(proof: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
 
 
 def saved_certificate(document: Any) -> Certificate:
+    if is_about_operators(document):
+        return SavedOperatorCertificate(document)
     versions = checker.FORMULA_VERSION, checker.TREE_VERSION
     is_composite = isinstance(document, dict) and document.get("version") in versions
     return SavedComposite(document) if is_composite else SavedCertificate(document)

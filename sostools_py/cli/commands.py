@@ -138,10 +138,10 @@ def _polynomial(problem: object, options: Namespace) -> "sos.Problem":
 
 
 def _verify(options: Namespace) -> int:
-    from sostools_py.certificates import checker
+    from sostools_py.certificates import checker, operator_checker
 
     try:
-        answer = {"status": "valid", "message": checker.check(read_json(options.input))}
+        answer = {"status": "valid", "message": operator_checker.check(read_json(options.input))}
     except checker.Malformed as error:
         raise FormatError(f"{describe(options.input)} cannot be checked: {error}") from None
     except checker.Rejected as error:

@@ -21,7 +21,7 @@ RELATIONS: dict[str, tuple[int, Relation]] = {
 def refuse_parameters(polynomial: Polynomial, but: str = "") -> None:
     """They would pass for variables. `but` is the word in the facts of one program's own."""
     for name, word in polynomial.assumed:
-        if word.startswith(PARAMETER) and word != but and name in polynomial.variables:
+        if word.startswith(PARAMETER) and word != but and name in polynomial.real_variables:
             raise InputError(
                 f"{name} is a parameter of {'another' if but else 'a'} program, and has no value "
                 f"here. Give it one with .subs({{{name!r}: ...}})"

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TypeAlias
 
+from sostools_py.algebra.interface import StarAlgebra
+from sostools_py.algebra.names import Letter
 from sostools_py.errors import InputError
 from sostools_py.expressions import convert
 from sostools_py.expressions.arrays import PolynomialArray
+from sostools_py.expressions.operator_sets import OperatorSet
 from sostools_py.expressions.polynomials import Polynomial
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 
@@ -114,6 +117,26 @@ class Identity:
     cone: str = "sos"  # or "sdsos" or "dsos"
     # With irrational coefficients, the true target lies in the convex hull of these.
     corners: tuple[Polynomial, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OperatorIdentity(Identity):
+    """One in Hermitian squares of words, which holds modulo the relations of `operators`.
+
+    `region` has the Hermitian parts of that set's other constraints. The next three fields choose
+    the `Presentation`, and the search is made in `algebra`.
+    """
+
+    operators: OperatorSet
+    letters: Sequence[Letter]
+    longest: int
+    centres: bool
+    algebra: StarAlgebra
+
+
+def in_variables(identities: Sequence[Identity]) -> list[Identity]:
+    """Those that a scaling or a permutation of variables acts on."""
+    return [one for one in identities if not isinstance(one, OperatorIdentity)]
 
 
 def checked_cone(name: str) -> str:

@@ -9,7 +9,7 @@ from sostools_py.algebra import monomials as mono, words
 from sostools_py.algebra.names import Letter, symbol_key
 from sostools_py.errors import InputError, NotPolynomialError, shortened
 from sostools_py.expressions.aliases import ConstraintLike, PolynomialLike
-from sostools_py.expressions.constraints import Constraint, Either
+from sostools_py.expressions.constraints import Condition, Constraint, Either
 from sostools_py.expressions.convert import written_conditions
 from sostools_py.expressions.dispatch import is_sympy
 from sostools_py.expressions.formulas import Formula, formula, parts_of
@@ -32,6 +32,28 @@ class OperatorSet:
     zero_means: tuple[Polynomial, ...] = ()  # each has the expectation 0 in the state
     nonnegative_means: tuple[Polynomial, ...] = ()
 
+    @classmethod
+    def of(cls, constraints: ConstraintLike | None) -> "OperatorSet":
+        kinds: dict[tuple[bool, str], list[Polynomial]] = defaultdict(list)
+        for condition in map(as_operator_constraint, written_conditions(constraints)):
+            p, is_mean = condition.polynomial, isinstance(condition, ExpectationConstraint)
+            parts = (p.real, p.imag) if is_mean and condition.relation == "==" else (p,)
+            kinds[is_mean, condition.relation] += [part for part in parts if not part.is_zero]
+        return cls(*(tuple(kinds[m, r]) for m in (False, True) for r in ("==", ">=")))
+
+    @property
+    def has_means(self) -> bool:
+        return bool(self.zero_means or self.nonnegative_means)
+
+    def constraints(self) -> list[Constraint]:
+        """In the order of `polynomials`."""
+        return [
+            *(Constraint(h, "==") for h in self.relations),
+            *(Constraint(g, ">=") for g in self.inequalities),
+            *(ExpectationConstraint(m, "==") for m in self.zero_means),
+            *(ExpectationConstraint(m, ">=") for m in self.nonnegative_means),
+        ]
+
     def polynomials(self) -> tuple[Polynomial, ...]:
         return self.relations + self.inequalities + self.zero_means + self.nonnegative_means
 
@@ -49,22 +71,21 @@ def read_operator_problem(
     pieces = [*pieces_of(constraints)]
     if not any(map(holds_operators, (objective, *pieces))):
         return None
-    kinds: dict[tuple[bool, str], list[Polynomial]] = defaultdict(list)
-    for condition in written_conditions(pieces):
-        if not isinstance(condition, Constraint):
-            what = "a choice of cases" if isinstance(condition, Either) else "psd"
-            raise InputError(f"{what} is not supported with operators: {shortened(condition)}")
-        if condition.relation not in ("==", ">="):
-            raise InputError(
-                f"operators take >=, <= and ==, not the strict constraint {shortened(condition)}"
-            )
-        p = _in_operators(formula(condition.polynomial, condition.atoms))
-        is_mean = isinstance(condition, ExpectationConstraint)
-        parts = (p.real, p.imag) if is_mean and condition.relation == "==" else (p,)
-        kinds[is_mean, condition.relation] += [part for part in parts if not part.is_zero]
-    region = OperatorSet(*(tuple(kinds[m, r]) for m in (False, True) for r in ("==", ">=")))
+    region = OperatorSet.of(pieces)
     goal = objective.operator if isinstance(objective, Expectation) else objective
-    return _in_operators(goal), region
+    return as_operator(goal), region
+
+
+def as_operator_constraint(condition: Condition) -> Constraint:
+    if not isinstance(condition, Constraint):
+        what = "a choice of cases" if isinstance(condition, Either) else "psd"
+        raise InputError(f"{what} is not supported with operators: {shortened(condition)}")
+    if condition.relation not in ("==", ">="):
+        raise InputError(
+            f"operators take >=, <= and ==, not the strict constraint {shortened(condition)}"
+        )
+    as_operator(formula(condition.polynomial, condition.atoms))
+    return condition
 
 
 def holds_operators(value: object) -> bool:
@@ -86,7 +107,7 @@ def holds_operators(value: object) -> bool:
     return is_noncommutative(value)
 
 
-def _in_operators(value: PolynomialLike) -> Polynomial:
+def as_operator(value: PolynomialLike) -> Polynomial:
     polynomial, atoms = parts_of(value)
     if atoms:
         raise NotPolynomialError(

@@ -12,10 +12,10 @@ from sostools_py.algebra.interface import StarAlgebra
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
-from sostools_py.expressions.identity import Identity, SOSMultiplier
+from sostools_py.expressions.identity import Identity, OperatorIdentity, SOSMultiplier
 from sostools_py.gram.report import Sizes
 from sostools_py.gram.size import require_room
-from sostools_py.kernel.programs import whole_basis
+from sostools_py.kernel.programs import whole_basis, whole_words
 from sostools_py.runtime.work import Work
 from sostools_py.structure.groups import Group
 from sostools_py.structure.newton import gram_basis
@@ -170,9 +170,11 @@ def _sparser(
 
 def whole_bases(identity: Identity, target: Monomials) -> Bases:
     """With no reduction at all, as the kernel takes them in a proof of infeasibility."""
-    bases = (
-        (k, s, whole_basis(s, target, identity.vector)) for k, s in enumerate(identity.squares)
-    )
+    if isinstance(identity, OperatorIdentity):
+        whole = partial(whole_words, identity)
+    else:
+        whole = partial(whole_basis, target=target, vector=identity.vector)
+    bases = ((k, slot, whole(slot)) for k, slot in enumerate(identity.squares))
     grams = [_block(slot, multiplier, basis) for slot, multiplier, basis in bases if len(basis)]
     require_room([block.basis for block in grams])
     quadratic = mono.graded(identity.vector, 2, 2) if identity.vector else mono.ones()

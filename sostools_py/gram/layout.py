@@ -153,7 +153,7 @@ def layout_of(
     work: Work,
 ) -> Layout:
     forms = [
-        _Form(identity, own, factors, group, is_whole)
+        _Form(identity, own, factors.of(identity), group, is_whole)
         for identity, own in zip(identities, weights, strict=True)
     ]
     supports = key_of([(target.monomials, target.decisions) for target in targets])

@@ -12,13 +12,19 @@ from sostools_py.algebra.conjugates import Conjugates
 from sostools_py.algebra.matrices import congruent
 from sostools_py.algebra.terms import labelled
 from sostools_py.arrays import Array
-from sostools_py.certificates.gram_identity import GramIdentity, GramTerm, evidence_of
+from sostools_py.certificates.gram_identity import (
+    GramIdentity,
+    GramTerm,
+    evidence_of,
+    operator_evidence,
+)
 from sostools_py.certificates.hermitian import with_real_squares
 from sostools_py.certificates.rounding.matrix import floats
 from sostools_py.certificates.rounding.problem import Exact, is_coordinate, over_one_denominator
 from sostools_py.expressions import Polynomial, variables_in
+from sostools_py.expressions.identity import OperatorIdentity
 from sostools_py.gram.translation import Part, Translation
-from sostools_py.kernel.identities import Evidence
+from sostools_py.kernel.programs import AnyEvidence
 from sostools_py.moments.invariant import InvariantMoments
 from sostools_py.moments.sequence import Moments
 
@@ -84,7 +90,7 @@ class Values:
         return numbers.pack([1, *listed])[0]
 
     def identity(self, part: Part) -> GramIdentity:
-        factors, terms = self.translation.factors, part.target.terms
+        factors, terms = self.translation.factors.of(part.identity), part.target.terms
         size = float(abs(terms.floats() * self._floats[terms.decisions]).max(initial=0.0))
         identity = GramIdentity(
             factors=factors,
@@ -98,7 +104,9 @@ class Values:
             return with_real_squares(identity, part.identity.region.equalities)
         return identity
 
-    def evidence(self, part: Part) -> Evidence:
+    def evidence(self, part: Part) -> AnyEvidence:
+        if isinstance(part.identity, OperatorIdentity):
+            return operator_evidence(part.identity, self._gram_terms(part), self._ideal_terms(part))
         algebra = self.translation.factors.algebra
         if isinstance(algebra, Conjugates):
             return self.identity(part).evidence()

@@ -13,7 +13,7 @@ from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
 from sostools_py.certificates.factors import Factors
 from sostools_py.expressions import Polynomial
-from sostools_py.expressions.identity import Identity
+from sostools_py.expressions.identity import Identity, in_variables
 from sostools_py.gram.layout import Layout, System, layout_of, weights_of
 from sostools_py.gram.parts import Part
 from sostools_py.gram.reparametrization import Reparametrization, reparametrize
@@ -56,17 +56,20 @@ def translate(
     """
     targets, reparametrization = [one.target.to_exact() for one in identities], None
     algebra = factors.algebra
-    if not (algebra.is_monomial or isinstance(algebra, StarAlgebra)) and decision_count > 1:
+    owns, is_real = [*map(factors.of, identities)], len(in_variables(identities)) == len(identities)
+    if (
+        not (algebra.is_monomial or isinstance(algebra, StarAlgebra))
+        and is_real
+        and decision_count > 1
+    ):
         reparametrization = reparametrize(targets, decision_count, factors)
         objective = reparametrization.applied(objective)
         targets = [reparametrization.inward(target, factors) for target in targets]
     else:
-        targets = [*map(factors.inward, targets)]
-    if isinstance(algebra, StarAlgebra):
-        targets = [Polynomial(algebra.hermitian_part(p.terms), p.space) for p in targets]
-    elif not is_whole:
+        targets = [*map(_inward, targets, owns)]
+    if is_real and not (is_whole or isinstance(algebra, StarAlgebra)):
         targets = _even_parts(targets, identities, objective, factors)
-    weights = [weights_of(identity, factors) for identity in identities]
+    weights = [*map(weights_of, identities, owns)]
     supports = [target.terms for target in targets]
     layout = layout_of(
         identities, supports, weights, decision_count, factors, group, is_whole, work
@@ -77,7 +80,10 @@ def translate(
     cone, rows, free = layout.cone, layout.row_count, layout.free_count
     system = equations(layout, parts, lambda own, unit: own.floats() / float(unit))
     cost = np.bincount(objective.terms.decisions, objective.terms.floats(), free + 1).astype(float)
-    samples = (samples_of(p.grams, p.monomials, factors, p.first_row, p.first_block) for p in parts)
+    samples = (
+        samples_of(p.grams, p.monomials, own, p.first_row, p.first_block)
+        for p, own in zip(parts, owns, strict=True)
+    )
     problem = ConicProblem(
         cone=cone,
         cone_matrix=from_entries(*system.cone, (rows, cone.class_count)),
@@ -91,6 +97,13 @@ def translate(
     return Translation(
         problem, parts, factors, decision_count, objective, group, reparametrization, layout
     )
+
+
+def _inward(target: Polynomial, factors: Factors) -> Polynomial:
+    scaled, algebra = factors.inward(target), factors.algebra
+    if isinstance(algebra, StarAlgebra):
+        return Polynomial(algebra.hermitian_part(scaled.terms), scaled.space)
+    return scaled
 
 
 def equations(

@@ -20,7 +20,7 @@ statement stands for its shortest decimal. docs/kernel.md explains each rule.
     dynamics    stability, attraction, safety and the bounds: the conditions that give each
     conditions  concluded: those conditions are proved, so the property holds
     loops       controls: a polytope of closed loops is stable, with bounded gains
-    operators   operator_bound, no_operators: expectations of operators that need not commute
+    operators   operator_bound, no_operators, operator_claim: operators that need not commute
     representations  realized: matrices and a state that satisfy such constraints
     reductions  claim: what a result about a relaxation or a restriction says of the problem
 

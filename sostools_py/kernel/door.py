@@ -36,7 +36,7 @@ from sostools_py.algebra import names
 from sostools_py.algebra.intervals import Interval
 from sostools_py.arrays import Array
 from sostools_py.expressions import Atoms, Polynomial, PolynomialArray
-from sostools_py.expressions.identity import Identity
+from sostools_py.expressions.identity import Identity, OperatorIdentity
 from sostools_py.expressions.operator_sets import OperatorSet
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.theorem import Refused, require
@@ -209,6 +209,11 @@ def _matrix(matrix: Any) -> Any:
 
 def _identity(condition: Any) -> Any:
     require(isinstance(condition, Identity), "this is no condition of a program")
+    if isinstance(condition, OperatorIdentity):
+        require(not (condition.corners or condition.vector), "operators have no corners or vector")
+        _operator_set(condition.operators)
+        _in_any_algebra(condition.target)
+        return condition
     for target in (condition.target, *condition.corners):
         _unconverted(target)
     return condition

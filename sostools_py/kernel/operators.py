@@ -12,7 +12,7 @@ absorbed by a definite Q; or else it is bounded by the norms of its letters.
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,10 @@ from sostools_py.algebra.presentation import Presentation, presentation_of
 from sostools_py.algebra.stacks import integers
 from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
+from sostools_py.expressions import Constraint
+from sostools_py.expressions.identity import OperatorIdentity
 from sostools_py.expressions.operator_sets import OperatorSet
+from sostools_py.expressions.operators import ExpectationConstraint
 from sostools_py.kernel import definite
 from sostools_py.kernel.door import Integers, IntegersOrDoubles, Operator, Words, rule
 from sostools_py.kernel.expansion import Form, stacks_of
@@ -50,6 +53,13 @@ class NoOperators(Theorem):
     region: OperatorSet
 
 
+class OperatorClaim(Theorem):
+    """`claim` holds of all operators in `region`; one about an expectation, in each state there."""
+
+    region: OperatorSet
+    claim: Constraint
+
+
 class HermitianSquares(NamedTuple):
     """sum(Q[i, j] b_i* g b_j), where Q is as in `Squares`.
 
@@ -61,6 +71,13 @@ class HermitianSquares(NamedTuple):
     denominator: int = 1
     weight: int | None = None
     span: Integers | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, (words.to_portable(self.basis), *self[1:])
+
+
+def _restored(basis: tuple[Array, list[Any]], *others: Any) -> HermitianSquares:
+    return HermitianSquares(words.from_portable(*basis), *others)
 
 
 class OperatorEvidence(NamedTuple):
@@ -90,7 +107,39 @@ def no_operators(region: OperatorSet, evidence: OperatorEvidence) -> NoOperators
     return proved(NoOperators, region=region)
 
 
-def presentation_for(region: OperatorSet, evidence: OperatorEvidence) -> Presentation:
+@rule
+def operator_claim(
+    region: OperatorSet,
+    polynomial: Operator,
+    kind: Literal[">=", "==", "expectation >="],
+    evidence: OperatorEvidence,
+) -> OperatorClaim:
+    """The evidence is for p; or for p == 0, unless the relations rewrite p to 0, for -p* p."""
+    p, algebra = polynomial.terms, presentation_for(region, evidence)
+    is_mean = kind == "expectation >="
+    require(is_mean or not region.has_means, "an expectation holds in one state only")
+    if kind == "==":
+        p = words.multiply(words.adjoint(_negated(p)), p) if len(algebra.normal(p).values) else p
+    else:
+        require(is_hermitian(p, algebra), "the polynomial is not shown to be Hermitian")
+    require(floor_of(region, p, evidence) >= 0, "a residual is not absorbed")
+    claim = ExpectationConstraint(polynomial, ">=") if is_mean else Constraint(polynomial, kind)  # type: ignore[arg-type]
+    return proved(OperatorClaim, region=region, claim=claim)
+
+
+def is_hermitian(polynomial: Terms, algebra: Presentation) -> bool:
+    """Whatever the decisions are."""
+    skew = terms.add([polynomial, _negated(words.adjoint(polynomial))])
+    return not len(algebra.normal(skew).values)
+
+
+def _negated(polynomial: Terms) -> Terms:
+    return polynomial._replace(values=-polynomial.values)
+
+
+def presentation_for(
+    region: OperatorSet, evidence: OperatorEvidence | OperatorIdentity
+) -> Presentation:
     require(len(set(evidence.letters)) == len(evidence.letters), "a letter is repeated")
     relations = [h.exact_terms for h in region.relations]
     return presentation_of(evidence.letters, relations, evidence.longest, evidence.centres)
@@ -102,8 +151,13 @@ def symmetrized(polynomial: Terms) -> Terms:
     return terms.reduced(doubled._replace(denominator=2 * doubled.denominator))
 
 
-def floor_of(region: OperatorSet, target: Terms, evidence: OperatorEvidence) -> Fraction:
-    """A number that the target's expectation is not below."""
+def floor_of(
+    region: OperatorSet, target: Terms, evidence: OperatorEvidence, uses_norms: bool = True
+) -> Fraction:
+    """A number that the target's expectation is not below.
+
+    Without norms, the target less that number equals such a sum exactly.
+    """
     algebra = presentation_for(region, evidence)
     weights = [symmetrized(g.exact_terms) for g in region.inequalities + region.nonnegative_means]
     for place, multiple in evidence.multiples:
@@ -120,7 +174,7 @@ def floor_of(region: OperatorSet, target: Terms, evidence: OperatorEvidence) -> 
             require(term.weight < len(region.inequalities) or is_scalar, "a mean has no square")
             weight = algebra.normal(weights[term.weight])
         expanded, unit_entries = _expanded(algebra, term, weight)
-        parts.append(expanded._replace(values=-expanded.values))
+        parts.append(_negated(expanded))
         is_plain = term.weight is None and term.span is None
         forms.append(Form(term.basis, 0, 1, None, len(term.gram), is_plain))
         absorbing.append(unit_entries)
@@ -137,6 +191,7 @@ def floor_of(region: OperatorSet, target: Terms, evidence: OperatorEvidence) -> 
     is_kept = ~absorbed(residual.decisions, sizes, is_harmful, evidence.squares, stacks)
     floor = Fraction(residual.values[is_kept & is_constant].sum(), residual.denominator)
     if (is_left := is_kept & ~is_constant).any():
+        require(uses_norms, "a residual is not absorbed")
         floor -= _by_norms(residual.monomials[is_left], sizes[is_left], algebra, region)
     return floor
 

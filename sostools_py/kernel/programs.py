@@ -5,21 +5,24 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from typing import TypeAlias
 
 import numpy as np
 
 from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.calculus import assign_decisions
 from sostools_py.algebra.matrices import congruent, null_space
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.stacks import Axes, products_of, rescaled
 from sostools_py.algebra.terms import Terms, add, weigh
 from sostools_py.arrays import Array
-from sostools_py.expressions import IrrationalPolynomial, Polynomial, value_at
-from sostools_py.expressions.identity import Identity, SOSMultiplier
+from sostools_py.expressions import ONE, IrrationalPolynomial, Polynomial, value_at
+from sostools_py.expressions.identity import Identity, OperatorIdentity, SOSMultiplier
 from sostools_py.expressions.irrational import Ball
 from sostools_py.kernel.definite import is_semidefinite
-from sostools_py.kernel.door import Affine, Integers, rule
+from sostools_py.kernel.door import Affine, Integers, Operator, rule
 from sostools_py.kernel.identities import Evidence, floors
+from sostools_py.kernel.operators import OperatorEvidence, floor_of, presentation_for
 from sostools_py.kernel.scope import are_among, assume
 from sostools_py.kernel.theorem import (
     CostBound,
@@ -37,10 +40,13 @@ from sostools_py.kernel.theorem import (
 from sostools_py.runtime.memory import require_memory
 from sostools_py.runtime.work import charge
 
+AnyEvidence: TypeAlias = Evidence | OperatorEvidence
+Face: TypeAlias = tuple[Monomials, Array, Array | None]  # basis, parts, span
+
 
 @rule
 def feasible(
-    conditions: Sequence[Identity], decisions: Integers, axes: Axes, evidence: Sequence[Evidence]
+    conditions: Sequence[Identity], decisions: Integers, axes: Axes, evidence: Sequence[AnyEvidence]
 ) -> Feasible:
     """Decision k is decisions[k] / decisions[0], in Python integers."""
     require(decisions.ndim == 1 and decisions[0] > 0, "the decisions have no denominator")
@@ -54,7 +60,7 @@ def improving(
     cost: Affine,
     decisions: Integers,
     axes: Axes,
-    evidence: Sequence[Evidence],
+    evidence: Sequence[AnyEvidence],
 ) -> Improving:
     """The same decisions, but without the targets' known parts: the slots are cones."""
     require(decisions.ndim == 1 and decisions[0] > 0, "the decisions have no denominator")
@@ -77,19 +83,28 @@ def _require_satisfied(
     values: Array,
     denominator: int,
     axes: Axes,
-    evidence: Sequence[Evidence],
+    evidence: Sequence[AnyEvidence],
 ) -> None:
     """A condition is convex in its target, so it holds between corners at which it does."""
-    pairs = [*zip(conditions, evidence, strict=True)]
+    pairs: list[tuple[Identity, Evidence]] = []
+    for one, own in zip(conditions, evidence, strict=True):
+        if isinstance(one, OperatorIdentity) and isinstance(own, OperatorEvidence):
+            terms = assign_decisions(one.target.exact_terms, values, denominator)
+            require(one.squares and not one.operators.has_means, "this is no operator inequality")
+            require(floor_of(one.operators, terms, own, False) >= 0, "a residual is not absorbed")
+        elif isinstance(one, OperatorIdentity) or isinstance(own, OperatorEvidence):
+            raise Refused("the evidence is for another algebra")
+        else:
+            pairs.append((one, own))
     pairs += [(replace(one, target=c), own) for one, own in pairs for c in one.corners]
-    conditions, evidence, targets = [one for one, _ in pairs], [own for _, own in pairs], []
+    conditions, targets = [one for one, _ in pairs], []
     for k, one in enumerate(conditions):
         terms = weigh(one.target.to_exact().terms, values[one.target.terms.decisions], denominator)
         targets.append(terms._replace(decisions=np.full(len(terms.values), k, dtype=np.int32)))
     scopes = [assume(one.region) for one in conditions]
-    lowest, inexact = floors(scopes, add(targets), axes, evidence)
+    lowest, inexact = floors(scopes, add(targets), axes, [own for _, own in pairs])
     require(min(lowest, default=0) >= 0, "a residual is not absorbed")
-    for k, (one, own) in enumerate(zip(conditions, evidence, strict=True)):
+    for k, (one, own) in enumerate(pairs):
         require(one.squares or not (own.squares or k in inexact), "an equation is not exact")
 
 
@@ -120,7 +135,7 @@ def whole_basis(slot: SOSMultiplier, target: Monomials, vector: tuple[str, ...])
 
 @rule
 def infeasible(
-    conditions: Sequence[Identity], axes: Axes, steps: Sequence[Sequence[Polynomial]]
+    conditions: Sequence[Identity], axes: Axes, steps: Sequence[Sequence[Operator]]
 ) -> Infeasible:
     """Each step has, per condition, a functional L: its values on monomials in z, as coefficients.
 
@@ -137,7 +152,7 @@ def infeasible(
 
 @rule
 def cost_bound(
-    conditions: Sequence[Identity], cost: Affine, axes: Axes, steps: Sequence[Sequence[Polynomial]]
+    conditions: Sequence[Identity], cost: Affine, axes: Axes, steps: Sequence[Sequence[Operator]]
 ) -> CostBound:
     """As for `infeasible`, but the last sum of L(target) is the cost less a number: the bound."""
     require(not cost.degree, "the cost is not linear in the decisions")
@@ -154,7 +169,10 @@ def _totals(
 ) -> Iterator[dict[int, Fraction]]:
     """Each step's sum of L(target), by decision. It is >= 0 at every solution."""
     require(all(scale for _, scale in axes.values()), "a scale is zero")
-    sides = [_Side(one, axes) for one in conditions]
+    sides = [
+        _OperatorSide(one) if isinstance(one, OperatorIdentity) else _Side(one, axes)
+        for one in conditions
+    ]
     for number, step in enumerate(steps, 1):
         require(len(step) == len(sides), "each condition needs its functional")
         total: dict[int, Fraction] = defaultdict(Fraction)
@@ -180,7 +198,7 @@ class _Side:
         is_alone = len(slots) == 1 and not (condition.ideal or slots[0].factors)
         is_alone = is_alone and slots[0].matrix is None
         require(is_alone or all(s.half_degree is not None for s in slots), "a slot has no degree")
-        self.faces: list[tuple[Monomials, Array, Array | None]] = []  # basis, parts, span
+        self.faces: list[Face] = []
         for slot in slots:
             basis = whole_basis(slot, self.target.monomials, vector)
             size = len(self._entries(slot))
@@ -198,15 +216,7 @@ class _Side:
             places = mono.find(functional.monomials, mono.outer(rows, weight.monomials))
             return moments[places].reshape(len(rows), len(weight.values)) @ weight.values
 
-        def at(target: Terms) -> dict[int, Fraction]:
-            """L(target), by decision."""
-            values = moments[mono.find(functional.monomials, target.monomials)] * target.values
-            sums: dict[int, Fraction] = defaultdict(Fraction)
-            for decision, value in zip(target.decisions.tolist(), values, strict=True):
-                sums[decision] += Fraction(value, functional.denominator * target.denominator)
-            return {decision: value for decision, value in sums.items() if value}
-
-        sums = [*map(at, (self.target, *self.corners))]
+        sums = [_at(functional, target) for target in (self.target, *self.corners)]
         total[0] += max(one.pop(0, Fraction(0)) for one in sums)
         require(all(one == sums[0] for one in sums), "a decision has an irrational weight")
         for decision, value in sums[0].items():
@@ -223,10 +233,7 @@ class _Side:
                 rows = mono.outer(basis[parts == a], basis[parts == b])
                 own = localized(rows, entries[a][b]) * (unit // self._unit(entries[a][b]))
                 matrix[(parts == a)[:, None] & (parts == b)] = own
-            matrix = matrix if span is None else congruent(span.T, matrix)
-            require(is_semidefinite(matrix), "a functional is negative on a square")
-            if shrinks and matrix.any():
-                self.faces[index] = _kernel(matrix, basis, parts, span)
+            self.faces[index] = _next_face(matrix, (basis, parts, span), shrinks)
 
     def _unit(self, factors: Sequence[Polynomial]) -> int:
         return products_of([[g.terms for g in factors]], self.axes).denominator
@@ -238,9 +245,70 @@ class _Side:
         return [[(*slot.factors, entry) for entry in row] for row in slot.matrix]
 
 
-def _kernel(
-    matrix: Array, basis: Monomials, parts: Array, span: Array | None
-) -> tuple[Monomials, Array, Array | None]:
+class _OperatorSide:
+    """The same for operators. L is given on the coordinates of Hermitian parts in normal form.
+
+    Normal forms are unique up to the length to which the rules were completed. So L vanishes on the
+    multiples of the relations, and the squares of normal words are all there are.
+    """
+
+    def __init__(self, condition: OperatorIdentity) -> None:
+        self.algebra = algebra = presentation_for(condition.operators, condition)
+        require(not algebra.rewriting.is_cut_off, "the relations are not worked out in full")
+        require(not (condition.ideal or condition.operators.has_means), "a mean is not taken")
+        self.target = algebra.real_part(algebra.normal(condition.target.exact_terms))
+        self.weights, self.faces = list[Terms](), list[Face]()
+        for slot in condition.squares:
+            require(len(slot.factors) < 2 and slot.matrix is None, "a slot is not for operators")
+            basis = whole_words(condition, slot)
+            require(2 * (slot.half_degree or 0) <= condition.longest, "the rules end too soon")
+            self.weights.append(algebra.normal((*slot.factors, ONE)[0].exact_terms))
+            self.faces.append((basis, np.zeros(len(basis), dtype=int), None))
+
+    def apply(self, functional: Terms, total: dict[int, Fraction], shrinks: bool) -> None:
+        for decision, value in _at(functional, self.target).items():
+            total[decision] += value
+        for index, (weight, face) in enumerate(zip(self.weights, self.faces, strict=True)):
+            size = len(basis := face[0])
+            i, j, k = np.indices((size, size, len(weight.values))).reshape(3, -1)
+            found = self.algebra.sandwiched(basis[i], weight.monomials[k], basis[j])
+            moments = np.append(functional.values, 0)[
+                mono.find(functional.monomials, found.monomials)
+            ]
+            i, j, k = (own[found.decisions] for own in (i, j, k))
+            matrix = np.zeros((size, size), dtype=object)
+            np.add.at(matrix, (i, j), moments * found.values * weight.values[k])
+            self.faces[index] = _next_face(matrix, face, shrinks)
+
+
+def whole_words(condition: OperatorIdentity, slot: SOSMultiplier) -> Monomials:
+    """Every normal word that a slot's squares may have, without and with a factor 1j."""
+    algebra = presentation_for(condition.operators, condition)
+    require(slot.half_degree is not None, "a slot has no degree")
+    level = found = [] if algebra.rewriting.is_trivial else [""]
+    for _ in range(slot.half_degree or 0):
+        longer = (word + code for word in level for code in algebra.alphabet.codes.values())
+        found = found + (level := [*filter(algebra.rewriting.is_normal, longer)])
+        require_memory(4000 * len(found) ** 2, "A moment matrix", "Lower the degree.")
+    return algebra.alphabet.rows(2 * found, np.arange(2 * len(found)) >= len(found))
+
+
+def _at(functional: Terms, target: Terms) -> dict[int, Fraction]:
+    """L(target), by decision."""
+    moments = np.append(functional.values, 0)[mono.find(functional.monomials, target.monomials)]
+    sums: dict[int, Fraction] = defaultdict(Fraction)
+    for decision, value in zip(target.decisions.tolist(), moments * target.values, strict=True):
+        sums[decision] += Fraction(value, functional.denominator * target.denominator)
+    return {decision: value for decision, value in sums.items() if value}
+
+
+def _next_face(matrix: Array, face: Face, shrinks: bool) -> Face:
+    """L's matrix must be PSD on the face. If L(target) is zero, the squares lie in its kernel."""
+    basis, parts, span = face
+    matrix = matrix if span is None else congruent(span.T, matrix)
+    require(is_semidefinite(matrix), "a functional is negative on a square")
+    if not (shrinks and matrix.any()):
+        return face
     is_free = matrix.diagonal() == 0
     if span is None and np.count_nonzero(matrix) == np.count_nonzero(~is_free):
         return basis[is_free], parts[is_free], None
@@ -262,4 +330,18 @@ def not_sum_of_squares(
     else:
         is_shown = polynomial.degree % 2 == 1
     require(is_shown, "the reason is about another polynomial")
+    return proved(NotSumOfSquares, polynomial=polynomial)
+
+
+@rule
+def not_hermitian_squares(polynomial: Operator, reason: Infeasible) -> NotSumOfSquares:
+    """With no relations the longest words of squares cannot cancel, so longer roots do not help."""
+    require(len(reason.conditions) == 1, "the reason is about a program")
+    one = reason.conditions[0]
+    is_free = isinstance(one, OperatorIdentity) and not one.operators.relations
+    halves = [slot.half_degree or 0 for slot in one.squares if not slot.factors]
+    require(
+        is_free and max(halves, default=-1) >= polynomial.degree // 2, "some squares are missed"
+    )
+    require(not (polynomial - one.target).terms.values.size, "the reason is about another one")
     return proved(NotSumOfSquares, polynomial=polynomial)

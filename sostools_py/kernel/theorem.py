@@ -90,7 +90,7 @@ class SumOfSquares(Theorem):
 
 
 class NotSumOfSquares(Theorem):
-    """`polynomial` is no sum of squares of real polynomials."""
+    """`polynomial` is no sum of squares of real polynomials; in operators, of Hermitian ones."""
 
     polynomial: Polynomial
 

@@ -28,6 +28,7 @@ from sostools_py.expressions import (
 from sostools_py.expressions.identity import Identity, Sparsity
 from sostools_py.expressions.irrational import Ball
 from sostools_py.expressions.lifting import Lifted, polynomials_of
+from sostools_py.expressions.operator_sets import OperatorSet, holds_operators
 from sostools_py.expressions.points import require_distinct, user_names
 from sostools_py.expressions.semialgebraic import EVERYWHERE, SemialgebraicSet
 from sostools_py.expressions.tasks import Task, pieces_of
@@ -42,6 +43,7 @@ from sostools_py.program.model import (
     ComplexEquation,
     ProgramConstraint,
 )
+from sostools_py.program.operators import hermitian_squares, operator_side
 from sostools_py.program.parameters import Parameters, parts_in
 from sostools_py.program.templates import Call, ParametricConstraint, Pose, Template
 from sostools_py.program.trigonometric import TrigonometricConstraint
@@ -76,6 +78,8 @@ class ConstraintList:
     ) -> Any:
         """Require a polynomial, or a symmetric or Hermitian matrix, to be a sum of squares.
 
+        For `operators` the squares are Hermitian, and `on` has their relations and inequalities.
+
         Args:
             expression: The polynomial or matrix. It may depend affinely on the decisions.
             on: A set. The expression need then be nonnegative only there, as shown by multipliers.
@@ -92,19 +96,37 @@ class ConstraintList:
             The constraint's handle, for `Solution.certificate` and `Solution.moments`; or a list of
             handles if formulas divide it into cases.
         """
-        value, is_hermitian = posing.real_side(expression)
-        conditions = [c for piece in pieces_of(on) for c in convert.as_conditions(piece)]
         options: dict[str, Any] = {
             "degree": degree,
             "products": products,
             "cone": cone,
             "sparsity": sparsity,
         }
+        pieces = [*pieces_of(on)]
+        if any(map(holds_operators, (expression, *pieces))):
+            return self._add_operator_sos(*operator_side(expression, pieces), options)
+        value, is_hermitian = posing.real_side(expression)
+        conditions = [c for piece in pieces for c in convert.as_conditions(piece)]
         is_later = self._parameters.occur_in(value, *conditions)
         handles = (self._add_sos_later if is_later else self._add_sos)(value, conditions, options)
         for handle in handles if isinstance(handles, list) else [handles]:
             handle.is_hermitian = is_hermitian
         return handles
+
+    def _add_operator_sos(
+        self, target: Polynomial, conditions: list[Condition], options: dict[str, Any]
+    ) -> Any:
+        for name in target.real_variables:  # for the signs that sympy declares
+            self._own(Polynomial.variable(name).inheriting(target))
+        target = unknowns.with_decisions(target, self._space, self._named)
+        if self._parameters.occur_in(target, *conditions):
+            row: Any = ParametricConstraint(Call("add_sos", (target, conditions), options))
+        else:
+            row = ProgramConstraint(
+                hermitian_squares(target, OperatorSet.of(conditions), **options)
+            )
+        self._constraints.append(row)
+        return row
 
     def _add_sos(self, value: Any, conditions: list[Condition], options: dict[str, Any]) -> Any:
         if isinstance(value, Polynomial) and not conditions:

@@ -10,7 +10,7 @@ import numpy as np
 from sostools_py.algebra.decisions import DecisionSpace, new_key
 from sostools_py.errors import ForeignDecisionError, InputError, shortened
 from sostools_py.expressions import Constraint, Polynomial, PolynomialArray
-from sostools_py.expressions.identity import Identity
+from sostools_py.expressions.identity import Identity, OperatorIdentity
 from sostools_py.expressions.printing import NOTEBOOK_LINES
 from sostools_py.kernel.reductions import Kind, Reduction
 from sostools_py.moments.sequence import Moments
@@ -34,14 +34,19 @@ class ProgramConstraint:
 
     def __repr__(self) -> str:
         kind = "is SOS" if self.identity.squares else "== 0"
-        where = "" if self.identity.region.is_everything else " on a set"
+        where = " on a set" * bool(self._conditions())
         return f"<constraint: {shortened(self.identity.target, 60)} {kind}{where}>"
+
+    def _conditions(self) -> list[Any]:
+        identity = self.identity
+        region = identity.operators if isinstance(identity, OperatorIdentity) else identity.region
+        return region.constraints()
 
     def _latex(self) -> str:
         identity = self.identity
         if len(identity.target.terms.values) > NOTEBOOK_LINES:
             return rf"\text{{a constraint with {len(identity.target.terms.values)} terms}}"
-        where = r",\ ".join(str(c._repr_latex_()).strip("$") for c in identity.region.constraints())
+        where = r",\ ".join(str(c._repr_latex_()).strip("$") for c in self._conditions())
         is_plain = identity.target.degree and not where
         kind = "= 0" if not identity.squares else r"\text{ is SOS}" if is_plain else r"\ge 0"
         return f"{identity.target.to_latex()} {kind}" + rf" \text{{ where }} {where}" * bool(where)

@@ -65,7 +65,7 @@ class Parameters:
                 self._signs[repr(sign)] = sign
         for _, atoms in pairs:
             self._require_fixed_exponents(atoms)
-        return any(not self.named.keys().isdisjoint(p.variables) for p in polynomials)
+        return any(not self.named.keys().isdisjoint(p.real_variables) for p in polynomials)
 
     def are_plain(self, *items: object) -> bool:
         """Whether these have only polynomials, with no signs that sympy declares."""
@@ -202,7 +202,8 @@ class Values:
         if isinstance(item, Polynomial | Formula):
             for polynomial in polynomials_in([parts_of(item)]):
                 refuse_parameters(polynomial, but=self._word)
-            held = item.variables if self.numbers else ()
+            is_polynomial = isinstance(item, Polynomial)
+            held = self.numbers and (item.real_variables if is_polynomial else item.variables)
             own = {name: self._constants[name] for name in held if name in self.numbers}
             return item.subs(own) if own else item
         if isinstance(item, Compiled):

@@ -13,6 +13,7 @@ from sostools_py.algebra.names import complex_name
 from sostools_py.algebra.numbers import as_float
 from sostools_py.certificates.content import Statement
 from sostools_py.certificates.gram_certificate import Gram, GramCertificate
+from sostools_py.certificates.operators.certificate import HermitianCertificate
 from sostools_py.certificates.rounding.problem import is_coordinate
 from sostools_py.errors import InputError, NoSolutionError
 from sostools_py.expressions import (
@@ -26,16 +27,17 @@ from sostools_py.expressions import (
     formula,
     parts_of,
 )
-from sostools_py.expressions.polynomials import IMAGINARY_UNIT, refuse_operators
+from sostools_py.expressions.identity import OperatorIdentity
+from sostools_py.expressions.operator_sets import holds_operators
+from sostools_py.expressions.polynomials import IMAGINARY_UNIT
 from sostools_py.expressions.printing import for_notebook, name_latex, number_latex
 from sostools_py.kernel.programs import feasible
 from sostools_py.kernel.theorem import Feasible, Infeasible, Unbounded
-from sostools_py.moments.sequence import Moments
 from sostools_py.program.approximations import claim_of
 from sostools_py.program.convex import Convex
 from sostools_py.program.model import ComplexEquation, ProgramModel
 from sostools_py.program.sides import Sides
-from sostools_py.program.unknowns import resolved
+from sostools_py.program.unknowns import resolved, with_decisions
 from sostools_py.relaxation.claims import approximation, require_theorem
 from sostools_py.relaxation.numerical import NumericalSolution
 from sostools_py.relaxation.verdict import Verdict, value_in
@@ -153,9 +155,20 @@ class Solution:
         entries = expression.flat if isinstance(expression, PolynomialArray) else [expression]
         if not (unreal := [entry for entry in entries if not entry.is_real]):
             return self._real_value(solution, expression)
-        refuse_operators("a solution's value", *(parts_of(entry)[0] for entry in unreal))
+        if any(map(holds_operators, unreal)):
+            return self._operator_value(solution, expression)
         real, imag = (self._real_value(solution, p) for p in (expression.real, expression.imag))
         return real + (IMAGINARY_UNIT if self.is_exact else 1j) * imag
+
+    def _operator_value(self, solution: NumericalSolution, expression: Any) -> Any:
+        if isinstance(expression, PolynomialArray):
+            return expression.map(partial(self._evaluated, solution))
+        polynomial, atoms = parts_of(self._model.filled(expression))
+        own = with_decisions(polynomial, self._model.space, self._model.named)
+        result = self._assigned(solution, own)
+        return formula(
+            result.to_float() if own.has_decisions and not self.is_exact else result, atoms
+        )
 
     def _real_value(self, solution: NumericalSolution, expression: Any) -> Any:
         expression = self._model.filled(expression)
@@ -219,6 +232,8 @@ class Solution:
         if isinstance(self.theorem, Feasible) and proved and proved.values:
             evidence = [proved.values.evidence(proved.translation.parts[index])]
             check = partial(feasible, [posed], proved.values.decisions, proved.axes, evidence)
+        if isinstance(posed, OperatorIdentity):
+            return HermitianCertificate(claim, posed, identity, check)
         return GramCertificate(Statement(claim, posed.region), identity, check)
 
     def gram(self, constraint: object) -> list[Gram]:
@@ -229,13 +244,15 @@ class Solution:
         """
         return self.certificate(constraint).grams
 
-    def moments(self, constraint: object) -> Moments:
+    def moments(self, constraint: object) -> Any:
         """The dual of a constraint: `moments[p]` is what adding p to it gains the objective.
 
         Args:
             constraint: The handle that `add_sos` or `add` returned, or an SOS unknown.
         """
-        moments = self._checked().moments(self._model.index_of(constraint))
+        solution, index = self._checked(), self._model.index_of(constraint)
+        has_operators = isinstance(self._model.identities[index], OperatorIdentity)
+        moments = solution.expectations(index) if has_operators else solution.moments(index)
         if moments is None:
             raise NoSolutionError("the solver gave no dual solution")
         return moments

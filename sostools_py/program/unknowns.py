@@ -22,7 +22,7 @@ from sostools_py.expressions import (
     parts_of,
 )
 from sostools_py.expressions.builders import BYTES_PER_VARIABLE, Shape, as_shape, monomial_range
-from sostools_py.expressions.polynomials import refuse_operators, require_decisions_of
+from sostools_py.expressions.polynomials import require_decisions_of
 from sostools_py.runtime.memory import require_memory
 
 
@@ -50,7 +50,6 @@ def unknown_combination(space: DecisionSpace, basis: PolynomialLike, name: str) 
     listed = np.ravel(np.asarray(convert.as_expression(basis), dtype=object))
     pairs = [parts_of(convert.as_complex_polynomial(p)) for p in listed]
     for p, _ in pairs:
-        refuse_operators("an unknown polynomial", p)
         if p.has_decisions:
             convert.as_known(p, "a basis")  # raises
     total = Polynomial.sum(
@@ -110,12 +109,18 @@ def resolved(expression: PolynomialLike, space: DecisionSpace, named: dict[str, 
         return value.map(lambda entry: resolved(entry, space, named))
     if isinstance(value, IrrationalPolynomial):
         return formula(resolved(value.polynomial, space, named), value.atoms)
-    polynomial = convert.as_polynomial(value)
+    return with_decisions(convert.as_polynomial(value), space, named)
+
+
+def with_decisions(
+    polynomial: Polynomial, space: DecisionSpace, named: dict[str, Polynomial]
+) -> Polynomial:
+    """The same for one polynomial, which may hold operators."""
     if polynomial.space is not space and polynomial.has_decisions:
         require_decisions_of(space, polynomial)
         polynomial = polynomial.with_terms(polynomial.terms)
         polynomial.space = space
-    present = {name: named[name] for name in polynomial.variables if name in named} if named else {}
+    present = {v: named[v] for v in polynomial.real_variables if v in named} if named else {}
     for name in (name for name, decision in present.items() if not decision.is_real):
         raise InputError(
             f"{name} is a complex decision, but a name in text or a plain sympy symbol is real; "

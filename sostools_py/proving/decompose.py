@@ -4,8 +4,10 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 
+from sostools_py.errors import InputError
 from sostools_py.expressions import Polynomial, PolynomialLike, convert
 from sostools_py.expressions.irrational import Ball
+from sostools_py.expressions.operator_sets import as_operator, holds_operators
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.positivity import sum_of_squares
 from sostools_py.kernel.programs import negative_between, not_sum_of_squares
@@ -16,7 +18,9 @@ from sostools_py.optimization.nonnegativity import Nonnegativity
 from sostools_py.optimization.presolved import PresolvedProblem
 from sostools_py.optimization.results import Point
 from sostools_py.optimization.stages import RelaxationSpec
+from sostools_py.proving.operators import operator_decomposition
 from sostools_py.proving.results import Decomposition
+from sostools_py.proving.state import Effort
 from sostools_py.proving.witnesses import Survey, survey
 from sostools_py.relaxation.claims import rounding_note
 from sostools_py.relaxation.infeasibility import infeasibility
@@ -43,6 +47,8 @@ def decompose(
 ) -> Decomposition:
     """Write a polynomial as a sum of squares, or show that it is none.
 
+    For `operators`, the squares are Hermitian: q.adjoint() * q.
+
     Args:
         p: The polynomial. A symmetric or Hermitian matrix M is taken as v'Mv in new variables v.
         exact: Ask for rational squares; `result.certificate.is_exact` says whether they were found.
@@ -55,6 +61,11 @@ def decompose(
         verbose: True logs each step, False nothing; by default a terminal shows one line.
     """
     with Work.start(time_limit, verbose) as work, one_thread(), suppress(OutOfTime):
+        if holds_operators(p):
+            if not isinstance(scaling, bool):
+                raise InputError("scaling= is for variables that commute, and not for operators")
+            own = Effort(exact, None, solver, work)
+            return operator_decomposition(as_operator(p), own, symmetry)
         everywhere = SemialgebraicSet()
         stated = scalarized(p, everywhere)[0]
         target = convert.as_known(stated if exact else Ball.about(stated).middle, "decompose")

@@ -12,12 +12,14 @@ from sostools_py.expressions import (
     convert,
 )
 from sostools_py.expressions.lifting import FALSE, Lifted
+from sostools_py.expressions.operator_sets import holds_operators
 from sostools_py.expressions.points import require_distinct
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
-from sostools_py.expressions.tasks import Task
+from sostools_py.expressions.tasks import Task, pieces_of
 from sostools_py.optimization.results import OUT_OF_TIME
 from sostools_py.proving.formulas import formula_proof
 from sostools_py.proving.integers import whole_proof
+from sostools_py.proving.operators import operator_proof
 from sostools_py.proving.polynomials import polynomial_proof
 from sostools_py.proving.results import Proof
 from sostools_py.proving.state import Effort
@@ -41,7 +43,7 @@ def prove(
 
     Args:
         claim: One relation with >=, >, == or !=, or psd(matrix). One with formulas must also be
-            defined on all of the set.
+            defined on all of the set. One about `operators` has >=, <= or ==.
         on: The constraints that describe the set. By default it is the whole space.
         exact: Ask for a certificate in rationals, which can be saved or exported to Coq.
         degree: The limit on the certificate's degree, which is raised as needed.
@@ -50,6 +52,9 @@ def prove(
         verbose: True logs each step, False nothing; by default a terminal shows one line.
     """
     with Work.start(time_limit, verbose) as work, one_thread(), suppress(OutOfTime):
+        on, claim = [*pieces_of(on)], [*pieces_of(claim)]
+        if any(map(holds_operators, (*claim, *on))):
+            return operator_proof(claim, on, Effort(exact, degree, solver, work))
         task = Task.read(on, claims=claim)
         require_distinct(task.variables)
         if len(task.claims) != 1:
@@ -91,6 +96,8 @@ def prove_infeasible(
 ) -> Proof:
     """Prove that no real point satisfies the constraints, which may use >=, >, == and !=.
 
+    For `operators`, that no bounded operators and no state do.
+
     Args:
         constraints: One constraint or a list of them, as objects, text or sympy relations.
         degree: The limit on the certificate's degree, which is raised as needed.
@@ -100,6 +107,8 @@ def prove_infeasible(
         verbose: True logs each step, False nothing; by default a terminal shows one line.
     """
     with Work.start(time_limit, verbose) as work, one_thread(), suppress(OutOfTime):
+        if any(map(holds_operators, constraints := [*pieces_of(constraints)])):
+            return operator_proof(None, constraints, Effort(exact, degree, solver, work))
         task = Task.read(constraints)
         require_distinct(task.variables)
         if not task.has_plain_conditions:

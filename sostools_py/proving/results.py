@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from sostools_py.certificates.operators.certificate import OperatorCertificate
 from sostools_py.errors import InputError
 from sostools_py.expressions.tasks import Task
+from sostools_py.kernel.operators import NoOperators, OperatorClaim
 from sostools_py.kernel.theorem import Empty, Holds, Inhabited, NotSumOfSquares, SumOfSquares
 from sostools_py.optimization.results import Point, Result
 from sostools_py.proving.coq.export import coq_text
@@ -27,7 +29,10 @@ class Decomposition(Result):
         report: What each reduction did to the blocks, as text.
     """
 
-    claims: ClassVar[Claims] = {Status.SOS: SumOfSquares, Status.NOT_SOS: NotSumOfSquares}
+    claims: ClassVar[Claims] = {
+        Status.SOS: SumOfSquares | OperatorClaim,
+        Status.NOT_SOS: NotSumOfSquares,
+    }
 
     def _details(self) -> list[str]:
         return [] if self.certificate is None else [repr(self.certificate)]
@@ -49,7 +54,10 @@ class Proof(Decomposition):
         report: What each reduction did to the blocks, as text.
     """
 
-    claims: ClassVar[Claims] = {Status.PROVED: Holds | Empty, Status.REFUTED: Inhabited}
+    claims: ClassVar[Claims] = {
+        Status.PROVED: Holds | Empty | OperatorClaim | NoOperators,
+        Status.REFUTED: Inhabited,
+    }
 
     counterexample: Point | None = None
     _task: Task | None = None  # the statement as it was given; no claim means infeasibility
@@ -70,6 +78,8 @@ class Proof(Decomposition):
         """
         if self.status != Status.PROVED:
             raise InputError(f"only a proof can be exported to Coq, and this is {self.status}")
+        if isinstance(self.certificate, OperatorCertificate):
+            raise InputError("Coq export is not supported for operators; use certificate.save")
         if self.certificate is None or self._task is None or not self.certificate.is_exact:
             raise InputError("only an exact certificate can be exported to Coq: ask for exact=True")
         return coq_text(self._task, self.certificate.to_document())

@@ -20,6 +20,7 @@ from sostools_py.certificates.rounding import duals, precision
 from sostools_py.certificates.rounding.matrix import rationals, zeros
 from sostools_py.certificates.rounding.problem import RationalProblem
 from sostools_py.errors import TooLargeError
+from sostools_py.expressions.identity import OperatorIdentity
 from sostools_py.gram.exact import functionals
 from sostools_py.gram.translation import Translation
 from sostools_py.kernel import programs
@@ -94,8 +95,10 @@ def _on_powers(y: Array, solved: Translation, whole: Translation) -> Array:
     for own, part in zip(solved.parts, whole.parts, strict=True):
         known, wanted = own.monomials, part.monomials
         values = np.append(y[own.first_row : own.first_row + len(known)], zeros(1))
-        powers = (algebra := solved.factors.algebra).from_powers(labelled(wanted)).exact()
-        powers = algebra.hermitian_part(powers) if isinstance(algebra, StarAlgebra) else powers
+        powers, algebra = labelled(wanted), solved.factors.algebra
+        if not isinstance(part.identity, OperatorIdentity):  # whose rows are the same in both
+            powers = algebra.from_powers(powers).exact()
+            powers = algebra.hermitian_part(powers) if isinstance(algebra, StarAlgebra) else powers
         weights = rationals(powers.numbers()) * rationals([part.unit / own.unit])
         pieces.append(sums := zeros(len(wanted)))
         np.add.at(sums, powers.decisions, values[mono.find(known, powers.monomials)] * weights)

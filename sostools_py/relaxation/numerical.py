@@ -14,12 +14,14 @@ from sostools_py.certificates.factors import Factors
 from sostools_py.certificates.gram_identity import GramIdentity
 from sostools_py.certificates.rounding import precision
 from sostools_py.certificates.rounding.problem import Exact, RationalProblem
+from sostools_py.expressions.identity import OperatorIdentity
 from sostools_py.gram import report
 from sostools_py.gram.exact import rational_problem
 from sostools_py.gram.recovery import Values, moments_of
 from sostools_py.gram.restrictions import restriction_of
 from sostools_py.gram.translation import Translation, translate
-from sostools_py.kernel.identities import Evidence
+from sostools_py.kernel.programs import AnyEvidence
+from sostools_py.moments.expectations import Expectations
 from sostools_py.moments.sequence import Moments
 from sostools_py.relaxation.model import Model
 from sostools_py.runtime.work import Stopwatch, Tally, Work
@@ -31,6 +33,7 @@ from sostools_py.sdp.restriction import solve_restricted
 from sostools_py.sdp.solve import ConicResult, solve_conic
 from sostools_py.sdp.splitting.guided import Guess
 from sostools_py.structure.affine import AffineScaling
+from sostools_py.structure.words import Words
 
 LARGE_ENTRIES = 2500  # of the Gram matrices; above this a second solve costs more than it buys
 CHEAP = 2.0  # units of work: about what a few more solves in doubles would cost
@@ -190,7 +193,7 @@ class NumericalSolution:
     def axes(self) -> Axes:
         return self.scaling.axes
 
-    def evidence(self, count: int) -> list[Evidence]:
+    def evidence(self, count: int) -> list[AnyEvidence]:
         """For the first constraints."""
         assert self.values is not None
         return [self.values.evidence(part) for part in self.translation.parts[:count]]
@@ -277,8 +280,19 @@ class NumericalSolution:
         dual = self.result.solution.dual
         if dual is None or not np.isfinite(dual).all():
             return None
-        part = self.translation.parts[index]
+        if isinstance((part := self.translation.parts[index]).identity, OperatorIdentity):
+            return None
         return moments_of(self.translation, part, dual, self.result.kept)
+
+    def expectations(self, index: int) -> Expectations | None:
+        """What `moments` are for an identity in operators."""
+        solution = self.source or self
+        dual, part = solution.result.solution.dual, solution.translation.parts[index]
+        algebra = solution.translation.factors.of(part.identity).algebra
+        if dual is None or not np.isfinite(dual).all() or not isinstance(algebra, Words):
+            return None
+        values = dual[part.first_row : part.first_row + len(part.monomials)]
+        return Expectations(algebra, part.monomials, -values / float(part.unit))
 
     def all_moments(self) -> Iterator[Moments]:
         listed = map(self.moments, range(len(self.model.identities)))

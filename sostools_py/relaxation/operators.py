@@ -5,32 +5,46 @@
 The relations are no terms of it: they define the algebra in which it holds.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
+from typing import TypeVar
 
-from sostools_py.algebra import terms, words
-from sostools_py.algebra.interface import POWERS
+from sostools_py.algebra import words
 from sostools_py.algebra.presentation import Presentation
 from sostools_py.algebra.terms import Terms
-from sostools_py.certificates.gram_identity import GramIdentity
+from sostools_py.certificates.factors import Factors
+from sostools_py.certificates.gram_identity import GramIdentity, operator_evidence
+from sostools_py.certificates.operators.certificate import HermitianCertificate
 from sostools_py.errors import InputError, shortened
-from sostools_py.expressions import Polynomial
-from sostools_py.expressions.identity import IdealMultiplier, Identity, SOSMultiplier, Sparsity
+from sostools_py.expressions import Constraint, Polynomial
+from sostools_py.expressions.identity import (
+    IdealMultiplier,
+    OperatorIdentity,
+    SOSMultiplier,
+    Sparsity,
+)
 from sostools_py.expressions.operator_sets import OperatorSet
-from sostools_py.expressions.polynomials import exact_value
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.operators import (
-    HermitianSquares,
     OperatorEvidence,
+    is_hermitian,
     presentation_for,
     symmetrized,
 )
+from sostools_py.kernel.theorem import Refused, Theorem
+from sostools_py.relaxation.numerical import NumericalSolution
+from sostools_py.relaxation.rational_optimum import rational_optimum
+from sostools_py.relaxation.recovery import EXACT, QUICK, THOROUGH, Certified, certify
+from sostools_py.relaxation.steps import as_solved
+from sostools_py.runtime.work import Work
 from sostools_py.structure.affine import AffineScaling
 from sostools_py.structure.word_symmetry import WordGroup, word_group
 from sostools_py.structure.words import Words
 
+Proof = TypeVar("Proof")
 SYMMETRY_FROM = 30  # words in a basis, from which a search for permutations repays its time
 
 
@@ -73,9 +87,7 @@ class OperatorRelaxation:
         named = [("the inequality", g) for g in self.region.inequalities]
         named += [("the expectation in an inequality", g) for g in self.region.nonnegative_means]
         for what, p in [("the polynomial", self.subject), *named]:
-            adjoint = words.adjoint(p.exact_terms)
-            skew = terms.add([p.exact_terms, adjoint._replace(values=-adjoint.values)])
-            if len(self.presentation.normal(skew).values):
+            if not is_hermitian(p.exact_terms, self.presentation):
                 raise InputError(
                     f"{what} {shortened(p)} is not Hermitian, so its expectations may not be real. "
                     "Give the relations that make it so, as with sos.commute, or take "
@@ -125,7 +137,7 @@ class OperatorRelaxation:
         kinds = [subject], signed[:count], signed[count:], self._constraints.equalities
         return word_group(self.presentation, kinds)
 
-    def identity(self, target: Polynomial, sparsity: Sparsity | None = None) -> Identity:
+    def identity(self, target: Polynomial, sparsity: Sparsity | None = None) -> OperatorIdentity:
         signed, count = self._constraints.inequalities, len(self.region.inequalities)
         halves = [
             self.order - self._half_length(g) if k < count else 0 for k, g in enumerate(signed)
@@ -133,22 +145,55 @@ class OperatorRelaxation:
         squares = [
             SOSMultiplier((g,), (), h) for g, h in zip(signed, halves, strict=True) if h >= 0
         ]
-        return Identity(
+        return OperatorIdentity(
             target,
             self._constraints,
             (SOSMultiplier((), (), self.order), *squares),
             tuple(IdealMultiplier(m, (), 0) for m in self._constraints.equalities),
             sparsity=sparsity or Sparsity(),
+            operators=self.region,
+            letters=self._blank.letters,
+            longest=self._blank.longest,
+            centres=self._blank.centres,
+            algebra=self.algebra,
         )
 
-    def evidence(self, found: GramIdentity, has_norms: bool = False) -> OperatorEvidence:
-        """`has_norms` is for a residual that may be bounded, so that no matrix need absorb it."""
-        kinds = self._constraints.inequalities, self._constraints.equalities
-        place = {id(p): k for own in kinds for k, p in enumerate(own)}
-        squares = []
-        for term in found.terms:
-            own = term.evidence(POWERS, has_norms or bool(term.factors))
-            weight = place[id(term.factors[0])] if term.factors else None
-            squares.append(HermitianSquares(own.basis, own.gram, own.denominator, weight, own.span))
-        multiples = [(place[id(m)], exact_value(c)) for m, c in found.ideal]
-        return self._blank._replace(squares=squares, multiples=multiples)
+    def certificate(
+        self, claim: Constraint | None, target: Polynomial, check: Callable[[], Theorem]
+    ) -> HermitianCertificate:
+        """For a target that the relations alone rewrite to zero."""
+        found = GramIdentity(Factors(self.scaling), target, (), is_exact=True)
+        return HermitianCertificate(claim, self.identity(target), found, check)
+
+
+def checked(
+    rule: Callable[[OperatorEvidence], Proof], candidate: NumericalSolution
+) -> tuple[Proof, Callable[[], Proof]]:
+    """The rule's theorem about the first identity, and a call that proves it again.
+
+    The residual is absorbed, or failing that bounded by norms.
+    """
+    posed, found = posed_in(candidate), candidate.identities[0]
+    if not found.is_exact:
+        with suppress(Refused):
+            check = partial(rule, operator_evidence(posed, found.terms, found.ideal))
+            return check(), check
+    check = partial(rule, operator_evidence(posed, found.terms, found.ideal, has_norms=True))
+    return check(), check
+
+
+def posed_in(solution: NumericalSolution) -> OperatorIdentity:
+    posed = solution.model.identities[0]
+    assert isinstance(posed, OperatorIdentity)
+    return posed
+
+
+def exact_proof(
+    solution: NumericalSolution, rule: Callable[[NumericalSolution], Proof], work: Work
+) -> Proof | None:
+    """From rational values, the shortest first."""
+    for steps in ({rational_optimum}, EXACT, (QUICK | THOROUGH) - EXACT - {as_solved}):
+        own = work.part(0.5) if rational_optimum in steps else work
+        if isinstance(found := certify(solution, rule, own, steps), Certified):
+            return found.proof
+    return None

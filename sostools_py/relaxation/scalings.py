@@ -10,7 +10,7 @@ import numpy as np
 from sostools_py.algebra import calculus, monomials as mono, names
 from sostools_py.algebra.numbers import short_fraction
 from sostools_py.expressions import Polynomial, variables_in
-from sostools_py.expressions.identity import Identity
+from sostools_py.expressions.identity import Identity, in_variables
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.moments.sequence import Moments
 from sostools_py.relaxation.options import Options
@@ -25,6 +25,7 @@ INNER_SAMPLES = 200  # tries for a point inside the set, the most central first
 
 def program_scalings(identities: Sequence[Identity], options: Options) -> list[AffineScaling]:
     """The scalings to try, the most promising first."""
+    identities = in_variables(identities)
     real = _real_scalings(identities, options)
     if not options.allows_conjugates or any(
         one.cone != "sos" or one.sparsity.terms or one.corners for one in identities
@@ -77,6 +78,7 @@ def _real_scalings(identities: Sequence[Identity], options: Options) -> list[Aff
 
 def further_scalings(identities: Sequence[Identity]) -> Iterator[AffineScaling]:
     """One that suits what the decisions multiply, and at last the user's own variables."""
+    identities = in_variables(identities)
     count = 1 + max((one.target.terms.decisions.max(initial=0) for one in identities), default=0)
     values = np.append(0, np.random.default_rng(0).integers(1, 10, count - 1)).astype(object)
     generic = [

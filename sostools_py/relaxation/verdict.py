@@ -11,6 +11,7 @@ from sostools_py.algebra import monomials as mono
 from sostools_py.certificates.rounding import precision
 from sostools_py.errors import InputError, TooLargeError
 from sostools_py.expressions import Polynomial
+from sostools_py.expressions.identity import in_variables
 from sostools_py.gram.invariance import program_group
 from sostools_py.kernel import programs
 from sostools_py.kernel.reductions import Fact, Finding
@@ -130,6 +131,10 @@ def _improving(model: Model, solution: NumericalSolution) -> Improving:
 
 
 def _with_group(model: Model, symmetry: Symmetry, work: Work) -> Model:
+    if len(in_variables(model.identities)) < len(model.identities):
+        if not isinstance(symmetry, bool):
+            raise InputError("symmetry= takes no generators in a program with operators")
+        return model
     sizes = (
         mono.count_up_to(len(slot.variables), slot.half_degree or one.target.degree // 2)
         for one in model.identities

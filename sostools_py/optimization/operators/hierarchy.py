@@ -8,20 +8,18 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 from functools import partial
 
 from sostools_py.certificates.factors import Factors
 from sostools_py.errors import InputError, TooLargeError
 from sostools_py.expressions import Polynomial
-from sostools_py.kernel.operators import NoOperators, OperatorBound, no_operators, operator_bound
-from sostools_py.kernel.theorem import Refused
+from sostools_py.optimization.operators.proofs import contradicted, proved
 from sostools_py.optimization.operators.state import OperatorMinimization, Relaxed
 from sostools_py.optimization.presolved import new_decision
 from sostools_py.optimization.results import Step
 from sostools_py.optimization.stages import further
 from sostools_py.relaxation.model import Model
-from sostools_py.relaxation.numerical import NumericalSolution, Relaxation
+from sostools_py.relaxation.numerical import Relaxation
 from sostools_py.relaxation.operators import OperatorRelaxation, length_of
 from sostools_py.relaxation.recovery import QUICK, THOROUGH, Refusal, effort, outcomes
 from sostools_py.runtime.work import OutOfTime, Stopwatch, Tally, Work
@@ -97,8 +95,7 @@ def _first(state: OperatorMinimization) -> OperatorRelaxation:
 def _solved(state: OperatorMinimization, relaxation: OperatorRelaxation, work: Work) -> Relaxed:
     found = Relaxed(relaxation)
     if relaxation.presentation.rewriting.is_trivial:
-        evidence = relaxation.blank_evidence()
-        return replace(found, theorem=no_operators(state.region, evidence), evidence=evidence)
+        return contradicted(found)
     level, options = new_decision(), state.options
     group = relaxation.group() if options.symmetry is True and not state.sparsity else None
     model = Model.of(relaxation.identity(state.objective - level, state.sparsity), level, group)
@@ -111,7 +108,7 @@ def _solved(state: OperatorMinimization, relaxation: OperatorRelaxation, work: W
     if solution.looks_hopeless:
         return found
     with suppress(OutOfTime):
-        rule = partial(_proved, found)
+        rule = partial(proved, replace(found, certified=solution))
         for outcome in outcomes(solution, rule, effort(work, solution), QUICK | THOROUGH):
             if isinstance(outcome, Refusal):
                 found = replace(found, refusal=outcome.reason)
@@ -120,28 +117,3 @@ def _solved(state: OperatorMinimization, relaxation: OperatorRelaxation, work: W
             if found.bound >= solution.value - SHORTFALL * solution.tolerance:
                 break
     return found
-
-
-def _proved(found: Relaxed, candidate: NumericalSolution) -> Relaxed:
-    """By absorbing the residual, or failing that by norms."""
-    assert candidate.values is not None
-    relaxation, (identity,), decisions = (
-        found.relaxation,
-        candidate.identities,
-        candidate.values.decisions,
-    )
-    refusal = Refused()
-    theorem: OperatorBound | NoOperators
-    for has_norms in (False, True)[: 1 + (not identity.is_exact)]:
-        evidence = relaxation.evidence(identity, has_norms)
-        try:
-            if not candidate.model.has_objective:
-                theorem = no_operators(relaxation.region, evidence)
-            else:
-                level = Fraction(decisions[1], decisions[0])
-                theorem = operator_bound(relaxation.region, relaxation.subject, level, evidence)
-        except Refused as error:
-            refusal = error
-        else:
-            return replace(found, theorem=theorem, evidence=evidence, identity=identity)
-    raise refusal

@@ -16,6 +16,7 @@ from sostools_py.kernel.reductions import BEST_BOUND, Fact, Finding, claim
 from sostools_py.optimization.feasibility import CONVERGES
 from sostools_py.optimization.operators.hierarchy import Hierarchy, words_for
 from sostools_py.optimization.operators.matrices import Extraction, Multistart
+from sostools_py.optimization.operators.proofs import made_exact
 from sostools_py.optimization.operators.results import Matrices, OperatorOptimum
 from sostools_py.optimization.operators.state import OperatorMinimization
 from sostools_py.optimization.results import OUT_OF_TIME
@@ -63,6 +64,8 @@ def operator_minimum(
         wants_exact=exact,
     )
     search(state, [make() for make in OPERATORS], work)
+    if exact and state.best is not None:
+        state.best = made_exact(state.best, work)
     with without_cutoff():
         return _result(state, work)
 
@@ -109,6 +112,7 @@ def _result(state: OperatorMinimization, work: Work) -> OperatorOptimum:
         return OperatorOptimum(status=Status.UNKNOWN, message=OUT_OF_TIME, **common)
     solution, source = best.solution, words_for(best.relaxation)
     common |= {"theorem": best.theorem, "order": best.relaxation.order, "relaxation": source}
+    common["certificate"] = best.certificate
     if solution is not None:
         estimate = solution.value if solution.is_feasible else math.nan
         common |= {"blocks": solution.blocks, "report": solution.report, "estimate": estimate}

@@ -7,11 +7,11 @@ from functools import cached_property
 from typing import Any
 
 from sostools_py.algebra.numbers import rounded_down
-from sostools_py.certificates.gram_identity import GramIdentity
+from sostools_py.certificates.certificate import Certificate
 from sostools_py.expressions import Polynomial
 from sostools_py.expressions.identity import Sparsity
 from sostools_py.expressions.operator_sets import OperatorSet
-from sostools_py.kernel.operators import NoOperators, OperatorBound, OperatorEvidence
+from sostools_py.kernel.operators import NoOperators, OperatorBound
 from sostools_py.local.matrices.problem import MatrixProblem
 from sostools_py.moments.expectations import Expectations
 from sostools_py.optimization.operators.realizations import CheckedRealization
@@ -33,8 +33,8 @@ class Relaxed:
     relaxation: OperatorRelaxation
     solution: NumericalSolution | None = None
     theorem: OperatorBound | NoOperators | None = None
-    evidence: OperatorEvidence | None = None
-    identity: GramIdentity | None = None
+    certificate: Certificate | None = None
+    certified: NumericalSolution | None = None  # the solution from which those two were recovered
     refusal: str = ""
 
     @property
@@ -45,11 +45,7 @@ class Relaxed:
 
     @property
     def moments(self) -> Expectations | None:
-        dual = None if self.solution is None else self.solution.result.solution.dual
-        if dual is None or self.solution is None or not self.solution.model.has_objective:
-            return None
-        (part,) = self.solution.translation.parts
-        return Expectations(self.relaxation.algebra, part.monomials, -dual / float(part.unit))
+        return None if self.solution is None else self.solution.expectations(0)
 
 
 @dataclass(eq=False, kw_only=True)

@@ -1,0 +1,1 @@
+"""Certificates about operators: sums of Hermitian squares, modulo relations."""
