@@ -65,7 +65,8 @@ def test_class(name):
     assert cls.__doc__ and not cls.__doc__.startswith(f"{cls.__name__}(")
     if is_dataclass(cls):
         named = {f.name for f in fields(cls) if f.name[0] != "_"}
-        inherited = explained(cls.__base__, "Attributes") if cls.__base__ in LISTED.values() else ()
+        is_derived = any(cls.__base__ is other for other in LISTED.values())
+        inherited = explained(cls.__base__, "Attributes") if is_derived else ()
         assert named - {*inherited} <= explained(cls, "Attributes") <= named
     if issubclass(cls, Enum):
         assert explained(cls, "Attributes") == set(cls.__members__)
