@@ -1,17 +1,17 @@
 """Points as users give them, where a complex variable has one complex coordinate."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra import names, words
+from sostools_py.algebra import names, tables, words
 from sostools_py.algebra.names import Letter, complex_name, parts_of_complex
 from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
 from sostools_py.errors import InputError, NotRealError
-from sostools_py.expressions.arguments import as_names, as_symbols, covering
+from sostools_py.expressions.arguments import as_names, as_symbols, covering, each_variable
 
 
 def user_names(order: Iterable[str]) -> tuple[str, ...]:
@@ -57,6 +57,7 @@ def complex_points(points: Array, order: Sequence[str]) -> Array:
 
 def real_points(points: Any, variables: Any, needed: Sequence[str]) -> tuple[Any, tuple[str, ...]]:
     """The points and the order of their columns, with the parts of complex variables apart."""
+    variables = [*variables] if isinstance(variables, Iterator) else variables
     given = tuple(needed) if variables is None else as_names(variables)
     if isinstance(points, Mapping):
         known = set(needed)
@@ -65,11 +66,12 @@ def real_points(points: Any, variables: Any, needed: Sequence[str]) -> tuple[Any
         return points, covering(given, needed)
     order = covering(with_parts(given, needed), needed)
     shown = names.natural_order(user_names(order)) if variables is None else user_names(order)
-    is_in_parts = variables is not None and np.shape(points)[-1:] == (len(order),)
-    if isinstance(points, Mapping) or is_in_parts or np.shape(points)[-1:] != (len(shown),):
+    listed = () if variables is None else each_variable(variables)
+    is_in_parts = any(isinstance(one, str) and complex_name(one) for one in listed)
+    if isinstance(points, Mapping) or is_in_parts:
         return points, order
     require_distinct(order)
-    columns = zip(shown, np.moveaxis(np.asarray(points), -1, 0), strict=True)
+    columns = zip(shown, np.moveaxis(tables.as_points(points, shown), -1, 0), strict=True)
     used = set(user_names(needed))
     return real_points({k: _plainest(v, k in used) for k, v in columns}, order, order)
 

@@ -75,6 +75,12 @@ def test_complex_polynomials_compute_as_numbers_do(seed):
             assert sos.polynomial(p.to_exact().to_sympy()) == p
 
 
+def test_one_complex_variable_takes_a_list_of_values():
+    for variables in (None, z, "z"):
+        assert (z**2).evaluate([1j, 2j], variables).tolist() == [-1, -4]
+    assert z.evaluate([1, 2], [z.real, z.imag]) == 1 + 2j
+
+
 def test_arrays():
     rng = np.random.default_rng(0)
     v, M, point = sos.variables("v", 4, complex=True), normal(rng, 4, 4), normal(rng, 4)
