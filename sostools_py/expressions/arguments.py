@@ -41,7 +41,7 @@ def require_real(expression: Any, what: str = "the expression") -> Any:
     if getattr(expression, "polynomial", expression).has_operators:
         raise NotRealError(
             f"{what} {shortened(expression)} holds operators, which are not supported here; "
-            "minimize and maximize take them"
+            "minimize, maximize, prove, decompose and add_sos take them"
         )
     raise NotRealError(
         f"{what} {shortened(expression)} is not real, and only a real one is taken here; "

@@ -189,7 +189,6 @@ def test_a_hermitian_matrix_keeps_its_eigenvalues():
         (lambda: sos.psd([[z]]), "not Hermitian"),
         (lambda: sos.minimize(z), "not real"),
         (lambda: sos.minimize(x, [z >= 0]), "not real"),
-        (lambda: sos.prove(A * A >= 0), "operator"),
         (lambda: sos.expectation(A) * sos.expectation(B), "products"),
         (lambda: A + sos.expectation(B), "is an operator"),
         (lambda: read_operator_problem(A, [A > 0]), "strict"),

@@ -153,14 +153,12 @@ def test_monomials():
         (lambda program, a: program.add_sos(a * z), "not real"),
         (lambda program, a: program.add_sos([[1, a], [a, 1]]), "not Hermitian"),
         (lambda program, a: program.add("a == 1"), "complex decision"),
-        (lambda program, a: program.add_sos(a.real * sos.operators("A")), "operators"),
         (lambda program, a: program.add(a * sos.operators("A") == 0), "operators"),
         (lambda program, a: program.add_sos(z.real, on="z >= 0"), "both a complex"),
         (lambda program, a: sos.Family(abs(z - x) ** 2, parameters=[x]), "z is complex"),
         (lambda program, a: sos.control.lyapunov([-z], [z]), "z is complex"),
         (lambda program, a: sos.compat.findbound(abs(z) ** 2), "z is complex"),
         (lambda program, a: sos.MomentProblem().measure([z]), "z is complex"),
-        (lambda program, a: sos.decompose(sos.operators("A") ** 2), "operators"),
     ],
 )
 def test_refusals(call, words):
