@@ -12,7 +12,7 @@ suffice. If the coefficients are real, so are those of the squares (Wang and Mag
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Any, ClassVar, NamedTuple
@@ -44,6 +44,13 @@ class _Tables(NamedTuple):
     circle: Array  # its place among the circles, plus 1, else 0
 
 
+class Leading(NamedTuple):
+    """An equality gives this monomial in terms of lower ones, so no square needs its multiples."""
+
+    factors: tuple[str, ...]
+    variables: frozenset[str]  # of the equality
+
+
 @dataclass(frozen=True)
 class Conjugates(StarAlgebra):
     variables: tuple[str, ...]  # the complex ones
@@ -51,11 +58,16 @@ class Conjugates(StarAlgebra):
     circles: tuple[tuple[str, Fraction], ...] = ()  # z, and the value of |z|^2
     lattice: Lattice | None = None  # None if no charge is conserved
     is_real: bool = False  # the problem is unchanged by conjugation
+    leading: tuple[Leading, ...] = ()  # of the other equalities
     name: ClassVar[str] = "monomials in complex variables and their conjugates"
     is_commutative: ClassVar[bool] = True
 
     def blocks(self, variables: Sequence[str], degree: int) -> list[Monomials]:
-        rows = self._monomials(variables, degree)
+        rows, allowed = self._monomials(variables, degree), set(variables)
+        for factors, needed in self.leading:
+            if len(factors) <= degree and needed <= allowed:
+                indices, powers = np.unique(names.indices_of(factors), return_counts=True)
+                rows = rows[((rows[:, :, None] == indices).sum(axis=1) < powers).any(axis=1)]
         labels = self._labels(mono.stack([rows, self._conjugated(rows)])).reshape(2, -1)
         found: list[Monomials] = []
         for first in np.sort(np.unique(labels.min(axis=0), return_index=True)[1]):
@@ -187,7 +199,7 @@ class Conjugates(StarAlgebra):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without the cached tables, which hold indices of this process."""
-        return Conjugates, (self.variables, self.signed, self.circles, self.lattice, self.is_real)
+        return Conjugates, tuple(getattr(self, field.name) for field in fields(self))
 
     @cached_property
     def _mark(self) -> int:
@@ -224,9 +236,12 @@ class Conjugates(StarAlgebra):
         return rows[~self._cancelled(rows)[1].any(axis=1)]
 
     def _real_basis(self, rows: Monomials) -> tuple[Monomials, Monomials]:
-        """Their real and their imaginary parts, given that the conjugate of each is among them."""
+        """Their distinct real and imaginary parts."""
         side = self._side(rows)
-        return self.real_parts(rows[side >= 0]), self.real_parts(_with(rows[side > 0], IMAGINARY))
+        rows = np.where(side[:, None] < 0, self._conjugated(rows), rows)
+        first = np.sort(np.unique(mono.keys(rows), return_index=True)[1])
+        turned = _with(rows[first[side[first] != 0]], IMAGINARY)
+        return self.real_parts(rows[first]), self.real_parts(turned)
 
     def _classes(self, rows: Monomials) -> Array:
         if self.lattice is None:

@@ -6,6 +6,7 @@ statement stands for its shortest decimal. docs/kernel.md explains each rule.
 
     scope       assume, simplified: a set's constraints, and simpler ones that follow
     boxes       combined, enclosed: a box that holds the set
+    unity       off_circles: z^k = c is an equation of lower degree on a circle
     positivity  lower_bound, holds, sum_of_squares, empty, by_contradiction: signs on a set
     programs    feasible, improving, unbounded, infeasible, cost_bound, not_sum_of_squares
     points      member, member_at_root, member_near, attained, unbounded_along: points and curves

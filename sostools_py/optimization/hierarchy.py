@@ -35,7 +35,6 @@ SMALL = 10_000  # Gram entries up to which a rational bound is sought unasked
 EXTRACTION_OVERTIME = 0.9  # of what a call has past its limit, to turn moments into points
 NEARLY_CLOSED = 100.0  # tolerances between the solver's unchecked value and the best point
 TRAILING_SHARE = 0.4  # of the work that is left, for a stage when a tree's bound is the better
-TREE_SHARE = 0.1  # of a tree's usual turn, where it would have to cover a circle of minimizers
 OVERESTIMATE = 3.0  # a stage's forecast may be this much too high
 
 
@@ -64,8 +63,9 @@ class Hierarchy:
                 reduction = state.setting.reduction
                 target, region = reduction.reduce(state.objective[0]), reduction.region.relaxed()
                 self._forecast = self._stage.forecast(target, region, reduction.remaining)
-            share = 1.0 if state.phases is None else TREE_SHARE
-            self._cost = share * min(self._forecast, state.work_left / 2)
+            self._cost = min(self._forecast, state.work_left / 2)
+            if state.phases and self._forecast < state.work_left:
+                self._cost = 0.0  # a tree would have to cover a whole circle of minimizers
         return 0.0 if state.is_stalled else self._cost
 
     def step(self, state: Minimization, work: Work) -> Iterator[Any]:

@@ -15,6 +15,7 @@ from sostools_py.local.kkt import kkt_multipliers
 from sostools_py.optimization import minimizers, strategies
 from sostools_py.optimization.bounds import Bounder
 from sostools_py.optimization.conclusion import conclusion
+from sostools_py.optimization.constellations import minimum_on_circles
 from sostools_py.optimization.feasibility import Problem, with_checked_points
 from sostools_py.optimization.integers import on_scalar_set
 from sostools_py.optimization.options import MinimizeOptions
@@ -53,7 +54,9 @@ def global_minimum(
             region, lambda on: minimum(on, how.order is None and how.method == "sos")
         )
     is_plain = objective[1] == 1 and not (region.matrices or region.nonzero or region.is_everything)
-    return minimum(region, is_plain and how.is_automatic)
+    if how.exact:  # a certificate that is saved must be in the user's own constraints
+        return minimum(region, is_plain and how.is_automatic)
+    return minimum_on_circles(region, lambda on: minimum(on, is_plain and how.is_automatic))
 
 
 def polynomial_minimum(

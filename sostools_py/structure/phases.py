@@ -13,14 +13,16 @@ from fractions import Fraction
 import numpy as np
 
 from sostools_py.algebra import monomials as mono, names, terms
-from sostools_py.algebra.conjugates import Conjugates
+from sostools_py.algebra.conjugates import Conjugates, Leading
 from sostools_py.algebra.lattices import Lattice, Vector
 from sostools_py.algebra.names import IMAGINARY
 from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
 from sostools_py.expressions import Polynomial
+from sostools_py.expressions.relations import direction
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.structure.affine import UNCHANGED, AffineScaling, power_of_two
+from sostools_py.structure.quotient import DETERMINED
 
 RADIUS_BITS = 8  # of the scale of a circle's variable, so that its high powers stay near 1
 NEGLIGIBLE = 1e-4  # beside its scale: a coordinate that has no phase to speak of
@@ -114,7 +116,31 @@ def in_conjugates(
         size = _root(circles[z]) if z in circles else max(_reach(scaling, v) for v in parts)
         axes |= dict.fromkeys(parts, (Fraction(0), size))
     scaled = [(z, r / axes[names.parts_of_complex(z)[0]][1] ** 2) for z, r in circles.items()]
-    return AffineScaling(axes, replace(algebra, circles=tuple(scaled)))
+    algebra = replace(algebra, circles=tuple(scaled))
+    equalities = map(AffineScaling(axes).inward, _common_equalities(targets, regions))
+    leading = (_leading(h, algebra) for h in equalities)
+    return AffineScaling(axes, replace(algebra, leading=tuple(filter(None, leading))))
+
+
+def _common_equalities(
+    targets: Sequence[Polynomial], regions: Sequence[SemialgebraicSet]
+) -> list[Polynomial]:
+    posed = [region for target, region in zip(targets, regions, strict=True) if target.degree]
+    others = [{direction(h)[0] for h in region.equalities} for region in posed[1:]]
+    given = (h for region in posed[:1] for h in region.equalities if h.degree)
+    return [h for h in given if all(direction(h)[0] in keys for keys in others)]
+
+
+def _leading(equality: Polynomial, algebra: Conjugates) -> Leading | None:
+    """Its last monomial by degree and by names, if the others determine it well."""
+    own = algebra.from_powers(equality.terms)
+    if not len(own.values):
+        return None
+    rows, place = mono.unique(mono.trim(np.where(own.monomials == IMAGINARY, 0, own.monomials)))
+    sizes, last = np.bincount(place, abs(own.floats())), mono.name_order(rows)[-1]
+    if rows.shape[1] < equality.degree or sizes[last] < DETERMINED * sizes.max():
+        return None
+    return Leading(tuple(map(names.name_of, rows[last].tolist())), frozenset(equality.variables))
 
 
 def equation_share(scaling: AffineScaling | None, variables: Sequence[str], degree: int) -> float:
