@@ -17,7 +17,7 @@ from sostools_py.optimization.guessing import Guesser, PoorScaling
 from sostools_py.optimization.refutation import refute
 from sostools_py.optimization.results import Step
 from sostools_py.optimization.scalings import candidate_scalings
-from sostools_py.optimization.stages import RelaxationSpec, further
+from sostools_py.optimization.stages import OVERESTIMATE, RelaxationSpec, further
 from sostools_py.optimization.state import Minimization
 from sostools_py.relaxation.numerical import NumericalSolution
 from sostools_py.relaxation.recovery import effort
@@ -35,7 +35,6 @@ SMALL = 10_000  # Gram entries up to which a rational bound is sought unasked
 EXTRACTION_OVERTIME = 0.9  # of what a call has past its limit, to turn moments into points
 NEARLY_CLOSED = 100.0  # tolerances between the solver's unchecked value and the best point
 TRAILING_SHARE = 0.4  # of the work that is left, for a stage when a tree's bound is the better
-OVERESTIMATE = 3.0  # a stage's forecast may be this much too high
 
 
 class Hierarchy:
@@ -167,8 +166,8 @@ class Hierarchy:
         if stage.conjugates is None:
             return scalings
         region = setting.reduction.region.relaxed()
-        in_powers = stage.within(None).forecast(objective, region, setting.remaining)
-        return [stage.conjugates, *scalings * (in_powers <= OVERESTIMATE * state.work_left)]
+        fits = stage.fits_in_powers(objective, region, setting.remaining, state.work_left)
+        return [stage.conjugates, *scalings * fits]
 
 
 def _relax(

@@ -17,7 +17,7 @@ from sostools_py.kernel.positivity import holds, lower_bound
 from sostools_py.kernel.theorem import Holds, LowerBound, Refused
 from sostools_py.optimization.presolved import PresolvedProblem
 from sostools_py.optimization.proofs import Proved, Rule, proved
-from sostools_py.optimization.stages import RelaxationSpec, ladder
+from sostools_py.optimization.stages import RelaxationSpec, further, ladder
 from sostools_py.relaxation import recovery
 from sostools_py.relaxation.claims import approximation
 from sostools_py.relaxation.model import Model
@@ -60,7 +60,7 @@ class Nonnegativity:
         margin: Fraction = Fraction(0),
     ) -> None:
         self._setting, self._work, self._exact = setting, work, exact
-        reduction, scaling = setting.reduction, setting.scaling
+        reduction, scaling = setting.reduction, stage.conjugates or setting.scaling
         self._target = target.to_exact() - margin if margin else target
         reduced = reduction.reduce(self._target)
         degrees = set(mono.degrees(reduced.terms.monomials))
@@ -74,8 +74,9 @@ class Nonnegativity:
             reduced = reduced.to_exact() * self._multiplier
         model = Model.of(stage.identity(reduced, reduction.region.relaxed()), group=setting.group)
         scalings, tried = [*setting.chebyshev_scalings(stage.degree), scaling], []
+        rescales = setting.is_rescalable and stage.conjugates is None
         with suppress(OutOfTime):
-            for solution in solutions(model, scalings, setting.is_rescalable, setting.solver, work):
+            for solution in solutions(model, scalings, rescales, setting.solver, work):
                 tried.append(solution)
                 if solution.looks_infeasible or solution.has_converged:
                     tried.reverse()
@@ -144,6 +145,12 @@ def certify(
     """The theorem is that target >= 0 or, with a margin, that target > 0."""
     claim = Nonnegativity(setting, target, stage, work, exact, margin)
     proof = claim.first_proof(zeros) or claim.further_proof(zeros)
+    is_found = proof is not None and (proof.certificate.is_exact or not exact)
+    if stage.conjugates and not (is_found or claim.solution.looks_infeasible):
+        identity = claim.solution.model.identities[0]
+        left = further(work).remaining
+        if stage.fits_in_powers(identity.target, identity.region, setting.remaining, left):
+            return certify(setting, target, stage.within(None), work, exact, zeros, margin)
     if proof is not None:
         assert isinstance(proof.theorem, LowerBound)
         is_enough = proof.theorem.bound > 0 or not margin

@@ -115,13 +115,13 @@ class PresolvedProblem:
         ends = zip(self.remaining, self.ranges.low, self.ranges.high, strict=True)
         return [self.scaling.in_chebyshev({v: (low, high) for v, low, high in ends if low < high})]
 
-    def in_conjugates(self, *targets: Polynomial) -> AffineScaling | None:
+    def in_conjugates(self, target: Polynomial) -> AffineScaling | None:
         """For complex variables: the scaling in which their phases and circles are used."""
         if not self.options.allows_conjugates:
             return None
-        regions = [self.reduction.region.relaxed()] * len(targets)
+        regions = [self.reduction.region.relaxed()]
         return in_conjugates(
-            self.scaling, targets, regions, self.remaining, self.options.symmetry is True
+            self.scaling, [target], regions, self.remaining, self.options.symmetry is True
         )
 
     @property

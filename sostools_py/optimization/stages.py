@@ -8,8 +8,9 @@ from sostools_py.algebra import monomials as mono
 from sostools_py.expressions import ONE, Polynomial
 from sostools_py.expressions.identity import Identity, Sparsity
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
-from sostools_py.optimization.sparse_stages import sparse_variants
+from sostools_py.optimization.sparse_stages import CHEAP_ROWS, sparse_variants
 from sostools_py.relaxation import multipliers
+from sostools_py.relaxation.options import CHEBYSHEV_FROM
 from sostools_py.runtime.work import Work
 from sostools_py.structure.affine import UNCHANGED, AffineScaling, power_of_two
 from sostools_py.structure.phases import equation_share
@@ -20,6 +21,7 @@ LEMMA_WORK, LEMMA_SHARE = 2.0, 0.1  # for one lemma, and at most this much of wh
 MOST_PRODUCTS = 8000  # of constraints; each is a block of the SDP
 WORTH_A_STAGE = 3.0  # a stage is skipped if the next, stronger one costs at most this much more
 CHECK_COST = 5e3  # in the units of `_cost`: for each power in an identity of Hermitian squares
+OVERESTIMATE = 3.0  # a stage's forecast may be this much too high
 NEGLIGIBLE_COST = 2e7  # in the units of `_cost`
 
 
@@ -37,6 +39,17 @@ class RelaxationSpec:
     def within(self, conjugates: AffineScaling | None) -> "RelaxationSpec":
         """In the algebra of complex variables, unless its terms are chosen among powers."""
         return self if self.sparsity.terms else replace(self, conjugates=conjugates)
+
+    def if_worthwhile(self, variables: Sequence[str]) -> "RelaxationSpec":
+        """For a proof: in powers if that is easy, since their squares are the easier to read."""
+        is_small = mono.count_up_to(len(variables), self.degree) <= CHEAP_ROWS
+        return self.within(None) if is_small and self.degree < CHEBYSHEV_FROM else self
+
+    def fits_in_powers(
+        self, target: Polynomial, region: SemialgebraicSet, variables: tuple[str, ...], work: float
+    ) -> bool:
+        """Whether it may be tried so, once the algebra of complex variables has failed."""
+        return self.within(None).forecast(target, region, variables) <= OVERESTIMATE * work
 
     @property
     def order(self) -> int:

@@ -4,7 +4,7 @@ from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 
-from sostools_py.errors import InputError
+from sostools_py.errors import InputError, TooLargeError
 from sostools_py.expressions import Polynomial, PolynomialLike, convert
 from sostools_py.expressions.irrational import Ball
 from sostools_py.expressions.operator_sets import as_operator, holds_operators
@@ -72,12 +72,23 @@ def decompose(
         setting = PresolvedProblem.of(
             everywhere, [target], None, Options.of(solver, scaling, symmetry), work
         )
-        return _decide(setting, stated, target, exact)._for_users()
+        spec = RelaxationSpec(target.degree + target.degree % 2)
+        spec = spec.within(setting.in_conjugates(target)).if_worthwhile(setting.remaining)
+        found = _decide(setting, spec, stated, target, exact)
+        if spec.conjugates and (found.theorem is None or _lacks_exact(found, exact)):
+            with suppress(OutOfTime, TooLargeError):
+                second = _decide(setting, spec.within(None), stated, target, exact)
+                found = second if second.theorem else found
+        return found._for_users()
     return Decomposition(status=Status.UNKNOWN, message="the time limit was reached")
 
 
+def _lacks_exact(found: Decomposition, exact: bool) -> bool:
+    return exact and found.certificate is not None and not found.certificate.is_exact
+
+
 def _decide(
-    setting: PresolvedProblem, stated: Any, target: Polynomial, exact: bool
+    setting: PresolvedProblem, spec: RelaxationSpec, stated: Any, target: Polynomial, exact: bool
 ) -> Decomposition:
     """`target` is the stated polynomial, or within rounding of it if that is irrational."""
     result, work = partial(Decomposition, variables=target.variables), setting.work
@@ -95,7 +106,6 @@ def _decide(
     if target.degree % 2 and stated is target:
         return denied(None, f"its degree, {target.degree}, is odd")
     seen = cache(lambda: survey(setting, target, work))
-    spec = RelaxationSpec(target.degree + target.degree % 2)
     claim = Nonnegativity(setting, target, spec, work, exact)
     claim.rule, solution = partial(sum_of_squares, polynomial=stated), claim.solution
     result = partial(result, blocks=solution.blocks, report=solution.report)

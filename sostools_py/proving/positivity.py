@@ -17,7 +17,7 @@ def certify_strictly(
 ) -> Finding:
     size = setting.scaling.inward(setting.reduction.reduce(target)).largest_coefficient() or 1.0
     bounder = Bounder(setting, (target.to_exact() / Fraction(size), ONE), wants_exact=True)
-    bound = bounder.estimate(stage, setting.scaling, 0.0, work)
+    bound = bounder.estimate(stage, stage.conjugates or setting.scaling, 0.0, work)
     solution = bound.solution
     room = (
         1.0 if solution.looks_unbounded else bound.estimate if solution.result.is_feasible else -1.0

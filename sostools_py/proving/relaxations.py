@@ -109,8 +109,10 @@ def _direct(state: ProofState) -> Iterator[_Try]:
         return certify(problem, claim.polynomial, spec, work, exact, lambda: state.survey.zeros)
 
     region = problem.reduction.region.relaxed()
-    for spec in ladder(target, region, problem.remaining, problem.is_compact, highest):
-        forecast = cache(partial(spec.forecast, target, region, problem.remaining))
+    variables, conjugates = problem.remaining, problem.in_conjugates(target)
+    for listed in ladder(target, region, variables, problem.is_compact, highest, None, conjugates):
+        spec = listed.if_worthwhile(variables)
+        forecast = cache(partial(spec.forecast, target, region, variables))
         yield _Try(spec.degree, spec, partial(solve, spec), forecast)
 
 
