@@ -11,12 +11,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from sostools_py.algebra import monomials as mono, terms
+from sostools_py.algebra import monomials as mono, names, terms
 from sostools_py.algebra.conjugates import Conjugates
 from sostools_py.certificates.factors import Factors
 from sostools_py.certificates.gram_identity import GramIdentity, GramTerm
 from sostools_py.expressions import Polynomial
 from sostools_py.structure.phases import circle_of
+
+LEVELLED_FROM = 6  # the degree, for each complex variable, from which that halves the powers
 
 
 def with_real_squares(identity: GramIdentity, equalities: Sequence[Polynomial]) -> GramIdentity:
@@ -25,12 +27,26 @@ def with_real_squares(identity: GramIdentity, equalities: Sequence[Polynomial]) 
     assert isinstance(algebra, Conjugates)
     if algebra.circles:
         factors = Factors(replace(identity.factors.scaling, algebra=algebra.without_circles))
-        identity = replace(identity, factors=factors)
+        levelled = tuple(_levelled(term, algebra) for term in identity.terms)
+        identity = replace(identity, factors=factors, terms=levelled)
         identity = replace(
             identity, ideal=(*identity.ideal, *_on_circles(identity, algebra, equalities))
         )
     squares = (real for term in identity.terms for real in _real_terms(term, algebra))
     return replace(identity, terms=tuple(squares))
+
+
+def _levelled(term: GramTerm, algebra: Conjugates) -> GramTerm:
+    """At a high degree, its basis times powers of |z|^2 = 1, so that it has just two degrees.
+
+    On one circle, the real powers in a basis of degree d are then 2d + 1, and not d^2 / 2.
+    """
+    degrees, units = algebra.degrees(term.basis), [z for z, r in algebra.circles if r == 1]
+    if not units or (top := degrees.max()) < LEVELLED_FROM * len(algebra.variables):
+        return term
+    pair = names.indices_of(names.parts_of_complex(units[0]))
+    padding = np.tile(pair, top // 2) * (np.arange(top // 2).repeat(2) < (top - degrees[:, None]) // 2)
+    return replace(term, basis=mono.trim(mono.multiply(term.basis, padding)))
 
 
 def _on_circles(

@@ -34,11 +34,16 @@ def on_circles(region: SemialgebraicSet) -> SemialgebraicSet:
         if not (is_power and are_among([(z**k).imag], region.equalities)):
             continue
         r = Fraction(*(int(fmpz(n).root(k)) for n in (c * c).as_integer_ratio()))
-        if r**k == c * c:
-            added.append(x**2 + y**2 - r)
-            if k % 2 == 0:
-                added.append((z ** (k // 2)).imag if c > 0 else (z ** (k // 2)).real)
-                dropped += [h, (z**k).imag]
+        if r**k != c * c:
+            continue
+        circle, w = x**2 + y**2 - r, z ** (k // 2)
+        if k % 2:
+            added.append(circle)
+            continue
+        line = w.imag if c > 0 else w.real
+        # Their sum and difference, where each of those is in one variable.
+        added += [circle + line, circle - line] if k == 4 and c < 0 else [circle, line]
+        dropped += [h, (z**k).imag]
     if not added:
         return region
     keys = {direction(h)[0] for h in dropped}

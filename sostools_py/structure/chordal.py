@@ -10,7 +10,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from sostools_py.algebra import monomials as mono
+from sostools_py.algebra.names import parts_of_complex
 from sostools_py.expressions import Polynomial
+from sostools_py.structure.phases import complex_variables
 
 
 def chordal_cliques(count: int, groups: Iterable[Sequence[int]]) -> list[list[int]]:
@@ -69,7 +71,10 @@ def merged_cliques(cliques: list[list[int]]) -> list[list[int]]:
 def variable_cliques(
     variables: Sequence[str], by_terms: Sequence[Polynomial], whole: Iterable[Sequence[str]]
 ) -> list[tuple[str, ...]]:
-    """Cliques that hold each term of `by_terms`, and each group of names in `whole`."""
+    """Cliques that hold each term of `by_terms`, and each group of names in `whole`.
+
+    The two parts of a complex variable stay together.
+    """
     places = mono.positions(mono.stack([p.terms.monomials for p in by_terms]), variables)
     places[:, 1:][places[:, 1:] == places[:, :-1]] = 0
     places = mono.trim(mono.tidy(places))
@@ -77,5 +82,9 @@ def variable_cliques(
     edges = mono.unique(np.column_stack([first, second])[second > 0])[0] - 1
     column = {name: k for k, name in enumerate(variables)}
     groups = {frozenset(column[name] for name in group) for group in whole}
-    cliques = chordal_cliques(len(variables), [*edges.tolist(), *map(tuple, groups)])
+    listed = [*edges.tolist(), *map(tuple, groups)]
+    if pairs := [[column[v] for v in parts_of_complex(z)] for z in complex_variables(variables)]:
+        both = {k: pair for pair in pairs for k in pair}
+        listed = [[k for node in group for k in both.get(node, [node])] for group in listed] + pairs
+    cliques = chordal_cliques(len(variables), listed)
     return [tuple(variables[k] for k in clique) for clique in cliques] or [()]
