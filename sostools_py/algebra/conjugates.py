@@ -14,7 +14,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -128,13 +128,12 @@ class Conjugates(StarAlgebra):
 
     def real_parts(self, rows: Monomials) -> Monomials:
         """The rows that stand for the real parts of these."""
-        is_real = (self._side(rows) == 0) & ~(rows == IMAGINARY).any(axis=1)
-        return _with(rows, np.where(is_real | (rows == self._mark).any(axis=1), 0, self._mark))
+        return _with(rows, np.where(self._are_real(rows), 0, self._mark))
 
     def imaginary_parts(self, rows: Monomials) -> tuple[Monomials, Array]:
         """Likewise, with their signs. That of a real row is zero."""
-        is_real = (self._side(rows) == 0) | (rows == self._mark).any(axis=1)
-        turned = _with_turns(terms.known(rows, np.where(is_real, 0, 1)), np.full(len(rows), 3))
+        signs = np.where(self._are_real(rows), 0, 1)
+        turned = _with_turns(terms.known(rows, signs), np.full(len(rows), 3))
         return self.real_parts(mono.tidy(turned.monomials)), turned.values
 
     def degrees(self, rows: Monomials) -> Array:
@@ -281,6 +280,10 @@ class Conjugates(StarAlgebra):
         excess = signed + signed[:, ::-1]
         return np.sign(excess[np.arange(len(rows)), (excess != 0).argmax(axis=1)])
 
+    def _are_real(self, rows: Monomials) -> Array:
+        is_plain = (self._side(rows) == 0) & ~(rows == IMAGINARY).any(axis=1)
+        return is_plain | (rows == self._mark).any(axis=1)
+
     def _unmarked(self, polynomial: Terms) -> Terms:
         """A real part as (m + conj(m)) / 2, not collected."""
         is_mark = polynomial.monomials == self._mark
@@ -325,43 +328,45 @@ class Conjugates(StarAlgebra):
     def _expanded(self, polynomial: Terms) -> Terms:
         """Each pair of indices (u, v) replaced by (u + v, u - v). Not collected.
 
-        A pass expands one variable of every term, so they are no more than the degree.
+        A pass expands one variable of every term, the last that is left. So the passes are no more
+        than the degree. Terms that differ only in that variable's u and v are added first.
         """
-        rows, values, tables = polynomial.monomials, polynomial.values, self._tables
-        conjugates, is_first = self._look_up(tables.conjugate, rows), self._is_first(rows)
-        first, second = np.where(is_first, rows, conjugates), np.where(is_first, conjugates, rows)
-        waiting, source = first * (conjugates > 0), np.arange(len(rows))
-        while waiting.any():
-            is_own = (waiting == waiting.max(axis=1, keepdims=True)) & (waiting > 0)
-            waiting, width = np.where(is_own, 0, waiting), rows.shape[1] + 1
-            powers = (is_own & is_first).sum(axis=1) * width + (is_own & ~is_first).sum(axis=1)
-            kinds, kind = np.unique(powers, return_inverse=True)
-            table = np.array([_product(*divmod(k, width), width) for k in kinds.tolist()], object)
-            chosen, count = np.nonzero((table != 0)[kind[source]])
+        (rows, decisions, values, denominator), tables = polynomial, self._tables
+        done = np.full(len(rows), len(tables.column))  # the columns from here on
+        while True:
+            columns = self._look_up(tables.column * (tables.conjugate > 0), rows)
+            current = np.where(columns < done[:, None], columns, 0).max(axis=1, initial=0)
+            if not current.any():
+                return Terms(rows, decisions, values, denominator)
+            is_own = (columns == current[:, None]) & (columns > 0)
+            is_second = is_own & (self._look_up(tables.sign, rows) < 0)
+            table, kind = _products((is_own & ~is_second).sum(axis=1), is_second.sum(axis=1))
             require_memory(
-                len(chosen) * (terms.BYTES_PER_PRODUCT + 40 * width),
-                f"A change of basis with {len(chosen):,} terms",
+                len(rows) * table.shape[1] * (terms.BYTES_PER_PRODUCT + 20 * rows.shape[1]),
+                f"A change of basis for {len(rows):,} terms",
                 "Lower the degree or use fewer variables.",
             )
-            charge(mono.WORK_PER_FACTOR * len(chosen) * (width + 8))
-            source = source[chosen]
-            is_second = (is_own.cumsum(axis=1, dtype=np.int32))[source] <= count[:, None]
-            replaced = np.where(is_second, second[source], first[source])
-            rows = np.where(is_own[source], replaced, rows[chosen])
-            values = values[chosen] * table[kind[source], count]
-        return Terms(rows, polynomial.decisions[source], values, polynomial.denominator)
+            charge(2e-7 * len(rows) * table.shape[1])
+            rows = mono.tidy(np.where(is_second, self._look_up(tables.conjugate, rows), rows))
+            order, is_first = mono.runs(mono.keys(np.column_stack([decisions, current, rows])))
+            sums = np.add.reduceat(table[kind[order]] * values[order, None], is_first.nonzero()[0])
+            group, count = np.nonzero(sums)
+            source, values = order[is_first][group], sums[group, count]
+            rows, decisions, done = rows[source], decisions[source], current[source]
+            is_own = (self._look_up(tables.column, rows) == done[:, None]) & (done[:, None] > 0)
+            is_second = is_own & (is_own.cumsum(axis=1) <= count[:, None])
+            rows = np.where(is_second, self._look_up(tables.conjugate, rows), rows)
 
-    def _is_first(self, rows: Array) -> Array:
-        return self._look_up(self._tables.sign, rows) > 0
 
-
-@lru_cache(maxsize=4096)
-def _product(a: int, b: int, size: int) -> tuple[int, ...]:
-    """The first coefficients of (1 + t)^a (1 - t)^b, from its differential equation."""
-    found = [0, 1]
-    for k in range(size - 1):
+def _products(a: Array, b: Array) -> tuple[Array, Array]:
+    """A table with the coefficients of each (1 + t)^a (1 - t)^b, and their rows in it."""
+    size = int((a + b).max()) + 1
+    kinds, kind = np.unique(a * size + b, return_inverse=True)
+    a, b = (one.astype(object) for one in np.divmod(kinds, size))
+    found = [0 * a, 0 * a + 1]
+    for k in range(size - 1):  # from its differential equation
         found.append(((a - b) * found[-1] - (a + b - k + 1) * found[-2]) // (k + 1))
-    return tuple(found[1:])
+    return np.column_stack(found[1:]), kind
 
 
 def _with(rows: Monomials, factors: Array | int) -> Monomials:

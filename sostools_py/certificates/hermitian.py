@@ -45,7 +45,9 @@ def _levelled(term: GramTerm, algebra: Conjugates) -> GramTerm:
     if not units or (top := degrees.max()) < LEVELLED_FROM * len(algebra.variables):
         return term
     pair = names.indices_of(names.parts_of_complex(units[0]))
-    padding = np.tile(pair, top // 2) * (np.arange(top // 2).repeat(2) < (top - degrees[:, None]) // 2)
+    padding = np.tile(pair, top // 2) * (
+        np.arange(top // 2).repeat(2) < (top - degrees[:, None]) // 2
+    )
     return replace(term, basis=mono.trim(mono.multiply(term.basis, padding)))
 
 

@@ -94,6 +94,9 @@ class InvariantMoments(Moments):
 
     def _of_tagged(self, powers: Terms, count: int) -> Array:
         own = self.algebra.hermitian_part(self.algebra.from_powers(powers))
-        own = own.take(self.algebra.are_invariant(own.monomials))
+        is_foreign = (own.monomials > IMAGINARY) & (
+            mono.positions(own.monomials, self.variables) == 0
+        )
+        own = own.take(self.algebra.are_invariant(own.monomials) | is_foreign.any(axis=1))
         known = np.append(self.values, np.nan)[mono.find(self.monomials, own.monomials)]
         return np.bincount(own.decisions, known * own.floats(), count).astype(float)

@@ -82,9 +82,9 @@ def variable_cliques(
     edges = mono.unique(np.column_stack([first, second])[second > 0])[0] - 1
     column = {name: k for k, name in enumerate(variables)}
     groups = {frozenset(column[name] for name in group) for group in whole}
-    listed = [*edges.tolist(), *map(tuple, groups)]
+    listed: list[Sequence[int]] = [*edges.tolist(), *map(tuple, groups)]
     if pairs := [[column[v] for v in parts_of_complex(z)] for z in complex_variables(variables)]:
         both = {k: pair for pair in pairs for k in pair}
-        listed = [[k for node in group for k in both.get(node, [node])] for group in listed] + pairs
+        listed = [*pairs, *([k for node in own for k in both.get(node, [node])] for own in listed)]
     cliques = chordal_cliques(len(variables), listed)
     return [tuple(variables[k] for k in clique) for clique in cliques] or [()]

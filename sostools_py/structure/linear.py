@@ -10,6 +10,8 @@ from sostools_py.expressions import Polynomial
 from sostools_py.expressions.relations import Pivot
 
 MAX_SUBSTITUTED_TERMS = 60  # a longer expression would fill in every polynomial that it enters
+# How much the other part of a complex variable is preferred. Half a variable has no phase.
+PARTNER = 10
 
 
 def solve_linear(equalities: Sequence[Polynomial]) -> list[Pivot]:
@@ -29,7 +31,9 @@ def solve_linear(equalities: Sequence[Polynomial]) -> list[Pivot]:
                     weights[k] = weights.get(k, 0) - factor * weight
         if 0 < len(present) <= MAX_SUBSTITUTED_TERMS:
             slopes = {name: Fraction(row.coefficient(name)) for name in reversed(row.variables)}
-            name = max(slopes, key=lambda v: abs(slopes[v]))
+            last = names.complex_name(pivots[-1].variable) if pivots else None
+            parts = names.parts_of_complex(last) if last else ()
+            name = max(slopes, key=lambda v: abs(slopes[v]) * (PARTNER if v in parts else 1))
             value = Polynomial.variable(name) - row / slopes[name]
             pivots.append(Pivot(name, value, {k: w / slopes[name] for k, w in weights.items()}))
     return pivots
