@@ -232,10 +232,11 @@ def check(document: Any) -> str:
     for term in proof["cone"]:
         index, middle = term["constraint"], {ONE: 1}
         if index is not None:
-            roots = (square["root"] for square in term["squares"])
+            roots = (algebra.polynomial(square["root"]) for square in term["squares"])
             is_mean = 0 <= index < len(kinds) and kinds[index][1]
-            is_scalar = all(root.keys() <= {"1", UNIT} for root in roots)
-            middle = constraint(index, ">=", is_mean and is_scalar)
+            is_sandwiched = is_mean and any(letters for root in roots for letters, _ in root)
+            require(not is_sandwiched, "an expectation has an operator as its multiplier")
+            middle = constraint(index, ">=", is_mean)
         parts.append((1, algebra.squares(term["squares"], middle)))
     for term in proof["means"]:
         multiple = {ONE: checker.number(term["multiplier"])}

@@ -18,7 +18,7 @@ from sostools_py.optimization.nonnegativity import Nonnegativity
 from sostools_py.optimization.presolved import PresolvedProblem
 from sostools_py.optimization.results import Point
 from sostools_py.optimization.stages import RelaxationSpec
-from sostools_py.proving.operators import operator_decomposition
+from sostools_py.proving.operators.tasks import operator_decomposition
 from sostools_py.proving.results import Decomposition
 from sostools_py.proving.state import Effort
 from sostools_py.proving.witnesses import Survey, survey

@@ -19,7 +19,7 @@ from sostools_py.expressions.tasks import Task, pieces_of
 from sostools_py.optimization.results import OUT_OF_TIME
 from sostools_py.proving.formulas import formula_proof
 from sostools_py.proving.integers import whole_proof
-from sostools_py.proving.operators import operator_proof
+from sostools_py.proving.operators.tasks import operator_proof
 from sostools_py.proving.polynomials import polynomial_proof
 from sostools_py.proving.results import Proof
 from sostools_py.proving.state import Effort

@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from sostools_py.arrays import Array
 from sostools_py.certificates.operators.certificate import OperatorCertificate
 from sostools_py.errors import InputError
 from sostools_py.expressions.tasks import Task
 from sostools_py.kernel.operators import NoOperators, OperatorClaim
+from sostools_py.kernel.representations import Realized
 from sostools_py.kernel.theorem import Empty, Holds, Inhabited, NotSumOfSquares, SumOfSquares
+from sostools_py.optimization.operators.results import Matrices
 from sostools_py.optimization.results import Point, Result
 from sostools_py.proving.coq.export import coq_text
 from sostools_py.relaxation.claims import Claims
@@ -83,3 +86,24 @@ class Proof(Decomposition):
         if self.certificate is None or self._task is None or not self.certificate.is_exact:
             raise InputError("only an exact certificate can be exported to Coq: ask for exact=True")
         return coq_text(self._task, self.certificate.to_document())
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Refutation(Proof):
+    """The `Proof` with the status `refuted`, for operators.
+
+    Attributes:
+        counterexample: Matrices that satisfy the constraints, as in `result.counterexample[X]`.
+            They are the rational ones that were checked, rounded to floats.
+        state: A unit vector in which the claim fails for them.
+    """
+
+    claims: ClassVar[Claims] = {Status.REFUTED: Realized}
+
+    counterexample: Matrices  # type: ignore[assignment]
+    state: Array
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (isinstance(self.theorem, Realized) and self.theorem.span[1] < 0):
+            raise TypeError("the theorem's expectation is not negative")

@@ -1,6 +1,7 @@
 """The certificates about operators that users see: one that was found, and one from a file."""
 
 import copy
+import os
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -8,19 +9,24 @@ from typing import Any
 import numpy as np
 
 from sostools_py.algebra import words
+from sostools_py.algebra.names import IMAGINARY
+from sostools_py.algebra.numbers import Number
 from sostools_py.arrays import Array
 from sostools_py.certificates import checker, operator_checker
 from sostools_py.certificates.certificate import Certificate
 from sostools_py.certificates.content import ConeTerm, MatrixTerm
+from sostools_py.certificates.document import to_json
 from sostools_py.certificates.gram_certificate import GramCertificate
 from sostools_py.certificates.gram_identity import GramIdentity, GramTerm
 from sostools_py.certificates.operators import display, document
 from sostools_py.certificates.operators.content import OperatorContent, OperatorStatement
+from sostools_py.errors import TooLargeError
 from sostools_py.expressions import ONE, Constraint, Polynomial
 from sostools_py.expressions.identity import OperatorIdentity
 from sostools_py.expressions.operator_sets import OperatorSet
 from sostools_py.kernel.operators import presentation_for
 from sostools_py.kernel.theorem import Theorem
+from sostools_py.runtime.files import write_atomically
 
 
 class OperatorCertificate(OperatorContent, Certificate):
@@ -77,6 +83,25 @@ class HermitianCertificate(OperatorCertificate, GramCertificate):
         places = {id(p): k for k, p in enumerate(listed, len(region.relations))}
         return document.encode(
             self, presentation_for(region, posed).alphabet, posed.longest, places
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """The checker rewrites in its own order, which matters if the rules were cut off."""
+        try:
+            operator_checker.check(saved := self.to_document())
+        except checker.Rejected as error:
+            raise TooLargeError(
+                f"the relations have too many consequences for a certificate file: {error}"
+            ) from None
+        write_atomically(path, to_json(saved))
+
+    def _square(self, term: GramTerm, weight: Number, row: Array) -> tuple[Number, Polynomial]:
+        """A factor 1j of the whole root is dropped."""
+        weight, root = super()._square(term, weight, row)
+        if not (rows := root.terms.monomials).size or not (rows == IMAGINARY).any(axis=1).all():
+            return weight, root
+        return weight, Polynomial(
+            words.collect(root.terms._replace(monomials=rows * (rows != IMAGINARY)))
         )
 
     def _classes(self, term: GramTerm) -> Array | None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,11 @@ def operator_minimum(
     if exact and state.best is not None:
         state.best = made_exact(state.best, work)
     with without_cutoff():
-        return _result(state, work)
+        result = _result(state, work)
+    if exact and result.certificate is not None and not result.certificate.is_exact:
+        note = "; no exact certificate was found, so this one is numerical"
+        return replace(result, message=result.message + note)
+    return result
 
 
 def as_basis(basis: Any) -> list[Polynomial] | None:

@@ -1,0 +1,1 @@
+"""`prove`, `prove_infeasible` and `decompose` for operators."""
