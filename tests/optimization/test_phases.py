@@ -46,7 +46,8 @@ def test_the_value_is_that_in_powers_and_the_certificate_can_be_saved(name, tmp_
     mean = result.moments[PROBLEMS[name][0]]
     assert np.isnan(mean) if "eliminated" in name else mean == pytest.approx(result.value, abs=1e-5)
     copy = pickle.loads(pickle.dumps(result))
-    assert str(copy.certificate) == str(result.certificate) and copy.moments[a] == 0
+    assert str(copy.certificate) == str(result.certificate)
+    assert copy.moments[c if "eliminated" in name else a] == 0
     result.certificate.save(tmp_path / "proof.json")
     assert sos.load_certificate(tmp_path / "proof.json").verify()
 
