@@ -43,13 +43,18 @@ def kcbs():
     return sum(P), [c for k in range(5) for c in (P[k] ** 2 == P[k], P[k - 1] * P[k] == 0)], 5**0.5
 
 
-def hubbard():
-    """Two sites at half filling."""
+def fermions():
     a = sos.operators("a", 4, hermitian=False)
     given = []
     for j, k in itertools.combinations_with_replacement(range(4), 2):
         given += [a[j] * a[k] == -a[k] * a[j]]
         given += [a[j] * a[k].adjoint() + a[k].adjoint() * a[j] == int(j == k)]
+    return a, given
+
+
+def hubbard():
+    """Two sites at half filling."""
+    a, given = fermions()
     n, hop = [p.adjoint() * p for p in a], a[0].adjoint() * a[1] + a[2].adjoint() * a[3]
     return hop + hop.adjoint() - 4 * (n[0] * n[2] + n[1] * n[3]) + 2 * sum(n), given, 2 + 8**0.5
 
@@ -104,6 +109,23 @@ def test_the_matrices_by_operator_by_name_and_by_factor():
     assert np.allclose(np.kron(np.eye(2), result.matrices.factors[1][name]), b1)
     assert X not in result.matrices and "X" not in result.matrices
     assert len(result.history) == 1  # no further order once the gap is closed
+
+
+def test_a_state_is_found_for_fixed_matrices():
+    """Free fermions on four sites: one particle takes the highest mode."""
+    a, given = fermions()
+    hop, count = sum(a[k].adjoint() * a[k + 1] for k in range(3)), sum(p.adjoint() * p for p in a)
+    result = sos.maximize(hop + hop.adjoint(), [*given, sos.expectation(count) <= 1], order=1)
+    assert result.status == "optimal" and result.is_feasible
+    assert result.value == pytest.approx(2 * math.cos(math.pi / 5))
+
+
+def test_probabilities_that_vanish():
+    """Hardy (1993)."""
+    never = [A[0] * B[1], A[1] * B[0], (1 - A[1]) * (1 - B[1])]
+    given = [p * p == p for p in (*A, *B)] + [sos.expectation(p) == 0 for p in never]
+    result = sos.maximize(A[0] * B[0], given + sos.commute(A, B), order=2)
+    assert result.value == pytest.approx((5 * 5**0.5 - 11) / 2)
 
 
 def test_irrational_matrices_are_optimal_but_not_proved():

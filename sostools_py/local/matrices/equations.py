@@ -6,7 +6,7 @@ z = e_0 + L x. Row 0 is the objective, and each other row must vanish:
     h(X),   g(X) - margin - S^2,   <v, m v>,   <v, n v> - margin - s^2,   <v, v> - 1.
 
 The slack S is a Hermitian matrix, so there are only equations. Each is scaled by its largest
-coefficient.
+coefficient. For a semidefinite m, <v, m v> = 0 is a double root, so m v = 0 takes its place.
 """
 
 from collections import defaultdict
@@ -26,6 +26,8 @@ from sostools_py.arrays import Array
 from sostools_py.local.matrices.problem import MatrixProblem, Realization, number
 from sostools_py.runtime.work import charge, flop_work
 
+SEMIDEFINITE = 1e-4  # of the width of a spectrum, by which its end may miss zero
+
 
 def step_work(problem: MatrixProblem, sizes: Sequence[int], is_complex: bool) -> float:
     """Of one step of Newton's method, known before anything is expanded."""
@@ -43,7 +45,7 @@ def step_work(problem: MatrixProblem, sizes: Sequence[int], is_complex: bool) ->
     unknowns = sum(sizes[k] ** 2 for k in owners.values()) + 2 * total * bool(means)
     unknowns += sum(space**2 for space in spaces[len(problem.relations) :])
     dense = flop_work(unknowns**2 * (unknowns + sum(space**2 for space in spaces)))
-    return 2.5e-4 + (1 + 2 * is_complex) * (4e-9 * width**2 * monomials + dense)
+    return 1.2e-4 + (1 + 2 * is_complex) * (1.5e-9 * width**2 * monomials + dense / 2)
 
 
 class Equations:
@@ -63,17 +65,21 @@ class Equations:
             for letter, matrix in party.items():
                 own = self._unknown(matrix, letter.is_hermitian)
                 self._places[letter], self._places[letter.adjoint] = own
-        self._state: tuple[int, int] | None = None
+        self._state: tuple[int, ...] = ()
         if problem.objective or problem.has_means:
             self._state = self._unknown(start.state[:, None], False)
             self._add_mean({(): 1}, -1)
-            self._add({w: v for w, v in problem.objective.items() if w}, None, 0)
+            self._add({w: v for w, v in problem.objective.items() if w}, None, 0, self._state)
         for relation in problem.relations:
             self._add_operator(relation, None, margin)
         for inequality in problem.inequalities:
             self._add_operator(inequality, start, margin)
         for mean in problem.zero_means:
-            self._add_mean(mean, 0)
+            if _is_semidefinite(start, mean):
+                self._add(mean, None, self._rows, self._state[:1])
+                self._rows += prod(self.sizes)
+            else:
+                self._add_mean(mean, 0)
         for mean in problem.nonnegative_means:
             value = np.array([[start.expectation(_scaled(mean))]])
             self._add_slack(value, self._add_mean(mean, -margin))
@@ -100,19 +106,21 @@ class Equations:
         self._terms[shape].append((row, len(self.coefficients), *places))
         self.coefficients.append(value)
 
-    def _add(self, polynomial: WordSum, parties: Sequence[int] | None, row: int) -> None:
-        """Its entries on these parties, or else its expectation."""
+    def _add(
+        self, p: WordSum, parties: Sequence[int] | None, row: int, state: Sequence[int] = ()
+    ) -> None:
+        """Its entries on these parties, or on all; times the state, and then its conjugate."""
         own = range(len(self.sizes)) if parties is None else parties
-        sizes, state = tuple(self.sizes[k] for k in own), self._state if parties is None else None
-        for word, value in _scaled(polynomial).items():
+        sizes = tuple(self.sizes[k] for k in own)
+        for word, value in _scaled(p).items():
             owners = [self.problem.owners[letter] for letter in word]
-            shape = sizes, tuple(map(owners.count, own)), parties is None
-            self._term(shape, row, value, *map(self._places.__getitem__, word), *state or ())
+            shape = sizes, tuple(map(owners.count, own)), len(state)
+            self._term(shape, row, value, *map(self._places.__getitem__, word), *state)
 
     def _add_mean(self, polynomial: WordSum, constant: Coefficient) -> int:
         row, self._rows = self._rows, self._rows + 1
-        self._add(polynomial, None, row)
-        self._term(((1,), (0,), False), row, constant)
+        self._add(polynomial, None, row, self._state)
+        self._term(((1,), (0,), 0), row, constant)
         return row
 
     def _add_operator(self, p: WordSum, start: Realization | None, margin: Fraction) -> None:
@@ -122,16 +130,16 @@ class Equations:
         self._rows += size**2
         self._add(p, parties, row)
         if start is not None:
-            self._term(((size,), (0,), False), row, -margin)
+            self._term(((size,), (0,), 0), row, -margin)
             self._add_slack(start.on(parties, _scaled(p)), row)
 
     def _add_slack(self, value: Array, row: int) -> None:
         values, vectors = np.linalg.eigh(value)
         root = (vectors * abs(values) ** 0.5) @ vectors.conj().T
-        self._term(((len(root),), (2,), False), row, -1, *self._unknown(root, True))
+        self._term(((len(root),), (2,), 0), row, -1, *self._unknown(root, True))
 
     def _assemble(self) -> None:
-        width = max(2, *(len(own[0]) - 2 for own in self._terms.values()))
+        self.degree = width = max(2, *(len(own[0]) - 2 for own in self._terms.values()))
         found = []
         for shape, listed in self._terms.items():
             terms, (rows, offsets) = np.array(listed).T, _pattern(*shape)
@@ -189,6 +197,46 @@ class Equations:
         return Realization(parties, state)
 
 
+class StateEquations:
+    """The same rows for matrices that are held fixed: each is a quadratic form in x."""
+
+    degree = 2
+
+    def __init__(self, problem: MatrixProblem, start: Realization, margin: Fraction) -> None:
+        objective = {word: value for word, value in problem.objective.items() if word}
+        means: list[WordSum] = [objective, {(): 1}, *problem.zero_means, *problem.nonnegative_means]
+        self._parties, slacks = start.parties, len(problem.nonnegative_means)
+        self._size = size = 2 * len(start.state)
+        self.work = 1e-4 + flop_work(size**3) + 3e-9 * size**2 * len(means)
+        charge(3 * self.work)
+        self._forms = np.zeros((len(means), size + slacks, size + slacks))
+        for form, mean in zip(self._forms, means, strict=True):
+            own = start.operator(_scaled(mean)).toarray()
+            form[:size, :size] = np.block([[own.real, -own.imag], [own.imag, own.real]])
+        self._constants, last = -np.eye(len(means))[1], -1 - np.arange(slacks)
+        self._forms[last, last, last], self._constants[last] = -1, -float(margin)
+        self.start = np.concatenate([start.state.real, start.state.imag, np.ones(slacks)])
+
+    def values(self, x: Array) -> Array:
+        return np.asarray(self._forms @ x @ x + self._constants)
+
+    def slopes(self, x: Array) -> Array:
+        return np.asarray(2 * self._forms @ x).T
+
+    def curvature(self, x: Array, multipliers: Array) -> Array:
+        return 2 * np.tensordot(multipliers, self._forms, 1)
+
+    def realization(self, x: Array) -> Realization:
+        real, imag = np.split(x[: self._size], 2)
+        return Realization(self._parties, real + 1j * imag if imag.any() else real)
+
+
+def _is_semidefinite(found: Realization, mean: WordSum) -> bool:
+    """Whether its spectrum nearly ends at zero, for these matrices."""
+    values = np.linalg.eigvalsh(found.on(support(mean, found.owners), mean))
+    return bool(abs(values[[0, -1]]).min() < SEMIDEFINITE * (values[-1] - values[0]))
+
+
 def _scaled(polynomial: WordSum) -> WordSum:
     parts = [part for value in polynomial.values() for part in (value.real, value.imag)]
     size = max([*parts, *(-part for part in parts)], default=1)
@@ -201,9 +249,7 @@ def _sums(places: Array, values: Array, count: int) -> Array:
 
 
 @lru_cache(maxsize=32)
-def _pattern(
-    sizes: tuple[int, ...], lengths: tuple[int, ...], is_mean: bool
-) -> tuple[Array, Array]:
+def _pattern(sizes: tuple[int, ...], lengths: tuple[int, ...], states: int) -> tuple[Array, Array]:
     """The monomials of a word with so many letters of each party: their entry, and their factors.
 
     A factor is given by its place in its matrix. Those of the state and its conjugate come last.
@@ -216,6 +262,6 @@ def _pattern(
         path = [next(indices) for _ in range(length + 1)]
         rows, columns = rows * size + path[0], columns * size + path[-1]
         offsets += [i * size + j for i, j in pairwise(path)]
-    if is_mean:
-        return 0 * rows, np.array([*offsets, columns, rows])
+    if states:
+        return rows * (states == 1), np.array(offsets + [columns, rows][:states])
     return rows * prod(sizes) + columns, np.array(offsets, dtype=int).reshape(-1, len(rows))

@@ -12,22 +12,22 @@ import numpy as np
 from scipy.linalg import lapack
 
 from sostools_py.arrays import Array
-from sostools_py.local.matrices.equations import Equations
+from sostools_py.local.matrices.equations import Equations, StateEquations
 from sostools_py.runtime.work import charge
 
 MOST_STEPS, USUAL_STEPS = 150, 15
 SOLVED = 1e-13  # a residual that is rounding error, relative to the size of the terms
 RANK_GAP = 1e-8  # a singular value that is so much below the largest is taken for zero
-LARGEST_PENALTY = 1e6
+FIRST_PENALTY, LARGEST_PENALTY = 30.0, 1e6  # from 3, CGLMP takes three times the steps
 SPARE_BITS = 200  # of a residual that vanishes, beyond twice those of the data
 
 
-def minimized(equations: Equations, x: Array, penalty: float, accuracy: float) -> Array:
+def minimized(equations: Equations | StateEquations, x: Array, accuracy: float) -> Array:
     """A local minimizer, or the last iterate. `accuracy` is that of the scaled objective."""
     values = equations.values(x)
-    multipliers, damping, identity = 0 * values, 1 / penalty, np.eye(len(x))
+    multipliers, damping, identity = 0 * values, 1 / FIRST_PENALTY, np.eye(len(x))
     multipliers[:2] = 1, -values[0].real  # the second is that of |v| = 1
-    penalty *= max(1.0, abs(values[0]))
+    penalty = FIRST_PENALTY * max(1.0, abs(values[0]))
     for _ in range(MOST_STEPS):
         charge(equations.work)
         slopes, weights = equations.slopes(x), multipliers + penalty * values
@@ -58,7 +58,7 @@ def minimized(equations: Equations, x: Array, penalty: float, accuracy: float) -
     return x
 
 
-def feasible(equations: Equations, x: Array) -> tuple[Array, float]:
+def feasible(equations: Equations | StateEquations, x: Array) -> tuple[Array, float]:
     """A root of the equations, and what is left of them: 0 if it is rounding error."""
     values, damping, identity = _real(equations.values(x)[1:]), 1.0, np.eye(len(x))
     error, slow = float(np.linalg.norm(values)), 0
@@ -75,7 +75,7 @@ def feasible(equations: Equations, x: Array) -> tuple[Array, float]:
             x, values, error, damping = x + step, trial, new, damping / 4
         else:
             damping *= 16
-    size = max(1.0, abs(x).max()) ** min(len(equations.factors), 4)
+    size = max(1.0, abs(x).max()) ** min(equations.degree, 4)
     return x, 0.0 if error <= SOLVED * size else error
 
 

@@ -150,6 +150,11 @@ class MatrixProblem:
     def is_real(self) -> bool:
         return not any(v.imag for p in self.polynomials() for v in p.values())
 
+    @cached_property
+    def ties(self) -> list[set[Letter]]:
+        """The letters of each relation that has several."""
+        return [own for h in self.relations if len(own := {*plain(sum(h, ()))}) > 1]
+
     def polynomials(self) -> Iterator[WordSum]:
         yield from (self.objective, *self.relations, *self.inequalities)
         yield from (*self.zero_means, *self.nonnegative_means)
@@ -172,6 +177,11 @@ def number(value: Coefficient) -> float | complex:
     return complex(real, as_float(value.imag)) if value.imag else real
 
 
+def largest_coefficient(polynomial: WordSum) -> float:
+    """Of its words other than 1; or 1 if there are none."""
+    return max((abs(number(value)) for word, value in polynomial.items() if word), default=1.0)
+
+
 def size_of(party: Party) -> int:
     return len(next(iter(party.values())))
 
@@ -185,7 +195,7 @@ def violation(relations: Iterable[WordSum], party: Party) -> float:
     """The largest error of an entry, relative to its relation's coefficients."""
     errors = (
         np.abs(sum(number(v) * product(w, party) for w, v in h.items())).max()
-        / max(abs(number(v)) for v in h.values())
+        / largest_coefficient(h)
         for h in relations
     )
     return float(max(errors, default=0.0))

@@ -25,8 +25,8 @@ from sostools_py.local.matrices.problem import (
     Party,
     Realization,
     components,
+    largest_coefficient,
     number,
-    plain,
     product,
     size_of,
 )
@@ -42,7 +42,7 @@ def in_suitable_bases(problem: MatrixProblem, found: Realization) -> Realization
     """The same up to a change of basis, with entries snapped to simple numbers where they are."""
     parties, state = [], found.state.reshape(1, -1)
     for own, party in zip(problem.alone, found.parties, strict=True):
-        basis = _suitable_basis(party) if _ties(own) else np.eye(size_of(party))
+        basis = _suitable_basis(party) if own.ties else np.eye(size_of(party))
         parties.append({x: _snapped(basis.conj().T @ m @ basis) for x, m in party.items()})
         state = basis.conj().T @ state.reshape(-1, len(basis), state.shape[-1] // len(basis))
     return Realization(parties, state.ravel())
@@ -52,11 +52,6 @@ def _snapped(matrix: Array) -> Array:
     simple = np.round(matrix * SIMPLE) / SIMPLE
     matrix = simple if abs(matrix - simple).max() < NEAR else matrix
     return matrix if matrix.imag.any() else matrix.real
-
-
-def _ties(problem: MatrixProblem) -> list[set[Letter]]:
-    """The letters of each relation that has several."""
-    return [own for h in problem.relations if len(own := {*plain(sum(h, ()))}) > 1]
 
 
 def _suitable_basis(party: Party) -> Array:
@@ -85,7 +80,7 @@ def _suitable_basis(party: Party) -> Array:
 
 def exact_matrices(problem: MatrixProblem, party: Party) -> dict[Letter, ExactMatrix]:
     """For a problem with one party. Raises ZeroDivisionError if eigenvectors are dependent."""
-    found, ties = dict[Letter, ExactMatrix](), _ties(problem)
+    found, ties = dict[Letter, ExactMatrix](), problem.ties
     for group in components([*party], ties):
         simple = {letter: ExactMatrix.near(party[letter], SIMPLE) for letter in group}
         if all(abs(simple[x].floats() - party[x]).max() < NEAR / 1e3 for x in group):
@@ -186,10 +181,13 @@ def exact_vectors(problem: MatrixProblem, found: Realization) -> Array:
     """The state, and short steps from it among which the expectations can be met exactly."""
     columns = found.state[:, None]
     if problem.zero_means:
-        images = np.array([found.operator(m) @ found.state for m in problem.zero_means]).T
-        images /= [max((abs(number(v)) for v in m.values()), default=1) for m in problem.zero_means]
+        means = [found.operator(m) / largest_coefficient(m) for m in problem.zero_means]
+        # In an eigenspace the slopes vanish, but the expectation is met if the zeros are exact.
+        state = np.where(abs(found.state) > NEAR**0.5, found.state, 0)
+        state = state if all(abs(m @ state).max() < NEAR for m in means) else found.state
+        columns, images = state[:, None], np.array([m @ state for m in means]).T
         left, sizes, _ = np.linalg.svd(np.vstack([images.real, images.imag]), full_matrices=False)
         real, imag = np.split(left[:, sizes > 1e-6], 2)
-        error = abs(found.state.conj() @ images).max() + 100 / GRID
+        error = abs(state.conj() @ images).max() + 100 / GRID
         columns = np.column_stack([columns, (real + 1j * imag) * 10 * error / sizes[sizes > 1e-6]])
     return ExactMatrix.near(columns, GRID**2 if problem.zero_means else GRID).parts

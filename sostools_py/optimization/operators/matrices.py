@@ -11,10 +11,10 @@ from itertools import islice, product
 
 import numpy as np
 
-from sostools_py.algebra.names import Letter
-from sostools_py.arrays import Array
 from sostools_py.errors import TooLargeError
-from sostools_py.local.matrices.problem import MatrixProblem, Party, size_of, violation
+from sostools_py.local.matrices.newton import SOLVED
+from sostools_py.local.matrices.problem import Party, size_of, violation
+from sostools_py.local.matrices.starts import random_parties
 from sostools_py.moments.gns import APART, irreducible_parts, truncated_gns, vacuum_representation
 from sostools_py.optimization.operators.realizations import CheckedRealization, checked, improved
 from sostools_py.optimization.operators.state import OperatorMinimization, Relaxed
@@ -22,11 +22,11 @@ from sostools_py.runtime.work import OutOfTime, Tally, Work
 
 SHARE = 0.15  # of the relaxations' work
 LEAST_WORK = 0.06  # which is spent in any case, where the user chose the relaxation
-PROMISING_WORK = 1.0  # for moments that are flat, for a proof, or where the choice is ours
-COLD, WARM = 3.0, 30.0  # the first penalty: a low one lets eigenvalues change their multiplicities
+PROMISING_WORK = 1.0  # for flat moments, a first start or a proof, or where the choice is ours
 MOST_CHOICES = 8  # of an irreducible part for each party
-LARGEST_FOCK_SPACE = 256
+LARGEST_FOCK_SPACE = 64  # beyond which the exact check of the relations takes seconds
 MOST_STARTS = 60
+EXTRA_SIZES = (0, 0, 1, 2, None, 0, 2, 1, 0, 4)  # of the starts in turn, as in `random_parties`
 
 
 class Extraction:
@@ -45,25 +45,29 @@ class Extraction:
         self._seen = relaxed
         if relaxed is None or (moments := relaxed.moments) is None:
             return
-        wholes, choices, is_flat = [], [], True
+        presentation, wholes, choices = moments.algebra.presentation, [], []
         with suppress(TooLargeError, np.linalg.LinAlgError), np.errstate(all="ignore"):
             for own, letters in zip(problem.alone, problem.parties, strict=True):
-                presentation = moments.algebra.presentation
                 whole = vacuum_representation(presentation, letters, LARGEST_FOCK_SPACE)
-                if whole is not None and own.relations and not violation(own.relations, whole):
+                if whole is not None and violation(own.relations, whole) < SOLVED:
                     choices.append([whole])
                 else:
                     whole = truncated_gns(moments, letters, relaxed.relaxation.order)
-                    is_flat &= violation(own.relations, whole) < APART
+                    if not violation(own.relations, whole) < APART:
+                        return  # far from flat, where a random start does better
                     choices.append(irreducible_parts(whole))
                 wholes.append(whole)
-            starts: list[Sequence[Party]] = [
-                *islice(product(*choices), MOST_CHOICES * is_flat or 1)
-            ]
-            if problem.has_means and [*map(size_of, wholes)] != [*map(size_of, starts[0])]:
-                starts.append(wholes)  # expectations may need a mixture
-            own_work = work.share(_allowance(state, PROMISING_WORK if is_flat else LEAST_WORK / 4))
-            yield from _found(state, starts, WARM, own_work, work)
+        starts: list[Sequence[Party]] = [*islice(product(*choices), MOST_CHOICES)]
+        if len(wholes) < len(problem.parties):
+            return
+        if problem.has_means and [*map(size_of, wholes)] != [*map(size_of, starts[0])]:
+            starts.append(wholes)  # expectations may need a mixture
+        yield from _found(state, starts, work.share(_allowance(state, PROMISING_WORK)), work)
+        is_rigid = len(starts) == 1 and all(own.ties for own in problem.alone)
+        is_rigid &= all(
+            violation(p.relations, m) < APART**4 for p, m in zip(problem.alone, wholes, strict=True)
+        )
+        state.has_only_matrices = is_rigid and state.incumbent is not None
 
 
 class Multistart:
@@ -80,65 +84,30 @@ class Multistart:
 
     def cost(self, state: OperatorMinimization) -> float | None:
         is_open = state.wants_matrices and self._count < MOST_STARTS and self._left(state) > 0
-        return self._spent if is_open else None
+        return self._spent if is_open and not state.has_only_matrices else None
 
     def step(self, state: OperatorMinimization, work: Work) -> Iterator[CheckedRealization]:
         problem, tally, rng = state.problem, Tally(), np.random.default_rng(self._count)
-        extra, is_complex = SHAPES[self._count % len(SHAPES)]
-        self._count, is_complex = self._count + 1, is_complex or not problem.is_real
-        start = []
-        for own, letters in zip(problem.alone, problem.parties, strict=True):
-            size = max(1, _least_size(own) + extra)
-            is_number = len(letters) == 1 and letters[0].is_hermitian and not problem.has_means
-            start.append(
-                {x: _random(x, 1 if is_number else size, is_complex, rng) for x in letters}
-            )
+        extra = EXTRA_SIZES[self._count % len(EXTRA_SIZES)]
+        is_complex = self._count % 3 == 1 or not problem.is_real
+        self._count += 1
+        start = random_parties(problem, extra, is_complex, rng)
         try:
-            own_work = work.share(max(self._left(state), LEAST_WORK))
-            yield from _found(state, [start], COLD, own_work, work)
+            own_work = work.share(
+                PROMISING_WORK if self._count == 1 else max(self._left(state), LEAST_WORK)
+            )
+            yield from _found(state, [start], own_work, work)
         finally:
             self._spent += tally.spent
-
-
-# Each is the dimension beyond the least that seems to be needed, and whether it is complex.
-SHAPES = [
-    (0, False),
-    (0, True),
-    (-9, False),
-    (1, False),
-    (0, False),
-    (2, False),
-    (1, True),
-    (2, True),
-]
 
 
 def _allowance(state: OperatorMinimization, least: float) -> float:
     return least + SHARE * state.relaxation_work
 
 
-def _least_size(problem: MatrixProblem) -> int:
-    """The number of outcomes of a measurement, judged by the orthogonal letters."""
-    zero = {word for h in problem.relations if len(h) == 1 for word in h}
-    outcomes: list[Letter] = []
-    for letter in problem.parties[0]:
-        outcomes += [letter] * all({(letter, x), (x, letter)} & zero != set() for x in outcomes)
-    total = {(), *((letter,) for letter in outcomes)}
-    return max(2, len(outcomes) + all({*h} != total for h in problem.relations))
-
-
-def _random(letter: Letter, size: int, is_complex: bool, rng: np.random.Generator) -> Array:
-    """A unitary; or a Hermitian matrix with as many positive as negative eigenvalues."""
-    real, imag = rng.normal(size=(2, size, size))
-    basis = np.linalg.qr(real + 1j * imag if is_complex else real)[0]
-    signs = (-1.0) ** (np.arange(size) + rng.integers(2))
-    return np.asarray((basis * signs) @ (basis.conj().T if letter.is_hermitian else np.eye(size)))
-
-
 def _found(
     state: OperatorMinimization,
     starts: Iterable[Sequence[Party]],
-    penalty: float,
     search_work: Work,
     work: Work,
 ) -> Iterator[CheckedRealization]:
@@ -150,7 +119,7 @@ def _found(
         result = None
         with suppress(OutOfTime, TooLargeError, np.linalg.LinAlgError), np.errstate(all="ignore"):
             with search_work.enforced():
-                found = improved(problem, start, penalty, state.gap, search_work)
+                found = improved(problem, start, state.gap, search_work)
             value = math.inf if found is None else found.expectation(problem.objective)
             if found is not None and state.is_better(value):
                 with work.share(_allowance(state, PROMISING_WORK)).enforced():

@@ -7,7 +7,7 @@ high precision.
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import prod
 
@@ -19,12 +19,12 @@ from sostools_py.expressions.operator_sets import OperatorSet
 from sostools_py.kernel.representations import Matrix, Realized, realized
 from sostools_py.kernel.theorem import Refused
 from sostools_py.local.matrices import newton
-from sostools_py.local.matrices.equations import Equations, step_work
+from sostools_py.local.matrices.equations import Equations, StateEquations, step_work
 from sostools_py.local.matrices.problem import (
     MatrixProblem,
     Party,
     Realization,
-    number,
+    largest_coefficient,
     size_of,
     violation,
 )
@@ -34,6 +34,7 @@ from sostools_py.runtime.work import Work
 LARGEST_SPACE = 2**16  # the dimension of a state
 MARGIN = 1e-3  # of the gap: an inequality holds by this much, so that it survives rounding
 LEAST_MARGIN = 1e-12
+ACCURACY = 3e-3  # of the gap, for a local minimum
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,56 +51,57 @@ class CheckedRealization:
 
 
 def improved(
-    problem: MatrixProblem, parties: Sequence[Party], penalty: float, gap: float, work: Work
+    problem: MatrixProblem, parties: Sequence[Party], gap: float, work: Work
 ) -> Realization | None:
     """Feasible in floats. If Newton's method is too dear, only the state is made optimal."""
     sizes, margin = [*map(size_of, parties)], Fraction(f"{max(MARGIN * gap, LEAST_MARGIN):.0e}")
     if prod(sizes) > LARGEST_SPACE:
         return None
     is_complex = _is_complex(problem, parties)
-    if newton.USUAL_STEPS * step_work(problem, sizes, is_complex) > work.remaining:
-        return _in_ground_state(problem, parties, margin)
-    start = Realization(parties, np.zeros(0)).in_ground_state(problem.objective)
+    can_move = newton.USUAL_STEPS * step_work(problem, sizes, is_complex) < work.remaining
+    start = Realization(parties, np.zeros(prod(sizes)))
+    if problem.zero_means or not can_move:  # the relations show which means are semidefinite
+        mended = [_mended(*pair, margin) for pair in zip(problem.alone, parties, strict=True)]
+        if not all(mended):
+            return None
+        start = replace(start, parties=mended)
+    if not can_move:
+        start = in_suitable_bases(problem, start)
+    start = start.in_ground_state(problem.objective)
     if problem.has_means:  # an eigenvector may lie where their slopes vanish
         noise = np.random.default_rng(0).normal(size=prod(sizes)) / prod(sizes) ** 0.5
-        start = Realization(parties, start.state + 0.3 * noise)
-    equations = Equations(problem, start, is_complex, margin)
-    x = equations.start
+        start = replace(start, state=start.state + 0.3 * noise)
+    elif not can_move:
+        return start
+
+    def posed(start: Realization, margin: Fraction) -> Equations | StateEquations:
+        if can_move:
+            return Equations(problem, start, is_complex, margin)
+        return StateEquations(problem, start, margin)
+
+    x = (equations := posed(start, margin)).start
     if problem.objective:
-        unit = max((abs(number(v)) for w, v in problem.objective.items() if w), default=1.0)
-        x = newton.minimized(equations, x, penalty, max(gap / max(unit, 1.0) / 300, 1e-15))
-    return _feasible(equations, x)
-
-
-def _is_complex(problem: MatrixProblem, parties: Sequence[Party]) -> bool:
-    return not problem.is_real or any(np.iscomplexobj(m) for own in parties for m in own.values())
-
-
-def _feasible(equations: Equations, x: np.ndarray) -> Realization | None:
-    """An inequality that cannot hold strictly is tried without its margin."""
-    (x, error), problem = newton.feasible(equations, x), equations.problem
-    if 0 < error < 1e-4 and (problem.inequalities or problem.nonnegative_means):
-        equations = Equations(problem, equations.realization(x), equations.is_complex, Fraction(0))
+        accuracy = ACCURACY * gap / max(largest_coefficient(problem.objective), 1.0)
+        x = newton.minimized(equations, x, max(accuracy, 1e-15))
+    x, error = newton.feasible(equations, x)
+    if 0 < error < 1e3 * margin and (problem.inequalities or problem.nonnegative_means):
+        equations = posed(equations.realization(x), Fraction(0))  # none may hold strictly
         x, error = newton.feasible(equations, equations.start)
     return None if error else equations.realization(x)
 
 
-def _in_ground_state(
-    problem: MatrixProblem, parties: Sequence[Party], margin: Fraction
-) -> Realization | None:
-    if problem.has_means:
-        return None
-    mended = []
-    for own, party in zip(problem.alone, parties, strict=True):
-        found: Realization | None = Realization([party], np.zeros(0))
-        if found and (own.inequalities or violation(own.relations, party) > newton.SOLVED):
-            equations = Equations(own, found, _is_complex(own, [party]), margin)
-            found = _feasible(equations, equations.start)
-        if found is None:
-            return None
-        mended.append(found.parties[0])
-    start = Realization(mended, np.zeros(prod(map(size_of, mended))))
-    return in_suitable_bases(problem, start).in_ground_state(problem.objective)
+def _mended(problem: MatrixProblem, party: Party, margin: Fraction) -> Party:
+    """Feasible matrices next to those of one party; empty if none are found."""
+    if not problem.inequalities and violation(problem.relations, party) < newton.SOLVED:
+        return party
+    start = Realization([party], np.zeros(0))
+    equations = Equations(problem, start, _is_complex(problem, [party]), margin)
+    x, error = newton.feasible(equations, equations.start)
+    return {} if error else equations.realization(x).parties[0]
+
+
+def _is_complex(problem: MatrixProblem, parties: Sequence[Party]) -> bool:
+    return not problem.is_real or any(np.iscomplexobj(m) for own in parties for m in own.values())
 
 
 def checked(

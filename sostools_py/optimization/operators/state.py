@@ -63,6 +63,7 @@ class OperatorMinimization:
     history: list[Step] = field(default_factory=list)
     relaxation_work: float = 0.0
     incumbent: CheckedRealization | None = None
+    has_only_matrices: bool = False  # the relations seem to leave no others, as for spins
 
     @cached_property
     def problem(self) -> MatrixProblem:
