@@ -80,6 +80,7 @@ nav:
       - tutorials/filter.md
       - tutorials/pendulum.md
       - tutorials/power-grid.md
+      - tutorials/bell.md
       - tutorials/porting.md
   - Manual:
       - programs.md
@@ -89,6 +90,7 @@ nav:
       - coq.md
       - formulas.md
       - complex.md
+      - operators.md
       - control.md
       - regions.md
       - structure.md

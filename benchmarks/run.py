@@ -2,7 +2,7 @@
 
     python benchmarks/run.py [SECTION ...] [--seed N] [--handbook FOLDER] [--sdplib FOLDER]
                              [--problems FOLDER] [--limit SECONDS] [--gap GAP]
-                             [--statements FILE]
+                             [--statements FILE] [--order N]
 
 The peers are Debian's coinor-csdp, sdpa and libopenblas0-pthread, and the `benchmark` extra. One
 that is missing gives empty cells. Nothing else should run meanwhile.
@@ -15,6 +15,7 @@ import branching
 import dense
 import instances
 import loops
+import operators
 import programs
 import provers
 import structured
@@ -37,6 +38,7 @@ SECTIONS = {
     "chains": structured.chains,
     "branching": branching.beside_scip,
     "poses": instances.poses,
+    "operators": operators.beside_ncpol2sdpa,
     "provers": provers.side_by_side,
 }
 
@@ -59,6 +61,7 @@ def main() -> None:
     parser.add_argument("--gap", type=float, default=1e-6, help="relative, for branching")
     parser.add_argument("--patience", type=float, default=120, help="seconds allowed to a peer")
     parser.add_argument("--sizes", type=int, nargs="*", default=[30], help="variables, for large")
+    parser.add_argument("--order", type=int, default=4, help="the highest, for operators")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"unknown sections: {', '.join(unknown)}")

@@ -215,7 +215,8 @@ class StateEquations:
             form[:size, :size] = np.block([[own.real, -own.imag], [own.imag, own.real]])
         self._constants, last = -np.eye(len(means))[1], -1 - np.arange(slacks)
         self._forms[last, last, last], self._constants[last] = -1, -float(margin)
-        self.start = np.concatenate([start.state.real, start.state.imag, np.ones(slacks)])
+        self.start = np.concatenate([start.state.real, start.state.imag, np.zeros(slacks)])
+        self.start[last] = abs(self.values(self.start)[last]) ** 0.5
 
     def values(self, x: Array) -> Array:
         return np.asarray(self._forms @ x @ x + self._constants)

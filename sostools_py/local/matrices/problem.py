@@ -34,7 +34,7 @@ from sostools_py.expressions.operator_sets import OperatorSet
 from sostools_py.runtime.work import charge, flop_work
 
 DENSE = 128  # rows, up to which an eigenvector is taken from the full matrix
-LANCZOS_STEPS = 300  # about the most that are seen
+LANCZOS_WORK, RESTARTS = 1e-7, 30  # for each row and term, in about a hundred steps
 
 Party = Mapping[Letter, Array]  # a matrix for each letter, without the adjoints
 
@@ -77,16 +77,21 @@ class Realization:
             [prod(self.sizes[k + 1 :]) for k in range(len(self.sizes))],
         )
         found, places = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))], np.arange(total)
-        for word, value in polynomial.items():
-            rows, columns, values = places, places, np.full(total, number(value))
+        for word, value in by_party(polynomial, self.owners).items():
+            rows, columns, values = places[:1], places[:1], np.array([number(value)])
+            others = places
             for k, letters in groupby(word, self.owners.__getitem__):
-                charge(1e-4 + 1e-7 * len(rows) * self.sizes[k])
-                own = rows // strides[k] % self.sizes[k]
-                entries = product(tuple(letters), self.parties[k])[own]
-                i, j = entries.nonzero()
-                rows, columns = rows[i], columns[i] + (j - own[i]) * strides[k]
-                values = values[i] * entries[i, j]
-            found.append((values, rows, columns))
+                i, j = (matrix := product(tuple(letters), self.parties[k])).nonzero()
+                charge(3e-8 * len(values) * len(i))
+                rows, columns = (
+                    np.add.outer(old, new * strides[k]).ravel()
+                    for old, new in ((rows, i), (columns, j))
+                )
+                values = np.outer(values, matrix[i, j]).ravel()
+                others = others.reshape(-1, self.sizes[k], strides[k])[:, 0].ravel()
+            charge(5e-8 * len(values) * len(others))
+            rows, columns = (np.add.outer(own, others).ravel() for own in (rows, columns))
+            found.append((values.repeat(len(others)), rows, columns))
         values, rows, columns = map(np.concatenate, zip(*found, strict=True))
         return sparse.csr_array((values, (rows, columns)), (total, total))
 
@@ -95,17 +100,19 @@ class Realization:
 
     def in_ground_state(self, polynomial: WordSum) -> "Realization":
         """The same matrices, with an eigenvector of the least eigenvalue."""
+        size = prod(self.sizes)
+        charge(
+            flop_work(40 * size**3)
+            if size <= DENSE
+            else LANCZOS_WORK * size * (10 + len(polynomial))
+        )
         matrix = self.operator(polynomial)
         matrix = matrix if matrix.data.imag.any() else matrix.real
-        if (size := matrix.shape[0]) <= DENSE:
-            charge(flop_work(40 * size**3))
+        if size <= DENSE:
             return replace(self, state=np.linalg.eigh(matrix.toarray())[1][:, 0])
-        charge(LANCZOS_STEPS * (2e-9 * matrix.nnz + 3e-8 * size))
         start = np.random.default_rng(0).normal(size=size)
         try:
-            vector = eigsh(matrix, 1, which="SA", v0=start, tol=1e-8, maxiter=LANCZOS_STEPS)[1][
-                :, 0
-            ]
+            vector = eigsh(matrix, 1, which="SA", v0=start, tol=1e-8, maxiter=RESTARTS)[1][:, 0]
         except ArpackError:
             vector = start / np.linalg.norm(start)
         return replace(self, state=vector)

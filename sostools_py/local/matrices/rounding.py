@@ -179,15 +179,16 @@ def _cayley(unitary: Array) -> fmpq_mat:
 
 def exact_vectors(problem: MatrixProblem, found: Realization) -> Array:
     """The state, and short steps from it among which the expectations can be met exactly."""
-    columns = found.state[:, None]
-    if problem.zero_means:
-        means = [found.operator(m) / largest_coefficient(m) for m in problem.zero_means]
-        # In an eigenspace the slopes vanish, but the expectation is met if the zeros are exact.
-        state = np.where(abs(found.state) > NEAR**0.5, found.state, 0)
-        state = state if all(abs(m @ state).max() < NEAR for m in means) else found.state
-        columns, images = state[:, None], np.array([m @ state for m in means]).T
-        left, sizes, _ = np.linalg.svd(np.vstack([images.real, images.imag]), full_matrices=False)
-        real, imag = np.split(left[:, sizes > 1e-6], 2)
-        error = abs(state.conj() @ images).max() + 100 / GRID
-        columns = np.column_stack([columns, (real + 1j * imag) * 10 * error / sizes[sizes > 1e-6]])
-    return ExactMatrix.near(columns, GRID**2 if problem.zero_means else GRID).parts
+    if not problem.has_means:
+        return ExactMatrix.near(found.state[:, None], GRID).parts
+    listed = (*problem.zero_means, *problem.nonnegative_means)
+    means = [found.operator(mean) / largest_coefficient(mean) for mean in listed]
+    # In an eigenspace the slopes vanish, but the expectation is met if the zeros are exact.
+    state = np.where(abs(found.state) > NEAR**0.5, found.state, 0)
+    state = state if any(abs(mean @ state).max() < NEAR for mean in means) else found.state
+    images = np.array([mean @ state for mean in means]).T[:, : len(problem.zero_means)]
+    left, sizes, _ = np.linalg.svd(np.vstack([images.real, images.imag]), full_matrices=False)
+    real, imag = np.split(left[:, sizes > 1e-6], 2)
+    error = abs(state.conj() @ images).max(initial=0) + 100 / GRID
+    steps = (real + 1j * imag) * 10 * error / sizes[sizes > 1e-6]
+    return ExactMatrix.near(np.column_stack([state, steps]), GRID**2).parts
