@@ -7,7 +7,7 @@ the matrix is flat, the result satisfies the relations. Otherwise the unknown bl
 A solver's moments have maximal rank, so the result is a sum of all optimal representations.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -26,8 +26,10 @@ APART = 0.03  # about its square root: the same for vectors
 Matrices: TypeAlias = dict[Letter, Array]
 
 
-def truncated_gns(moments: Expectations, letters: Sequence[Letter], longest: int) -> Matrices:
-    """For the algebra of these letters alone, in the user's terms."""
+def truncated_gns(
+    moments: Expectations, letters: Sequence[Letter], longest: int
+) -> tuple[Matrices, bool]:
+    """For the algebra of these letters alone, in the user's terms; and whether nothing is cut."""
     presentation = moments.algebra.presentation
     words, gram = _moment_matrix(moments, letters, longest)
     values, vectors = np.linalg.eigh(gram if gram.imag.any() else gram.real)
@@ -48,15 +50,16 @@ def truncated_gns(moments: Expectations, letters: Sequence[Letter], longest: int
         inverse = np.linalg.pinv(source, (values[rank] / values[0]) ** 0.25)
         return target @ inverse, source @ inverse
 
-    found = {}
+    found, is_flat = {}, True
     for letter in letters:
         code = presentation.alphabet.codes[letter]
         matrix, known = action(code)
         adjoint = matrix if letter.is_hermitian else action(presentation.alphabet.adjoint(code))[0]
         matrix = matrix + adjoint.conj().T @ (np.eye(rank) - known)
+        is_flat &= round(known.trace().real) == rank
         centre, scale = map(float, presentation.axes.get(code, (0, 1)))
         found[letter] = _tidy(letter, centre * np.eye(rank) + scale * matrix)
-    return found
+    return found, is_flat
 
 
 def _moment_matrix(
@@ -79,7 +82,7 @@ def _codes(presentation: Presentation, letters: Sequence[Letter]) -> list[str]:
     return sorted({presentation.alphabet.codes[own] for x in letters for own in (x, x.adjoint)})
 
 
-def irreducible_parts(matrices: Matrices) -> list[Matrices]:
+def irreducible_parts(matrices: Mapping[Letter, Array]) -> list[Matrices]:
     """One of each kind. An eigenvector of a generic element of the algebra generates one."""
     listed = [own for m in matrices.values() for own in (m, m.conj().T)]
     size, rng = len(listed[0]), np.random.default_rng(0)
@@ -97,6 +100,8 @@ def irreducible_parts(matrices: Matrices) -> list[Matrices]:
             left, sizes, _ = np.linalg.svd(np.hstack([span, *(m @ span for m in listed)]), False)
             span = left[:, sizes > 3 * APART]
         seen = np.concatenate([seen, [value], np.linalg.eigvalsh(span.conj().T @ generic @ span)])
+        if span.shape[1] == size:
+            return [dict(matrices)]  # in the basis that it has, which may be a simple one
         parts.append({x: _tidy(x, span.conj().T @ m @ span) for x, m in matrices.items()})
     return parts
 

@@ -83,6 +83,7 @@ PROVED = {
     "ring": ring,
     "commutator": lambda: (1j * (X * Y - Y * X), [X * X <= 1, Y * Y <= 1], 2),
     "ball": lambda: (-X * Y * X, [X * X + Y * Y <= 1], 2 / 27**0.5),
+    "scaled": lambda: (1j * (X * Y - Y * X), [X * X <= 400, Y * Y <= 0.01], 4),
     "unitaries": lambda: (real_part(U * V - V * U + U), UNITARY, 5**0.5),
     "guessing": lambda: (A[0], [*SIGNS, sos.expectation(CHSH) == 2.5], (7 / 16) ** 0.5),
     "at least": lambda: (A[0], [*SIGNS, sos.expectation(CHSH) >= 2.5], (7 / 16) ** 0.5),

@@ -13,22 +13,27 @@ from scipy.linalg import lapack
 
 from sostools_py.arrays import Array
 from sostools_py.local.matrices.equations import Equations, StateEquations
-from sostools_py.runtime.work import charge
+from sostools_py.runtime.work import Work, charge
 
 MOST_STEPS, USUAL_STEPS = 150, 15
+LAST_STEPS = 8  # whose work is kept to make the result feasible
 SOLVED = 1e-13  # a residual that is rounding error, relative to the size of the terms
 RANK_GAP = 1e-8  # a singular value that is so much below the largest is taken for zero
 FIRST_PENALTY, LARGEST_PENALTY = 30.0, 1e6  # from 3, CGLMP takes three times the steps
 SPARE_BITS = 200  # of a residual that vanishes, beyond twice those of the data
 
 
-def minimized(equations: Equations | StateEquations, x: Array, accuracy: float) -> Array:
+def minimized(
+    equations: Equations | StateEquations, x: Array, accuracy: float, work: Work
+) -> Array:
     """A local minimizer, or the last iterate. `accuracy` is that of the scaled objective."""
     values = equations.values(x)
     multipliers, damping, identity = 0 * values, 1 / FIRST_PENALTY, np.eye(len(x))
     multipliers[:2] = 1, -values[0].real  # the second is that of |v| = 1
     penalty = FIRST_PENALTY * max(1.0, abs(values[0]))
     for _ in range(MOST_STEPS):
+        if work.remaining < LAST_STEPS * equations.work:
+            break
         charge(equations.work)
         slopes, weights = equations.slopes(x), multipliers + penalty * values
         weights[0] = 1
@@ -79,8 +84,8 @@ def feasible(equations: Equations | StateEquations, x: Array) -> tuple[Array, fl
     return x, 0.0 if error <= SOLVED * size else error
 
 
-def converges(equations: Equations, x: Array) -> bool:
-    """Whether the residual falls steadily, in high precision, to far below any digit of the data.
+def precise_root(equations: Equations, x: Array) -> Array | None:
+    """The limit, if in high precision the residual falls steadily to far below the data's digits.
 
     Matrices that only look feasible in floats leave it stuck. This is no proof.
     """
@@ -106,8 +111,10 @@ def converges(equations: Equations, x: Array) -> bool:
         np.add.at(sums[1], equations.rows, imag)
         residual = sums[: 1 + equations.is_complex, 1:].ravel()
         length = int(abs(residual).max()).bit_length()
-        if length < bits - wanted or length > last - 8:
-            return length < bits - wanted
+        if length < bits - wanted:
+            return np.asarray(point / (1 << bits), dtype=float)
+        if length > last - 8:
+            return None
         step = inverse @ (residual / (1 << length)).astype(float)
         point, last = point - (whole(np.ldexp(step, 80)) << (length - 80)), length
 

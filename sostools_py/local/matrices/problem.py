@@ -4,6 +4,7 @@ Letters that are only required to commute go to different parties, whose spaces 
 finite dimensions that loses nothing, and the unknown matrices are far smaller.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -15,7 +16,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, eigsh
 
-from sostools_py.algebra.gaussian import Coefficient
+from sostools_py.algebra.gaussian import Coefficient, quotient
 from sostools_py.algebra.names import Letter
 from sostools_py.algebra.numbers import as_float
 from sostools_py.algebra.representations import (
@@ -156,6 +157,39 @@ class MatrixProblem:
     @cached_property
     def is_real(self) -> bool:
         return not any(v.imag for p in self.polynomials() for v in p.values())
+
+    @cached_property
+    def scales(self) -> dict[Letter, Fraction]:
+        """The size of each letter X that is far from 1, by a constraint such as c - a X* X >= 0."""
+        found = {}
+        for p in (*self.inequalities, *self.relations):
+            for word, value in p.items():
+                if () in p and len(word) == 2 and word[0] == word[1].adjoint:
+                    exponent = round(math.log2(abs(number(quotient(p[()], value))) or 1) / 2)
+                    found[word[0]] = found[word[1]] = Fraction(2) ** exponent
+        return {letter: size for letter, size in found.items() if max(size, 1 / size) > 2}
+
+    @cached_property
+    def scaled(self) -> "MatrixProblem":
+        """For the letters divided by their scales."""
+
+        def own(listed: Iterable[WordSum]) -> list[WordSum]:
+            return [
+                {w: v * prod(self.scales.get(x, 1) for x in w) for w, v in p.items()}
+                for p in listed
+            ]
+
+        if not self.scales:
+            return self
+        kinds = self.relations, self.inequalities, self.zero_means, self.nonnegative_means
+        return MatrixProblem(self.parties, own([self.objective])[0], *map(own, kinds))
+
+    def rescaled(self, parties: Sequence[Party], power: int) -> list[Party]:
+        """Each matrix times that power of its scale."""
+        return [
+            {x: m * float(self.scales.get(x, 1)) ** power for x, m in own.items()}
+            for own in parties
+        ]
 
     @cached_property
     def ties(self) -> list[set[Letter]]:

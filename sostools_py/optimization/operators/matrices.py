@@ -7,14 +7,16 @@ relaxations have cost.
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice, product
 
 import numpy as np
 
 from sostools_py.errors import TooLargeError
 from sostools_py.local.matrices.newton import SOLVED
-from sostools_py.local.matrices.problem import Party, size_of, violation
+from sostools_py.local.matrices.problem import MatrixProblem, Party, size_of, violation
 from sostools_py.local.matrices.starts import random_parties
+from sostools_py.moments.expectations import Expectations
 from sostools_py.moments.gns import APART, irreducible_parts, truncated_gns, vacuum_representation
 from sostools_py.optimization.operators.realizations import CheckedRealization, checked, improved
 from sostools_py.optimization.operators.state import OperatorMinimization, Relaxed
@@ -41,33 +43,36 @@ class Extraction:
         return 0.0 if state.last is not self._seen and state.wants_matrices else None
 
     def step(self, state: OperatorMinimization, work: Work) -> Iterator[CheckedRealization]:
-        relaxed, problem = state.last, state.problem
-        self._seen = relaxed
-        if relaxed is None or (moments := relaxed.moments) is None:
+        self._seen, problem = state.last, state.problem
+        if state.last is None or (moments := state.last.moments) is None:
             return
-        presentation, wholes, choices = moments.algebra.presentation, [], []
-        with suppress(TooLargeError, np.linalg.LinAlgError), np.errstate(all="ignore"):
-            for own, letters in zip(problem.alone, problem.parties, strict=True):
-                whole = vacuum_representation(presentation, letters, LARGEST_FOCK_SPACE)
-                if whole is not None and violation(own.relations, whole) < SOLVED:
-                    choices.append([whole])
-                else:
-                    whole = truncated_gns(moments, letters, relaxed.relaxation.order)
-                    if not violation(own.relations, whole) < APART:
-                        return  # far from flat, where a random start does better
-                    choices.append(irreducible_parts(whole))
-                wholes.append(whole)
-        starts: list[Sequence[Party]] = [*islice(product(*choices), MOST_CHOICES)]
-        if len(wholes) < len(problem.parties):
+        order = state.last.relaxation.order
+        try:
+            found = [_representation(own, moments, order) for own in problem.alone]
+            wholes, is_flat = [one for one, _ in found], all(flag for _, flag in found)
+            if not max(map(violation, (own.relations for own in problem.alone), wholes)) < APART:
+                return  # a random start does better
+            choices = [*map(irreducible_parts, wholes)]
+        except (TooLargeError, np.linalg.LinAlgError):
             return
+        starts: list[Sequence[Party]] = [*islice(product(*choices), MOST_CHOICES if is_flat else 1)]
         if problem.has_means and [*map(size_of, wholes)] != [*map(size_of, starts[0])]:
             starts.append(wholes)  # expectations may need a mixture
-        yield from _found(state, starts, work.share(_allowance(state, PROMISING_WORK)), work)
-        is_rigid = len(starts) == 1 and all(own.ties for own in problem.alone)
-        is_rigid &= all(
-            violation(p.relations, m) < APART**4 for p, m in zip(problem.alone, wholes, strict=True)
-        )
+        allowance = _allowance(state, PROMISING_WORK if is_flat else LEAST_WORK)
+        yield from _found(state, starts, work.share(allowance), work)
+        is_rigid = is_flat and len(starts) == 1 and all(own.ties for own in problem.alone)
         state.has_only_matrices = is_rigid and state.incumbent is not None
+
+
+def _representation(
+    problem: MatrixProblem, moments: Expectations, order: int
+) -> tuple[Party, bool]:
+    """Of one party; and whether nothing was cut off."""
+    (letters,), presentation = problem.parties, moments.algebra.presentation
+    fock = vacuum_representation(presentation, letters, LARGEST_FOCK_SPACE)
+    if fock is not None and violation(problem.relations, fock) < SOLVED:
+        return fock, True
+    return truncated_gns(moments, letters, order)
 
 
 class Multistart:
@@ -91,7 +96,7 @@ class Multistart:
         extra = EXTRA_SIZES[self._count % len(EXTRA_SIZES)]
         is_complex = self._count % 3 == 1 or not problem.is_real
         self._count += 1
-        start = random_parties(problem, extra, is_complex, rng)
+        start = problem.rescaled(random_parties(problem, extra, is_complex, rng), 1)
         try:
             own_work = work.share(
                 PROMISING_WORK if self._count == 1 else max(self._left(state), LEAST_WORK)
@@ -119,7 +124,10 @@ def _found(
         result = None
         with suppress(OutOfTime, TooLargeError, np.linalg.LinAlgError), np.errstate(all="ignore"):
             with search_work.enforced():
-                found = improved(problem, start, state.gap, search_work)
+                found = improved(
+                    problem.scaled, problem.rescaled(start, -1), state.gap, search_work
+                )
+            found = found and replace(found, parties=problem.rescaled(found.parties, 1))
             value = math.inf if found is None else found.expectation(problem.objective)
             if found is not None and state.is_better(value):
                 with work.share(_allowance(state, PROMISING_WORK)).enforced():

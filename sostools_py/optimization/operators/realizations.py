@@ -82,7 +82,7 @@ def improved(
     x = (equations := posed(start, margin)).start
     if problem.objective:
         accuracy = ACCURACY * gap / max(largest_coefficient(problem.objective), 1.0)
-        x = newton.minimized(equations, x, max(accuracy, 1e-15))
+        x = newton.minimized(equations, x, max(accuracy, 1e-15), work)
     x, error = newton.feasible(equations, x)
     if 0 < error < 1e3 * margin and (problem.inequalities or problem.nonnegative_means):
         equations = posed(equations.realization(x), Fraction(0))  # none may hold strictly
@@ -119,7 +119,7 @@ def checked(
     is_complex = _is_complex(problem, found.parties) or np.iscomplexobj(found.state)
     equations = Equations(problem, found, is_complex, Fraction(0))
     x, error = newton.feasible(equations, equations.start)
-    if error or not newton.converges(equations, x):
+    if error or (root := newton.precise_root(equations, x)) is None:
         return None
-    found = equations.realization(x)
+    found = equations.realization(root)
     return CheckedRealization(found, found.expectation(problem.objective))
