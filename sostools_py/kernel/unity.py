@@ -16,7 +16,15 @@ from sostools_py.expressions.relations import direction
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.door import rule
 from sostools_py.kernel.scope import are_among, is_within
-from sostools_py.kernel.theorem import AllMinimizers, Empty, LowerBound, Theorem, proved, require
+from sostools_py.kernel.theorem import (
+    AllMinimizers,
+    Empty,
+    LowerBound,
+    OnlyMinimizer,
+    Theorem,
+    proved,
+    require,
+)
 
 
 def on_circles(region: SemialgebraicSet) -> SemialgebraicSet:
@@ -54,10 +62,10 @@ def on_circles(region: SemialgebraicSet) -> SemialgebraicSet:
 @rule
 def off_circles(theorem: Theorem, region: SemialgebraicSet) -> Theorem:
     """What is proved for `on_circles(region)`, stated for the region."""
-    require(isinstance(theorem, LowerBound | Empty | AllMinimizers), "this is another statement")
+    is_bound = isinstance(theorem, LowerBound | Empty)
+    require(is_bound or isinstance(theorem, AllMinimizers | OnlyMinimizer), "this is no minimum")
     own, other = on_circles(region), vars(theorem)["region"]
-    is_same = (
-        isinstance(other, SemialgebraicSet) and is_within(own, other) and is_within(other, own)
-    )
-    require(is_same, "the theorem is about another set")
+    require(isinstance(other, SemialgebraicSet), "the theorem is about formulas")
+    is_fit = is_within(own, other) and (is_bound or is_within(other, own))
+    require(is_fit, "the theorem is about another set")
     return proved(type(theorem), **vars(theorem) | {"region": region})

@@ -5,7 +5,7 @@ have a moment other than zero, and they are far fewer than the powers of the rea
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from sostools_py.algebra.terms import Terms
 from sostools_py.arrays import Array
 from sostools_py.moments.sequence import Moments
 from sostools_py.runtime.work import charge
+from sostools_py.structure.affine import AffineScaling
 from sostools_py.structure.phases import NEGLIGIBLE
 
 ASCENTS = 100  # steps towards a peak; a descent on the problem itself does the rest
@@ -26,6 +27,18 @@ MOST_TERMS = 500_000  # that converting a moment matrix to powers may take
 @dataclass(frozen=True, eq=False, repr=False)
 class InvariantMoments(Moments):
     """A stored monomial m has the moment of its real part."""
+
+    @classmethod
+    def of(cls, moments: Moments, frame: AffineScaling) -> "InvariantMoments":
+        """The average over the phases of moments on powers, which have the same axes."""
+        algebra = frame.algebra
+        assert isinstance(algebra, Conjugates)
+        rows = algebra.multipliers(mono.ones(), moments.variables, 2 * moments.order)
+        rows = algebra.hermitian_part(terms.labelled(rows)).monomials
+        powers = algebra.to_powers(terms.labelled(algebra.real_parts(rows)))
+        values = moments.scaled(powers.monomials) * powers.floats()
+        own = replace(moments, monomials=rows, values=np.bincount(powers.decisions, values))
+        return cls(**vars(replace(own, frame=frame)))
 
     @property
     def algebra(self) -> Conjugates:

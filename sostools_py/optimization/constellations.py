@@ -5,10 +5,12 @@ With |z|^2 = 1 the same set is bounded and quadratic.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
-from sostools_py.kernel.theorem import AllMinimizers
+from sostools_py.kernel.theorem import Refused, Theorem
 from sostools_py.kernel.unity import off_circles, on_circles
 from sostools_py.optimization.results import Optimum
 
@@ -20,11 +22,20 @@ def minimum_on_circles(
     if (circles := on_circles(region)) is region:
         return minimum(region)
     found = minimum(circles)
-    if found.witness is not None:
-        return minimum(region)
-    listed = found._complete
-    return replace(
-        found,
-        theorem=found.theorem and off_circles(found.theorem, region),
-        _complete=off_circles(listed, region) if isinstance(listed, AllMinimizers) else None,
-    )
+    with suppress(Refused):  # as for a curve without a bound, which is then sought again
+        theorem, listed = found.theorem and off_circles(found.theorem, region), found._complete
+        complete = (
+            partial(_asked, listed, region) if callable(listed) else _restated(listed, region)
+        )
+        return replace(found, theorem=theorem, _complete=complete)
+    return minimum(region)
+
+
+def _asked(question: Callable[[], Theorem | None], region: SemialgebraicSet) -> Theorem | None:
+    return _restated(question(), region)
+
+
+def _restated(theorem: Theorem | None, region: SemialgebraicSet) -> Theorem | None:
+    with suppress(Refused):
+        return theorem and off_circles(theorem, region)
+    return None

@@ -12,6 +12,7 @@ from typing import Any
 from sostools_py.algebra.numbers import short_fraction
 from sostools_py.errors import TooLargeError
 from sostools_py.kernel.theorem import Empty
+from sostools_py.moments.invariant import InvariantMoments
 from sostools_py.optimization.bounds import Bound, Bounder
 from sostools_py.optimization.guessing import Guesser, PoorScaling
 from sostools_py.optimization.refutation import refute
@@ -165,6 +166,8 @@ class Hierarchy:
         scalings.sort(key=lambda scaling: scaling != self._good_scaling)
         if stage.conjugates is None:
             return scalings
+        if stage.is_large_and_quadratic(setting.remaining):
+            return [AffineScaling(stage.conjugates.axes), *scalings]
         region = setting.reduction.region.relaxed()
         fits = stage.fits_in_powers(objective, region, setting.remaining, state.work_left)
         return [stage.conjugates, *scalings * fits]
@@ -190,6 +193,9 @@ def _relax(
     yield bound
     with suppress(OutOfTime):
         if moments := bound.moments:
+            own = stage.conjugates if stage.is_large_and_quadratic(setting.remaining) else None
+            if own and moments.frame == AffineScaling(own.axes):
+                moments = InvariantMoments.of(moments, own)
             later = work.with_overtime(EXTRACTION_OVERTIME)
             state.has_all_atoms = descender.extract(moments, bound.estimate, later)
     state.history.append(

@@ -49,14 +49,16 @@ def global_minimum(
     def minimum(on: SemialgebraicSet, may_branch: bool) -> Optimum:
         return _solved(_state(objective, on, names, how, work, may_branch, cutoff), constraints)
 
-    if how.integers.intersection(names):
-        return on_scalar_set(
-            region, lambda on: minimum(on, how.order is None and how.method == "sos")
-        )
-    is_plain = objective[1] == 1 and not (region.matrices or region.nonzero or region.is_everything)
-    if how.exact:  # a certificate that is saved must be in the user's own constraints
-        return minimum(region, is_plain and how.is_automatic)
-    return minimum_on_circles(region, lambda on: minimum(on, is_plain and how.is_automatic))
+    def on_set(given: SemialgebraicSet) -> Optimum:
+        if how.integers.intersection(names):
+            return on_scalar_set(
+                given, lambda on: minimum(on, how.order is None and how.method == "sos")
+            )
+        is_plain = not (given.matrices or given.nonzero or given.is_everything)
+        return minimum(given, is_plain and objective[1] == 1 and how.is_automatic)
+
+    # An exact certificate is saved, so it must be in the user's own constraints.
+    return on_set(region) if how.exact else minimum_on_circles(region, on_set)
 
 
 def polynomial_minimum(

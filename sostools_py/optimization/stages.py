@@ -43,7 +43,13 @@ class RelaxationSpec:
     def if_worthwhile(self, variables: Sequence[str]) -> "RelaxationSpec":
         """For a proof: in powers if that is easy, since their squares are the easier to read."""
         is_small = mono.count_up_to(len(variables), self.degree) <= CHEAP_ROWS
-        return self.within(None) if is_small and self.degree < CHEBYSHEV_FROM else self
+        is_easy = is_small and self.degree < CHEBYSHEV_FROM
+        return self.within(None) if is_easy or self.is_large_and_quadratic(variables) else self
+
+    def is_large_and_quadratic(self, variables: Sequence[str]) -> bool:
+        """Then powers are quicker: the multipliers alone fix the Gram matrix, and they are few."""
+        is_large = mono.count_up_to(len(variables), self.degree) > CHEAP_ROWS
+        return is_large and self.degree <= 2 and not self.sparsity
 
     def fits_in_powers(
         self, target: Polynomial, region: SemialgebraicSet, variables: tuple[str, ...], work: float
@@ -67,6 +73,9 @@ class RelaxationSpec:
         self, target: Polynomial, region: SemialgebraicSet, variables: tuple[str, ...]
     ) -> float:
         """Roughly the work that it takes."""
+        if self.conjugates and self.is_large_and_quadratic(variables):
+            size = len(variables) + len(region.inequalities) + len(region.equalities)
+            return 1e-9 * (CHECK_COST * len(variables) ** 2 + 20.0 * size**3)
         cover = multipliers.Cover(target, region, variables, self.degree, self.sparsity)
         degrees: dict[tuple[str, ...], list[int]] = {clique: [] for clique in cover.cliques}
         for g in region.inequalities:

@@ -20,6 +20,7 @@ from sostools_py.optimization.bounds import Bound, Bounder
 from sostools_py.optimization.options import MinimizeOptions
 from sostools_py.optimization.presolved import PresolvedProblem
 from sostools_py.optimization.results import Optimum, Step
+from sostools_py.optimization.sparse_stages import FEW_TERMS
 from sostools_py.optimization.stages import RelaxationSpec
 from sostools_py.runtime.work import Work
 from sostools_py.search.descents import Descender
@@ -68,9 +69,16 @@ class Minimization(BranchingState):
 
     @cached_property
     def is_large_quadratic(self) -> bool:
-        """Then a tree's first node is the first relaxation, and far cheaper to build."""
+        """Then a tree's first node is the first relaxation, and far cheaper to build.
+
+        Not so with free phases and a dense objective: the tree has no sparsity to use, and must
+        cover a circle of minimizers.
+        """
         is_large = self.may_branch and len(self.variables) > LARGE and not self.how.exact
-        return is_large and max(self.objective[0].degree, self.region.degree) == 2
+        if not is_large or max(self.objective[0].degree, self.region.degree) != 2:
+            return False
+        is_dense = len(self.objective[0].terms.values) > FEW_TERMS * len(self.variables) ** 2
+        return not (is_dense and self.phases)
 
     @cached_property
     def phases(self) -> Conjugates | None:

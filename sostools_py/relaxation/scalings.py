@@ -15,7 +15,7 @@ from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.moments.sequence import Moments
 from sostools_py.relaxation.options import Options
 from sostools_py.structure.affine import AffineScaling, power_of_two
-from sostools_py.structure.phases import in_conjugates
+from sostools_py.structure.phases import complex_variables, in_conjugates
 from sostools_py.structure.ranges import Ranges, implied_ranges
 from sostools_py.structure.scaling import choose_scaling
 
@@ -27,9 +27,10 @@ def program_scalings(identities: Sequence[Identity], options: Options) -> list[A
     """The scalings to try, the most promising first."""
     identities = in_variables(identities)
     real = _real_scalings(identities, options)
-    if not options.allows_conjugates or any(
-        one.cone != "sos" or one.sparsity.terms or one.corners for one in identities
-    ):
+    cliques = (s.variables for one in identities for s in one.squares if not s.factors)
+    if not (options.allows_conjugates and any(map(complex_variables, cliques))):
+        return real
+    if any(one.cone != "sos" or one.sparsity.terms or one.corners for one in identities):
         return real
     targets, regions = [one.target for one in identities], [one.region for one in identities]
     auxiliary = {name for one in identities for name in one.vector}

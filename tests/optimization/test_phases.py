@@ -74,6 +74,13 @@ def test_a_circle_of_minimizers_has_one_representative():
     assert misfits[0].evaluate(drawn, result.moments.variables) == pytest.approx(0, abs=0.05)
 
 
+def test_many_phases_from_their_differences():
+    hidden = 1j ** np.random.default_rng(0).integers(4, size=25) * (0.6 + 0.8j)
+    u = sos.variables("u", 25, complex=True)
+    result = sos.maximize(abs(hidden.conj() @ u) ** 2, [abs(v) == 1 for v in u], order=1)
+    assert result.status == "optimal" and np.allclose(result.points, [hidden / hidden[0]])
+
+
 def test_a_minimizer_that_no_phase_moves_is_alone():
     result = sos.minimize(abs(a - b) ** 2 + abs(b) ** 2)
     assert result.complete and "phases" not in result.message
@@ -92,6 +99,14 @@ def test_roots_of_unity_against_enumeration(power, value):
     circles = on_circles(SemialgebraicSet.of(given[:1]))
     found = sos.solve_system(circles.constraints(), all_solutions=True)
     assert found.complete and np.allclose(found.points**power, value) and len(found.points) == power
+
+
+def test_roots_of_unity_beside_an_integer():
+    x = sos.variables("x")
+    result = sos.minimize(a.real * x, [a**4 == 1, x >= 0, x <= 3.5], integers=[x])
+    assert result.status == "optimal" and result.value == pytest.approx(-3)
+    assert sos.minimize(a.real + x, [a**4 == 1]).status == "unbounded"
+    assert sos.minimize((a * b).real, [a**4 == 1, b**2 == 1, b.real >= 0]).complete
 
 
 def test_only_both_parts_of_a_power_give_a_circle():
