@@ -9,7 +9,7 @@ import math
 import numbers
 import sys
 from collections.abc import Iterable
-from decimal import Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -151,3 +151,11 @@ def rounded_down(value: Fraction) -> float:
     nearest = float(value)
     is_below = max(Fraction(nearest), as_fraction(nearest)) <= value
     return nearest if is_below else math.nextafter(nearest, -math.inf)
+
+
+def to_digits(value: float, digits: int, upwards: bool) -> float:
+    """For showing a bound: a short decimal on that side of the value."""
+    if not math.isfinite(value):
+        return value
+    context = Context(digits, ROUND_CEILING if upwards else ROUND_FLOOR)
+    return float(context.create_decimal(repr(float(value))))

@@ -4,13 +4,12 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from decimal import ROUND_FLOOR, Context
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from sostools_py.algebra.numbers import rounded_down
+from sostools_py.algebra.numbers import rounded_down, to_digits
 from sostools_py.arrays import Array
 from sostools_py.control import equilibria, premises
 from sostools_py.control.deviations import Deviations
@@ -202,7 +201,7 @@ class Search:
         if theorem.level < math.inf:
             level = float(theorem.level)
             level = level if Fraction(repr(level)) == theorem.level else rounded_down(theorem.level)
-            where = f"from V < {float(Context(6, ROUND_FLOOR).create_decimal(repr(level))):.6g}"
+            where = f"from V < {to_digits(level, 6, False):.6g}"
         return Region(
             status=Status.PROVED,
             message=f"trajectories {where} converge to the equilibrium"

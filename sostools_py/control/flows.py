@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from decimal import ROUND_CEILING, Context
 from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -193,12 +192,12 @@ class Flow:
             return kind(message=f"{prover.runner.why_not(tried)}; try a bounded set with on=")
         _, solution, posed, (theorem, certificates) = best
         bound = math.sqrt(value) if is_square else value
-        while numbers.as_fraction(bound) ** (1 + is_square) < theorem.bound:
+        while min(Fraction(bound), numbers.as_fraction(bound)) ** (1 + is_square) < theorem.bound:
             bound = math.nextafter(bound, math.inf)
         is_held = any({*g.variables} & {*self.states} for c in self.system.on for g in sides_of(c))
         return kind(
             status=Status.PROVED,
-            message=claim.format(Context(7, ROUND_CEILING).create_decimal(repr(bound)))
+            message=claim.format(numbers.to_digits(bound, 7, True))
             + ", while the trajectory stays in the set" * is_held
             + signs_note(self.system),
             theorem=theorem,

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+from sostools_py.algebra.numbers import to_digits
 from sostools_py.arrays import Array
 from sostools_py.certificates.certificate import Certificate
 from sostools_py.expressions import Polynomial, PolynomialArray
@@ -18,9 +19,9 @@ from sostools_py.status import Status
 LINE = 80  # characters
 
 
-def _latex(value: Any) -> str:
+def _latex(name: str, value: Any) -> str:
     if isinstance(value, float):
-        return number_latex(value).replace("inf", r"\infty")
+        return number_latex(to_digits(value, 6, name == "bound")).replace("inf", r"\infty")
     return (
         value.to_float() if isinstance(value, Polynomial) else value.map(Polynomial.to_float)
     ).to_latex()
@@ -69,7 +70,7 @@ class ControlResult:
 
     def _repr_latex_(self) -> str | None:
         lines = [
-            f"{name_latex(name)} = {_latex(value)}"
+            f"{name_latex(name)} = {_latex(name, value)}"
             for name, value in self._shown()
             if isinstance(value, Polynomial | PolynomialArray | float)
         ]

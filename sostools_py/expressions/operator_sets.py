@@ -61,6 +61,9 @@ class OperatorSet:
         """Those in the set and in the others, with their adjoints."""
         rows = mono.stack([p.terms.monomials for p in (*self.polynomials(), *others)])
         found = {one for letter in words.letters_of(rows) for one in (letter, letter.adjoint)}
+        for letter in found:
+            if letter.is_hermitian and Letter(letter.name, False) in found:
+                raise InputError(f"two operators are named {letter.name}; only one is Hermitian")
         return sorted(found, key=symbol_key)
 
 

@@ -2,10 +2,9 @@
 
 import math
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
-from sostools_py.algebra.numbers import as_fraction, rounded_down
+from sostools_py.algebra.numbers import rounded_down
 from sostools_py.arrays import Array
 from sostools_py.kernel.theorem import Empty
 from sostools_py.optimization.options import closes
@@ -37,7 +36,7 @@ def conclusion(state: SearchState, draft: Optimum, scales: Array, advice: str) -
         return replace(
             draft, status=Status.INFEASIBLE, message=message, lower_bound=math.inf, **fields
         )
-    bound = min(_as_float(proved.theorem.bound), value)
+    bound = min(rounded_down(proved.theorem.bound), value)
     if state.is_closed or closes(bound, value, state.gap):
         status, source = Status.OPTIMAL, f" from {proved.source}" if proved.source else ""
         message = f"the bound{source} is attained at {len(points)} point{'s' * (len(points) > 1)}"
@@ -50,9 +49,3 @@ def conclusion(state: SearchState, draft: Optimum, scales: Array, advice: str) -
     fields |= {"estimate": draft.estimate if math.isfinite(draft.estimate) else bound}
     fields |= found if len(points) else {}
     return replace(draft, status=status, message=message, lower_bound=bound, **fields)
-
-
-def _as_float(bound: Fraction) -> float:
-    """A float stands for its shortest decimal, so a short decimal needs no rounding down."""
-    is_short = abs(bound) < 10**300 and as_fraction(float(bound)) == bound
-    return float(bound) if is_short else rounded_down(bound)

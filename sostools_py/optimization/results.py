@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from sostools_py.algebra.names import REAL_PART, complex_name, parts_of_complex
-from sostools_py.algebra.numbers import as_fraction
+from sostools_py.algebra.numbers import as_fraction, to_digits
 from sostools_py.arrays import Array
 from sostools_py.certificates.certificate import Certificate
 from sostools_py.expressions import convert
@@ -42,6 +42,7 @@ from sostools_py.moments.sequence import Moments
 from sostools_py.relaxation.claims import Claims, require_theorem
 from sostools_py.status import Status
 
+DIGITS = 10  # of a bound that is shown
 SHOWN_POINTS = 12  # so that a result fits on a screen
 SUCCESSES = (Status.OPTIMAL, Status.BOUND, Status.SOS, Status.SOLVED, Status.PROVED)
 
@@ -324,18 +325,20 @@ class Optimum(SystemSolution):
         """Per point, the KKT multiplier of each constraint; NaN where there are none."""
         return self._multipliers()
 
+    @property
+    def _enclosure(self) -> tuple[float, float]:
+        """As it is shown: rounded outwards."""
+        return to_digits(self.lower_bound, DIGITS, False), to_digits(self.upper_bound, DIGITS, True)
+
     def _latex_lines(self) -> list[str]:
-        low, high = (
-            number_latex(float(end), 10).replace("inf", r"\infty")
-            for end in (self.lower_bound, self.upper_bound)
-        )
+        low, high = (number_latex(end, DIGITS).replace("inf", r"\infty") for end in self._enclosure)
         return [rf"{low} \le \text{{optimum}} \le {high}", *super()._latex_lines()]
 
     def _details(self) -> list[str]:
         if self.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             return []
         return [
-            f"{self.lower_bound:.10g} <= optimum <= {self.upper_bound:.10g}",
+            " <= optimum <= ".join(f"{end:.{DIGITS}g}" for end in self._enclosure),
             *[f"estimate {self.estimate:.10g}"] * (self.status is Status.APPROXIMATE),
         ]
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sostools_py.algebra.numbers import to_digits
 from sostools_py.arrays import Array
 from sostools_py.control.fields import field_of
 from sostools_py.control.frequency import frequencies
@@ -74,7 +75,7 @@ def phase_portrait(
         plane.shade(
             canvas.sublevel(convert.as_polynomial(function), level),
             canvas.BLUE,
-            f"proved: V < {level:.4g}",
+            f"proved: V < {to_digits(level, 4, False):.4g}",
         )
     elif function is not None:
         values = plane.values(function)
@@ -137,7 +138,7 @@ def bode(design: Design, *, ax: Axes | None = None) -> Any:
                 color=line.get_color(),
                 linestyle="--",
                 linewidth=1,
-                label=f"bound {bound:.3g}",
+                label=f"bound {to_digits(bound, 3, True):.3g}",
             )
     peak = max(*design.norms.values(), *design.bounds.values(), 1e-300)
     ax.set(xlabel="frequency (rad/s)", ylabel="magnitude", ylim=(peak / 1e3, 2 * peak))

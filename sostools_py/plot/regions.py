@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 
+from sostools_py.algebra.numbers import to_digits
 from sostools_py.arrays import Array
 from sostools_py.control.fields import expressions_of, field_of
 from sostools_py.control.rays import Rays
@@ -82,7 +83,9 @@ def region(
         plane.ax.fill([], [], color=(canvas.GREY, 0.35), label="projection")
     inside = 1 - function.evaluate(points, states)
     plane.fill(
-        inside, canvas.BLUE, "slice" if len(states) > 2 else f"proved: V < {result.level:.4g}"
+        inside,
+        canvas.BLUE,
+        "slice" if len(states) > 2 else f"proved: V < {to_digits(result.level, 4, False):.4g}",
     )
     if f is not None and (inside > 0).any():
         field = [e.subs(given) for e in field_of(f, states, discrete)]

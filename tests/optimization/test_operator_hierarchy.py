@@ -98,6 +98,7 @@ def test_an_operator_without_bounds_gets_no_bound():
     [
         (A[0] * A[1], {}, "not Hermitian"),
         (A[0] * A[1] * A[0], {"order": 1}, "order=2"),
+        (A[0] + 0 * B[0] + sos.operators("A", 1, hermitian=False)[0].real, {}, "two operators"),
         (CHSH, {"integers": ["n"]}, "integers"),
         (CHSH, {"sparsity": "correlative"}, "cliques"),
         (CHSH, {"basis": [A[0] + A[1]]}, "products of operators"),

@@ -267,3 +267,18 @@ def test_nearly_dependent_equations_give_no_false_verdict(digits):
 def test_a_leak_within_rounding_error_is_not_optimal(text):
     solution = lower_bound(sos.polynomial(text))[0].solve()
     assert solution.status != "optimal" or solution.value <= -24.99
+
+
+def test_exact_values_for_a_program_that_doubles_cannot_solve():
+    prog, big = sos.Program(), 10**12
+    a, b = prog.vector(2)
+    prog.add_sos(Fraction(10**8 + 1, 5 * 10**7) * a + 5 + x, on=[x >= 0])
+    prog.add(5 * a + Fraction(1000001, 500000) * b >= Fraction(3, 10**16))
+    prog.add(
+        [b * Fraction(big + 1, big) >= 1, a * (2 + Fraction(1, 10**16)) >= -1 - Fraction(1, 10**14)]
+    )
+    prog.add_sos(
+        5 * big * a + Fraction(10 * big + 1, 500) * b - 3 - Fraction(1, 10**14) + x, on=[x >= 0]
+    )
+    solution = prog.solve(exact=True)
+    assert solution.is_exact and solution[b] * Fraction(big + 1, big) >= 1

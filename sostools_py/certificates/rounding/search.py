@@ -59,7 +59,8 @@ class Rounder:
     def on_face_of(self, problem: RationalProblem, result: ConicResult) -> Exact | None:
         """The same after one solve, if the face is the first that a central solution suggests."""
         presolved = result.presolved
-        assert result.solution.point is not None
+        if result.solution.point is None:
+            return None
         cone, point = presolved.problem.cone, result.solution.point[presolved.entries]
         for cut in cuts(cone, point)[:1] if len(point) else ():
             for face in islice(candidate_faces(cone, point, cut), 1):
