@@ -39,6 +39,9 @@ from .expressions.constraints import Either as Either
 from .expressions.convert import psd as psd
 from .expressions.formulas import Formula as Formula
 from .expressions.functions import (
+    acos as acos,
+    asin as asin,
+    atan as atan,
     cos as cos,
     exp as exp,
     log as log,

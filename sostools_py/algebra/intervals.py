@@ -24,6 +24,8 @@ LARGEST_EXPONENT, LARGEST_ANGLE = 700, 10**9  # beyond, only the limits of a fun
 HIGHEST_ROOT = 12  # a power with a larger denominator is enclosed, like exp
 # The one rational place where each has a rational value, and that value.
 EXACT_AT = {"sin": (0, 0), "cos": (0, 1), "exp": (0, 1), "log": (1, 0), "tanh": (0, 0)}
+EXACT_AT |= {"asin": (0, 0), "acos": (1, 0), "atan": (0, 0)}
+ARCS = ("asin", "acos", "atan")
 
 
 def is_finite(span: Sequence[Any]) -> bool:
@@ -107,6 +109,8 @@ def image(kind: str, exponent: Fraction, spans: Sequence[Interval]) -> Interval:
             return Fraction(-1), Fraction(1)
         near = plus(_at(kind, exponent, (low + high) / 2), ((low - high) / 2, (high - low) / 2))
         return max(near[0], Fraction(-1)), min(near[1], Fraction(1))
+    if kind == "acos":  # the only one left that falls
+        low, high = high, low
     return _at(kind, exponent, low)[0], _at(kind, exponent, high)[1]
 
 
@@ -128,6 +132,8 @@ def coefficient(kind: str, exponent: Fraction, order: int, span: Interval) -> In
         for k, value in enumerate(slope.coeffs()):
             total = plus(total, times(raised(values, k), (share * int(value),) * 2))
         return total
+    if kind in ARCS:
+        return times(_arc_derivative(kind, order, span), (share, share))
     if not is_finite(span) or not (span[0] > 0 or (exponent == -1 and span[1] < 0)):
         return LINE
     if kind == "log":
@@ -138,14 +144,50 @@ def coefficient(kind: str, exponent: Fraction, order: int, span: Interval) -> In
     return min(ends), max(ends)
 
 
+def _arc_derivative(kind: str, order: int, span: Interval) -> Interval:
+    """The slope is +-w^-a, with w = 1 + s x^2. So each derivative is a polynomial over w^a w^k."""
+    s, a = (1, Fraction(1)) if kind == "atan" else (-1, Fraction(1, 2))
+    w = plus((Fraction(1), Fraction(1)), times(raised(span, 2), (Fraction(s), Fraction(s))))
+    if w[0] <= 0:
+        return LINE
+    top, total = fmpq_poly([-1 if kind == "acos" else 1]), (Fraction(0), Fraction(0))
+    for k in range(order - 1):
+        top = top.derivative() * fmpq_poly([1, 0, s]) - top * fmpq_poly([0, int(2 * s * (a + k))])
+    for k, value in enumerate(top.coeffs()):
+        total = plus(total, times(raised(span, k), (Fraction(int(value)),) * 2))
+    inverse = image("power", Fraction(-1), [w])
+    first = inverse if kind == "atan" else image("power", a, [inverse])
+    low, high = times(total, times(first, raised(inverse, order - 1)))
+    if kind != "atan":
+        return low, high
+    most = math.factorial(order - 1) * inverse[1] ** (order // 2)  # from 1 / w = Im 1 / (x - i)
+    return max(low, -most), min(high, most)
+
+
+def _arc(kind: str, x: Any) -> Interval:
+    """1 - x^2 is formed exactly, so no ball reaches beyond the domain."""
+    with ctx.workprec(PRECISION):
+        if isinstance(x, float):
+            return _ends(arb.pi() / (2 if x > 0 else -2))
+        exact = fmpq(x.numerator, x.denominator)
+        if kind == "atan":
+            return _ends(arb(exact).atan())
+        sides = arb(exact), arb(1 - exact**2).sqrt()
+        return _ends(arb.atan2(*(sides if kind == "asin" else sides[::-1])))
+
+
 def _reciprocal(end: Fraction | float, at_zero: float) -> Any:
     return at_zero if not end else Fraction(0) if isinstance(end, float) else 1 / end
 
 
 def _at(kind: str, exponent: Fraction, x: Any) -> Interval:
-    """An increasing function beyond its domain has its limit there."""
+    """A monotone function beyond its domain has its limit there."""
+    if kind in ("asin", "acos"):
+        x = max(Fraction(-1), min(x, Fraction(1)))
     if kind in EXACT_AT and x == EXACT_AT[kind][0]:
         return Fraction(EXACT_AT[kind][1]), Fraction(EXACT_AT[kind][1])
+    if kind in ARCS:
+        return _arc(kind, x)
     if kind in ("exp", "tanh") and abs(x) > LARGEST_EXPONENT:
         edge = _at(kind, exponent, Fraction(LARGEST_EXPONENT if x > 0 else -LARGEST_EXPONENT))
         least, most = (Fraction(0), math.inf) if kind == "exp" else (Fraction(-1), Fraction(1))

@@ -15,7 +15,8 @@ target is the claim's polynomial, or -1, in which case no point satisfies the co
 A document of version 2 is about formulas. It names each function by a new variable, and leads by
 small steps to such identities; `Context` says what each step does. Version 3 adds integer
 variables, and trees of boxes that bound an objective; see `Tree`. Version 4 is about operators,
-and has its checker in operator_checker.py.
+and has its checker in operator_checker.py. Version 5 is version 3 for formulas, with the functions
+in `ARCS`.
 
 Before anything is computed, every field must have the form that `document_form` gives it. No field
 is passed over, and the only floats in the arithmetic are infinite ends of intervals.
@@ -35,6 +36,7 @@ Monomial = tuple[tuple[str, int], ...]
 Poly = dict[Monomial, Fraction]
 
 FORMAT, VERSION, FORMULA_VERSION, TREE_VERSION = "sostools_py certificate", 1, 2, 3
+EXTENDED_VERSION, ARCS = 5, ("asin", "acos", "atan")
 MAX_EXPONENT, MAX_DIGITS = 10_000, 200_000  # so a hostile file cannot take all memory
 BASE_WORK, WORK_PER_CHARACTER = 2_000_000, 1_000  # what a file may ask of us, by its size
 ONE: Poly = {(): Fraction(1)}
@@ -111,7 +113,8 @@ def document_form(value: Any) -> Any:
     is_ours = type(value) is dict and value.get("format") == FORMAT
     require(is_ours, "this is not a certificate file", Malformed)
     version = value.get("version")
-    is_known = type(version) is int and version in (VERSION, FORMULA_VERSION, TREE_VERSION)
+    versions = VERSION, FORMULA_VERSION, TREE_VERSION, EXTENDED_VERSION
+    is_known = type(version) is int and version in versions
     hint = "; operator_checker.py reads it" * (type(version) is int and version == 4)
     require(is_known, f"format version {version!r:.20} is not supported{hint}", Malformed)
     form = {"format": str, "version": int}
@@ -119,7 +122,8 @@ def document_form(value: Any) -> Any:
         return form | IDENTITY_FORM
     if version == FORMULA_VERSION:
         return form | FORMULA_FORM
-    return form | {"integers": [str]} | (TREE_FORM if "tree" in value else FORMULA_FORM)
+    is_tree = version == TREE_VERSION and "tree" in value
+    return form | {"integers": [str]} | (TREE_FORM if is_tree else FORMULA_FORM)
 
 
 SCALAR_FORMS: dict[str, Any] = {relation: {"polynomial": polynomial_form} for relation in NEGATION}
@@ -371,6 +375,7 @@ DIGITS = decimal.Context(
 )
 TINY = Fraction(1, 10**55)  # well above the error of any function's value below
 EXACT_AT = {"sin": (0, 0), "cos": (0, 1), "exp": (0, 1), "log": (1, 0), "tanh": (0, 0)}
+EXACT_AT |= {"asin": (0, 0), "acos": (1, 0), "atan": (0, 0)}
 
 
 def span_sum(a: Span, b: Span) -> Span:
@@ -404,6 +409,48 @@ def pi() -> Fraction:
 
 def by_decimals(function: str, x: Fraction) -> Fraction:
     return Fraction(getattr(DIGITS, function)(DIGITS.divide(x.numerator, x.denominator)))
+
+
+def square_root(x: Fraction) -> Span:
+    """To 80 digits, and exactly if it is rational."""
+    square, unit = x.numerator * x.denominator * 10**160, x.denominator * 10**80
+    root = math.isqrt(square)
+    return Fraction(root, unit), Fraction(root + (root * root < square), unit)
+
+
+def arctangent(x: Any) -> Fraction:
+    """Euler's series, to 1e-70: up to |x| = 1, each term is at most half the last."""
+    if abs(x) > 1:
+        rest = Fraction(0) if type(x) is float else arctangent(1 / x)
+        return pi() / (2 if x > 0 else -2) - rest
+    x = Fraction(round(x * 10**80), 10**80)
+    term, ratio, total = round(x / (1 + x * x) * 10**80), x * x / (1 + x * x), 0
+    for k in range(1, 250):
+        total, term = total + term, term * 2 * k * ratio.numerator
+        term //= (2 * k + 1) * ratio.denominator
+    return Fraction(total, 10**80)
+
+
+def arc_derivative(kind: str, order: int, span: Span) -> Span:
+    """The slope is +-w^-a, with w = 1 + s x^2. So each derivative is a polynomial over w^a w^k."""
+    s, twice_a = (1, 2) if kind == "atan" else (-1, 1)
+    w = span_sum((Fraction(1), Fraction(1)), span_product(span_power(span, 2), (s, s)))
+    require(w[0] > 0, "a function is not smooth")
+    top, total = {0: -1 if kind == "acos" else 1}, (Fraction(0), Fraction(0))
+    for k in range(order - 1):
+        top = {
+            j: (j + 1) * top.get(j + 1, 0) + s * (j - 1 - twice_a - 2 * k) * top.get(j - 1, 0)
+            for j in range(k + 2)
+        }
+    for j, c in top.items():
+        total = span_sum(total, span_product(span_power(span, j), (c, c)))
+    inverse = 1 / w[1], 1 / w[0]
+    first = inverse if kind == "atan" else (square_root(inverse[0])[0], square_root(inverse[1])[1])
+    low, high = span_product(total, span_product(first, span_power(inverse, order - 1)))
+    if kind != "atan":
+        return low, high
+    most = math.factorial(order - 1) * inverse[1] ** (order // 2)  # from 1 / w = Im 1 / (x - i)
+    return max(low, -most), min(high, most)
 
 
 class Definition:
@@ -443,11 +490,15 @@ class Definition:
         )
 
     def domain(self) -> list[tuple[str, Poly]]:
+        if self.kind in ("asin", "acos"):
+            return [(">=", combination((1, ONE), (s, self.arguments[0]))) for s in (1, -1)]
         relation = ">" if self.kind == "log" else "!=" if self.exponent == -1 else ">="
         return [(relation, self.arguments[0])] if self.kind in ("log", "power") else []
 
     def value(self, kind: str, x: Any) -> Span:
-        """An increasing function beyond its domain has its limit there."""
+        """A monotone function beyond its domain has its limit there."""
+        if kind in ("asin", "acos"):
+            x = max(Fraction(-1), min(x, Fraction(1)))
         if kind in EXACT_AT and x == EXACT_AT[kind][0]:
             return Fraction(EXACT_AT[kind][1]), Fraction(EXACT_AT[kind][1])
         if kind in ("log", "power") and (x <= 0 or x == math.inf):
@@ -460,7 +511,12 @@ class Definition:
         if kind in ("exp", "power"):
             y = by_decimals("exp", x if kind == "exp" else self.exponent * by_decimals("ln", x))
             return y * (1 - TINY), y * (1 + TINY)
-        if kind in ("log", "tanh"):
+        if kind == "atan":
+            y = arctangent(x)
+        elif kind in ARCS:
+            y = 2 * arctangent(x / (1 + square_root(1 - x * x)[0]))
+            y = y if kind == "asin" else pi() / 2 - y
+        elif kind in ("log", "tanh"):
             y = by_decimals("ln", x) if kind == "log" else 1 - 2 / (by_decimals("exp", 2 * x) + 1)
         else:
             x = Fraction(round((x - round(x / (2 * pi())) * 2 * pi()) * 10**70), 10**70)
@@ -489,6 +545,8 @@ class Definition:
                 pole if not x else Fraction(0) if type(x) is float else 1 / x for x, pole in ends
             )
             return low, high
+        if kind == "acos":
+            low, high = high, low
         if kind not in ("sin", "cos"):
             return self.value(kind, low)[0], self.value(kind, high)[1]
         if max(abs(low), abs(high)) > 10**9:
@@ -505,6 +563,8 @@ class Definition:
             return span_product(values, (share * (-1) ** (turns // 2),) * 2)
         if self.kind == "exp" or not order:
             return span_product(self.image([span]), (share, share))
+        if self.kind in ARCS:
+            return span_product(arc_derivative(self.kind, order, span), (share, share))
         if self.kind == "tanh":  # the derivative of t^k is k t^(k-1) (1 - t^2)
             slope, total = [0, 1], (Fraction(0), Fraction(0))
             for _ in range(order):
@@ -752,8 +812,12 @@ class Context:
         elif kind == "log":
             at_least((1, p), (-1, ONE), (-1, t))
             at_least((1, product(p, t)), (-1, p), (1, ONE))
-        elif kind == "tanh":
+        elif kind in ("tanh", "atan"):
             at_least((1, product(t, p)), (-1, product(t, t)))
+        elif kind == "asin":
+            at_least((1, product(t, p)), (-1, product(p, p)))
+        elif kind == "acos":
+            at_least((1, t))
 
     def limit(self, step: dict[str, Any], own: Definition, t: Poly) -> None:
         low, high = enclosing(step["span"], own.image([*map(self.span, own.arguments)]))
@@ -882,6 +946,11 @@ def names_in(one: tuple[str, Any]) -> set[str]:
     return {name for p in listed for m in p for name, _ in m}
 
 
+def is_extended(document: dict[str, Any]) -> bool:
+    """Whether a document about formulas holds something that came with version 5."""
+    return any(entry["function"] in ARCS for entry in document["definitions"])
+
+
 def check_formulas(document: dict[str, Any]) -> str:
     listed = [Definition(entry) for entry in document["definitions"]]
     definitions = {one.name: one for one in listed}
@@ -894,7 +963,9 @@ def check_formulas(document: dict[str, Any]) -> str:
     given, claims = ([*map(condition, document[key])] for key in ("constraints", "claims"))
     require(len(claims) == len(document["proofs"]) > 0, "a claim has no proof")
     work = Arithmetic(BASE_WORK + WORK_PER_CHARACTER * len(json.dumps(document["proofs"])))
-    integers = [*document["integers"]] if document["version"] == TREE_VERSION else []
+    integers = [*document.get("integers", ())]
+    is_allowed = document["version"] == EXTENDED_VERSION or not is_extended(document)
+    require(is_allowed, f"this needs format version {EXTENDED_VERSION}", Malformed)
     for k, proof in enumerate(document["proofs"]):
         context, used = (
             Context(definitions, claims[k], work).fork(given + claims[:k]),

@@ -131,17 +131,21 @@ class DerivedCertificate(Composite):
             }
             for name, atom in self._lifted.definitions.items()
         ]
-        integers = sorted(self._lifted.integers)
-        has_trees = integers or any(isinstance(part, Composite) for part in self.parts)
-        return {
-            "format": checker.FORMAT,
-            "version": checker.TREE_VERSION if has_trees else checker.FORMULA_VERSION,
-            **({"integers": integers} if has_trees else {}),
+        body = {
             "definitions": definitions,
             "constraints": [*map(encode_condition, self._lifted.given)],
             "claims": [*map(encode_condition, self._lifted.claims)],
             "proofs": _encoded(self.proofs),
         }
+        # The oldest version that can hold it, so that older checkers read all that they can.
+        integers = sorted(self._lifted.integers)
+        if checker.is_extended(body):
+            head = {"version": checker.EXTENDED_VERSION, "integers": integers}
+        elif integers or any(isinstance(part, Composite) for part in self.parts):
+            head = {"version": checker.TREE_VERSION, "integers": integers}
+        else:
+            head = {"version": checker.FORMULA_VERSION}
+        return {"format": checker.FORMAT, **head, **body}
 
 
 def require_exact(certificate: Content) -> None:

@@ -72,5 +72,5 @@ def encode(certificate: Content) -> dict[str, Any]:
 
 def to_json(document: dict[str, Any]) -> str:
     """A tree's many numbers do not get a line each."""
-    indent = None if document["version"] == checker.TREE_VERSION else 1
+    indent = None if document["version"] in (checker.TREE_VERSION, checker.EXTENDED_VERSION) else 1
     return json.dumps(document, indent=indent, ensure_ascii=False) + "\n"

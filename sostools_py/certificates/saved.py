@@ -129,6 +129,6 @@ def _cited(proof: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
 def saved_certificate(document: Any) -> Certificate:
     if is_about_operators(document):
         return SavedOperatorCertificate(document)
-    versions = checker.FORMULA_VERSION, checker.TREE_VERSION
+    versions = checker.FORMULA_VERSION, checker.TREE_VERSION, checker.EXTENDED_VERSION
     is_composite = isinstance(document, dict) and document.get("version") in versions
     return SavedComposite(document) if is_composite else SavedCertificate(document)

@@ -14,6 +14,7 @@ import numpy as np
 from flint import fmpq_mpoly_ctx
 
 from sostools_py.algebra import monomials as mono, numbers
+from sostools_py.algebra.intervals import ARCS
 from sostools_py.algebra.terms import Terms, collect, known
 from sostools_py.arrays import Array
 from sostools_py.expressions.printing import (
@@ -33,7 +34,7 @@ FACTORED_TERMS, FACTORED_DEGREE = 300, 30  # of a denominator; FLINT cannot be i
 
 CHOICES = ("abs", "max", "min")
 ANGULAR = ("sin", "cos")
-NAMES = ("sqrt", *CHOICES, *ANGULAR, "tan", "exp", "log", "tanh")  # that users may write
+NAMES = ("sqrt", *CHOICES, *ANGULAR, "tan", *ARCS, "exp", "log", "tanh")  # that users may write
 SQUARED_SINES = {
     Fraction(1, 3): 1,
     Fraction(1, 2): 2,
@@ -59,6 +60,8 @@ def label(kind: str, exponent: Fraction, arguments: Sequence[str], is_latex: boo
         return Label("\\" * is_latex + "pi")
     if kind == "abs" and is_latex:
         return Label(rf"\left|{inner}\right|")
+    if kind in ARCS and is_latex:
+        return Label(rf"\arc{kind[1:]}{wrapped}")
     if kind != "power":
         return Label("\\" * is_latex + kind + wrapped)
     base = inner if inner.isidentifier() or inner.isdigit() else wrapped

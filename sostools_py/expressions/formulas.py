@@ -89,6 +89,8 @@ class Atom:
     @property
     def domain(self) -> list[Constraint]:
         """Where it is defined."""
+        if self.kind in ("asin", "acos"):
+            return [Constraint(1 + sign * self.arguments[0], ">=") for sign in (1, -1)]
         if self.kind not in ("power", "log"):
             return []
         relation: Relation = ">" if self.kind == "log" else "!=" if self.is_inverse else ">="
@@ -393,7 +395,13 @@ class IrrationalPolynomial(Formula):
         box: dict[str, intervals.Interval] = {}
         for name, atom in self.atoms.items():
             spans = [intervals.span_of(p.terms, box) for p in atom.arguments]
-            is_defined = not atom.domain or spans[0][0] > 0 or (atom.is_inverse and spans[0][1] < 0)
+            sides = (intervals.span_of(one.polynomial.terms, box) for one in atom.domain)
+            is_defined = all(
+                low > 0
+                or (atom.is_inverse and high < 0)
+                or (low == 0 and atom.kind in intervals.ARCS)
+                for low, high in sides
+            )
             box[name] = intervals.image(atom.kind, atom.exponent, spans)
             if not (is_defined and intervals.is_finite(box[name])):
                 shown = shortened(_within(Polynomial.variable(name), self.atoms))
@@ -559,7 +567,7 @@ def _new_atom(atom: Atom, atoms: Atoms) -> Any:
         )
     arguments = tuple(Polynomial(p.exact_terms, None, p.assumed) for p in atom.arguments)
     if any(not c.polynomial.degree and not c.is_true for c in atom.domain):
-        what = "the logarithm" if atom.kind == "log" else "a root"
+        what = {"log": "the logarithm", "power": "a root"}.get(atom.kind, atom.kind)
         raise NotPolynomialError(f"{what} of {shortened(arguments[0])} is not a real number")
     held = variables_in(arguments)
     inner = [v for v in held if v in atoms]
@@ -673,5 +681,8 @@ def _chained(atom: Atom, value: Formula, arguments: list[Any], slopes: list[Any]
         "exp": lambda: value,
         "log": lambda: 1 / first,
         "tanh": lambda: 1 - value**2,
+        "asin": lambda: 1 / applied("sqrt", 1 - first**2),
+        "acos": lambda: -1 / applied("sqrt", 1 - first**2),
+        "atan": lambda: 1 / (1 + first**2),
     }
     return outer[atom.kind]() * slopes[0]

@@ -53,6 +53,33 @@ def tan(angle: PolynomialLike) -> Any:
     return _each("tan", angle)
 
 
+def asin(value: PolynomialLike) -> Any:
+    """The inverse sine, from -pi/2 to pi/2, defined where the value is from -1 to 1.
+
+    Args:
+        value: A number, a polynomial or a formula; an array is taken entry by entry.
+    """
+    return _each("asin", value)
+
+
+def acos(value: PolynomialLike) -> Any:
+    """The inverse cosine, from 0 to pi, defined where the value is from -1 to 1.
+
+    Args:
+        value: A number, a polynomial or a formula; an array is taken entry by entry.
+    """
+    return _each("acos", value)
+
+
+def atan(value: PolynomialLike) -> Any:
+    """The inverse tangent, between -pi/2 and pi/2.
+
+    Args:
+        value: A number, a polynomial or a formula; an array is taken entry by entry.
+    """
+    return _each("atan", value)
+
+
 def exp(value: PolynomialLike) -> Any:
     """The exponential function.
 

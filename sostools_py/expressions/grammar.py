@@ -261,7 +261,7 @@ class Grammar(ABC):
         return self.located(token, self.make_array, [self.general(entry) for entry in entries])
 
     def call(self, token: Token) -> Any:
-        name = token.text.lower().replace("ln", "log")
+        name = token.text.lower().replace("ln", "log").replace("arc", "a")
         if not self.has_functions:
             raise self.error(
                 f"the function {token.text} is not a polynomial", token, NotPolynomialText

@@ -36,7 +36,7 @@ def facts(name: str, definitions: Atoms) -> list[Condition]:
         )
         partners = map(Polynomial.variable, own if atom.kind == "sin" else ())
         return [t >= -1, t <= 1, *(t**2 + c**2 == 1 for c in partners)]
-    return {"exp": [t > 0], "tanh": [t > -1, t < 1]}.get(atom.kind, [])
+    return {"exp": [t > 0], "tanh": [t > -1, t < 1], "acos": [t >= 0]}.get(atom.kind, [])
 
 
 def choices_of(atom: Atom) -> tuple[Polynomial, ...]:
@@ -54,6 +54,8 @@ def global_bounds(name: str, atom: Atom) -> list[Condition]:
         "exp": lambda: [t >= 1 + p],
         "log": lambda: [t <= p - 1, p * t >= p - 1],
         "tanh": lambda: [t * p >= t**2],
+        "atan": lambda: [t * p >= t**2],
+        "asin": lambda: [t * p >= p**2],
     }
     return bounds.get(atom.kind, list)()
 

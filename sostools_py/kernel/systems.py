@@ -177,9 +177,8 @@ def _cleared(entries: Sequence[Any], guard: tuple[Any, ...], is_negative: IsNega
         elif atom.domain and (argument := within(atom.arguments[0])).variables:
             held = (parts_of(e)[0] for e in (*tops, *divisors, *guard))
             if name not in needed(held, atoms):  # it has cancelled, and no series will ask for it
-                divisors.append(
-                    -argument if atom.is_inverse and is_negative(argument, guard) else argument
-                )
+                sign = -1 if atom.is_inverse and is_negative(argument, guard) else 1
+                divisors += [sign * within(one.polynomial) for one in atom.domain]
     *motions, denominator = map(within, tops)
     return Mode(tuple(motions), denominator, tuple(divisors), guard)
 

@@ -30,7 +30,7 @@ class Composed:
         return np.nan_to_num(self._outer.jacobian(full) @ slopes, posinf=1e150, neginf=-1e150)
 
     def _extended(self, points: Array, with_slopes: bool) -> tuple[Array, Array]:
-        """A root or logarithm beyond its domain gets its value at the edge."""
+        """A function beyond its domain gets its value at the edge."""
         count = self._count
         full = np.hstack([points, np.zeros((len(points), len(self._atoms)))])
         slopes = np.tile(np.eye(full.shape[1], count), (len(points) * with_slopes, 1, 1))
@@ -38,7 +38,9 @@ class Composed:
             zip(self._atoms.values(), self._inner, strict=True), count
         ):
             arguments = inner.values(full) if inner else points[:, :0]
-            if atom.domain and not atom.is_inverse:
+            if atom.kind in ("asin", "acos"):
+                arguments = arguments.clip(-1, 1)
+            elif atom.domain and not atom.is_inverse:
                 arguments = arguments.clip(min=1e-300 * (atom.kind == "log"))
             value = in_floats(atom.kind, atom.exponent, [*arguments.T])
             if inner and with_slopes:
@@ -63,5 +65,8 @@ def _slope(atom: Atom, arguments: Array, value: Array, floor: Array) -> Array:
         "exp": lambda _: value,
         "log": np.reciprocal,
         "tanh": lambda _: 1 - value**2,
+        "asin": lambda x: np.maximum(1 - x**2, floor) ** -0.5,
+        "acos": lambda x: -(np.maximum(1 - x**2, floor) ** -0.5),
+        "atan": lambda x: 1 / (1 + x**2),
     }
     return slopes[atom.kind](arguments)

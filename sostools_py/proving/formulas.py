@@ -79,12 +79,17 @@ def _obstacle(claim: FormulaClaim) -> str | None:
 
 
 def _undefined(statement: Lifted, domain: Any, point: Point | None) -> str:
+    shown = domain.polynomial
     part, fault, wanted = {
         "!=": ("denominator", "is zero", "nonzero"),
         ">=": ("radicand", "is negative", ">= 0"),
         ">": ("logarithm's argument", "is not positive", "> 0"),
     }[domain.relation]
-    named = f"the {part} {shortened(statement.shown(domain.polynomial))}"
+    arcs = (a for a in statement.definitions.values() if a.kind in ("asin", "acos"))
+    for atom in (a for a in arcs if any(c.polynomial == domain.polynomial for c in a.domain)):
+        part, shown = f"inverse {'co' * (atom.kind == 'acos')}sine's argument", atom.arguments[0]
+        fault, wanted = "is outside [-1, 1]", "to be in [-1, 1]"
+    named = f"the {part} {shortened(statement.shown(shown))}"
     if point is None:
         return f"the claim may be undefined: {named} was not proved {wanted} on the set"
     return f"the claim is undefined at {point}: {named} {fault} there"

@@ -56,7 +56,7 @@ def limit(context: Context, name: str) -> Limit:
 def exact_centre(context: Context, name: str) -> Fraction | None:
     """The place where the function's series is rational, if its argument can be there."""
     atom = context.definitions[name]
-    if not atom.arguments or atom.kind not in EXACT_AT:
+    if not atom.arguments or atom.kind not in EXACT_AT or atom.kind == "acos":
         return None
     centre, (low, high) = Fraction(EXACT_AT[atom.kind][0]), context.known.span(atom.arguments[0])
     return centre if low <= centre <= high else None
@@ -79,6 +79,9 @@ def series(
             yield Tangent(name, place, outward(value, place == 1))
         if not is_chosen:
             return
+    is_steep = high - low > (WIDEST_RATIO - 1) * (1 - max(-low, high))  # seen from 1 or -1
+    if atom.kind in ("asin", "acos") and is_steep and not is_chosen:
+        return
     rest = intervals.coefficient(atom.kind, atom.exponent, order, span)
     radius, coefficients, error = max(centre - low, high - centre), [], Fraction(0)
     is_exact = atom.kind in EXACT_AT and centre == EXACT_AT[atom.kind][0]

@@ -60,6 +60,30 @@ def test_coefficients_hold_the_true_derivatives(kind, order):
         assert width or ours[1] - ours[0] < 1e-30
 
 
+@pytest.mark.parametrize("kind", intervals.ARCS)
+def test_inverse_functions_and_their_derivatives_agree_with_mpmath(kind):
+    entry = {"name": "u", "function": kind, "exponent": "1", "arguments": [{"x": "1"}]}
+    random, own = np.random.default_rng(0), checker.Definition(entry)
+    reach = 9 if kind == "atan" else 1
+    spans = [sorted(F(int(k) * reach, 100) for k in random.integers(-99, 100, 2)) for _ in range(3)]
+    for low, high in [*spans, (spans[0][0],) * 2, (F(0), F(0))]:
+        for place in {low, (2 * low + high) / 3, high}:
+            with mpmath.workdps(90):
+                at = mpmath.mpf(place.numerator) / place.denominator
+                series = [
+                    F(mpmath.nstr(c, 80)) for c in mpmath.taylor(getattr(mpmath, kind), at, 5)
+                ]
+            for order, value in enumerate(series):
+                ours = intervals.coefficient(kind, F(1), order, (low, high))
+                for a, b in (ours, own.coefficient(order, (low, high))):
+                    assert a - F(1, 10**60) <= value <= b + F(1, 10**60)
+                    assert low < high or b - a < 1e-25
+    whole = [0, np.pi] if kind == "acos" else [-np.pi / 2, np.pi / 2]
+    for span in (intervals.image(kind, F(1), [intervals.LINE]), own.image([intervals.LINE])):
+        assert [*map(float, span)] == whole
+    assert kind == "atan" or intervals.coefficient(kind, F(1), 1, (F(0), F(1))) == intervals.LINE
+
+
 def test_a_range_must_hold_the_values():
     statement = lifted("exp(x) <= 2.72", "0 <= x <= 1")
     assert verdicts(statement, [steps.Limit("u1", (F(0), F(272, 100)))]) == (True, True)

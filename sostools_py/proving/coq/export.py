@@ -28,6 +28,8 @@ def coq_text(task: Task, document: dict[str, Any]) -> str:
     """A file that proves the task's statement from a certificate's document."""
     if "tree" in document:
         raise unsupported("a tree of boxes")
+    if document["version"] == checker.EXTENDED_VERSION:
+        raise unsupported("an inverse trigonometric function, or a step of format version 5")
     statement = Statement.of(task, document)
     definitions = statement.definitions
     spare = sorted(variables_in(document) - {*statement.variables, *definitions})
