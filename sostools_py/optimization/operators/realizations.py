@@ -31,7 +31,7 @@ from sostools_py.local.matrices.problem import (
 from sostools_py.local.matrices.rounding import exact_matrices, exact_vectors, in_suitable_bases
 from sostools_py.runtime.work import Work
 
-LARGEST_SPACE = 2**16  # the dimension of a state
+LARGEST_SPACE = 256  # of a state, so that a user can multiply out all the full matrices
 MARGIN = 1e-3  # of the gap: an inequality holds by this much, so that it survives rounding
 LEAST_MARGIN = 1e-12
 ACCURACY = 3e-3  # of the gap, for a local minimum
