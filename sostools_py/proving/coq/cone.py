@@ -1,12 +1,14 @@
 """The Coq module that expands a sum of squares and constraints, with its proof of soundness.
 
 It computes with the standard library's polynomials over Z. `reflection.py` writes its input.
+Rocq 9's `Reals` exports less about Z than Coq 8's, and compares integers by another function. So
+the module imports what it uses, and proves for itself that IZR is a morphism.
 """
 
 # No blank lines: it is one entry of the library.
 SOURCE = r"""
 Module Cone.
-  Import EnvRing.
+  Import BinPos BinNat BinInt Znat Ring_theory EnvRing.
   Inductive monomial := One | X (place power : positive) (rest : monomial).
   Inductive terms :=
   | Zero | Plus (c : Number.uint) (m : monomial) (rest : terms)
@@ -21,9 +23,9 @@ Module Cone.
   Arguments Mix (a b c)%huint x y.
   Record certificate :=
     Certificate { signs : list terms; zeros : list terms; aim : terms; sum : t }.
-  Definition add := Padd 0%Z Z.add Zeq_bool.
-  Definition mul := Pmul 0%Z 1%Z Z.add Z.mul Zeq_bool.
-  Definition square := Psquare 0%Z 1%Z Z.add Z.mul Zeq_bool.
+  Definition add := Padd 0%Z Z.add Z.eqb.
+  Definition mul := Pmul 0%Z 1%Z Z.add Z.mul Z.eqb.
+  Definition square := Psquare 0%Z 1%Z Z.add Z.mul Z.eqb.
   Definition number n := Z.of_N (N.of_num_uint n).
   Fixpoint term c m : Pol Z :=
     match m with
@@ -57,7 +59,7 @@ Module Cone.
       | _ => Pc 0%Z
       end
     end.
-  Definition check c := Peq Zeq_bool (run (signs c) (zeros c) (sum c)) (read (aim c)).
+  Definition check c := Peq Z.eqb (run (signs c) (zeros c) (sum c)) (read (aim c)).
   Definition value := Pphi Rplus Rmult IZR.
   Definition point xs (i : positive) := List.nth (pred (Pos.to_nat i)) xs 0.
   Fixpoint all (P : terms -> Prop) l :=
@@ -65,21 +67,27 @@ Module Cone.
   Lemma all_nth (P : terms -> Prop) l : P Zero -> all P l -> forall k, P (List.nth k l Zero).
   Proof. intro; induction l; intros A [|k]; simpl in *; try tauto. apply IHl, A. Qed.
   Definition laws := Rth_ARth (Eqsth R) (Eq_ext Rplus Rmult Ropp) RTheory.
+  Lemma morphism :
+    ring_morph 0 1 Rplus Rmult Rminus Ropp eq 0%Z 1%Z Z.add Z.mul Z.sub Z.opp Z.eqb IZR.
+  Proof.
+    constructor; auto using plus_IZR, minus_IZR, mult_IZR, opp_IZR.
+    intros x y E; now rewrite (proj1 (Z.eqb_eq _ _) E).
+  Qed.
   Ltac by_law law := exact (law R 0 1 Rplus Rmult Rminus Ropp eq (Eqsth R) (Eq_ext _ _ _) laws
-    Z 0%Z 1%Z Z.add Z.mul Z.sub Z.opp Zeq_bool IZR R_rm).
+    Z 0%Z 1%Z Z.add Z.mul Z.sub Z.opp Z.eqb IZR morphism).
   Lemma add_ok q p e : value e (add p q) = value e p + value e q.
   Proof. revert q p e; by_law (@Padd_ok). Qed.
   Lemma mul_ok p q e : value e (mul p q) = value e p * value e q.
   Proof. revert p q e; by_law (@Pmul_ok). Qed.
   Lemma square_ok p e : value e (square p) = value e p * value e p.
   Proof. revert p e; by_law (@Psquare_ok). Qed.
-  Lemma equal_ok p : forall q e, Peq Zeq_bool p q = true -> value e p = value e q.
+  Lemma equal_ok p : forall q e, Peq Z.eqb p q = true -> value e p = value e q.
   Proof.
     induction p as [a | i p IH | p IH i r IH2]; intros [b | j q | q j s] e; try discriminate; simpl.
-    - intro E; now rewrite (Zeq_bool_eq _ _ E).
+    - intro E; now rewrite (proj1 (Z.eqb_eq _ _) E).
     - destruct (Pos.compare_spec i j) as [-> | |]; try discriminate; auto.
     - destruct (Pos.compare_spec i j) as [-> | |]; try discriminate.
-      destruct (Peq Zeq_bool p q) eqn:E; try discriminate; intro F.
+      destruct (Peq Z.eqb p q) eqn:E; try discriminate; intro F.
       now rewrite (IH _ _ E), (IH2 _ _ F).
   Qed.
   Lemma divide_ok c p : forall q e, divide p c = Some q -> value e p = IZR c * value e q.

@@ -5,7 +5,7 @@ import re
 from sostools_py.proving.coq import cone
 
 HEADER = """From Coq Require Import Reals Lra.
-From Coq Require EnvRing List.
+From Coq Require EnvRing List ZArith.
 Local Open Scope R_scope.
 Local Unset Nra Cache.
 """
