@@ -9,10 +9,11 @@ from fractions import Fraction
 from itertools import groupby
 from typing import Any, TypeAlias
 
-from flint import arb, ctx, fmpq, fmpq_poly, fmpz
+from flint import arb, fmpq, fmpq_poly, fmpz
 
 from sostools_py.algebra import names
 from sostools_py.algebra.terms import Terms
+from sostools_py.runtime.precision import working_precision
 from sostools_py.runtime.work import record
 
 Interval: TypeAlias = tuple[Any, Any]
@@ -92,7 +93,7 @@ def exact_power(base: Fraction, exponent: Fraction) -> Fraction | None:
 def image(kind: str, exponent: Fraction, spans: Sequence[Interval]) -> Interval:
     """A function's values where its arguments lie in the spans and it is defined."""
     if kind == "pi":
-        with ctx.workprec(PRECISION):
+        with working_precision(PRECISION):
             return _ends(arb.pi())
     if kind in ("max", "min"):
         low, high = map(max if kind == "max" else min, zip(*spans, strict=True))
@@ -197,7 +198,7 @@ def _at(kind: str, exponent: Fraction, x: Any) -> Interval:
         return limit, limit
     if kind == "power" and (value := exact_power(x, exponent)) is not None:
         return value, value
-    with ctx.workprec(PRECISION):
+    with working_precision(PRECISION):
         ball = arb(fmpq(x.numerator, x.denominator))
         if kind == "power":
             return _ends((ball.log() * fmpq(*exponent.as_integer_ratio())).exp())

@@ -9,6 +9,7 @@ from flint import acb_poly, arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz_poly
 
 from sostools_py.algebra import ideals, monomials as mono
 from sostools_py.algebra.terms import Terms
+from sostools_py.runtime.precision import working_precision
 from sostools_py.runtime.work import charge
 
 HARMLESS_BITS = 400  # degree times coefficient bits, which limits how close two roots can be
@@ -107,7 +108,7 @@ class Field:
         (top, bottom), precision = self.value(polynomial), 2 * BITS
         while top != 0:
             roots = self._roots(precision)
-            with ctx.workprec(precision):
+            with working_precision(precision):
                 balls = [arb_poly(top)(root) / arb_poly(bottom)(root) for root in roots]
             if all(ball.is_finite() and ball.rel_accuracy_bits() >= BITS for ball in balls):
                 return balls
@@ -118,6 +119,6 @@ class Field:
         """In increasing order: the balls are disjoint, or come in that order."""
         if precision not in self.roots:
             charge(2e-8 * self.factor.degree() ** 2 * precision)
-            with ctx.workprec(precision):
+            with working_precision(precision):
                 self.roots[precision] = sorted(map(arb, real_roots(self.factor)))
         return self.roots[precision]

@@ -23,10 +23,9 @@ from sostools_py.kernel.cuts import ROW, Combination, expanded
 from sostools_py.kernel.narrowing import Rows
 from sostools_py.kernel.quadratics import Quadratic
 from sostools_py.runtime.work import Work, record
-from sostools_py.sdp.simplex import run_simplex
+from sostools_py.sdp.simplex import dual_ray, library, new_solver, run_simplex
 
 OPTIONS: dict[str, Any] = {
-    "output_flag": False,
     "presolve": "off",
     "simplex_scale_strategy": 0,  # the rows are scaled already
     "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest edges cost more than a warm solve
@@ -55,8 +54,6 @@ class Linear:
 
     def __init__(self, model: Quadratic, node: Node) -> None:
         """The first rows are the model's. An equation with a convex form also has a copy."""
-        import highspy
-
         self._model, self.blocks, self.best = model, list[int](), np.zeros(0)
         self._directions = directions = Directions(model, Axes.from_end(node))
         first, is_copy = row_cuts(model), model.is_equality[directions.rows]
@@ -75,10 +72,7 @@ class Linear:
         self._width = len(self.columns) + len(directions)
         self._spread = len(self.columns) + 4 * len(directions)  # the cuts that are worth keeping
         self._separator = Separator(model, self.columns, MOST_TRIPLES)
-        self._highs: Any = highspy.Highs()  # its stubs lack some methods
-        self._status = highspy.HighsModelStatus
-        for name, value in OPTIONS.items():
-            self._highs.setOptionValue(name, value)
+        self._highs, self._status = new_solver(OPTIONS), library().HighsModelStatus
 
     def solve(self, node: Node, start: Any, cutoff: float, effort: int, work: Work) -> Relaxed:
         self._load(node, start or Start(self._first), cutoff)
@@ -225,7 +219,7 @@ class Linear:
         return Start(self._cuts, self._highs.getBasis())
 
     def _ray(self) -> Combination | None:
-        _, has_ray, ray = self._highs.getDualRay()
+        has_ray, ray = dual_ray(self._highs)
         return self._evidence(ray, 1.0, max(0.0, ray[0]) / self._norms[0]) if has_ray else None
 
     def _evidence(self, duals: Array, unit: float, objective: float) -> Combination:

@@ -13,7 +13,7 @@ from itertools import groupby
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_mat, ctx, fmpq, fmpq_poly
+from flint import arb, arb_mat, fmpq, fmpq_poly
 
 from sostools_py.algebra import monomials as mono, names
 from sostools_py.algebra.intervals import term_span
@@ -24,6 +24,7 @@ from sostools_py.kernel.door import rule
 from sostools_py.kernel.scope import are_among
 from sostools_py.kernel.theorem import FloatInterval, Holds, Scope, proved, require
 from sostools_py.runtime.memo import recent
+from sostools_py.runtime.precision import working_precision
 from sostools_py.runtime.work import charge
 
 LINE: FloatInterval = (-math.inf, math.inf)
@@ -53,7 +54,7 @@ def enclosed(scope: Scope, lemmas: Sequence[Holds] = ()) -> Scope:
     inequalities += [*known.positive, *known.equalities, *(-h for h in known.equalities)]
     inequalities += [matrix[i, i] for matrix in known.matrices for i in range(len(matrix))]
     box: dict[str, FloatInterval] = defaultdict(lambda: LINE, scope.box)
-    with ctx.workprec(PRECISION):
+    with working_precision(PRECISION):
         splits = [
             _Split(g)
             for g in inequalities

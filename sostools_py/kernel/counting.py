@@ -10,7 +10,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from flint import arb, ctx, fmpq_poly, fmpz_mpoly_ctx
+from flint import arb, fmpq_poly, fmpz_mpoly_ctx
 
 from sostools_py.algebra import ideals, monomials as mono
 from sostools_py.algebra.roots import BITS, Field
@@ -29,6 +29,7 @@ from sostools_py.kernel.theorem import (
     proved,
     require,
 )
+from sostools_py.runtime.precision import working_precision
 from sostools_py.runtime.work import charge
 
 
@@ -101,7 +102,7 @@ def all_minimizers(
     for h in equalities:
         minors = wedge(minors, [h.derivative(i) for i in range(count)])
     found = list(candidates(equalities, minors, [space.convert(g) for g in space.weak if g.degree]))
-    with ctx.workprec(BITS):
+    with working_precision(BITS):
         values = [(point, top / bottom) for point, (top, bottom) in found if bottom != 0]
         least = min((value.upper() for _, value in values), default=arb(0))
         best = [point for point, value in values if not value > least]

@@ -25,9 +25,11 @@ from sostools_py.kernel.theorem import (
     proved,
     require,
 )
+from sostools_py.runtime.precision import DOUBLE, working_precision
 
 
 @rule
+@working_precision(DOUBLE)
 def only_minimizer(
     scope: Scope, f: Polynomial, weights: Point, growth: LowerBound, point: Inhabited
 ) -> OnlyMinimizer:

@@ -2,11 +2,13 @@
 
 import numpy as np
 import scipy.linalg
+from scipy import sparse
 from scipy.linalg import lapack
 
 from sostools_py.arrays import Array
 from sostools_py.local.precise import Centre, Constraints
 from sostools_py.runtime.work import charge
+from sostools_py.sdp.simplex import linear_program
 
 ACTIVE = 1e-10  # beside its terms and slopes, an inequality or an eigenvalue this small is active
 INDEPENDENT = 1e-9  # the least part of a scaled gradient that lies outside the span of the others
@@ -113,21 +115,16 @@ def _pivoted(matrix: Array) -> tuple[Array, Array]:
 
 def _raising(rising: Array, level: Array) -> Array | None:
     """The unknowns are the direction's positive and negative parts, and the rises."""
-    from scipy import sparse
-    from scipy.optimize import linprog
-
     count, dimension = rising.shape
     charge(1e-7 * (count + len(level)) * dimension)
     table = sparse.csr_array(np.vstack([rising, level]))
     table = sparse.hstack([-table, table, sparse.eye_array(table.shape[0], count)], format="csr")
-    found = linprog(
+    found = linear_program(
         np.append(np.full(2 * dimension, 1 / LONGEST), -np.ones(count)),
-        A_ub=table[:count],
-        b_ub=np.zeros(count),
-        A_eq=table[count:],
-        b_eq=np.zeros(len(level)),
-        bounds=[(0, None)] * (2 * dimension) + [(0, 1)] * count,
+        table,
+        (np.repeat([-np.inf, 0], [count, len(level)]), 0),
+        (0, np.repeat([np.inf, 1], [2 * dimension, count])),
     )
-    if found.x is None or not found.x.any():
+    if found is None or not found.point.any():
         return None
-    return found.x[:dimension] - found.x[dimension : 2 * dimension]
+    return found.point[:dimension] - found.point[dimension : 2 * dimension]

@@ -22,6 +22,7 @@ from sostools_py.local.exact_points import rational_zeros
 from sostools_py.local.reduction import Reduction
 from sostools_py.local.search import Search
 from sostools_py.runtime.work import Work
+from sostools_py.sdp.simplex import linear_program
 from sostools_py.structure.affine import UNCHANGED, AffineScaling
 from sostools_py.structure.ranges import linear_rows
 
@@ -189,8 +190,6 @@ def _fitted_curves(far: Array) -> Iterator[Curves]:
 
 def _recession_directions(search: Search) -> list[Array]:
     """Extreme rays of the linear constraints, towards the runaway points and down the slope."""
-    from scipy.optimize import linprog
-
     reduction = search.reduction
     linear = [g for g in reduction.region.inequalities if g.degree == 1]
     if not linear:
@@ -200,8 +199,8 @@ def _recession_directions(search: Search) -> list[Array]:
     objective = reduction.reduce(search.objective[0])
     if objective.degree == 1:
         pulls.append(-linear_rows([objective], reduction.remaining).toarray()[0, 1:])
-    answers = (linprog(-pull, -rows, np.zeros(len(linear)), bounds=(-1, 1)) for pull in pulls)
-    return [answer.x for answer in answers if answer.status == 0]
+    answers = (linear_program(-pull, -rows, (-np.inf, 0), (-1, 1)) for pull in pulls)
+    return [answer.point for answer in answers if answer is not None]
 
 
 def _looks_unbounded(search: Search, base: Array, slope: Array, power: Array) -> Array:

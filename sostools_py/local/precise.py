@@ -10,7 +10,7 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-from flint import arb, arb_mat, ctx, fmpq
+from flint import arb, arb_mat, fmpq
 from scipy.linalg import lapack
 
 from sostools_py.algebra import intervals
@@ -34,6 +34,7 @@ from sostools_py.kernel.formula_points import completed
 from sostools_py.kernel.points import Stack, has_short_determinant
 from sostools_py.local.composed import Composed
 from sostools_py.local.functions import Functions
+from sostools_py.runtime.precision import working_precision
 from sostools_py.runtime.work import charge
 
 Centre = list[Fraction]  # a point, in the order of the variables
@@ -190,7 +191,7 @@ class Constraints:
             values, denominator = self._exact_values(at)
             return [arb(values[k]) / denominator / float(norms[k]) for k in rows]
 
-        with ctx.workprec(bits):
+        with working_precision(bits):
             here, columns = residuals(centre), []
             for k in moving:
                 there = residuals([*centre[:k], centre[k] + share * units[k], *centre[k + 1 :]])

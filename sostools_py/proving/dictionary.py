@@ -22,11 +22,10 @@ from sostools_py.certificates.orbits import MOST_PERMUTED
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.proving.identities import Ideal, Ring, Term, fraction
 from sostools_py.runtime.work import Work, charge
-from sostools_py.sdp.simplex import run_simplex
+from sostools_py.sdp.simplex import library, load, new_solver, run_simplex
 
 REWEIGHTINGS = 2  # each makes the small weights dearer, so that fewer terms remain
 LP_OPTIONS: dict[str, Any] = {
-    "output_flag": False,
     "presolve": "off",
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-8,
@@ -308,8 +307,6 @@ def primitive(polynomial: Any) -> tuple[Any, fmpq]:
 
 def _vertex(matrix: Any, lengths: Array, marks: Array, work: Work) -> Array | None:
     """The columns of a sparse w >= 0 with matrix @ w == 0, in which some marked one is used."""
-    import highspy
-
     (height, count), columns = (
         matrix.shape,
         np.arange(matrix.shape[1]).repeat(np.diff(matrix.indptr)),
@@ -319,19 +316,12 @@ def _vertex(matrix: Any, lengths: Array, marks: Array, work: Work) -> Array | No
     for places, size in ((columns, count), (matrix.indices, height), (columns, count)):
         matrix.data /= np.sqrt(np.bincount(places, matrix.data**2, size))[places]
     table = sparse.vstack([matrix, sparse.csc_array(marks[None])], format="csc")
-    sides, highs = np.append(np.zeros(height), 1.0), highspy.Highs()
-    for name, value in LP_OPTIONS.items():
-        highs.setOptionValue(name, value)
-    model = highspy.HighsLp()
-    model.num_col_, model.num_row_, model.col_cost_ = count, height + 1, lengths
-    model.col_lower_, model.col_upper_ = np.zeros(count), np.full(count, np.inf)
-    model.row_lower_ = model.row_upper_ = sides
-    own = model.a_matrix_
-    own.start_, own.index_, own.value_ = table.indptr, table.indices, table.data
-    highs.passModel(model)
+    sides, highs = np.append(np.zeros(height), 1.0), new_solver(LP_OPTIONS)
+    if not load(highs, lengths, table, (sides, sides), (0, np.inf)):
+        return None
     best = None
     for _ in range(1 + REWEIGHTINGS):
-        if run_simplex(highs, work) != highspy.HighsModelStatus.kOptimal:
+        if run_simplex(highs, work) != library().HighsModelStatus.kOptimal:
             break
         weights = np.array(highs.getSolution().col_value)
         support = np.flatnonzero(weights > 1e-11 * weights.max())

@@ -12,7 +12,7 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from flint import ctx, fmpq, fmpq_poly
+from flint import fmpq, fmpq_poly
 
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.roots import real_roots
@@ -22,6 +22,7 @@ from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.points import member, member_at_root
 from sostools_py.kernel.theorem import Inhabited, Refused
 from sostools_py.proving.identities import Term, direct, fraction, indirect, rational
+from sostools_py.runtime.precision import working_precision
 from sostools_py.runtime.work import charge
 
 HOLDS = {">=": (0, 1), ">": (1,), "==": (0,), "!=": (-1, 1)}  # the signs that each allows
@@ -216,7 +217,7 @@ class Line:
     def _isolated(self) -> list[_Root]:
         while True:
             charge(sum(5e-5 + 2e-8 * f.degree() ** 2 * self._precision for f in self._factors))
-            with ctx.workprec(self._precision):
+            with working_precision(self._precision):
                 roots = [
                     _Root(r, r, f)
                     if isinstance(r, fmpq)

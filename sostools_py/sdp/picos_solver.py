@@ -4,14 +4,19 @@ Few of these solvers accept a time limit, so under one all but tiny problems are
 process that can be stopped. Run as a module, this file is that child.
 """
 
+import math
 import os
 import pickle
 import subprocess
 import sys
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
+import cvxopt.solvers
 import numpy as np
 import picos
 
@@ -29,6 +34,7 @@ OWN_OPTIONS: dict[str, dict[str, Any]] = {
     "cvxopt": {"cvxopt_kktsolver": "qr", "max_iterations": 50},  # QR is the most accurate
     "qics": {"max_iterations": 100},  # its own default, which PICOS would raise to a million
 }
+_CVXOPT_TURN = threading.Lock()
 
 
 def require_solver(name: str) -> None:
@@ -51,7 +57,7 @@ def solve_picos(name: str, problem: ConicProblem, accuracy: Accuracy, work: Work
     work.progress.step(f"{name} through PICOS, on the {cheaper_side(problem)} side")
     size = float(problem.row_count) ** 2 * len(problem.cone.classes)
     if not work.has_time_limit or size <= IN_PROCESS_SIZE:
-        return _solve_here(name, problem, accuracy)
+        return _solve_here(name, problem, accuracy, work.seconds_left)
     record(_usual_work(problem))
     try:
         child = subprocess.run(
@@ -81,14 +87,15 @@ def _child_environment() -> dict[str, str]:
     return os.environ | {"PYTHONPATH": os.pathsep.join(os.path.abspath(p) for p in sys.path)}
 
 
-def _solve_here(name: str, problem: ConicProblem, accuracy: Accuracy) -> ConicSolution:
+def _solve_here(
+    name: str, problem: ConicProblem, accuracy: Accuracy, patience: float = math.inf
+) -> ConicSolution:
     model, best = build_model(problem, cheaper_side(problem)), ConicSolution(Outcome.STALLED)
     for tolerance in TOLERANCES:
         record(_usual_work(problem))
         failure = None
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with _without_warnings(), _own_options(name, patience):
                 answer = model.problem.solve(**_options(name, tolerance, accuracy))
                 outcome = _outcome(answer.problemStatus, answer.claimedStatus, model.side)
                 point, dual = model.read(len(problem.cone.classes), problem.row_count)
@@ -103,6 +110,45 @@ def _solve_here(name: str, problem: ConicProblem, accuracy: Accuracy) -> ConicSo
         if outcome is not Outcome.STALLED:
             break
     return best
+
+
+class _ThisThread:
+    """Stands in a filter of warnings where a pattern would, and matches all of one thread's."""
+
+    def __init__(self) -> None:
+        self._thread = threading.get_ident()
+
+    def match(self, _: str) -> bool:
+        return threading.get_ident() == self._thread
+
+
+@contextmanager
+def _without_warnings() -> Iterator[None]:
+    """`catch_warnings` would silence other threads too, and may restore a stale list."""
+    filters: Any = warnings.filters
+    filters.insert(0, entry := ("ignore", _ThisThread(), Warning, None, 0))
+    try:
+        yield
+    finally:
+        with suppress(ValueError):  # the user has reset the filters
+            filters.remove(entry)
+
+
+@contextmanager
+def _own_options(name: str, patience: float) -> Iterator[None]:
+    """PICOS overwrites CVXOPT's global options. Our threads take turns, and put them back."""
+    if name not in ("cvxopt", "smcp"):
+        yield
+        return
+    if not _CVXOPT_TURN.acquire(timeout=min(patience, threading.TIMEOUT_MAX)):
+        raise OutOfTime
+    before = dict(cvxopt.solvers.options)
+    try:
+        yield
+    finally:
+        cvxopt.solvers.options.clear()
+        cvxopt.solvers.options.update(before)
+        _CVXOPT_TURN.release()
 
 
 def _note(name: str, text: str, is_refusal: bool) -> str:

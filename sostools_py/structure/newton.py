@@ -13,6 +13,7 @@ from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
 from sostools_py.runtime.memory import require_memory
 from sostools_py.runtime.work import Work
+from sostools_py.sdp.simplex import linear_program
 
 ADVICE = "Lower the degree, or use fewer variables in one constraint."
 SEPARATE_FROM = 1500  # candidates; pruning alone is quicker on few, and runs out of memory on many
@@ -104,12 +105,10 @@ def _box_points(exponents: Array) -> Array:
 
 def _separate(points: Array, exponents: Array, work: Work) -> Array:
     """Cut off points by hyperplanes that separate the outermost ones from the polytope."""
-    from scipy.optimize import linprog
-
     distance = np.linalg.norm(2 * points - exponents.mean(axis=0), axis=1)
     points = points[np.argsort(-distance, kind="stable")]
     below_level = sparse.csr_array(np.column_stack([exponents, -np.ones(len(exponents))]))
-    bounds = [(-1, 1)] * points.shape[1] + [(None, None)]
+    reach = np.append(np.ones(points.shape[1]), np.inf)
     tried, fruitless = np.zeros(len(points), dtype=bool), 0
     while (
         fruitless < FRUITLESS_CUTS and not tried.all() and len(exponents) <= MOST_TERMS_TO_SEPARATE
@@ -118,7 +117,8 @@ def _separate(points: Array, exponents: Array, work: Work) -> Array:
         index = int(tried.argmin())
         tried[index] = True
         cost = np.append(-2.0 * points[index], 1.0)
-        normal = linprog(cost, below_level, np.zeros(len(exponents)), bounds=bounds).x[:-1]
+        found = linear_program(cost, below_level, (-np.inf, 0), (-reach, reach), work)
+        normal = np.zeros(points.shape[1]) if found is None else found.point[:-1]
         inside = 2 * points @ normal <= (exponents @ normal).max() + 1e-6
         fruitless += (~inside).sum() < 2
         points, tried = points[inside], tried[inside]

@@ -20,6 +20,7 @@ from sostools_py.kernel.boxes import LINE, combined, enclosed
 from sostools_py.kernel.scope import assume
 from sostools_py.kernel.theorem import Holds, Scope
 from sostools_py.runtime.work import charge
+from sostools_py.sdp.simplex import linear_program
 
 MAX_LP_VARIABLES = 60  # two linear programs per variable
 
@@ -59,21 +60,20 @@ def _linear_limits(scope: Scope) -> Iterator[Holds]:
     variables = mono.variables_of(mono.stack([g.terms.monomials for g in coupling]))
     if len(coupling) < 2 or len(variables) > MAX_LP_VARIABLES:
         return
-    from scipy.optimize import linprog
 
     ranges, rows = Ranges.of(scope, variables), linear_rows(coupling, variables).toarray()
-    sizes, bounds = abs(rows[:, 1:]).max(axis=1), np.column_stack([ranges.low, ranges.high])
+    sizes, bounds = abs(rows[:, 1:]).max(axis=1), (ranges.low, ranges.high)
     rows /= sizes[:, None]
     for column, sign in np.ndindex(len(variables), 2):
-        charge(1.5e-3 + 1e-7 * rows.size)
+        charge(5e-4 + 1e-7 * rows.size)
         cost = (1 - 2 * sign) * (np.arange(len(variables)) == column)
-        answer = linprog(cost, -rows[:, 1:], rows[:, 0], bounds=bounds)
-        if answer.status != 0 or not len(used := np.flatnonzero(answer.ineqlin.marginals < 0)):
+        answer = linear_program(cost, -rows[:, 1:], (-np.inf, rows[:, 0]), bounds)
+        if answer is None or not len(used := np.flatnonzero(answer.row_duals < 0)):
             continue
-        is_loose = (answer.lower.marginals == 0) & (answer.upper.marginals == 0)
+        is_loose = answer.column_duals == 0
         loose = {variables[k]: int(cost[k]) for k in np.flatnonzero(is_loose & ~ranges.is_bounded)}
         own = [coupling[k] for k in used]
-        weights = _cancelling(own, -answer.ineqlin.marginals[used] / sizes[used], loose)
+        weights = _cancelling(own, -answer.row_duals[used] / sizes[used], loose)
         if min(weights) >= 0:
             yield combined(scope, list(zip(weights, own, strict=True)))
 

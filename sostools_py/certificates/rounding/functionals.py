@@ -24,7 +24,7 @@ from sostools_py.certificates.rounding.projection import Projection
 from sostools_py.kernel.definite import is_semidefinite
 from sostools_py.runtime.work import Work
 from sostools_py.sdp.evidence import VANISHING_LEVELS
-from sostools_py.sdp.simplex import pivots_within, record_solve
+from sostools_py.sdp.simplex import linear_program
 
 SMALL_SYSTEM = 40_000  # entries up to which a contradiction is sought by exact elimination
 
@@ -95,8 +95,6 @@ def _by_linear_program(
     matrix: sparse.csc_array, is_mixed: Array, is_signed: Array, work: Work
 ) -> tuple[Array, Array] | None:
     """The y with the most signed columns at 1 or more, and which those are."""
-    from scipy.optimize import linprog
-
     is_used = np.diff(matrix.indptr) > 0
     scales = 1 / abs(matrix).max(axis=1).toarray().ravel().clip(min=1e-300)
     matrix = sparse.diags_array(scales) @ matrix
@@ -105,22 +103,19 @@ def _by_linear_program(
     ).tocsc()
     signed, mixed = (matrix[:, np.flatnonzero(is_used & own)].T for own in (is_signed, is_mixed))
     count, height = signed.shape
-    size = 2 * count + height + mixed.shape[0], count + signed.nnz + mixed.nnz
-    answer = linprog(
+    table = sparse.block_array([[-signed, sparse.eye_array(count)], [mixed, None]])
+    answer = linear_program(
         np.append(np.zeros(height), -np.ones(count)),
-        sparse.hstack([-signed, sparse.eye_array(count)]),
-        np.zeros(count),
-        sparse.hstack([mixed, sparse.csr_array((mixed.shape[0], count))]),
-        np.zeros(mixed.shape[0]),
-        [(None, None)] * height + [(0, 1)] * count,
-        options={"time_limit": work.seconds_left, "maxiter": pivots_within(work, *size)},
+        table,
+        (np.repeat([-np.inf, 0], [count, mixed.shape[0]]), 0),
+        (np.repeat([-np.inf, 0], [height, count]), np.repeat([np.inf, 1], [height, count])),
+        work,
     )
-    record_solve(answer.nit, *size)
-    if answer.status != 0 or answer.fun > -0.5:
+    if answer is None or answer.point[height:].sum() < 0.5:
         return None
     is_positive = np.zeros(len(is_signed), dtype=bool)
-    is_positive[np.flatnonzero(is_used & is_signed)] = answer.x[height:] > 0.5
-    return answer.x[:height] * scales, is_positive
+    is_positive[np.flatnonzero(is_used & is_signed)] = answer.point[height:] > 0.5
+    return answer.point[:height] * scales, is_positive
 
 
 def _annihilating(columns: RationalMatrix, y: Array, room: Array) -> Array | None:

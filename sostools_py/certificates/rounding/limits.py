@@ -8,11 +8,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_mat, ctx, fmpq, fmpz_mat
+from flint import arb, arb_mat, fmpq, fmpz_mat
 
 from sostools_py.arrays import Array
 from sostools_py.certificates.rounding.matrix import RationalMatrix, rationals, zeros
 from sostools_py.certificates.rounding.problem import Face
+from sostools_py.runtime.precision import working_precision
 from sostools_py.runtime.work import charge
 from sostools_py.sdp.cone import Cone
 
@@ -24,7 +25,7 @@ SURPRISE = 1e-4  # p/q is believed if q^2 times the error is below this
 def limit_faces(cone: Cone, before: Array, after: Array) -> Iterator[tuple[Face, bool]]:
     """Guesses, with whether each is the solutions' own face or just its rational part."""
     charge(4e-6 * float((cone.sizes**3.0).sum()))
-    with ctx.workprec(BITS):
+    with working_precision(BITS):
         sides = (cone.blocks(_entries(_as_balls(point[None]))[0]) for point in (before, after))
         pairs = {k: pair for k, pair in enumerate(zip(*sides, strict=True)) if len(pair[0])}
         spectra = {
@@ -34,7 +35,7 @@ def limit_faces(cone: Cone, before: Array, after: Array) -> Iterator[tuple[Face,
         face, is_whole = {}, True
         for block, (old, new) in pairs.items():
             rank = int((spectra[block] > shrinkage).sum())
-            with ctx.workprec(BITS):
+            with working_precision(BITS):
                 found = _range(old, new, rank) if rank < len(old) else None
             if found:
                 face[block], is_whole = found[0], is_whole and found[1]
