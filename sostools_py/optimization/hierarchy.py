@@ -28,6 +28,7 @@ from sostools_py.sdp.problem import Outcome
 from sostools_py.search.incumbent import tolerance
 from sostools_py.search.state import ProvedBound
 from sostools_py.structure.affine import AffineScaling
+from sostools_py.structure.phases import favours_powers
 
 SCALINGS_PER_STAGE = 4  # each costs a solve; then a stronger relaxation is the better bet
 FRUITLESS_STAGES = 5  # in a row that the solver cannot finish
@@ -168,6 +169,8 @@ class Hierarchy:
             return scalings
         if stage.is_large_and_quadratic(setting.remaining):
             return [AffineScaling(stage.conjugates.axes), *scalings]
+        if not stage.sparsity and favours_powers(setting.group, stage.conjugates, stage.degree):
+            return [*scalings[:1], stage.conjugates, *scalings[1:]]
         region = setting.reduction.region.relaxed()
         fits = stage.fits_in_powers(objective, region, setting.remaining, state.work_left)
         return [stage.conjugates, *scalings * fits]

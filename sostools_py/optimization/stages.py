@@ -13,7 +13,8 @@ from sostools_py.relaxation import multipliers
 from sostools_py.relaxation.options import CHEBYSHEV_FROM
 from sostools_py.runtime.work import Work
 from sostools_py.structure.affine import UNCHANGED, AffineScaling, power_of_two
-from sostools_py.structure.phases import equation_share
+from sostools_py.structure.groups import Group
+from sostools_py.structure.phases import equation_share, favours_powers
 
 EXTRA_DEGREES = 10  # how far the degree rises above the problem's own
 DEFAULT_EFFORT = 60.0  # work for further relaxations when no time limit is given
@@ -40,10 +41,12 @@ class RelaxationSpec:
         """In the algebra of complex variables, unless its terms are chosen among powers."""
         return self if self.sparsity.terms else replace(self, conjugates=conjugates)
 
-    def if_worthwhile(self, variables: Sequence[str]) -> "RelaxationSpec":
+    def if_worthwhile(self, variables: Sequence[str], group: Group | None) -> "RelaxationSpec":
         """For a proof: in powers if that is easy, since their squares are the easier to read."""
         is_small = mono.count_up_to(len(variables), self.degree) <= CHEAP_ROWS
         is_easy = is_small and self.degree < CHEBYSHEV_FROM
+        if self.conjugates and not self.sparsity:
+            is_easy |= favours_powers(group, self.conjugates, self.degree)
         return self.within(None) if is_easy or self.is_large_and_quadratic(variables) else self
 
     def is_large_and_quadratic(self, variables: Sequence[str]) -> bool:

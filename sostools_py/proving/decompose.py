@@ -73,7 +73,9 @@ def decompose(
             everywhere, [target], None, Options.of(solver, scaling, symmetry), work
         )
         spec = RelaxationSpec(target.degree + target.degree % 2)
-        spec = spec.within(setting.in_conjugates(target)).if_worthwhile(setting.remaining)
+        spec = spec.within(setting.in_conjugates(target)).if_worthwhile(
+            setting.remaining, setting.group
+        )
         found = _decide(setting, spec, stated, target, exact)
         if spec.conjugates and (found.theorem is None or _lacks_exact(found, exact)):
             with suppress(OutOfTime, TooLargeError):

@@ -111,7 +111,7 @@ def _direct(state: ProofState) -> Iterator[_Try]:
     region = problem.reduction.region.relaxed()
     variables, conjugates = problem.remaining, problem.in_conjugates(target)
     for listed in ladder(target, region, variables, problem.is_compact, highest, None, conjugates):
-        spec = listed.if_worthwhile(variables)
+        spec = listed.if_worthwhile(variables, problem.group)
         forecast = cache(partial(spec.forecast, target, region, variables))
         yield _Try(spec.degree, spec, partial(solve, spec), forecast)
 

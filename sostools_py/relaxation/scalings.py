@@ -15,7 +15,8 @@ from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.moments.sequence import Moments
 from sostools_py.relaxation.options import Options
 from sostools_py.structure.affine import AffineScaling, power_of_two
-from sostools_py.structure.phases import complex_variables, in_conjugates
+from sostools_py.structure.groups import Group
+from sostools_py.structure.phases import complex_variables, favours_powers, in_conjugates
 from sostools_py.structure.ranges import Ranges, implied_ranges
 from sostools_py.structure.scaling import choose_scaling
 
@@ -23,7 +24,9 @@ ZOOMS = (4, 16)  # magnifications about the moments' mean, where the solution co
 INNER_SAMPLES = 200  # tries for a point inside the set, the most central first
 
 
-def program_scalings(identities: Sequence[Identity], options: Options) -> list[AffineScaling]:
+def program_scalings(
+    identities: Sequence[Identity], options: Options, group: Group | None = None
+) -> list[AffineScaling]:
     """The scalings to try, the most promising first."""
     identities = in_variables(identities)
     real = _real_scalings(identities, options)
@@ -37,7 +40,13 @@ def program_scalings(identities: Sequence[Identity], options: Options) -> list[A
     listed = variables_in([*targets, *(p for region in regions for p in region.polynomials())])
     variables = [name for name in listed if name not in auxiliary]
     own = in_conjugates(real[0], targets, regions, variables, options.symmetry is True)
-    return real if own is None else [own, *real]
+    if own is None:
+        return real
+    degree = max(
+        2 * (s.half_degree or one.target.degree // 2) for one in identities for s in one.squares
+    )
+    is_dense = not any(one.sparsity for one in identities)
+    return [*real, own] if is_dense and favours_powers(group, own, degree) else [own, *real]
 
 
 def _real_scalings(identities: Sequence[Identity], options: Options) -> list[AffineScaling]:

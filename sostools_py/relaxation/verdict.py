@@ -94,7 +94,7 @@ def solve_and_certify(
 def _solutions(model: Model, options: Options, work: Work) -> Iterator[NumericalSolution]:
     rescale = options.scaling is True and options.origin is None and model.has_full_cones
     model = _with_group(model, options.symmetry, work)
-    scalings = program_scalings(model.identities, options)
+    scalings = program_scalings(model.identities, options, model.group)
     return solutions(model, scalings, rescale, options.solver, work)
 
 

@@ -11,6 +11,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from sostools_py.algebra import monomials as mono, names, terms
 from sostools_py.algebra.conjugates import Conjugates, Leading
@@ -22,8 +23,12 @@ from sostools_py.expressions import Polynomial
 from sostools_py.expressions.relations import direction
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.structure.affine import UNCHANGED, AffineScaling, power_of_two
+from sostools_py.structure.groups import Group
 from sostools_py.structure.quotient import DETERMINED
 
+FEW_EQUATIONS = 500  # with no more, any algebra is quick
+MOST_MONOMIALS = 50_000  # whose orbits are counted; a lower degree stands in for a higher one
+FAR_FEWER = 4  # a group's blocks are dense, so its equations cost more
 RADIUS_BITS = 8  # of the scale of a circle's variable, so that its high powers stay near 1
 NEGLIGIBLE = 1e-4  # beside its scale: a coordinate that has no phase to speak of
 SAME_ORBIT = 1e-2  # a degenerate minimizer is found only to a root of the rounding error
@@ -148,6 +153,20 @@ def equation_share(scaling: AffineScaling | None, variables: Sequence[str], degr
     if scaling is None or not isinstance(scaling.algebra, Conjugates):
         return 1.0
     return scaling.algebra.share(variables, degree)
+
+
+def favours_powers(group: Group | None, scaling: AffineScaling, degree: int) -> bool:
+    """Whether permutations, which act on powers alone, leave far fewer equations than phases do."""
+    if group is None or not group.is_monomial:
+        return False
+    count, share = len(group.variables), equation_share(scaling, group.variables, degree)
+    if mono.count_up_to(count, degree) < FEW_EQUATIONS / share:
+        return False
+    degree = max(d for d in range(degree + 1) if mono.count_up_to(count, d) <= MOST_MONOMIALS)
+    rows = mono.graded(group.variables, degree)
+    actions = (group.action(generator, rows, rows) for generator in group.generators)
+    orbits = connected_components(sum(abs(one) for one in actions if one is not None))[0]
+    return bool(FAR_FEWER * orbits < share * len(rows))
 
 
 def representatives(

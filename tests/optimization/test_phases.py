@@ -81,6 +81,13 @@ def test_many_phases_from_their_differences():
     assert result.status == "optimal" and np.allclose(result.points, [hidden / hidden[0]])
 
 
+def test_many_permutations_are_preferred_to_one_phase():
+    u = sos.variables("u", 7, complex=True)
+    cost = abs(u.sum()) ** 2 + sum(abs(u) ** 4 - 2 * abs(u) ** 2)
+    result = sos.minimize(cost, order=2)
+    assert result.lower_bound == pytest.approx(-7) and max(result.blocks) < 7
+
+
 def test_a_minimizer_that_no_phase_moves_is_alone():
     result = sos.minimize(abs(a - b) ** 2 + abs(b) ** 2)
     assert result.complete and "phases" not in result.message
