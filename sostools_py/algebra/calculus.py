@@ -10,6 +10,8 @@ from sostools_py.algebra.numbers import Number
 from sostools_py.algebra.terms import Terms, add, collect, constant, multiply, weigh
 from sostools_py.arrays import Array
 
+HORNER_DEGREE = 32  # up to which a substitution multiplies by one factor at a time
+
 
 def differentiate(terms: Terms, variable: int) -> Terms:
     matches = terms.monomials == variable
@@ -20,6 +22,18 @@ def differentiate(terms: Terms, variable: int) -> Terms:
     terms.monomials[np.arange(len(matches)), matches.argmax(axis=1)] = 0
     lowered = terms._replace(monomials=mono.tidy(terms.monomials))
     return collect(weigh(lowered, matches.sum(axis=1).astype(object)))
+
+
+def partials(terms: Terms) -> dict[int, Terms]:
+    """The derivative by each variable that occurs. Each is taken of the terms that hold it."""
+    factors = terms.monomials
+    is_first = factors != 0
+    is_first[:, 1:] &= factors[:, 1:] != factors[:, :-1]
+    rows, variables = is_first.nonzero()[0], factors[is_first]
+    order, starts_run = mono.runs(variables)
+    starts = starts_run.nonzero()[0]
+    holding = zip(variables[order[starts]].tolist(), np.split(rows[order], starts)[1:], strict=True)
+    return {variable: differentiate(terms.take(own), variable) for variable, own in holding}
 
 
 def antiderivative(terms: Terms, variable: int) -> Terms:
@@ -54,6 +68,10 @@ def substitute(terms: Terms, replacements: Mapping[int, Terms]) -> Terms:
         len(new.values) > 2 or new.decisions.any() for new in replacements.values()
     ):
         return _substitute_by_horner(terms, replacements)
+    if terms.monomials.shape[1] > 2 * HORNER_DEGREE and terms.is_exact:
+        is_shift = any(len(new.values) == 2 for new in replacements.values())
+        if is_shift and all(new.is_exact for new in replacements.values()):
+            return _substitute_by_horner(terms, replacements)
     return _substitute_binomials(terms, replacements)
 
 
@@ -67,14 +85,34 @@ def _substitute_by_horner(terms: Terms, replacements: Mapping[int, Terms]) -> Te
         matches = group.monomials == variable
         powers = matches.sum(axis=1)
         group = group._replace(monomials=mono.tidy(np.where(matches, 0, group.monomials)))
-        value = constant(0)
-        for power in range(powers.max(), 0, -1):
-            if (powers == power).any():
-                cofactor = _substitute_by_horner(group.take(powers == power), replacements)
-                value = add([value, cofactor])
-            value = multiply(value, replacements[variable])
-        parts.append(value)
+        cofactors = {
+            power: _substitute_by_horner(group.take(powers == power), replacements)
+            for power in np.unique(powers).tolist()
+        }
+        parts.append(_power_sum(cofactors, [replacements[variable]]))
     return add(parts)
+
+
+def _power_sum(cofactors: Mapping[int, Terms], squares: list[Terms]) -> Terms:
+    """The sum of cofactors[k] * r^k. `squares` holds r, r^2, r^4, ..., and grows as needed.
+
+    A high degree is halved (Estrin's scheme), which takes few long products where Horner's takes
+    many. Floats are left to Horner's, since only exact products are quick when they are long.
+    """
+    top = max(cofactors, default=0)
+    if top > HORNER_DEGREE and squares[0].is_exact and cofactors[top].is_exact:
+        level = top.bit_length() - 1
+        while len(squares) <= level:
+            squares.append(multiply(squares[-1], squares[-1]))
+        low = {k: own for k, own in cofactors.items() if k < 2**level}
+        high = {k - 2**level: own for k, own in cofactors.items() if k >= 2**level}
+        return add([_power_sum(low, squares), multiply(_power_sum(high, squares), squares[level])])
+    value = cofactors.get(top, constant(0))
+    for power in reversed(range(top)):
+        value = multiply(value, squares[0])
+        if power in cofactors:
+            value = add([value, cofactors[power]])
+    return value
 
 
 def _substitute_binomials(terms: Terms, replacements: Mapping[int, Terms]) -> Terms:

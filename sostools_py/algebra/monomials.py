@@ -15,7 +15,7 @@ import numpy as np
 
 from sostools_py.algebra import names
 from sostools_py.arrays import Array
-from sostools_py.runtime.memory import require_memory
+from sostools_py.runtime.memory import fits, require_memory
 from sostools_py.runtime.work import charge
 
 Monomials: TypeAlias = Array  # (count, width) of int32
@@ -72,7 +72,11 @@ def multiply(left: Monomials, right: Monomials) -> Monomials:
 
 def outer(left: Monomials, right: Monomials) -> Monomials:
     """All products; left[i] * right[j] is row i * len(right) + j."""
-    charge(WORK_PER_FACTOR * (left.size * len(right) + right.size * len(left)))
+    factors = left.size * len(right) + right.size * len(left)
+    charge(WORK_PER_FACTOR * factors)
+    if not fits(12 * factors):
+        what = f"The table of products of {len(left):,} and {len(right):,} monomials"
+        require_memory(12 * factors, what, "Lower the degree or use fewer variables.")
     tiled = right[None].repeat(len(left), axis=0).reshape(len(left) * len(right), right.shape[1])
     return multiply(left.repeat(len(right), axis=0), tiled)
 
@@ -179,23 +183,33 @@ def name_order(monomials: Monomials) -> Array:
 
 
 def from_exponents(exponents: Array, variables: Sequence[str]) -> Monomials:
+    return repeated(names.indices_of(variables), exponents)
+
+
+def repeated(indices: Array, exponents: Array) -> Monomials:
+    """From a table with a column of exponents for each index."""
     totals = exponents.sum(axis=1)
     result = np.zeros((len(exponents), totals.max(initial=0)), dtype=np.int32)
     row, column = np.nonzero(exponents)
-    factors = names.indices_of(variables)[column].repeat(exponents[row, column])
+    factors = indices.astype(np.int32)[column].repeat(exponents[row, column])
     result[np.arange(result.shape[1]) < totals[:, None]] = factors
     return tidy(result)
 
 
 def to_exponents(monomials: Monomials, variables: Sequence[str]) -> Array:
     """The dense (count, len(variables)) array of exponents."""
-    count, columns = len(monomials), len(variables) + 1
+    return tally(positions(monomials, variables), len(variables))
+
+
+def tally(places: Array, variable_count: int) -> Array:
+    """How often each of 1, 2, ..., `variable_count` occurs in each row."""
+    count, columns = len(places), variable_count + 1
     require_memory(
         8 * count * columns,
-        f"A table of {count:,} monomials in {len(variables):,} variables",
+        f"A table of {count:,} monomials in {variable_count:,} variables",
         "Use fewer variables in one constraint.",
     )
-    flat = positions(monomials, variables) + columns * np.arange(count)[:, None]
+    flat = places + columns * np.arange(count)[:, None]
     return np.bincount(flat.ravel(), minlength=count * columns).reshape(count, columns)[:, 1:]
 
 

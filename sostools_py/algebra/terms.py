@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sostools_py.algebra import monomials as mono, numbers
+from sostools_py.algebra import monomials as mono, names, numbers, packed
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.numbers import Number
 from sostools_py.arrays import Array
@@ -24,6 +24,7 @@ from sostools_py.runtime.work import charge, record
 
 MAX_DEGREE = 1000  # a monomial is stored as a row of that many factors
 BYTES_PER_PRODUCT = 120  # keys, sort order and a Python integer, besides the factors
+FEW_FACTORS = 50_000  # in all pairs of terms, up to which a product is not worth packing
 
 
 class Terms(NamedTuple):
@@ -193,6 +194,8 @@ def multiply(left: Terms, right: Terms) -> Terms:
     rows, columns = len(left.values), len(right.values)
     degree = left.monomials.shape[1] + right.monomials.shape[1]
     check_degree(degree)
+    if long := packed_product(left, right):
+        return long
     digits = (left.denominator.bit_length() + right.denominator.bit_length()) // 8  # in bytes
     if not fits(needed := rows * columns * (BYTES_PER_PRODUCT + 16 * degree + digits)):
         what = f"The product of polynomials with {rows:,} and {columns:,} terms"
@@ -221,6 +224,45 @@ def multiply(left: Terms, right: Terms) -> Terms:
         if _is_unit(right)
         else _product(product, right.values[j], right.denominator)
     )
+
+
+def packed_product(left: Terms, right: Terms) -> Terms | None:
+    """For factors that commute. None if a row for each pair of terms costs less."""
+    rows, columns = len(left.values), len(right.values)
+    factors = rows * columns * (left.monomials.shape[1] + right.monomials.shape[1] + 8)
+    if factors <= FEW_FACTORS or min(rows, columns) < 3 or not (left.is_exact and right.is_exact):
+        return None
+    ring, by_rows = packed.Ring([left.monomials, right.monomials]), mono.WORK_PER_FACTOR * factors
+    if ring.conversion_work(2 * (rows + columns)) > by_rows:
+        return None
+    most = packed.most_terms(ring.exponents(left.monomials), ring.exponents(right.monomials))
+    most *= len(np.unique(left.decisions)) * len(np.unique(right.decisions))
+    if ring.conversion_work(min(most, rows * columns)) > by_rows:
+        return None
+    product = ring.times(ring.pack(*left[:3]), ring.pack(*right[:3]), (_bits(left), _bits(right)))
+    return collect(Terms(*ring.unpack(product), left.denominator * right.denominator))
+
+
+def is_long_power(term_count: int, degree: int, exponent: int) -> bool:
+    """Whether it may be worth packing. The count is of the terms in all powers up to this one."""
+    if exponent < 3 or not degree:
+        return False
+    return mono.count_up_to(term_count, exponent) * (degree * exponent + 8) > FEW_FACTORS
+
+
+def packed_power(base: Terms, exponent: int) -> Terms | None:
+    """Of exact terms without decisions, whose factors commute. None if products cost less."""
+    ring, degree = packed.Ring([base.monomials]), exponent * base.monomials.shape[1]
+    exponents = ring.exponents(base.monomials)[:, ring.indices != names.IMAGINARY]
+    ring.require_room(packed.least_terms(exponents, exponent), degree, 0)
+    if ring.conversion_work(1) > mono.WORK_PER_FACTOR * (degree + 8) * exponent * 2:
+        return None
+    power = ring.power(ring.pack(*base[:3]), exponent)
+    return collect(Terms(*ring.unpack(power), base.denominator**exponent))
+
+
+def _bits(terms: Terms) -> int:
+    return int(max(map(abs, terms.values))).bit_length()
 
 
 def _is_unit(terms: Terms) -> bool:

@@ -22,7 +22,13 @@ from sostools_py.expressions.constraints import Constraint, Constraints, MatrixC
 from sostools_py.expressions.dispatch import as_expression, is_sympy
 from sostools_py.expressions.formulas import absolute, applied, parts_of
 from sostools_py.expressions.points import real_points
-from sostools_py.expressions.polynomials import ONE, Polynomial, refuse_operators, values_at
+from sostools_py.expressions.polynomials import (
+    ONE,
+    Polynomial,
+    derivatives,
+    refuse_operators,
+    values_at,
+)
 
 if TYPE_CHECKING:
     from sostools_py.expressions.aliases import PolynomialLike, VariablesLike
@@ -145,8 +151,13 @@ class PolynomialArray(np.ndarray):
         """
         order = directions(variables, self)
         result = np.empty((*self.shape, len(order)), dtype=object)
-        for column, name in enumerate(order):
-            result[..., column] = self.diff(name)
+        for place in np.ndindex(self.shape):
+            entry = as_expression(self[place])
+            if isinstance(entry, Polynomial):
+                row = derivatives(entry, order)
+            else:
+                row = [entry.diff(name) for name in order]
+            result[place] = np.fromiter(row, object, len(order))
         return result.view(PolynomialArray)
 
     def evaluate(

@@ -59,6 +59,7 @@ if TYPE_CHECKING:
 
 Pair: TypeAlias = tuple["Polynomial", "Polynomial"]
 MAX_COEFFICIENT_BITS = 1_000_000  # of a power; 9^9^9 is refused before it is computed
+FEW_DIRECTIONS = 4  # below which each derivative is taken by itself
 EVALUATED_FACTORS = 2**22  # at a time, which bounds the memory of an evaluation
 
 
@@ -383,8 +384,7 @@ class Polynomial(Scalar):
         Args:
             variables: Those to differentiate by, in order. By default, all that occur.
         """
-        order = directions(variables, self)
-        return as_expression([self.diff(name) for name in order])
+        return as_expression(derivatives(self, directions(variables, self)))
 
     def hessian(self, variables: VariablesLike | None = None) -> PolynomialArray:
         """The matrix of second derivatives.
@@ -604,6 +604,20 @@ def wirtinger(polynomial: Any, variable: Any, count: int) -> Any:
     return polynomial
 
 
+def derivatives(polynomial: Polynomial, order: Sequence[Any]) -> list[Polynomial]:
+    """By each of these, which `directions` has checked."""
+    if len(order) < FEW_DIRECTIONS or not polynomial.is_real:
+        return [polynomial.diff(one) for one in order]
+    found: dict[str, Polynomial]
+    if polynomial._as_short():
+        found = {name: polynomial.diff(name) for name in polynomial.variables}
+    else:
+        partials = calculus.partials(polynomial.exact_terms).items()
+        found = {names.name_of(index): polynomial.with_terms(terms) for index, terms in partials}
+    zero = polynomial.with_terms(Short({}, 1, True))
+    return [found.get(one, zero) if type(one) is str else polynomial.diff(one) for one in order]
+
+
 def add(left: Polynomial, right: Polynomial) -> Polynomial:
     if left._pending is None and right._pending is None:
         a, b = left._as_short(), right._as_short()
@@ -655,8 +669,13 @@ def multiply(left: Polynomial, right: Polynomial) -> Polynomial:
         and len(first.numerators) * len(second.numerators) <= short.MOST_TERMS
     ):
         return _made_of(short.multiply(first, second), left, right)
-    product = arithmetic.multiply if left.is_real and right.is_real else words.multiply
-    return _made_of(product(left.exact_terms, right.exact_terms), left, right)
+    factors = left.exact_terms, right.exact_terms
+    if left.is_real and right.is_real:
+        return _made_of(arithmetic.multiply(*factors), left, right)
+    arithmetic.check_degree(left.degree + right.degree)
+    commute = not (left.has_operators or right.has_operators)
+    long = arithmetic.packed_product(*factors) if commute else None
+    return _made_of(long or words.multiply(*factors), left, right)
 
 
 def divide(polynomial: Polynomial, constant: Polynomial) -> Polynomial:
@@ -685,6 +704,12 @@ def power(polynomial: Polynomial, exponent: int) -> Polynomial:
         return base
     if own and own.is_real and len(values) == 1 and not base.has_decisions:
         return base.with_terms(short.power_of_term(own, count))
+    if (
+        arithmetic.is_long_power(len(values), base.degree, count)
+        and not (base.has_decisions or base.has_operators)
+        and (long := arithmetic.packed_power(base.exact_terms, count))
+    ):
+        return base.with_terms(long)
     return reduce(multiply, [base] * count)  # multiplying by the base beats squaring long halves
 
 
