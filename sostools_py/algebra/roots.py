@@ -13,6 +13,9 @@ from sostools_py.runtime.precision import working_precision
 from sostools_py.runtime.work import charge
 
 HARMLESS_BITS = 400  # degree times coefficient bits, which limits how close two roots can be
+LOW_DEGREE, BRIEF = 40, 0.02  # the most degree and work for FLINT's isolation of all complex roots
+FACTOR_WORK = 3e-7  # for each square of the degree
+SHIFT_WORK = 5e-10  # of p(t + 1), for each square of the degree and word of a coefficient
 BITS = 200  # to which values at algebraic points are enclosed
 
 
@@ -33,14 +36,22 @@ def outward(value: fmpq | arb) -> tuple[float, float]:
     )
 
 
+def irreducible_factors(polynomial: fmpq_poly) -> list[fmpq_poly]:
+    """Each once. FLINT cannot be stopped, so its usual cost must be left."""
+    if (degree := polynomial.degree()) > LOW_DEGREE:
+        charge(FACTOR_WORK * degree**2 * (1 + polynomial.numer().height_bits() / 500))
+    return [fmpq_poly(factor) for factor, _ in polynomial.factor()[1]]
+
+
 def real_roots(polynomial: fmpq_poly) -> list[Any]:
-    """Each once: rational ones exactly, the others as balls. FLINT proves which ones are real."""
+    """Each once: rational ones exactly, the others as balls."""
     roots = []
-    for factor, _ in polynomial.factor()[1]:
-        charge(3e-8 * factor.degree() ** 2 * fmpq_poly(factor).numer().height_bits())
+    for factor in irreducible_factors(polynomial):
+        own = factor.numer()
         if factor.degree() == 1:
+            charge(3e-8 * own.height_bits())
             roots.append(-factor[0] / factor[1])
-        elif _is_separable(own := fmpq_poly(factor).numer()):
+        elif _is_separable(own):
             roots += [root.real for root, _ in own.complex_roots() if root.imag.is_zero()]
         else:
             roots += _bisected(own)
@@ -49,7 +60,11 @@ def real_roots(polynomial: fmpq_poly) -> list[Any]:
 
 def _is_separable(polynomial: fmpz_poly) -> bool:
     """FLINT's isolation cannot be interrupted, and all but hangs on a very tight cluster."""
-    if (bits := polynomial.height_bits()) * polynomial.degree() > HARMLESS_BITS:
+    degree, bits = polynomial.degree(), polynomial.height_bits()
+    if degree > LOW_DEGREE or (cost := 3e-8 * degree**2 * bits) > BRIEF:
+        return False
+    charge(cost)
+    if bits * degree > HARMLESS_BITS:
         try:
             acb_poly(polynomial).roots(maxprec=2 * bits + 1024)
         except ValueError:
@@ -58,22 +73,70 @@ def _is_separable(polynomial: fmpz_poly) -> bool:
 
 
 def _bisected(p: fmpz_poly) -> Iterator[arb]:
-    """An irreducible polynomial's roots in increasing order, by Descartes' rule of signs."""
-    reach = fmpq(2) ** (p.height_bits() + 1)
-    pending, p = [(-reach, reach)], fmpq_poly(p)
+    """An irreducible polynomial's roots in increasing order, in steps that can be stopped."""
+    for sign in (-1, 1):
+        mirrored = fmpz_poly([c * sign**k for k, c in enumerate(p.coeffs())])
+        for low, high in [*_positive_roots(mirrored)][::sign]:
+            yield sign * _refined(mirrored, low, high)
+
+
+def _positive_roots(p: fmpz_poly) -> Iterator[tuple[fmpq, fmpq]]:
+    """Intervals that hold one each, by Descartes' rule of signs. No root may be rational.
+
+    With each interval goes the polynomial q whose roots in (0, 1) are those of p in it. They are
+    at most as many as the sign changes in (1 + t)^n q(1 / (1 + t)), and as many if that is 0 or 1.
+    """
+    n, top, shift = p.degree(), p.leading_coefficient().bit_length(), fmpz_poly([1, 1])
+    # Fujiwara: no root is above twice the largest |c_k / c_n|^(1 / (n - k)).
+    reach = 1 + max(0, *(-((top - 1 - p[k].bit_length()) // (n - k)) for k in range(n)))
+    charge(SHIFT_WORK * n**2 * reach / 64)
+    scaled = fmpz_poly([c << reach * k for k, c in enumerate(p.coeffs())])
+    pending = [(fmpq(0), fmpq(2) ** reach, scaled)]
     while pending:
-        charge()
-        low, high = pending.pop()
-        mapped = fmpq_poly(p(fmpq_poly([low, high - low])).coeffs()[::-1])(fmpq_poly([1, 1]))
-        changes = sum(a != b for a, b in pairwise(c > 0 for c in mapped.numer().coeffs() if c))
-        if changes > 1:
-            pending += [((low + high) / 2, high), (low, (low + high) / 2)]
+        low, high, q = pending.pop()
+        charge(cost := 1e-6 * n + SHIFT_WORK * n**2 * (1 + (q.height_bits() + n) / 64))
+        mapped = fmpz_poly(q.coeffs()[::-1])(shift)
+        changes = sum(a != b for a, b in pairwise(c > 0 for c in mapped.coeffs() if c))
+        if changes == 1:
+            yield low, high
         elif changes:
-            starts_above = p(low) > 0
-            while (high - low) * 2**ctx.prec > abs(middle := (low + high) / 2):
-                charge()
-                low, high = (middle, high) if (p(middle) > 0) == starts_above else (low, middle)
-            yield arb(low).union(arb(high))
+            charge(cost)
+            half = fmpz_poly([c << n - k for k, c in enumerate(q.coeffs())])
+            half, middle = half // half.content(), (low + high) / 2
+            pending += [(middle, high, half(shift)), (low, middle, half)]
+
+
+def _refined(p: fmpz_poly, low: fmpq, high: fmpq) -> arb:
+    """The one root in an interval of positive numbers, to the working precision.
+
+    The secant points to one of many equal parts. While it is right their number is squared, and
+    when it is wrong the root of that number is taken (Abbott's quadratic interval refinement).
+    """
+    below, above, bits = _value(p, low), _value(p, high), 1
+    while (high - low) * 2**ctx.prec > low:
+        place = (below / (below - above) * 2**bits).floor()
+        step = (high - low) / 2**bits
+        a, b = low + place * step, low + (place + 1) * step
+        at_a, at_b = _value(p, a, 2 * bits), _value(p, b, 2 * bits)
+        if (at_a > 0) != (at_b > 0):
+            low, high, below, above, bits = a, b, at_a, at_b, min(2 * bits, ctx.prec)
+        elif (at_a > 0) == (below > 0):
+            low, below, bits = b, at_b, max(1, bits // 2)
+        else:
+            high, above, bits = a, at_a, max(1, bits // 2)
+    return arb(low).union(arb(high))
+
+
+def _value(p: fmpz_poly, place: fmpq, bits: int = 0) -> fmpq:
+    """Away from a root: a number with the value's sign, and that many of its bits."""
+    precision = 64 + bits + 2 * place.height_bits()
+    while True:
+        charge(p.degree() * (3e-7 + 5e-9 * (precision / 64) ** 1.6))
+        with ctx.workprec(precision):
+            value = arb_poly(p)(arb(place))
+            if value.rel_accuracy_bits() > bits + 8:
+                return value.mid().fmpq()
+        precision *= 2
 
 
 class Field:

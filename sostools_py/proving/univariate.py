@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from flint import fmpq, fmpq_poly
 
 from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.roots import real_roots
+from sostools_py.algebra.roots import irreducible_factors, real_roots
 from sostools_py.expressions import ONE, Constraint, Polynomial
 from sostools_py.expressions.derivation import Cases, Cite, Derivation
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
@@ -43,8 +43,8 @@ class Line:
         self._region, self._name, self._others = region, name, others
         listed: list[Any] = region.constraints()
         self._given = [(c, self._inward(c.polynomial.to_exact().subs(others))) for c in listed]
-        factors = [f for _, p in self._given if p.degree() > 0 for f, _ in p.factor()[1]]
-        self._factors = [*{str(f): fmpq_poly(f) for f in factors}.values()]
+        factors = [f for _, p in self._given if p.degree() > 0 for f in irreducible_factors(p)]
+        self._factors = [*{str(f): f for f in factors}.values()]
         self._precision = 64
         self._roots = self._isolated()
 

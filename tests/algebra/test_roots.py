@@ -1,10 +1,11 @@
 import math
 
 import pytest
-from flint import ctx, fmpq, fmpq_poly, fmpz_poly
+from flint import arb, ctx, fmpq, fmpq_poly, fmpz_poly
 from hypothesis import given, strategies as st
 
 from sostools_py.algebra.roots import _bisected, outward, real_roots
+from sostools_py.runtime.work import OutOfTime, Work
 
 t = fmpq_poly([0, 1])
 
@@ -30,3 +31,18 @@ def test_bisection_agrees_with_flint(coefficients):
             assert all(
                 ours.overlaps(theirs) and ours.rel_accuracy_bits() > 45 for ours, theirs in pairs
             )
+
+
+def test_all_roots_of_a_chebyshev_polynomial():
+    with ctx.workprec(200):
+        roots = real_roots(fmpq_poly(fmpz_poly.chebyshev_t(64)))
+        truth = [arb.cos_pi_fmpq(fmpq(2 * k + 1, 128)) for k in reversed(range(64))]
+    assert all(
+        a.overlaps(b) and a.rel_accuracy_bits() > 190 for a, b in zip(roots, truth, strict=True)
+    )
+
+
+def test_isolation_stops_when_its_work_is_spent():
+    polynomial = fmpq_poly(fmpz_poly.chebyshev_t(256))
+    with Work.start().share(0.1).enforced(), pytest.raises(OutOfTime):
+        real_roots(polynomial)
