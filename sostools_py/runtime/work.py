@@ -25,6 +25,7 @@ FLOP = 2.5e-11  # one operation in a matrix product or a factorization
 CALL = 2e-5  # the least that is charged: the calls to numpy that go with any step
 QUANTUM = 2.0**-30  # the meter counts whole quanta, so that its sums do not depend on its past
 ENDLESS = 1e12  # stands for any larger amount, so that the meter stays finite
+LONGEST_WAIT = 2e6  # seconds: operating systems count a timeout's milliseconds in 31 bits
 # Overtime turns the last iterate into a proved result. We promise at most 25% and 2 s; the rest
 # is for the operation that is under way at the cutoff.
 OVERTIME_SHARE, LEAST_OVERTIME = 0.15, 1.0
@@ -68,7 +69,7 @@ def wait(seconds: float) -> None:
 
 
 def _quanta(amount: float) -> float:
-    return int(amount / QUANTUM) if amount < math.inf else math.inf
+    return int(min(amount, ENDLESS) / QUANTUM) if amount < math.inf else math.inf
 
 
 @contextmanager
@@ -128,15 +129,20 @@ class Work:
         """For a public call. Made inside another, it ends at that one's cutoff."""
         if time_limit is None:
             time_limit = math.inf
-        if not isinstance(time_limit, numbers.Real) or not float(time_limit) >= 0:
+        if not isinstance(time_limit, numbers.Real) or not time_limit >= 0:
             raise InputError(f"time_limit must be a number of seconds >= 0, not {time_limit!r}")
-        seconds = float(time_limit)
+        seconds = float(min(time_limit, ENDLESS)) if time_limit < math.inf else math.inf
         overtime = LEAST_OVERTIME + (OVERTIME_SHARE * seconds if seconds < math.inf else 0.0)
         return cls(_cutoff.get()[0], time.monotonic() + seconds, Progress(verbose), overtime)
 
     @property
     def seconds_left(self) -> float:
         """For a library's own time limit. It is infinite unless the user gave one."""
+        seconds = self._until_deadline
+        return min(seconds, LONGEST_WAIT) if seconds < math.inf else math.inf
+
+    @property
+    def _until_deadline(self) -> float:
         deadline = min(self.deadline, _cutoff.get()[1])
         return max(0.0, deadline - time.monotonic()) if deadline < math.inf else math.inf
 
@@ -181,7 +187,7 @@ class Work:
 
     def part(self, fraction: float) -> "Work":
         """That fraction of what is left, so that later steps get their turn before the end."""
-        deadline = min(self.deadline, time.monotonic() + fraction * self.seconds_left)
+        deadline = min(self.deadline, time.monotonic() + fraction * self._until_deadline)
         return replace(self.share(fraction * self.counted_left), deadline=deadline)
 
     def by_default(self, amount: float) -> "Work":
@@ -205,7 +211,7 @@ class Work:
         """For a public call, which is to count against this. Gives that call's `time_limit`."""
         limit, deadline = _cutoff.get()
         with _cutoff_at(min(self.limit, limit), deadline):
-            yield self.seconds_left if self.has_time_limit else None
+            yield self._until_deadline if self.has_time_limit else None
 
     def __enter__(self) -> "Work":
         self._exits.callback(self.progress.close)

@@ -84,3 +84,10 @@ def test_the_speed_of_the_machine_changes_nothing(task, monkeypatch):
 
     fast, slow = outcome(1e-3), outcome(1e3)
     assert fast == slow and fast[0] in ("optimal", "proved")
+
+
+@pytest.mark.parametrize("seconds", [1e7, 1e300, 10**400])
+def test_any_time_limit_fits_a_library(seconds):
+    work = Work.start(seconds)
+    assert work.seconds_left * 1000 < 2**31 and work.part(0.5).remaining > 4e6
+    assert sos.minimize("x + y", "x^2 + y^2 <= 2", time_limit=seconds).status == "optimal"
