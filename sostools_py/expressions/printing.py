@@ -92,11 +92,15 @@ def for_notebook(heading: str, lines: Iterable[str]) -> str | None:
 
 
 def name_latex(name: str) -> str:
-    """x12 as x_{12} and alpha as a Greek letter. Nothing in a name can act as a command."""
-    match = re.fullmatch(r"([^\W\d_]+)(?:_?([0-9]+)|\[([0-9,]+)\])?", name)
+    """x12 as x_{12} and alpha as a Greek letter.
+
+    Different names look different, and nothing in a name can act as a command.
+    """
+    match = re.fullmatch(r"([^\W\d_]+)([0-9]+|\[[0-9,]+\])?", name)
     if match is None:
-        return r"\mathit{" + re.sub(r"[^\w\[\],]", "", name).replace("_", r"\_") + "}"
-    stem, index = match[1], match[2] or match[3]
+        plain = re.sub(r"[^\w\[\](),.+-]", lambda odd: rf"\#{ord(odd[0])};", name)
+        return r"\mathit{" + plain.replace("_", r"\_") + "}"
+    stem, index = match.groups()
     if GREEK.fullmatch(stem):
         stem = "\\" + stem
     elif len(stem) > 1:

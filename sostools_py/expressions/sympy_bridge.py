@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from itertools import chain
 from typing import Any, NamedTuple
@@ -28,6 +29,7 @@ SIGNS = {
     "nonzero": "!=",
 }
 FUNCTIONS = {getattr(sympy, n.title() if n in CHOICES else n): n for n in NAMES if n != "sqrt"}
+OPERATIONS = sympy.Add, sympy.Mul, sympy.Pow, sympy.adjoint, sympy.conjugate, sympy.re, sympy.im
 UNSUPPORTED = (
     "even",
     "odd",
@@ -40,6 +42,15 @@ UNSUPPORTED = (
     "noninteger",
     "infinite",
 )
+
+
+@contextmanager
+def _within_recursion_limit() -> Iterator[None]:
+    """sympy's own printing and hashing are recursive."""
+    try:
+        yield
+    except RecursionError:
+        raise TooLargeError("this sympy expression is nested too deeply") from None
 
 
 def to_sympy(
@@ -73,6 +84,7 @@ def _symbol(factor: Any, facts: dict[str, dict[str, bool]]) -> Any:
     return Dagger(symbol) if factor.is_adjoint else symbol
 
 
+@_within_recursion_limit()
 def is_noncommutative(value: Any) -> bool:
     """Whether an expression or a statement holds an operator."""
     if isinstance(value, sympy.Expr):
@@ -111,7 +123,27 @@ def _number(value: Fraction, is_float: bool) -> Any:
     return sympy.Rational(value.numerator, value.denominator)
 
 
-def _require_distinct(symbols: Iterable[Any]) -> None:
+def _operands(node: Any) -> tuple[Any, ...]:
+    """No others than those of the operations that are read."""
+    return tuple(node.args) if isinstance(node, OPERATIONS) or type(node) in FUNCTIONS else ()
+
+
+def _from_the_leaves(expressions: Iterable[Any]) -> list[Any]:
+    """Each node once, after its operands, however often it is shared."""
+    nodes, seen, waiting = [], set(), [(node, False) for node in expressions]
+    while waiting:
+        node, is_ready = waiting.pop()
+        if is_ready:
+            nodes.append(node)
+        elif id(node) not in seen:
+            seen.add(id(node))
+            waiting += [(node, True), *((part, False) for part in reversed(_operands(node)))]
+    return nodes
+
+
+def _require_distinct(expressions: Iterable[Any]) -> None:
+    leaves = (node for node in _from_the_leaves(expressions) if not _operands(node))
+    symbols = {symbol for leaf in leaves for symbol in getattr(leaf, "free_symbols", ())}
     for name, count in Counter(getattr(s, "name", s) for s in symbols).most_common(1):
         if count > 1:
             raise InputError(f"two different sympy symbols are named {name}; rename one of them")
@@ -124,14 +156,29 @@ class Reader(NamedTuple):
     apply: Callable[..., Any]
 
     def read(self, expression: sympy.Basic) -> Any:
-        _require_distinct(getattr(expression, "free_symbols", ()))
-        if isinstance(expression, sympy.MatrixBase | sympy.NDimArray):
-            return expression.tolist()
-        return self._value(
-            expression.as_expr() if isinstance(expression, sympy.Poly) else expression
-        )
+        with _within_recursion_limit():
+            if isinstance(expression, sympy.MatrixBase | sympy.NDimArray):
+                _require_distinct(sympy.flatten(expression.tolist()))
+                return expression.tolist()
+            whole = expression.as_expr() if isinstance(expression, sympy.Poly) else expression
+            _require_distinct([whole])
+            return self._whole(whole)
 
-    def _value(self, expression: sympy.Basic) -> Any:
+    def _whole(self, expression: sympy.Basic) -> Any:
+        """From the leaves up, since a Horner form is as deep as its degree is high."""
+        nodes, values = _from_the_leaves([expression]), dict[int, Any]()
+        uses = Counter(id(part) for node in nodes for part in _operands(node))
+        for node in nodes:
+            keys = [*map(id, _operands(node))]
+            values[id(node)] = self._value(node, iter([values[key] for key in keys]))
+            for key in keys:
+                uses[key] -= 1
+                if not uses[key]:
+                    del values[key]
+        return values[id(expression)]
+
+    def _value(self, expression: sympy.Basic, parts: Iterator[Any]) -> Any:
+        """Of one node, given the values of its operands."""
         if not isinstance(expression, sympy.Expr):
             raise NotPolynomialError(f"{shortened(expression)} is not a polynomial")
         is_operator = expression.is_commutative is False
@@ -163,10 +210,9 @@ class Reader(NamedTuple):
             number = numbers.as_number(_constant(expression))
             return self.make(constant(number))
         if expression in (sympy.GoldenRatio, sympy.TribonacciConstant):
-            return self._value(expression.rewrite(sympy.sqrt))
+            return self._whole(expression.rewrite(sympy.sqrt))
         if expression is sympy.pi or expression is sympy.E:
             return self.apply("pi") if expression is sympy.pi else self.apply("exp", 1)
-        parts = map(self._value, expression.args)
         if expression.is_Add or expression.is_Mul:
             return sum(parts) if expression.is_Add else math.prod(parts)
         if expression.is_Pow:
@@ -239,6 +285,7 @@ def _constant(expression: sympy.Expr) -> object:
     return float(expression)  # not finite
 
 
+@_within_recursion_limit()
 def statement_from_sympy(
     statement: sympy.Basic, read: Callable[..., Any], either: Callable[..., object]
 ) -> Any:
@@ -251,6 +298,6 @@ def statement_from_sympy(
     if statement is sympy.true or statement is sympy.false:
         return [read(1 if statement else -1) >= 0]
     if isinstance(statement, Relational):
-        _require_distinct(statement.free_symbols)
+        _require_distinct(statement.args)
         return [RELATIONS[statement.rel_op](read(statement.lhs), read(statement.rhs))]
     return read(statement)

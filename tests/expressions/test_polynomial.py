@@ -10,6 +10,7 @@ import sympy
 from truth import random_polynomial
 
 import sostools_py as sos
+from sostools_py.expressions.printing import name_latex
 
 x, y, z = sos.variables("x y z")
 X, Y, Z = sympy.symbols("x y z")
@@ -154,3 +155,8 @@ def test_a_table_times_a_vector_is_the_sum_of_its_products(kind):
         expected = sum(p * float(w) for w, p in zip(row, vector, strict=True))
         assert left.is_exact == expected.is_exact == (kind != "rounded") and left == right
         assert left == expected
+
+
+def test_different_names_differ_in_latex():
+    listed = ["x1", "x_1", "x01", "x[1]", "x__1", "x1_", "a b", "ab", "a%b", "a$b", "alpha_1"]
+    assert len({name_latex(name) for name in listed}) == len(listed)

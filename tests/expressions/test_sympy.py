@@ -69,3 +69,12 @@ def test_digits_are_not_dropped():
         sos.polynomial(r - sympy.Float("1e-400"))
     with pytest.raises(sos.TooLargeError, match="range"):
         sos.minimize((sos.variables("x") * (1e-200 / 3)) ** 2)
+
+
+def test_a_deep_expression_is_read():
+    horner = s = sympy.Symbol("s")
+    for _ in range(520):
+        horner = sympy.Add(sympy.Mul(horner, 2, evaluate=False), s, evaluate=False)
+    assert sos.polynomial(horner).coefficient("s") == 2**521 - 1
+    with pytest.raises(sos.TooLargeError):
+        sos.polynomial(sympy.gamma(horner, evaluate=False))
