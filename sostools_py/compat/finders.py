@@ -60,7 +60,7 @@ def findsos(
         options: A dictionary that may set "solver", "time_limit" (in seconds) and "verbose".
 
     Returns:
-        Q, Z and H as sympy matrices. If p is not SOS all three are empty; if that stayed open, they
+        Q, Z and H as sympy matrices. If p is not SOS all three are empty; if that is undecided, they
         are empty and there is an `UndecidedWarning`.
     """
     if isinstance(flag, Mapping):  # findsos(p, options)

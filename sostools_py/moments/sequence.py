@@ -35,7 +35,7 @@ class Moments:
         values: Their moments. Read `moments[p]` for those in your own variables.
         symmetry: The sign symmetry, by which some moments are zero and not stored.
         full_order: Up to this order the whole moment matrix was constrained to be PSD.
-        step: The rank must stay flat over this many orders: half the constraints' degree.
+        step: The rank test compares orders this far apart: half the constraints' degree.
         cliques: In a sparse relaxation, the groups of variables that have joint moments.
     """
 

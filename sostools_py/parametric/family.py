@@ -43,8 +43,8 @@ class Family(Definition):
         subject_to: Polynomial constraints in x and a.
         parameters: The a, which have one value in each instance.
         residual_parameters: The b, which have one value in each row of an instance's data.
-        order: Fixes the relaxation. By default the lowest is built, and an instance that it leaves
-            open is taken further.
+        order: Use only this order of relaxation. By default an instance starts at the lowest
+            order, and goes higher if a gap remains.
         variables: The order of the x, which are all the other names. By default, that of the names.
         constraints: Another name for `subject_to`. Give only one of the two.
 

@@ -70,7 +70,7 @@ class OperatorOptimum(Optimum):
     Attributes:
         matrices: The best matrices found, as in `result.matrices[A[0]]`; or None.
         state: The unit vector that goes with them, or None.
-        matrix_theorem: The kernel's theorem that they are true ones rounded to floats, or None.
+        matrix_theorem: The proof that the matrices round an exactly feasible solution, or None.
         moments: The relaxation's expectations, as in `result.moments[A[0] * B[0]]`; or None.
     """
 
