@@ -1,5 +1,6 @@
 """Real algebraic numbers: isolated roots, and the values of polynomials at them."""
 
+import copyreg
 import math
 from collections.abc import Iterator
 from itertools import pairwise
@@ -185,3 +186,7 @@ class Field:
             with working_precision(precision):
                 self.roots[precision] = sorted(map(arb, real_roots(self.factor)))
         return self.roots[precision]
+
+
+# Theorems about linear systems hold such polynomials, which python-flint cannot pickle.
+copyreg.pickle(fmpq_poly, lambda polynomial: (fmpq_poly, (polynomial.coeffs(),)))

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 import sympy
 
+from sostools_py.program.program import Program
 from sostools_py.compat.arguments import entries_of, has_option
 from sostools_py.compat.program import SOSProgram, checked
 from sostools_py.errors import InputError, shortened
@@ -30,7 +33,7 @@ def soseq(prog: SOSProgram, expression: PolynomialLike) -> SOSProgram:
         The program with the constraint.
     """
     value = checked(prog).read(expression)
-    return prog.with_step(lambda program: program.add(value == 0), value)
+    return prog.with_step(methodcaller("add", value == 0), value)
 
 
 def sosineq(
@@ -61,7 +64,7 @@ def sosineq(
     if groups is not None and (is_interval or str(option).lower() != "sparsemultipartite"):
         raise InputError("groups go with 'sparsemultipartite'; an interval is one list, [a, b]")
     entries = [(p, _interval(prog, p, option) if is_interval else []) for p in entries_of(value)]
-    return prog.with_step(lambda program: [program.add_sos(p, on) for p, on in entries], value)
+    return prog.with_step(partial(_add_each, entries), value)
 
 
 def sosmatrixineq(
@@ -79,7 +82,7 @@ def sosmatrixineq(
     """
     has_option(option, "sosmatrixineq", "quadraticmineq", "mineq")
     value = checked(prog).read(matrix)
-    return prog.with_step(lambda program: program.add_sos(value), value)
+    return prog.with_step(methodcaller("add_sos", value), value)
 
 
 def sossetobj(prog: SOSProgram, objective: PolynomialLike) -> SOSProgram:
@@ -93,7 +96,12 @@ def sossetobj(prog: SOSProgram, objective: PolynomialLike) -> SOSProgram:
         The program with the objective.
     """
     value = checked(prog).read(objective)
-    return prog.with_step(lambda program: program.minimize(value), value)
+    return prog.with_step(methodcaller("minimize", value), value)
+
+
+def _add_each(entries: list[tuple[Polynomial, list[Constraint]]], program: Program) -> None:
+    for p, on in entries:
+        program.add_sos(p, on)
 
 
 def _interval(prog: SOSProgram, p: Polynomial, ends: Any) -> list[Constraint]:

@@ -79,35 +79,36 @@ def direct(
 
     A strict claim needs a term without a root whose factors are > 0, and an equation no term.
     """
-    p, negation = claim.polynomial.to_exact(), claim.negated().polynomial.to_exact()
-    identity = _identity(p, terms, ideal, denominator)
-
-    def check() -> Theorem:
-        if claim.relation == ">=":
-            level, scope = Fraction(0), assume(region)
-            return holds(
-                lower_bound(
-                    scope, (claim.polynomial, ONE), level, {}, identity.evidence(), denominator
-                )
-            )
-        if claim.relation == "==":
-            return _absurd(claim, region, [(p, 2)], (), [(h, -p * t) for h, t in ideal])
-        (weight, factors, _), *rest = _strict_first(terms, region)
-        parts = zip(denominator.terms.monomials, denominator.terms.numbers(), strict=True)
-        rest += (
-            Term(
-                Fraction(c),
-                (negation,),
-                Polynomial.from_monomials(m[None, ::2], np.ones(1, object)),
-            )
-            for m, c in parts
-        )
-        scaled = [term._replace(weight=term.weight / weight) for term in rest]
-        return _absurd(
-            claim, region, [(g, 1) for g in factors], scaled, [(h, t / weight) for h, t in ideal]
-        )
-
+    identity = _identity(claim.polynomial.to_exact(), terms, ideal, denominator)
+    check = partial(_follows, claim, region, terms, ideal, denominator, identity)
     return Proved(check(), GramCertificate(Statement(claim, region, denominator), identity, check))
+
+
+def _follows(claim: Constraint, region: SemialgebraicSet, terms: Sequence[Term], ideal: Ideal, denominator: Polynomial, identity: GramIdentity) -> Theorem:
+    p, negation = claim.polynomial.to_exact(), claim.negated().polynomial.to_exact()
+    if claim.relation == ">=":
+        level, scope = Fraction(0), assume(region)
+        return holds(
+            lower_bound(
+                scope, (claim.polynomial, ONE), level, {}, identity.evidence(), denominator
+            )
+        )
+    if claim.relation == "==":
+        return _absurd(claim, region, [(p, 2)], (), [(h, -p * t) for h, t in ideal])
+    (weight, factors, _), *rest = _strict_first(terms, region)
+    parts = zip(denominator.terms.monomials, denominator.terms.numbers(), strict=True)
+    rest += (
+        Term(
+            Fraction(c),
+            (negation,),
+            Polynomial.from_monomials(m[None, ::2], np.ones(1, object)),
+        )
+        for m, c in parts
+    )
+    scaled = [term._replace(weight=term.weight / weight) for term in rest]
+    return _absurd(
+        claim, region, [(g, 1) for g in factors], scaled, [(h, t / weight) for h, t in ideal]
+    )
 
 
 def indirect(
