@@ -7,9 +7,18 @@ import importlib
 
 import lazy_loader
 
+from sostools_py.runtime.imports import uninterrupted
+
 __version__ = "0.1.0"
 
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> object:
+    with uninterrupted():
+        globals()[name] = value = _load(name)
+    return value
+
 
 # A package's first import binds its name here, which would hide the function `relaxation`.
 importlib.import_module(".relaxation", __name__)

@@ -7,7 +7,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
 from specimens import differences, readings, specimens, summary, x
 from test_reference import LISTED
@@ -31,7 +30,9 @@ def values(tmp_path_factory):
 def test_every_public_class_arrives_in_another_process_and_says_the_same(values):
     sent = pickle.dumps(values)  # before anything that is computed on demand has been read
     path = f"import sys; sys.path[:0] = {[str(Path(__file__).parent), *sys.path]!r}"
-    child = subprocess.run([sys.executable, "-c", path + ELSEWHERE], input=sent, capture_output=True)
+    child = subprocess.run(
+        [sys.executable, "-c", path + ELSEWHERE], input=sent, capture_output=True
+    )
     assert child.returncode == 0, child.stderr.decode()
     for value, there in zip(values, pickle.loads(child.stdout), strict=True):
         here = summary(value)

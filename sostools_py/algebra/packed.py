@@ -15,6 +15,7 @@ import numpy as np
 from sostools_py.algebra import monomials as mono, names
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
+from sostools_py.runtime.imports import uninterrupted
 from sostools_py.runtime.memory import require_memory
 from sostools_py.runtime.work import charge
 
@@ -39,7 +40,8 @@ class Ring:
         return count * (WORK_PER_TERM[0] + WORK_PER_TERM[1] * len(self.indices))
 
     def pack(self, monomials: Monomials, decisions: Array, values: Array) -> Any:
-        from flint import fmpz_mpoly_ctx
+        with uninterrupted():
+            from flint import fmpz_mpoly_ctx
 
         charge(self.conversion_work(len(values)))
         table = np.column_stack([self.exponents(monomials), decisions])

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import sympy
 
-from sostools_py.program.program import Program
 from sostools_py.compat.arguments import entries_of, has_option
 from sostools_py.compat.program import SOSProgram, checked
 from sostools_py.errors import InputError, shortened
@@ -20,6 +19,7 @@ from sostools_py.expressions import (
     VariablesLike,
     as_constant,
 )
+from sostools_py.program.program import Program
 
 
 def soseq(prog: SOSProgram, expression: PolynomialLike) -> SOSProgram:

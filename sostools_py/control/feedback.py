@@ -40,6 +40,7 @@ from sostools_py.expressions.convert import psd
 from sostools_py.kernel.dynamics import Attracts, closed_loop, stabilizes
 from sostools_py.kernel.systems import functions_of, moved
 from sostools_py.program.program import Program
+from sostools_py.runtime.imports import uninterrupted
 
 RADII = 2.0 ** np.arange(6, -11, -1)  # of the balls on which a local design is tried
 BACK_OFF = 0.8  # of the largest inscribed ball's squared radius, which leaves an interior
@@ -216,7 +217,8 @@ def _designs(
 def _inverse(matrix: PolynomialArray) -> Any:
     if matrix.dtype != object:
         return np.linalg.inv(matrix)
-    from flint import fmpq, fmpq_mat
+    with uninterrupted():
+        from flint import fmpq, fmpq_mat
 
     rows = fmpq_mat([[fmpq(v.numerator, v.denominator) for v in row] for row in matrix]).inv()
     return np.array([[Fraction(int(v.p), int(v.q)) for v in row] for row in rows.tolist()])

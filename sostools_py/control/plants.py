@@ -15,6 +15,7 @@ from sostools_py.control import frequency
 from sostools_py.control.fields import is_linear, is_sampled, require_symbolic, state_space
 from sostools_py.errors import InputError
 from sostools_py.expressions import Polynomial, PolynomialLike, convert, is_sympy
+from sostools_py.runtime.imports import uninterrupted
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,8 @@ class Presentation:
     def controller(self, x: Polynomial, y: Sequence[Polynomial]) -> Any:
         tops, bottom = [frequency.floats(p, self.s) for p in y], frequency.floats(x, self.s)
         if self.library == "control":
-            import control
+            with uninterrupted():
+                import control
 
             return control.tf([tops], [[bottom] * len(y)])
         return _for_scipy(tops, bottom) if self.library == "scipy" else None
@@ -59,7 +61,8 @@ class Presentation:
 
 def _for_scipy(tops: list[Array], bottom: Array) -> Any:
     """Past scipy's constructors and `tf2ss`, which drop leading coefficients below 1e-14."""
-    from scipy import signal
+    with uninterrupted():
+        from scipy import signal
 
     if len(tops) == 1:
         system = signal.TransferFunction([1.0], [1.0])

@@ -29,6 +29,7 @@ from sostools_py.expressions.polynomials import (
     refuse_operators,
     values_at,
 )
+from sostools_py.runtime.imports import uninterrupted
 
 if TYPE_CHECKING:
     from sostools_py.expressions.aliases import PolynomialLike, VariablesLike
@@ -178,7 +179,8 @@ class PolynomialArray(np.ndarray):
 
     def to_sympy(self) -> Any:
         """The same vector or matrix as a sympy matrix."""
-        import sympy
+        with uninterrupted():
+            import sympy
 
         return sympy.Matrix(self.map(lambda entry: entry.to_sympy()).tolist())
 

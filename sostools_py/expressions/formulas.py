@@ -54,6 +54,7 @@ from sostools_py.expressions.polynomials import (
     variables_in,
     wirtinger,
 )
+from sostools_py.runtime.imports import uninterrupted
 
 if TYPE_CHECKING:
     from sostools_py.expressions.aliases import PolynomialLike, VariablesLike
@@ -261,7 +262,8 @@ class Formula(Scalar):
 
     def to_sympy(self) -> Any:
         """The same formula as a sympy expression."""
-        from sostools_py.expressions.sympy_bridge import with_atoms
+        with uninterrupted():
+            from sostools_py.expressions.sympy_bridge import with_atoms
 
         listed = (
             (name, atom.kind, atom.exponent, [p.to_sympy() for p in atom.arguments])

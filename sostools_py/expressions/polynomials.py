@@ -52,6 +52,7 @@ from sostools_py.expressions.arguments import (
 )
 from sostools_py.expressions.dispatch import Scalar, as_expression, rule
 from sostools_py.expressions.points import at_matrices, real_points, user_names
+from sostools_py.runtime.imports import uninterrupted
 
 if TYPE_CHECKING:
     from sostools_py.expressions.aliases import PolynomialLike, VariablesLike
@@ -351,7 +352,8 @@ class Polynomial(Scalar):
 
     def to_sympy(self) -> Any:
         """The same polynomial as a sympy expression."""
-        from sostools_py.expressions.sympy_bridge import to_sympy
+        with uninterrupted():
+            from sostools_py.expressions.sympy_bridge import to_sympy
 
         return to_sympy(self.terms, self.space, self.assumed, self._has_floats)
 
@@ -536,7 +538,8 @@ class Polynomial(Scalar):
     def _sympy_(self) -> Any:
         """sympy's operators call this. A decision would lose its meaning there, so they decline."""
         if self.has_decisions:
-            import sympy
+            with uninterrupted():
+                import sympy
 
             raise sympy.SympifyError(f"{shortened(self)} holds decisions")
         return self.to_sympy()

@@ -19,6 +19,7 @@ from sostools_py.errors import InputError, NotPolynomialError, TooLargeError, sh
 from sostools_py.expressions import printing
 from sostools_py.expressions.atoms import CHOICES, NAMES
 from sostools_py.expressions.grammar import RELATIONS
+from sostools_py.runtime.imports import uninterrupted
 
 SIGNS = {
     "zero": "==",
@@ -76,7 +77,8 @@ def _symbol(factor: Any, facts: dict[str, dict[str, bool]]) -> Any:
     if isinstance(factor, printing.ComplexName):
         symbol = sympy.Symbol(factor.name, complex=True)
         return sympy.conjugate(symbol) if factor.is_conjugate else symbol
-    from sympy.physics.quantum import Dagger, HermitianOperator
+    with uninterrupted():
+        from sympy.physics.quantum import Dagger, HermitianOperator
 
     if factor.is_hermitian:
         return HermitianOperator(factor.name)
@@ -100,7 +102,8 @@ def _letter(expression: sympy.Expr) -> names.Letter | None:
         if expression.is_Dummy:
             return names.Letter(f"{expression.name}_{expression.dummy_index}", is_hermitian)
         return names.Letter(expression.name, is_hermitian)
-    from sympy.physics.quantum import HermitianOperator, Operator
+    with uninterrupted():
+        from sympy.physics.quantum import HermitianOperator, Operator
 
     # Other operators, such as those of spins and bosons, come with relations of their own.
     if type(expression) in (Operator, HermitianOperator) and len(expression.label) == 1:

@@ -5,12 +5,14 @@ import io
 import numpy as np
 from scipy import sparse
 
+from sostools_py.runtime.imports import uninterrupted
 from sostools_py.sdp.problem import ConicProblem
 
 
 def to_sedumi(problem: ConicProblem, sign: int) -> bytes:
     """For a problem without free variables. One more number, fixed at 1, carries the offset."""
-    from scipy.io import savemat
+    with uninterrupted():
+        from scipy.io import savemat
 
     cone = problem.cone
     order = np.argsort(cone.sizes.repeat(cone.sizes**2) > 1, kind="stable")  # numbers come first

@@ -16,6 +16,7 @@ from sostools_py.kernel.theorem import Inhabited, Refused
 from sostools_py.local.composed import Composed
 from sostools_py.local.exact_points import DENOMINATORS
 from sostools_py.local.existence import Existence
+from sostools_py.runtime.imports import uninterrupted
 from sostools_py.runtime.work import Work
 
 BACKWARD_ERROR = 1e-11  # of coordinates and coefficients; a lifted point has been rounded twice
@@ -154,7 +155,8 @@ class Graph:
 
     def descended(self, start: Array, work: Work) -> Array:
         """By SLSQP, within the case that is nearest to the start. The end is not checked."""
-        from scipy.optimize import minimize
+        with uninterrupted():
+            from scipy.optimize import minimize
 
         if not 0 < len(start) <= MOST_VARIABLES or not np.isfinite(start).all():
             return start

@@ -9,6 +9,7 @@ import numpy as np
 from sostools_py.arrays import Array
 from sostools_py.expressions import Constraint, MatrixConstraint, Polynomial
 from sostools_py.local.functions import Functions
+from sostools_py.runtime.imports import uninterrupted
 
 ACTIVE = 1e-7  # a constraint's value, relative to its change across the scaling
 STATIONARY = 1e-6  # a larger misfit means that the point has no multipliers
@@ -45,7 +46,8 @@ def _at(
     spans: list[slice],
     scales: Array,
 ) -> list[Any]:
-    from scipy.optimize import nnls
+    with uninterrupted():
+        from scipy.optimize import nnls
 
     values, jacobian = functions.values(point[None])[0], functions.jacobian(point[None])[0] * scales
     gradient = (jacobian[0] - values[0] / values[1] * jacobian[1]) / values[1]

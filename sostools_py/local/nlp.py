@@ -2,17 +2,21 @@
 
 Its interior-point method takes large problems. Its SQP method follows long chains of constraints
 to a vertex, where a penalty method makes slow progress. Matrix inequalities are not supported.
+Uno has no wheel for some platforms, and there `lagrangian` stands in.
 """
 
 import threading
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from sostools_py.algebra import monomials as mono
 from sostools_py.arrays import Array
+from sostools_py.local import lagrangian
 from sostools_py.local.model import NumericModel
+from sostools_py.runtime.imports import uninterrupted
 from sostools_py.runtime.work import Work, record
 
 # The functions have size 1, and the points are polished afterwards.
@@ -36,11 +40,16 @@ def solved(
     box: tuple[Array, Array] | None = None,
 ) -> Array:
     """`calls` has the methods and attributes of `_Callbacks`."""
-    import unopy
-
     if work.is_spent or not np.isfinite(start).all():
         return start
     size, count = len(start), len(is_inequality)
+    if (unopy := _uno()) is None:
+        plain = lagrangian.Problem(calls, size, is_inequality)
+        method = lagrangian.by_penalties if is_large else lagrangian.by_sqp
+        with np.errstate(all="ignore"):
+            return method(
+                plain, start, box or (np.full(size, -np.inf), np.full(size, np.inf)), work
+            )
     raised: list[BaseException] = []
 
     def guarded(call: Callable[..., Any]) -> Callable[..., Any]:
@@ -88,6 +97,16 @@ def solved(
     if raised:
         raise raised[0]
     return end
+
+
+@cache
+def _uno() -> Any:
+    try:
+        with uninterrupted():
+            import unopy
+    except ImportError:
+        return None
+    return unopy
 
 
 class _Callbacks:

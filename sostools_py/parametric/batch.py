@@ -14,6 +14,7 @@ from sostools_py.errors import InputError
 from sostools_py.optimization.results import Optimum
 from sostools_py.parametric.definition import Definition, encode, from_text
 from sostools_py.relaxation.options import Options
+from sostools_py.runtime.imports import uninterrupted
 from sostools_py.runtime.threads import one_thread
 from sostools_py.runtime.work import Work
 from sostools_py.status import Status
@@ -29,7 +30,8 @@ def solve_many(
     verbose: bool | None,
     options: dict[str, Any],
 ) -> list[Optimum]:
-    from tqdm import tqdm
+    with uninterrupted():
+        from tqdm import tqdm
 
     if unknown := options.keys() - {"solver", "time_limit"}:
         raise InputError(f"solve_many does not take {min(unknown)}=")
@@ -102,7 +104,8 @@ def _transport(
 ) -> tuple[Any, Callable[..., Any], Callable[..., Any]]:
     """A stand-in for the family, so that each worker gets it once; and how to run tasks."""
     if hasattr(executor, "scatter"):
-        from distributed import as_completed
+        with uninterrupted():
+            from distributed import as_completed
 
         # A task and not scattered data, so that Dask can compute it again if its worker dies.
         shared = executor.submit(from_text, type(family), encode(family))

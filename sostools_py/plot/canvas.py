@@ -12,6 +12,7 @@ from sostools_py.arrays import Array
 from sostools_py.errors import InputError, SOSError
 from sostools_py.expressions import Polynomial, PolynomialLike, formula, parts_of
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.runtime.imports import uninterrupted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +25,8 @@ def axes(ax: Axes) -> Any:
     if ax is not None:
         return ax
     try:
-        from matplotlib import pyplot
+        with uninterrupted():
+            from matplotlib import pyplot
     except ImportError:
         raise SOSError("pictures need matplotlib: pip install matplotlib") from None
     return pyplot.subplots(figsize=(5.6, 4.4), layout="constrained")[1]

@@ -27,6 +27,7 @@ from sostools_py.expressions import (
     parts_of,
 )
 from sostools_py.plot import canvas
+from sostools_py.runtime.imports import uninterrupted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -148,7 +149,8 @@ def history(
 
 
 def _rates(field: Sequence[Any], states: Sequence[str]) -> Any:
-    import sympy
+    with uninterrupted():
+        import sympy
 
     if loose := sorted({v for entry in field for v in entry.variables} - {*states}):
         raise InputError(f"to simulate, give {loose[0]} a value: at= or subs")

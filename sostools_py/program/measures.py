@@ -11,13 +11,13 @@ gives a bound or infeasibility, and only atoms on the supports as they were stat
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.decisions import DecisionSpace
+from sostools_py.algebra.decisions import DecisionSpace, new_key
 from sostools_py.algebra.names import Facts
 from sostools_py.errors import InputError, shortened
 from sostools_py.expressions import (
@@ -70,6 +70,7 @@ class Measure:
     variables: tuple[str, ...]
     support: SemialgebraicSet
     _irrational: tuple[Condition, ...] = ()  # constraints that `support` has rounded outwards
+    _key: bytes = field(default_factory=new_key)  # which its copies share
 
     def __call__(self, polynomial: PolynomialLike) -> Any:
         """The integral of a polynomial, as an unknown. `mu.integral(p)` is the same.

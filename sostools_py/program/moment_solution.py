@@ -154,9 +154,14 @@ class MomentSolution:
         Args:
             measure: A measure of the problem that was solved.
         """
-        if measure not in self._handles:
-            raise ForeignDecisionError("this measure is not part of the problem that was solved")
-        return self.dual.moments(self._handles[measure])
+        return self.dual.moments(self._handles[self._own(measure)])
+
+    def _own(self, measure: Measure) -> Measure:
+        """A solution that comes from another process has copies of the caller's measures."""
+        for own in self._handles:
+            if own._key == getattr(measure, "_key", None):
+                return own
+        raise ForeignDecisionError("this measure is not part of the problem that was solved")
 
     def atoms(self, measure: Measure) -> tuple[Array, Array]:
         """Points (k, n), in the order of the measure's variables, and their weights (k,).
@@ -170,7 +175,7 @@ class MomentSolution:
         self.moments(measure)
         if self.status not in (Status.OPTIMAL, Status.APPROXIMATE) or not self._atoms:
             raise NoSolutionError(f"there are no atoms: {self.message}")
-        return self._atoms[measure]
+        return self._atoms[self._own(measure)]
 
     def __getitem__(self, expression: PolynomialLike) -> float:
         constant, integrands = self._problem._split(_nearest(self._problem._linear(expression)))

@@ -84,14 +84,19 @@ def direct(
     return Proved(check(), GramCertificate(Statement(claim, region, denominator), identity, check))
 
 
-def _follows(claim: Constraint, region: SemialgebraicSet, terms: Sequence[Term], ideal: Ideal, denominator: Polynomial, identity: GramIdentity) -> Theorem:
+def _follows(
+    claim: Constraint,
+    region: SemialgebraicSet,
+    terms: Sequence[Term],
+    ideal: Ideal,
+    denominator: Polynomial,
+    identity: GramIdentity,
+) -> Theorem:
     p, negation = claim.polynomial.to_exact(), claim.negated().polynomial.to_exact()
     if claim.relation == ">=":
         level, scope = Fraction(0), assume(region)
         return holds(
-            lower_bound(
-                scope, (claim.polynomial, ONE), level, {}, identity.evidence(), denominator
-            )
+            lower_bound(scope, (claim.polynomial, ONE), level, {}, identity.evidence(), denominator)
         )
     if claim.relation == "==":
         return _absurd(claim, region, [(p, 2)], (), [(h, -p * t) for h, t in ideal])

@@ -12,6 +12,7 @@ from sostools_py.relaxation.model import Model
 from sostools_py.relaxation.numerical import translated
 from sostools_py.relaxation.options import Options
 from sostools_py.relaxation.scalings import program_scalings
+from sostools_py.runtime.imports import uninterrupted
 from sostools_py.runtime.work import Work
 from sostools_py.sdp.cone import Cone, plain_pattern
 from sostools_py.sdp.presolve import Presolved, presolve
@@ -19,7 +20,8 @@ from sostools_py.sdp.problem import ConicProblem
 
 
 def to_picos(model: Model, side: str) -> Any:
-    from sostools_py.sdp import picos_model
+    with uninterrupted():
+        from sostools_py.sdp import picos_model
 
     if side not in ("auto", "gram", "moment"):
         raise InputError(f"side must be 'auto', 'gram' or 'moment', not {side!r}")

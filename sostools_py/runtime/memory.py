@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from sostools_py.errors import TooLargeError
+from sostools_py.runtime.imports import uninterrupted
 
 ALWAYS_AVAILABLE = 2**27  # bytes; smaller requests skip the system calls
 # CVXOPT's own BLAS maps 128 MiB at its first call, and crashes the process if a cap forbids that.
@@ -18,11 +19,13 @@ CONTROLLERS = {"": ("memory.max", "anon"), "memory": ("memory.limit_in_bytes", "
 
 def available_bytes() -> int:
     """The least of the free memory, and of what the process's and its container's limits leave."""
-    import psutil
+    with uninterrupted():
+        import psutil
 
     limits = [psutil.virtual_memory().available]
     if sys.platform == "linux":
-        import resource
+        with uninterrupted():
+            import resource
 
         used = psutil.Process().memory_info()
         for kind, taken in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, used.data)):

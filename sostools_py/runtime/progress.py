@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+from sostools_py.runtime.imports import uninterrupted
+
 QUIET_SECONDS = 2.0  # calls shorter than this never draw a status line
 
 
@@ -59,7 +61,8 @@ class Progress:
             print(f"[{elapsed:7.2f} s] {logged}", file=sys.stderr, flush=True)
         elif self._live and elapsed > QUIET_SECONDS:
             if self._line is None:
-                from tqdm import tqdm
+                with uninterrupted():
+                    from tqdm import tqdm
 
                 self._line = tqdm(bar_format="{desc}", leave=False, dynamic_ncols=True)
             self._line.set_description_str(f"[{elapsed:.0f} s] {live}")

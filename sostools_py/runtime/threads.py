@@ -14,6 +14,8 @@ from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
+from sostools_py.runtime.imports import uninterrupted
+
 THREADED_FLOPS = 1e9  # below this, threads that spin afterwards cost more than they save
 THREAD_WORK = 1.5e-3  # the least that is worth a Python thread of its own
 MOST_THREADS = 4  # more would wait for the interpreter's lock
@@ -27,8 +29,9 @@ _user_threads: list[int] = []
 
 @cache
 def _libraries() -> list[Any]:
-    import scipy.linalg  # noqa: F401  (loads scipy's BLAS, so that it is found)
-    from threadpoolctl import ThreadpoolController
+    with uninterrupted():
+        import scipy.linalg  # noqa: F401  (loads scipy's BLAS, so that it is found)
+        from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas").lib_controllers
 

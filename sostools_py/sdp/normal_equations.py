@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from sostools_py.arrays import Array
+from sostools_py.runtime.imports import uninterrupted
 from sostools_py.runtime.memory import CVXOPT_BYTES, require_memory
 from sostools_py.runtime.threads import threads_for
 from sostools_py.runtime.work import Work, flop_work, record
@@ -177,7 +178,8 @@ class SparseMatrix:
     """CHOLMOD, as shipped with CVXOPT. The ordering is computed once."""
 
     def __init__(self, pieces: list[Piece], count: int, cost: float) -> None:
-        from cvxopt import cholmod, spmatrix
+        with uninterrupted():
+            from cvxopt import cholmod, spmatrix
 
         self._cost = cost
         record(3 * cost)
@@ -193,7 +195,8 @@ class SparseMatrix:
         self._factor = cholmod.symbolic(self._matrix)
 
     def factor(self, contributions: Iterable[Array], regularization: float) -> Solve | None:
-        from cvxopt import cholmod, matrix
+        with uninterrupted():
+            from cvxopt import cholmod, matrix
 
         record(self._cost)
         parts = [values[upper] for values, upper in zip(contributions, self._upper, strict=True)]

@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 from sostools_py.errors import SolverError
+from sostools_py.runtime.imports import uninterrupted
 from sostools_py.runtime.memory import CVXOPT_BYTES, fits
 from sostools_py.runtime.work import Work
 from sostools_py.sdp.choice import splitting_first
@@ -34,7 +35,8 @@ def solver_named(name: str) -> Solver:
         return solve_smaller_side
     if name == "splitting":
         return solve_splitting
-    from sostools_py.sdp.picos_solver import require_solver, solve_picos
+    with uninterrupted():
+        from sostools_py.sdp.picos_solver import require_solver, solve_picos
 
     require_solver(name)
     return partial(solve_picos, name)

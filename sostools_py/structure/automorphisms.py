@@ -1,6 +1,6 @@
 """The permutations of variables that leave a list of polynomials unchanged.
 
-They are the automorphisms of a coloured graph, which igraph finds with bliss (Junttila and Kaski).
+They are the automorphisms of a coloured graph, which `graphs` finds.
 Each term is joined to its polynomial, to its decision and to the powers of variables in it.
 """
 
@@ -11,10 +11,13 @@ import numpy as np
 from sostools_py.algebra import monomials as mono
 from sostools_py.arrays import Array
 from sostools_py.expressions import Polynomial
-from sostools_py.runtime.work import charge
+from sostools_py.runtime.work import Work, charge
+from sostools_py.structure.graphs import automorphisms
 
 REFINEMENTS = 3  # rounds; they tell apart the vertices of almost every graph
-MOST_TERMS = 200_000  # bliss cannot be interrupted, and takes about a second on so many
+MOST_TERMS = 200_000
+REACH = 6  # edges from one variable to the next, by way of a polynomial or a decision
+LEAST_WORK, WORK_PER_TERM = 0.5, 2e-5  # of the search, which some graphs would make exponential
 
 
 def find_permutations(
@@ -37,12 +40,11 @@ def find_permutations(
     sorts = mono.unique(np.column_stack([shades, np.array(kinds)[owner], mono.degrees(places)]))[1]
     decisions = np.concatenate([p.terms.decisions for p in polynomials])
     uses = _refined(sorts, places, decisions, owner, len(variables))
-    # As a rule, variables that are used alike may be permuted freely, and igraph is not loaded.
+    # As a rule, variables that are used alike may be permuted freely.
     if all(map(verified, found := _within(uses))):
         return found
     if len(values) > MOST_TERMS:
         return []
-    import igraph
 
     charge(5e-6 * len(values))
     term, column = np.nonzero(places)
@@ -59,10 +61,9 @@ def find_permutations(
         (terms, starts[4] + decision),
     ]
     colours = np.concatenate([len(layers) * own + k for k, own in enumerate(layers)])
-    graph = igraph.Graph(int(starts[-1]), np.hstack(edges).T.tolist())
-    found = graph.automorphism_group(color=np.unique(colours, return_inverse=True)[1].tolist())
-    moves = {tuple(one[: len(variables)]) for one in found} - {tuple(range(len(variables)))}
-    return [*filter(verified, map(np.array, sorted(moves)))]
+    work = Work.start().share(LEAST_WORK + WORK_PER_TERM * len(values))
+    found = automorphisms(np.hstack(edges), colours, len(variables), REACH, work)
+    return [*filter(verified, sorted(found, key=tuple))]
 
 
 def _are_all_used_differently(places: Array, values: Array, count: int) -> bool:

@@ -18,6 +18,12 @@ HS71 = NumericModel(
 START = np.array([1.0, 5, 5, 1])
 
 
+@pytest.fixture(autouse=True, params=["with Uno", "without"])
+def _either_way(request, monkeypatch):
+    if request.param == "without":
+        monkeypatch.setattr(nlp, "_uno", lambda: None)
+
+
 def test_problem_71_of_hock_and_schittkowski(capfd):
     end = nlp.minimized(HS71, START, Work.start())
     assert end == pytest.approx([1, 4.7429994, 3.8211503, 1.3794082], abs=1e-6)
@@ -54,6 +60,9 @@ def test_the_hessian_of_a_quotient_against_differences():
 @pytest.mark.parametrize("error", [KeyboardInterrupt, OutOfTime])
 @pytest.mark.parametrize("callback", ["objective", "jacobian", "hessian"])
 def test_an_interruption_gets_out_and_leaves_the_solver_usable(error, callback, monkeypatch):
+    if callback == "hessian" and nlp._uno() is None:
+        callback = "gradient"  # SLSQP asks for no Hessian
+
     def interrupt(*_):
         raise error
 

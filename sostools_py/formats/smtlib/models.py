@@ -12,6 +12,7 @@ from sostools_py.formats.smtlib.cases import Case, Open
 from sostools_py.formats.smtlib.syntax import Walk, finished
 from sostools_py.formats.smtlib.terms import ANY_SIGN, Claim, Term, constraint_of
 from sostools_py.kernel.theorem import Inhabited
+from sostools_py.runtime.imports import uninterrupted
 
 Value: TypeAlias = bool | Fraction | float  # a float is next to the true value
 APPROXIMATE = " ; approximate"
@@ -126,7 +127,8 @@ class Model:
 
     def _algebraic(self, term: Term) -> Algebraic | None:
         """For a variable that an equation in it alone isolates."""
-        import sympy
+        with uninterrupted():
+            import sympy
 
         if isinstance(term, Claim) or len(term.variables) != 1:
             return None
