@@ -167,7 +167,7 @@ def _arc_derivative(kind: str, order: int, span: Interval) -> Interval:
 
 def _arc(kind: str, x: Any) -> Interval:
     """1 - x^2 is formed exactly, so no ball reaches beyond the domain."""
-    with ctx.workprec(PRECISION):
+    with working_precision(PRECISION):
         if isinstance(x, float):
             return _ends(arb.pi() / (2 if x > 0 else -2))
         exact = fmpq(x.numerator, x.denominator)

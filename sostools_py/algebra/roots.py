@@ -133,7 +133,7 @@ def _value(p: fmpz_poly, place: fmpq, bits: int = 0) -> fmpq:
     precision = 64 + bits + 2 * place.height_bits()
     while True:
         charge(p.degree() * (3e-7 + 5e-9 * (precision / 64) ** 1.6))
-        with ctx.workprec(precision):
+        with working_precision(precision):
             value = arb_poly(p)(arb(place))
             if value.rel_accuracy_bits() > bits + 8:
                 return value.mid().fmpq()
