@@ -20,13 +20,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
             " " + a if a[:1] == "-" and a[:2] != "--" and a not in ("-", "-h", "-o", "-v") else a
             for a in listed
         ]
-    options = _parser().parse_args(listed)
+    is_ampl = listed[1:2] == ["-AMPL"]
+    options = argparse.Namespace(json=False) if is_ampl else _parser().parse_args(listed)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        from sostools_py.cli.commands import COMMANDS
+        if is_ampl:
+            from sostools_py.cli.ampl import answer
 
-        status = COMMANDS[options.command](options)
+            status = answer(listed[0], listed[2:])
+        else:
+            from sostools_py.cli.commands import COMMANDS
+
+            status = COMMANDS[options.command](options)
         sys.stdout.flush()
     except (SOSError, MemoryError) as error:
         message = str(error) or "out of memory"
@@ -47,9 +53,10 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="sostools",
         description="Sum-of-squares programming and global polynomial optimization.",
-        epilog="Exit status: 0 answered; 1 left open, or an invalid certificate; 2 bad input.",
+        epilog="Exit status: 0 answered; 1 left open, or an invalid certificate; 2 bad input. "
+        "Pyomo, AMPL and JuMP call 'sostools STUB -AMPL', which answers STUB.nl with STUB.sol.",
     )
-    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    parser.add_argument("-v", "--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(
@@ -87,7 +94,7 @@ def _parser() -> argparse.ArgumentParser:
         if sub is not prove:
             sub.add_argument("--exact", action="store_true", help="ask for a rational certificate")
     command("verify", "check a saved certificate and print what it proves", "CERTIFICATE", False)
-    sdp = command("sdp", "solve an SDPA sparse file, or a POEMA file of type sdp or moment")
+    sdp = command("sdp", "solve an SDPA or SeDuMi file, or a POEMA file of type sdp or moment")
     sdp.set_defaults(exact=False, certificate=None, order=None)
     for sub in (minimize, sdp):
         sub.add_argument("--gap", type=float, default=1e-6, help="the relative gap to stop at")

@@ -9,12 +9,12 @@ import numpy as np
 
 from sostools_py.certificates.certificate import Certificate
 from sostools_py.expressions.printing import number_text
+from sostools_py.formats.ampl.solution import MOST_FOR_MULTIPLIERS
 from sostools_py.formats.semidefinite import SDPSolution
 from sostools_py.formats.smtlib import Verdict
 from sostools_py.optimization.results import Point, Result, SystemSolution
 from sostools_py.proving.results import Decomposition
 
-MOST_FOR_MULTIPLIERS = 500  # variables; they are found by a dense least-squares fit
 LONGEST_SHOWN = 20_000  # characters of a certificate
 
 

@@ -8,14 +8,21 @@ from sostools_py.certificates import checker
 from sostools_py.certificates.certificate import Certificate
 from sostools_py.certificates.saved import saved_certificate
 from sostools_py.errors import FormatError, InputError
-from sostools_py.formats import gams, phcpack, poema, sdpa, smtlib
+from sostools_py.formats import ampl, foreign, gams, matlab, phcpack, poema, sdpa, smtlib
 from sostools_py.formats.problem import Problem, without_declarations
-from sostools_py.formats.sedumi import to_sedumi
+from sostools_py.formats.sedumi import parse_sedumi, to_sedumi
 from sostools_py.formats.text import parse_problem, to_text
 from sostools_py.program.parameters import ParameterValues
 from sostools_py.program.program import Program
 from sostools_py.relaxation.export import standard_form
-from sostools_py.runtime.files import Source, describe, read_json, read_text, write_atomically
+from sostools_py.runtime.files import (
+    Source,
+    as_text,
+    describe,
+    read_bytes,
+    read_json,
+    write_atomically,
+)
 from sostools_py.runtime.threads import one_thread
 from sostools_py.runtime.work import Work
 from sostools_py.sdp.duality import dualized
@@ -23,25 +30,64 @@ from sostools_py.sdp.problem import ConicProblem
 
 
 def read_problem(path: Source) -> Any:
-    """The problem in a text, GAMS, PHCpack, POEMA, SDPA or SMT-LIB file.
+    """The problem in a text, AMPL (.nl), GAMS, PHCpack, POEMA, SDPA, SeDuMi or SMT-LIB file.
 
     Args:
-        path: The file, or "-" for standard input.
+        path: The file, which may be gzipped, or "-" for standard input.
 
     Returns:
         A `Problem`, or a `MomentProblem`, an `SDP` or an SMT-LIB script if the file holds one.
         Each has `solve()`.
     """
-    text, name = read_text(path), describe(path)
-    if name.lower().endswith((".smt2", ".smt")) or smtlib.HEADER.match(text):
+    data, name = read_bytes(path), describe(path)
+    if matlab.is_matlab(data):
+        return parse_sedumi(data)
+    foreign.refuse_archive(name, data)
+    foreign.refuse_by_suffix(name)
+    _refuse_binary_nl(data, name)
+    plain_name = name.lower().removesuffix(".gz")
+    if plain_name.endswith(".mat") and b"\0" in data[: matlab.HEADER_BYTES]:
+        raise FormatError(f"{name} is not a .mat file of versions 5 to 7; save it with '-v7'")
+    text = as_text(data, name)
+    if plain_name.endswith(".nl") or ampl.HEADER.match(text):
+        return ampl.parse_nl(text, _stub(name)).problem
+    try:
+        return _parsed(text, name, plain_name)
+    except InputError:
+        foreign.refuse_by_content(name, text)
+        raise
+
+
+def _parsed(text: str, name: str, plain_name: str) -> Any:
+    if plain_name.endswith((".smt2", ".smt")) or smtlib.HEADER.match(text):
         return smtlib.parse_smtlib(text)
     if re.match(r"\s*+{", text):
         return poema.parse_poema(text, name)
-    if name.lower().endswith(".gms") or gams.SOLVE.search(text):
+    if plain_name.endswith(".gms") or gams.SOLVE.search(text):
         return gams.parse_gams(text)
-    if name.lower().endswith(".dat-s") or sdpa.HEADER.match(text):
+    if plain_name.endswith(".dat-s") or sdpa.HEADER.match(text):
         return sdpa.parse_sdpa(text)
     return phcpack.parse_phcpack(text) if phcpack.HEADER.match(text) else parse_problem(text)
+
+
+def read_nl(path: str, objective_number: int | None) -> ampl.Model:
+    """The problem in an .nl file, with what is needed to answer it."""
+    data = read_bytes(path)
+    _refuse_binary_nl(data, path)
+    return ampl.parse_nl(as_text(data, path), _stub(path), objective_number)
+
+
+def _refuse_binary_nl(data: bytes, name: str) -> None:
+    if ampl.BINARY.match(data):
+        raise FormatError(
+            f"{name} is an .nl file in binary form, and only the text form is read. In AMPL, set "
+            "'option sostools_oopt g;' before solve, or save the model with 'write gNAME;'"
+        )
+
+
+def _stub(name: str) -> str | None:
+    suffix = re.search(r"\.nl(\.gz)?\Z", name, re.IGNORECASE)
+    return name[: suffix.start()] if suffix else None
 
 
 def write_problem(problem: Problem, path: Source) -> None:
@@ -56,7 +102,8 @@ def write_problem(problem: Problem, path: Source) -> None:
     name = _file_name(path).lower()
     if name.endswith((".smt2", ".smt")):
         raise InputError("SMT-LIB is only read; problems are written as text or .json")
-    if name.endswith((".gms", ".dat-s", ".mat")):
+    foreign.refuse_to_write(name)
+    if name.endswith((".nl", ".gms", ".dat-s", ".mat")):
         raise InputError("problems are written as text or .json; see write_sdpa and write_sedumi")
     write = poema.to_poema if name.endswith(".json") else to_text
     write_atomically(path, write(without_declarations(problem)))

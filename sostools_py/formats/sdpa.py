@@ -20,7 +20,7 @@ from sostools_py.sdp.problem import ConicProblem
 
 # Comments, then two lines that each hold one count and perhaps a remark such as "= mDIM".
 HEADER = re.compile(
-    r"""(?:\s*+["*].*+)*+(?:\s*+[0-9]++[^\S\n]*+(?:=(?!=)[^\S\n]*+[a-zA-Z]{4}.*+)?\n){2}"""
+    r"""(?:\s*+["*].*+)*+(?:\s*+[0-9]++[^\S\n]*+(?:[=*"][^\S\n]*+[a-zA-Z]{4}.*+)?\n){2}"""
 )
 NUMBER = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eEdD][-+]?[0-9]++)?")
 LARGEST_MULTIPLE = 1e3  # of an equation that is added to the cost, relative to that cost
@@ -34,6 +34,8 @@ SECTION = re.compile(
       \n\s*+\*[ \t]*+[0-9]++[ \t]*+$""",
     re.VERBOSE | re.MULTILINE,
 )
+# After an entry. "3 * 2" is not taken for one, since it may be meant as a product.
+TRAILING_COMMENT = re.compile(r"""\s(?:"|\*(?!\s*+[-+.0-9][-+.0-9eE]*+\s*+$)).*""")
 BLANKED = str.maketrans("{}(),−", "     -")
 Lines = Iterator[tuple[int, list[str]]]
 
@@ -99,7 +101,7 @@ def _are_inside(table: Array, count: float, sizes: list[int]) -> Array:
 
 def _lines(source: io.StringIO) -> Lines:
     for number, line in enumerate(source, start=1):
-        words = line.translate(BLANKED).replace("=", " = ").split()
+        words = TRAILING_COMMENT.sub("", line).translate(BLANKED).replace("=", " = ").split()
         if words and words[0][0] not in '"*':
             yield number, words
 

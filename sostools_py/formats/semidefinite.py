@@ -24,6 +24,10 @@ from sostools_py.status import Status
 
 MAX_BLOCK = 10**6  # rows of one block, and of all blocks together
 UNPROVED = " (checked in floating point, and not proved)"
+AGREEMENT = "both sides are nearly feasible, and their values agree"
+PRIMAL_RAY = "x is nearly feasible, and a ray lowers the cost"
+DUAL_RAY = "a dual ray indicates that no x is feasible"
+NO_X = "the dual seems infeasible, and no x was found"
 BYTES_PER_ENTRY = 200  # of the blocks, over a solver's working copies
 
 
@@ -57,6 +61,8 @@ class SDPSolution(Result):
 class SDP:
     """A semidefinite program from a file: minimize c'x with sum(x_i F_i) - F_0 PSD.
 
+    From a SeDuMi file, it is SeDuMi's problem: minimize c'x with A x = b and x in the cone K.
+
     Attributes:
         conic: The data in the solvers' internal form, of which the file's problem is the dual.
     """
@@ -72,10 +78,7 @@ class SDP:
         A negative size is a diagonal block. `vanishing` counts from the end of the last block,
         which is then diagonal, and names entries that must be zero.
         """
-        if not sizes or sum(map(abs, sizes)) > MAX_BLOCK:
-            raise FormatError(f"the blocks must have from 1 to {MAX_BLOCK:,} rows in all")
-        entries = sum(n * n if n > 0 else -n for n in sizes)
-        require_memory(BYTES_PER_ENTRY * entries, "This semidefinite program", "Check the sizes.")
+        require_room(sizes)
         signed = np.array(sizes)
         counts = np.where(signed > 0, signed * (signed + 1) // 2, -signed)
         matrix, block = table[:, 0].astype(int), table[:, 1].astype(int) - 1
@@ -132,40 +135,96 @@ class SDP:
     def __repr__(self) -> str:
         return f"<SDP: {self.conic.row_count} variables, {len(self.conic.cone.sizes)} blocks>"
 
-    def _solved(self, solver: str, gap: float, work: Work) -> SDPSolution:
+    def _both_sides(
+        self, solver: str, gap: float, work: Work
+    ) -> tuple[ConicSolution, Array | None, str]:
+        """The conic solution, a dual that shows it optimal or None, and the reason for None."""
         problem, accuracy = self.conic, Accuracy(gap=gap / OPTIMALITY_TOLERANCE * Accuracy.gap)
         result = solve_conic(problem, solver, accuracy, work)
-        found, blocks = result.solution, sorted(problem.cone.sizes.tolist(), reverse=True)
+        found = result.solution
         if result.is_feasible and not _is_feasible(problem, found.dual):
             # Presolve keeps the value on the side of Y, but may lose x.
             found = solve_interior(problem, accuracy, work) if _is_plain(problem) else found
-        if (
+        is_optimal = (
             found.dual is not None
             and _is_optimal(problem, result.solution, found.dual, gap)
             and result.is_feasible
-        ):
-            message = "both sides are nearly feasible, and their values agree" + UNPROVED
-            value = -float(problem.rhs @ found.dual)
-            return SDPSolution(
-                status=Status.OPTIMAL, message=message, blocks=blocks, value=value, x=-found.dual
-            )
-        outcome = result.solution.outcome
-        status, reason = Status.UNKNOWN, found.note or "the duality gap stayed open"
-        if outcome is Outcome.OUT_OF_TIME:
+        )
+        reason = found.note or "the duality gap stayed open"
+        if result.solution.outcome is Outcome.OUT_OF_TIME:
             reason = "the time limit was reached"
-        elif outcome is Outcome.INFEASIBLE:  # x is then unbounded, if it is feasible at all
+        return result.solution, found.dual if is_optimal else None, reason
+
+    def _answer(
+        self, status: Status, reason: str, value: float = np.nan, x: Array | None = None
+    ) -> SDPSolution:
+        return SDPSolution(
+            status=status,
+            message=reason + UNPROVED * (status is not Status.UNKNOWN),
+            blocks=sorted(self.conic.cone.sizes.tolist(), reverse=True),
+            value=value,
+            x=np.zeros(0) if x is None else x,
+        )
+
+    def _solved(self, solver: str, gap: float, work: Work) -> SDPSolution:
+        problem, (solution, dual, reason) = self.conic, self._both_sides(solver, gap, work)
+        if dual is not None:
+            return self._answer(Status.OPTIMAL, AGREEMENT, -float(problem.rhs @ dual), -dual)
+        status, outcome = Status.UNKNOWN, solution.outcome
+        if outcome is Outcome.INFEASIBLE:  # x is then unbounded, if it is feasible at all
             homogeneous = replace(problem, rhs=0 * problem.rhs)
             second = solve_conic(homogeneous, solver, Accuracy(), work).solution
-            outcome, reason = second.outcome, "the dual seems infeasible, and no x was found"
+            outcome, reason = second.outcome, NO_X
             if _is_feasible(problem, second.dual) or (
                 _is_plain(problem)
                 and _is_feasible(problem, solve_interior(homogeneous, Accuracy(), work).dual)
             ):
-                status, reason = Status.UNBOUNDED, "x is nearly feasible, and a ray lowers the cost"
+                status, reason = Status.UNBOUNDED, PRIMAL_RAY
         if outcome is Outcome.UNBOUNDED:
-            status, reason = Status.INFEASIBLE, "a dual ray indicates that no x is feasible"
-        reason += UNPROVED * (status is not Status.UNKNOWN)
-        return SDPSolution(status=status, message=reason, blocks=blocks)
+            status, reason = Status.INFEASIBLE, DUAL_RAY
+        return self._answer(status, reason)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PrimalSDP(SDP):
+    """Minimize c'x with A x = b and x in a cone, as SeDuMi states it: the conic problem itself.
+
+    Attributes:
+        conic: The data in the solvers' internal form.
+        coordinates: The matrix that gives x from the entries of the blocks, and the free numbers.
+    """
+
+    coordinates: sparse.csr_array
+
+    def __repr__(self) -> str:
+        return f"<SDP: {self.coordinates.shape[0]} variables, {self.conic.row_count} equations>"
+
+    def _solved(self, solver: str, gap: float, work: Work) -> SDPSolution:
+        problem, (solution, dual, reason) = self.conic, self._both_sides(solver, gap, work)
+        if dual is not None and solution.point is not None and solution.free is not None:
+            value = problem.cost_matrix @ solution.point + problem.free_cost @ solution.free
+            x = self.coordinates @ np.append(solution.point, solution.free)
+            return self._answer(Status.OPTIMAL, AGREEMENT, float(value), x)
+        outcome = solution.outcome
+        if outcome is Outcome.UNBOUNDED:  # if it is feasible at all
+            costless = replace(
+                problem, cone_cost=0 * problem.cone_cost, free_cost=0 * problem.free_cost
+            )
+            second = solve_conic(costless, solver, Accuracy(), work)
+            if second.is_feasible:
+                return self._answer(Status.UNBOUNDED, PRIMAL_RAY)
+            outcome, reason = second.solution.outcome, NO_X
+        if outcome is Outcome.INFEASIBLE:
+            return self._answer(Status.INFEASIBLE, DUAL_RAY)
+        return self._answer(Status.UNKNOWN, reason)
+
+
+def require_room(sizes: list[int]) -> None:
+    """For blocks of these sizes. A negative size is a diagonal block."""
+    if not sizes or sum(map(abs, sizes)) > MAX_BLOCK:
+        raise FormatError(f"the blocks must have from 1 to {MAX_BLOCK:,} rows in all")
+    entries = sum(n * n if n > 0 else -n for n in sizes)
+    require_memory(BYTES_PER_ENTRY * entries, "This semidefinite program", "Check the sizes.")
 
 
 def _is_plain(problem: ConicProblem) -> bool:

@@ -1,12 +1,15 @@
 """Files: the one place where they become text, and writing that never leaves half of one."""
 
 import codecs
+import gzip
+import io
 import json
 import os
 import re
 import stat
 import sys
 import uuid
+import zlib
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -17,6 +20,7 @@ from sostools_py.errors import FormatError, TooLargeError
 Source: TypeAlias = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 256 * 2**20  # parsing takes many times a file's size in memory
+GZIP = b"\x1f\x8b"
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,6 +35,11 @@ def describe(source: Source) -> str:
 
 def read_text(source: Source) -> str:
     """The content of a file, or of standard input for "-", with \\n as the only line end."""
+    return as_text(read_bytes(source), describe(source))
+
+
+def read_bytes(source: Source) -> bytes:
+    """The content of a file, or of standard input for "-". It is unpacked if it is gzipped."""
     if not isinstance(source, str | os.PathLike):
         raise FormatError(f"expected the path of a file, not {source!r:.60}")
     try:
@@ -46,7 +55,24 @@ def read_text(source: Source) -> str:
         raise FormatError(f"cannot read {describe(source)}: {reason}") from None
     if data is None or len(data) > MAX_FILE_BYTES:
         raise TooLargeError(f"{describe(source)} is above the limit of {MAX_FILE_BYTES >> 20} MiB")
-    text = _decode(data, describe(source)).lstrip("\ufeff").rstrip("\x1a")
+    return _unpacked(data, describe(source)) if data.startswith(GZIP) else data
+
+
+def _unpacked(data: bytes, name: str) -> bytes:
+    """It is measured first, by a pass that keeps nothing: the length that gzip records may lie."""
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+            if (length := file.seek(MAX_FILE_BYTES + 1)) > MAX_FILE_BYTES:
+                limit = MAX_FILE_BYTES >> 20
+                raise TooLargeError(f"unpacked, {name} is above the limit of {limit} MiB")
+            file.seek(0)
+            return file.read(length)
+    except (OSError, EOFError, zlib.error):
+        raise FormatError(f"{name} is a gzip file that is damaged or cut short") from None
+
+
+def as_text(data: bytes, name: str) -> str:
+    text = _decode(data, name).lstrip("\ufeff").rstrip("\x1a")
     return re.sub("\r\r?\n|\r", "\n", text)  # whether U+2028 ends a line is for the format to say
 
 
