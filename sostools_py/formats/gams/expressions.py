@@ -15,10 +15,13 @@ OPERATORS = {"sqr": pow, "power": pow, "div": truediv}
 class GamsParser(Parser):
     """Our grammar with GAMS's functions, and declared names in any letter case."""
 
-    def __init__(self, text: str, first_line: int, declared: dict[str, str]) -> None:
+    def __init__(
+        self, text: str, first_line: int, declared: dict[str, str], scalars: Mapping[str, Any]
+    ) -> None:
         super().__init__(text, first_line, pi_is_variable=True)  # if it is declared; see `atom`
-        self.declared = declared
-        self.used: set[str] = set()
+        self.declared, self.scalars = declared, scalars  # a scalar without a value has None
+        self.used: set[str] = set()  # the variables
+        self.named: set[str] = set()  # the scalars
         self.bases: list[Any] = []  # of whole powers by **, which GAMS leaves undefined below zero
         self.varying: list[tuple[Any, Any]] = []  # base and exponent, where that has variables
 
@@ -32,6 +35,10 @@ class GamsParser(Parser):
         elif token.text.lower() in self.declared:
             self.used.add(token.text.lower())
             result = self.variable(self.declared[self.advance().text.lower()])
+        elif token.text.lower() in self.scalars:
+            self.named.add(token.text.lower())
+            if (result := self.scalars[self.advance().text.lower()]) is None:
+                raise self.error(f"the scalar {token.text[:40]} has no finite value here", token)
         elif token.text.lower() == "pi":
             result = applied(self.advance().text.lower())
         else:
@@ -43,7 +50,7 @@ class GamsParser(Parser):
     def call(self, token: Token) -> Any:
         name = token.text.lower()
         if self.token.kind != "(":
-            raise self.error(f"{token.text[:40]} is not a declared variable", token)
+            raise self.error(f"{token.text[:40]} is not a declared variable or scalar", token)
         if name not in OPERATORS:
             return super().call(token)
         arguments = [*self.arguments(), *[Polynomial.constant(2)] * (name == "sqr")]

@@ -1,4 +1,4 @@
-"""GAMS scalar models, as GAMS Convert writes them: no sets, parameters or included files."""
+"""GAMS scalar models, as GAMS Convert and Pyomo write them: no sets or included files."""
 
 import re
 from collections.abc import Iterator
@@ -11,10 +11,10 @@ from sostools_py.expressions.grammar import NotPolynomialText
 from sostools_py.expressions.knowledge import Knowledge
 from sostools_py.formats.gams.directives import code_lines
 from sostools_py.formats.gams.expressions import GamsParser, enclosure
+from sostools_py.formats.gams.reports import NAME, require_report
 from sostools_py.formats.problem import Problem
 from sostools_py.formats.statements import Statement, statements
 
-NAME = r"[a-z]\w*"
 SOLVE = re.compile(rf"^[ \t]*solve[ \t]+{NAME}[ \t]+(using|min|max)", re.IGNORECASE | re.MULTILINE)
 TYPES = {"lp", "nlp", "dnlp", "qcp", "mip", "miqcp", "minlp"}
 RELAXED_TYPES = {"rmip", "rmiqcp", "rminlp"}  # which ignore that variables are whole
@@ -22,6 +22,8 @@ FORMS = {
     "declare": r"(?:(free|positive|nonnegative|negative|binary|integer)\s+)?variables?\s(.*)",
     "define": rf"({NAME})\s*\.\.(.*)",
     "assign": rf"({NAME})\.(\w+)\s*=(.*)",
+    "name": r"(?:scalars?|parameters?)\s(.*)",
+    "compute": rf"({NAME})\s*=(.*)",
     "select": rf"models?\s+({NAME})\s*/([\w\s,]*)/",
     "solve": rf"solve\s+({NAME})\s(.*)",
     "announce": r"equations?\s(.*)",
@@ -35,6 +37,14 @@ HIDDEN = re.compile(
     rf"\n[ \t]*+(?:{KEYWORDS} | \$ | {NAME}\s*\.\. | {NAME}\.(?:lo|up|fx|prior)\s*=)",
     re.IGNORECASE | re.VERBOSE,
 )
+# A name, perhaps with a description and a value. Quoted descriptions are blank by now.
+SCALAR = re.compile(
+    rf"""\s*+ (?!{KEYWORDS}) (?P<name>{NAME}+) (?P<prose>(?:[ \t][^,/\n=$]*+)?)
+    (?:\s*+ / (?P<value>[^/]*+) /)? [ \t]*+ (?:\s*+, | \n | \Z)""",
+    re.IGNORECASE | re.VERBOSE | re.ASCII,
+)
+SIGN = re.compile("=([a-zA-Z])=")
+DATUM = re.compile(r"\s*+[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|inf)\s*", re.IGNORECASE)
 CHANGING_OPTIONS = {
     "intvarup|pf4": "this option changes the integers' bounds; set them with .up",
     "clear|kill": "this option resets bounds; set them with .lo and .up",
@@ -46,10 +56,11 @@ DEFAULT_BOUNDS |= {"integer": {"lo": 0}, "binary": {"lo": 0, "up": 1}}
 def parse_gams(text: str) -> Problem:
     model = _Model()
     for statement in statements("\n".join(code_lines(text))):
+        if model.goal:
+            require_report(statement, model.stated)
+            continue
         for action, form in FORMS.items():
             if match := re.fullmatch(form, statement.text, re.IGNORECASE | re.DOTALL):
-                if model.goal and action != "skip":
-                    raise statement.error("statements after Solve are not supported")
                 getattr(model, action)(statement, match)
                 break
         else:
@@ -77,21 +88,25 @@ class _Model:
         self.bounds: dict[str, dict[str, Any]] = {}
         self.relaxed: dict[str, bool] = {}  # by an infinite priority
         self.announced: dict[str, None] = {}  # the equations
-        self.equations: dict[str, _Equation] = {}
+        self.definitions: dict[str, Statement] = {}  # of the equations
+        self.equations: dict[str, _Equation] = {}  # of the model that is solved
+        self.scalars: dict[str, Any] = {}  # with their values so far, or None
+        self.infinite: dict[str, str] = {}  # scalars that are inf or -inf, and so only bounds
+        self.stated: set[str] = set()  # the scalars in those equations
         self.models: dict[str, list[str]] = {}
         self.is_relaxed = False
-        self.goal: tuple[str, str, set[str]] | None = None
+        self.goal: tuple[str, str] | None = None
 
     def skip(self, statement: Statement, match: re.Match[str]) -> None:
         """Output, and all but a few options, do not change the problem."""
-        _require_alone(statement, has_prose=False)
+        self._require_alone(statement, has_prose=False)
         for words, cause in CHANGING_OPTIONS.items():
             if re.match(rf"option.*\b({words})\b", statement.text, re.IGNORECASE | re.DOTALL):
                 raise statement.error(cause)
 
     def announce(self, statement: Statement, match: re.Match[str]) -> None:
         """Each name may be followed by its description."""
-        _require_alone(statement, has_prose=True)
+        self._require_alone(statement, has_prose=True)
         for words in filter(None, map(str.split, re.split("[,\n]", match[1].lower()))):
             self.announced[words[0]] = None
 
@@ -99,25 +114,71 @@ class _Model:
         for name in filter(None, map(str.strip, re.split("[,\n]", match[2]))):
             if not re.fullmatch(rf"(?!{KEYWORDS}){NAME}", name, re.I | re.ASCII | re.VERBOSE):
                 raise statement.error(f"{name[:40]!r} is not the name of a scalar variable")
+            if name.lower() in self.scalars:
+                raise statement.error(f"{name[:40]} is already a scalar")
             self.names.setdefault(name.lower(), name)
             if match[1]:
                 self.kinds[name.lower()] = match[1].lower()
 
+    def name(self, statement: Statement, match: re.Match[str]) -> None:
+        """GAMS loads data before it runs any assignment, so they must be the first value."""
+        place = match.start(1)
+        while place < len(statement.text):
+            if not (entry := SCALAR.match(statement.text, place)):
+                raise statement.part(place).error(
+                    "expected a scalar such as a /1.5/, or a semicolon. Indices are not supported"
+                )
+            key, place = entry["name"].lower(), entry.end()
+            here = statement.part(entry.start("name"), place)
+            if key in self.names or key in self.announced or key in self.models:
+                raise here.error(f"{entry['name'][:40]} is already declared")
+            if entry["value"] is None:
+                self.scalars.setdefault(key, None)
+                continue
+            if self.scalars.get(key) is not None or key in self.infinite:
+                raise here.error(f"the scalar {entry['name'][:40]} already has a value")
+            if not DATUM.fullmatch(entry["value"]):
+                raise here.error("a number is expected between the slashes")
+            self._set(key, statement.part(*entry.span("value")))
+
+    def compute(self, statement: Statement, match: re.Match[str]) -> None:
+        if match[1].lower() not in self.scalars:
+            raise statement.error(f"{match[1][:40]} is not a declared scalar")
+        self._set(match[1].lower(), statement.part(match.start(2)))
+
+    def _set(self, key: str, part: Statement) -> None:
+        infinity = self._infinity(part.text)
+        self.scalars[key] = None if infinity else self._number(part)
+        self.infinite.pop(key, None)
+        self.infinite |= {key: infinity} if infinity else {}
+
+    def _infinity(self, text: str) -> str | None:
+        """Which of inf and -inf the text is."""
+        word = "".join(text.lower().split()).removeprefix("+")
+        bare = word.removeprefix("-")
+        value = "inf" if bare == "inf" else self.infinite.get(bare)
+        return value and (value if bare == word else "-inf" if value == "inf" else "inf")
+
     def define(self, statement: Statement, match: re.Match[str]) -> None:
-        signs = list(re.finditer("=([a-zA-Z])=", statement.text))
-        if len(signs) != 1 or signs[0][1].lower() not in "egl":
-            raise statement.error("an equation needs exactly one of =E=, =G= and =L=")
-        if match[1].lower() in self.equations:
+        """It is read at the Solve statement, since it takes the values that scalars have there."""
+        if match[1].lower() in self.definitions:
             raise statement.error(f"the equation {match[1][:40]} is defined twice")
         if self.models and match[1].lower() not in self.announced:
             raise statement.error("this equation is not declared, so it may be in no model")
-        left, first = self._parsed(statement.part(match.start(2), signs[0].start()))
-        right, second = self._parsed(statement.part(signs[0].end()))
-        used, bases = first.used | second.used, first.bases + second.bases
+        if [sign.lower() for sign in SIGN.findall(statement.text)] not in (["e"], ["g"], ["l"]):
+            raise statement.error("an equation needs exactly one of =E=, =G= and =L=")
         self.announced[match[1].lower()] = None
-        self.equations[match[1].lower()] = _Equation(
+        self.definitions[match[1].lower()] = statement
+
+    def _equation(self, statement: Statement) -> _Equation:
+        (sign,) = SIGN.finditer(statement.text)
+        left, first = self._parsed(statement.part(statement.text.index("..") + 2, sign.start()))
+        right, second = self._parsed(statement.part(sign.end()))
+        used, bases = first.used | second.used, first.bases + second.bases
+        self.stated |= first.named | second.named
+        return _Equation(
             left - right,
-            signs[0][1].lower(),
+            sign[1].lower(),
             used,
             bases,
             first.varying + second.varying,
@@ -126,15 +187,15 @@ class _Model:
 
     def assign(self, statement: Statement, match: re.Match[str]) -> None:
         name, field = match[1].lower(), match[2].lower()
-        is_known = name in self.names or name in self.equations
-        word = "".join(match[3].lower().split()).lstrip("+")
+        is_known = name in self.names or name in self.definitions
+        word = self._infinity(match[3])
         if name in self.names and field == "prior":
             self.relaxed[name] = word == "inf"
             if word != "inf":
                 self._number(statement.part(match.start(3)))
             return
         if name in self.models or (is_known and field in ("l", "m", "scale")):
-            _require_alone(statement.part(match.start(3)), has_prose=False)
+            self._require_alone(statement.part(match.start(3)), has_prose=False)
             return
         if name not in self.names or field not in ("lo", "up", "fx"):
             raise statement.error("only .lo, .up and .fx of declared variables are supported")
@@ -161,16 +222,20 @@ class _Model:
             raise statement.error("expected: Solve MODEL using TYPE minimizing VARIABLE")
         if match[1].lower() not in self.models or words[1] not in self.names:
             raise statement.error("the model or the objective variable is not declared")
-        chosen = self.models[match[1].lower()]
-        if missing := set(chosen) - set(self.equations):
+        chosen = set(self.models[match[1].lower()])
+        if missing := chosen - set(self.definitions):
             raise statement.error(f"the equation {min(missing)[:40]} is not defined")
-        self.goal = words[0][:3] + "imize", self.names[words[1]], set(chosen)
+        for name, definition in self.definitions.items():
+            if name in chosen:
+                self.equations[name] = self._equation(definition)
+            else:  # it may hide a statement that does bear on the model
+                self._require_alone(definition.part(definition.text.index("..") + 2), False)
+        self.goal = words[0][:3] + "imize", self.names[words[1]]
 
     def problem(self) -> Problem:
         if self.goal is None:
             raise FormatError("the GAMS model has no Solve statement")
-        sense, goal, chosen = self.goal
-        equations = [one for name, one in self.equations.items() if name in chosen]
+        (sense, goal), equations = self.goal, [*self.equations.values()]
         used = {goal.lower()}.union(*(one.used for one in equations))
         names = {key: name for key, name in self.names.items() if key in used}  # GAMS drops others
         bounds = [row for key in names for row in self._bound_rows(key)]
@@ -190,6 +255,15 @@ class _Model:
                 break
         constraints = [_constraint(*row) for row in rows]
         return Problem(objective, constraints, convert.as_names(variables), sense, None, integers)
+
+    def _require_alone(self, statement: Statement, has_prose: bool) -> None:
+        """Of text that is not read. Outside prose, a keyword anywhere begins another statement."""
+        text = statement.text if has_prose else re.sub(r"\s+", "\n", statement.text)
+        assigned = {
+            name.lower() for name in re.findall(rf"(?i)\n[ \t]*+({NAME})\s*+=(?![egl]=)", text)
+        }
+        if HIDDEN.search(text) or not assigned.isdisjoint(self.scalars):
+            raise statement.error("another statement follows this one; end each with a semicolon")
 
     def _is_whole(self, key: str) -> bool:
         is_discrete = self.kinds.get(key) in ("binary", "integer")
@@ -217,14 +291,14 @@ class _Model:
     def _number(self, part: Statement) -> Any:
         value, parser = self._parsed(part)
         if parser.used:
-            raise part.error("a bound or a priority must be a number")
+            raise part.error("a scalar, a bound or a priority must be a number")
         _require_real_powers(
             [_Equation(value, "e", parser.used, parser.bases, parser.varying, part)], []
         )
         return value
 
     def _parsed(self, part: Statement) -> tuple[Any, GamsParser]:
-        parser = GamsParser(part.text, part.line, self.names)
+        parser = GamsParser(part.text, part.line, self.names, self.scalars)
         result = parser.expression()
         if not isinstance(result, Polynomial | Formula):
             raise part.error("an array is not a scalar expression", NotPolynomialText)
@@ -233,13 +307,6 @@ class _Model:
 
 def _constraint(difference: Any, sign: str) -> Any:
     return {"e": eq, "g": ge, "l": le}[sign](difference, 0)
-
-
-def _require_alone(statement: Statement, has_prose: bool) -> None:
-    """Of text that is not read. Outside prose, a keyword anywhere begins another statement."""
-    text = statement.text if has_prose else re.sub(r"\s+", "\n", statement.text)
-    if HIDDEN.search(text):
-        raise statement.error("another statement follows this one; end each with a semicolon")
 
 
 def _require_real_powers(equations: list[_Equation], bounds: list[tuple[Any, str]]) -> None:
