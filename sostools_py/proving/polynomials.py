@@ -10,7 +10,7 @@ from functools import partial
 
 from sostools_py.expressions import Constraint, convert, variables_in
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
-from sostools_py.proving import cases, shortening, subproblems
+from sostools_py.proving import cases, ranges, shortening, subproblems
 from sostools_py.proving.conclusion import conclusion
 from sostools_py.proving.counterexamples import Counterexamples
 from sostools_py.proving.elementary import SimpleSquares
@@ -40,6 +40,7 @@ def strategies() -> list[Strategy[ProofState]]:
         Counterexamples(on_edge=True, wait=LATE + SOON, failures=1),
         Counterexamples(starts=400, on_edge=True, failures=2),
         Relaxations(wait=LATE),
+        Row("ranges", ranges.by_ranges, ranges.may_be_bounded, wait=2 * LATE),
         Row("shortening", shortening.shorten, lambda state: state.success),
         Row("the proof by cases", cases.derive, lambda state: state.fallback, wait=LAST),
     ]
