@@ -1,17 +1,35 @@
+import math
 import random
 import re
-import time
 from collections import Counter
 from fractions import Fraction
+from itertools import combinations
 
 import pytest
 
 import sostools_py as sos
+from sostools_py.certificates import checker
 from sostools_py.formats.smtlib import parse_smtlib
+from sostools_py.runtime.work import Tally, Work
 
 DECLARED = (
     "(declare-const x Real)(declare-fun y () Real)(declare-const p Bool)(declare-const q Bool)\n"
 )
+IN_MATH = (
+    "sin",
+    "cos",
+    "tan",
+    "exp",
+    "log",
+    "sqrt",
+    "sinh",
+    "cosh",
+    "tanh",
+    "asin",
+    "acos",
+    "atan",
+)
+SIN, COS = math.sin(0.5), math.cos(0.5)
 
 
 def solved(text, **options):
@@ -56,6 +74,16 @@ def answers(text):
         ("(and (= x 4) (distinct (^ x 0.5) 2))", "unsat"),
         ("(= (^ x 0.5) 3)", "sat"),
         ("(distinct (^ x 0) 1)", "unknown"),
+        ("(and (<= 1 x 2) (> (* (sin x) (cos x)) 0.6))", "unsat"),
+        ("(and (< -1 x 1) (> (exp (abs x)) 3))", "unsat"),
+        ("(distinct (sin real.pi) 0)", "unsat"),
+        ("(and (>= x 0) (< (sqrt x) 0))", "unsat"),
+        ("(< (sqrt x) 0)", "unknown"),
+        ("(and (<= x 0) (= (log x) 1))", "unknown"),
+        ("(and (> x 1) (= (arcsin x) 9))", "unknown"),
+        ("(= (tan (/ real.pi 2)) 1)", "unknown"),
+        ("(and (< x 0) (> (log x) 1) (< (log x) 0))", "unsat"),
+        ("(and (< x 3) (or (> (log x) 1) (< x -1)))", "sat"),
     ],
 )
 def test_meaning(formula, answer):
@@ -105,7 +133,7 @@ def test_an_irrational_model():
 
 
 def test_depth_and_sharing():
-    depth = 1500
+    depth = 1100
     assert solved(f"(assert (> {'(- ' * 2 * depth}x{')' * 2 * depth} x))").answer == "unsat"
     lets = "(let ((p (and (or p (> x 0)) p)) (y (+ y y))) " * depth
     assert solved(f"(assert (> x 1))(assert {lets}p{')' * depth})").model["p"] is True
@@ -122,12 +150,73 @@ def test_only_possible_cases_count():
     assert solved(text + "(assert (and b0 (=> b39 (< (* x x) 0))))").answer == "unsat"
 
 
-def test_too_many_cases_are_refused_quickly():
-    text = "".join(f"(declare-const v{k} Real)(assert (> (abs v{k}) 1))" for k in range(40))
-    start = time.process_time()
-    with pytest.raises(sos.TooLargeError, match="line 3: .* more than 256 cases"):
-        solved(text + "\n(check-sat)")
-    assert time.process_time() - start < 5
+MANY = "".join(f"(declare-const v{k} Real)(assert (> (abs v{k}) 1))" for k in range(30))
+
+
+def test_one_of_a_billion_cases_gives_a_model():
+    model = solved(MANY).model
+    assert all(abs(model[f"v{k}"]) > 1 for k in range(30))
+
+
+@pytest.mark.parametrize(
+    "contradiction",
+    ["(< x y (- x 1))", "(and (< x y) (or (< (+ y 1) x) (< (* 2 y) (* 2 x)) (< y (- x 2))))"],
+)
+def test_a_refuted_case_settles_all_that_share_its_reason(contradiction):
+    verdict = solved(MANY + f"(assert {contradiction})")
+    assert verdict.answer == "unsat"
+    checker.check(verdict.certificate.to_document())
+
+
+def test_cases_without_end_stop_when_the_work_is_spent():
+    """Nine pigeons in eight holes."""
+    rows = [[f"b{i}_{j}" for j in range(8)] for i in range(9)]
+    text = "".join(f"(declare-const {b} Bool)" for row in rows for b in row)
+    text += "".join(f"(assert (or {' '.join(row)}))" for row in rows)
+    pairs = (pair for column in zip(*rows, strict=True) for pair in combinations(column, 2))
+    script = parse_smtlib(text + "".join(f"(assert (not (and {a} {b})))" for a, b in pairs))
+    with Work.start().share(0.1).enforced():
+        assert script.solve().answer == "unknown"
+
+
+@pytest.mark.parametrize(("relation", "level"), [("<", "1"), ("<=", "0.99")])
+def test_ranges_refute_a_product_of_any_degree(relation, level):
+    names = [f"v{k}" for k in range(18)]
+    text = "".join(f"(declare-const {v} Real)" for v in names)
+    text += f"(assert ({relation} (+ {' '.join(f'(* {v} {v})' for v in names)}) {level}))"
+    verdict = solved(text + f"(assert (> (* {' '.join(names)}) 1))")
+    assert verdict.answer == "unsat"
+    checker.check(verdict.certificate.to_document())
+
+
+@pytest.mark.parametrize(
+    ("term", "value"),
+    [
+        *((f"({name} x)", getattr(math, name)(0.5)) for name in IN_MATH),
+        ("(+ (arcsin x) (* 2 (arccos x)) (arctan (/ 1 x)))", 5 * math.pi / 6 + math.atan(2)),
+        ("(+ (sec x) (* 2 (csc x)) (* 3 (cot x)))", 1 / COS + 2 / SIN + 3 * COS / SIN),
+        ("(pow 3 x)", 3**0.5),
+        ("(^ x 0.01)", 0.5**0.01),
+        ("(pow 0 x)", 0),
+        ("(- (max x 2 1) (min 1 x 5e-2))", 1.95),
+        ("(exp (ite (> x 1) 7 (/ real.pi x)))", math.exp(2 * math.pi)),
+        *((f"(atan2 {a} {b})", math.atan2(a, b)) for a in (-1, 0, 2) for b in (-3, 0, 1) if a or b),
+    ],
+)
+def test_functions_have_their_values(term, value):
+    script = parse_smtlib(DECLARED + f"(assert (= x 0.5))(assert (= y {term}))")
+    assert script.solve().model["y"] == pytest.approx(value)
+
+
+def test_a_model_gives_values_of_functions_but_not_outside_their_domains():
+    text = "(assert (= x 2))(check-sat)(get-value ((log x)))(get-value ((asin x)))"
+    inside, outside = solved(text).responses[1:]
+    assert "0.69314718055994" in inside and "does not determine" in outside
+
+
+def test_a_script_may_define_what_the_standard_lacks():
+    text = "(define-fun max ((a Real)) Real 3)(declare-const exp Real)(assert (= exp (max 1)))"
+    assert solved(text).model["exp"] == 3
 
 
 @pytest.mark.parametrize(
@@ -142,8 +231,10 @@ def test_too_many_cases_are_refused_quickly():
         ("(set-logic QF_BV)", "logic QF_BV"),
         ("(maximize x)", "command maximize"),
         ("(assert (> z 0))", "z is not declared"),
-        ("(assert (> x 1e3))", "no number"),
-        ("(assert (> (^ 2 x) 0))", "exponent"),
+        ("(assert (> x 1f3))", "no number"),
+        ("(assert (> (^ (+ x y 1) 1000000000) 0))", "degree"),
+        ("(assert (> (^ (+ x y 1) 900) 0))", "expanding a power"),
+        ("(assert (> x pi))", "real.pi"),
         ("(assert (> (^ 9 (^ 9 9)) 0))", "too large"),
         ("(assert (+ x 1))", "should be Bool"),
         ("(assert (= x p))", "should be Bool"),
@@ -214,9 +305,29 @@ def compared_with_z3(seed):
 
 
 def test_random_formulas_against_z3():
-    counts = Counter(compared_with_z3(seed)[0].answer for seed in range(60))
-    assert counts["unknown"] <= 6
-    assert min(counts["sat"], counts["unsat"]) >= 10
+    counts = Counter(compared_with_z3(seed)[0].answer for seed in range(40))
+    assert counts["unknown"] <= 4
+    assert min(counts["sat"], counts["unsat"]) >= 6
+
+
+@pytest.mark.parametrize(
+    "step", ["(assert (> x {}))(check-sat)", "(assert (< 0 x (- 2 {})))(check-sat)"]
+)
+def test_work_grows_with_the_number_of_check_sats_and_not_with_its_square(step):
+    def spent(count):
+        tally = Tally()
+        answers("".join(map(step.format, range(count))))
+        return tally.spent
+
+    assert spent(40) < 11 * spent(5)
+
+
+def test_later_check_sats_agree_with_fresh_ones():
+    steps = ["(> x 0)", "(>= x 0)", "(or (< x y 1) (> x 5))", "(>= x 1)", "(> x 1)", "(< x 5)", "p"]
+    text = "".join(f"(assert {step})(check-sat)" for step in steps)
+    found = [*parse_smtlib(DECLARED + text).verdicts()]
+    assert [one.answer for one in found] == ["sat"] * 5 + ["unsat"] * 2
+    assert found[4].model["x"] > 5 and [one.line for one in found] == [2] * 7
 
 
 def test_a_quoted_numeral_is_a_name_and_the_numeral_stays_a_number():

@@ -1,28 +1,34 @@
-"""From Boolean structure to cases, each a list of polynomial constraints, by a tableau.
+"""From Boolean structure to cases, each a list of constraints, by a tableau.
 
 The assertions have a model exactly if some case has a point. In a case every `ite` has taken a
 side, and every denominator is cleared or zero. A division by zero becomes a new variable. Two of
 them get the same one where their numerators are equal, and the case says whether they are
 (Ackermann's reduction), so the values are those of a function of the numerator.
+
+Cases are made one at a time. A core is a list of polynomial constraints that no point satisfies,
+and a branch ends as soon as it evidently implies one.
 """
 
 import math
 from collections.abc import Hashable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from fractions import Fraction
+from itertools import islice
+from typing import Any, NamedTuple
 
-from sostools_py.errors import TooLargeError
 from sostools_py.expressions import (
     ONE,
     Condition,
     Constraint,
     Either,
     Polynomial,
+    applied,
     cleared,
     degree_in,
+    parts_of,
 )
-from sostools_py.expressions.knowledge import Knowledge
+from sostools_py.expressions.formulas import formula, needed
+from sostools_py.expressions.knowledge import Knowledge, shape
 from sostools_py.expressions.lifting import FALSE
 from sostools_py.expressions.relations import direction
 from sostools_py.formats.smtlib.syntax import Walk, finished
@@ -30,8 +36,10 @@ from sostools_py.formats.smtlib.terms import (
     ANY_SIGN,
     NONNEGATIVE,
     POSITIVE,
+    RELATIONS,
     ZERO,
     All,
+    Applied,
     Choice,
     Claim,
     Conditional,
@@ -49,7 +57,8 @@ from sostools_py.formats.smtlib.terms import (
 from sostools_py.runtime.work import charge
 from sostools_py.structure.unfolding import MOST_CASES
 
-MOST_BRANCHES = 16 * MOST_CASES  # with those that end in a contradiction, which take time too
+SIGNS = {relation: signs for signs, relation in RELATIONS.items()}
+SIGN_WORK = 1e-4  # of comparing a polynomial with what is known, besides its terms
 DEEPEST_STATEMENT = 30  # levels of `and` and `or` that the prover is given as they stand
 
 
@@ -73,13 +82,15 @@ class Case:
     plain: dict[Sign, tuple[Polynomial, Signs] | Open] = field(default_factory=dict)
     values: dict[str, Polynomial | None] = field(default_factory=dict)  # None: it stays a variable
     by_zero: tuple[tuple[Polynomial, Polynomial], ...] = ()  # numerators, with their quotients
+    cores: list[list[Constraint]] = field(default_factory=list)  # shared by all forks
     shows_all: bool = False  # whether alternatives that are all false are followed to their ends
-    is_disputed: bool = False  # whether a power such as 0^0 has been given any value
+    is_disputed: bool = False  # whether a term such as 0^0 has been given any value
 
     @property
     def constraints(self) -> list[Constraint]:
-        """The literals about real variables."""
-        return [one for one in self.literals if not self.is_boolean(one.polynomial)]
+        """The literals about real variables, with the functions that they hold."""
+        real = (one for one in self.literals if not self.is_boolean(one.polynomial))
+        return [replace(one, atoms=needed([one.polynomial], self.terms.atoms)) for one in real]
 
     def is_boolean(self, polynomial: Polynomial) -> bool:
         return not self.terms.booleans.isdisjoint(polynomial.variables)
@@ -94,6 +105,18 @@ class Case:
             plain={**self.plain},
             values={**self.values},
         )
+
+    def resumed(self, goals: Sequence[Claim]) -> "Case":
+        """A finished case with further goals. Of bounds on one polynomial, the tightest stays."""
+        kept: dict[Hashable, tuple[tuple[Fraction, bool], Constraint]] = {}
+        for one in self.literals:
+            key, scale, constant = shape(one.polynomial)
+            place = (key, scale > 0) if one.relation in (">", ">=") else id(one)
+            slack = constant / abs(scale), one.relation == ">="
+            if place not in kept or slack < kept[place][0]:
+                kept[place] = slack, one
+        literals = [one for _, one in kept.values()]
+        return replace(self, literals=literals, truths={}, plain={}, cores=[]).fork(*goals)
 
     def reconsider(self, literals: Sequence[Constraint]) -> None:
         """Forget what was open, if these new literals may decide it."""
@@ -116,6 +139,8 @@ class Case:
             count = len(self.literals)
             waiting: dict[Claim, list[list[Claim]]] = {}
             seen: set[Claim] = set()
+            if not all(map(self._avoids, self.cores)):
+                return []
             self.goals.reverse()
             while self.goals:
                 charge()
@@ -142,6 +167,18 @@ class Case:
         self.goals = [goal for goal in waiting if goal != chosen]
         return waiting[chosen]
 
+    def _avoids(self, core: list[Constraint]) -> bool:
+        """False if all of it evidently holds. If all but one constraint do, that one is denied."""
+        undecided = []
+        for one in core:
+            truth = self.has_sign(one.polynomial, SIGNS[one.relation])
+            undecided += [one] * (truth is None)
+            if truth is False or len(undecided) > 1:
+                return True
+        for one in undecided:
+            self.assume(one.polynomial, ANY_SIGN - SIGNS[one.relation])
+        return bool(undecided)
+
     def _ways(self, goal: Claim) -> list[list[Claim]]:
         """Lists of goals, one of which holds exactly if this goal does."""
         node = goal.node
@@ -160,7 +197,7 @@ class Case:
         truths = {~part: finished(self.truth(~part)) for part in node.parts}
         if True in truths.values():
             return [[]]
-        left = [part for part, truth in truths.items() if truth is not False][: MOST_BRANCHES + 1]
+        left = [part for part, truth in truths.items() if truth is not False]
         if self.shows_all and not left:
             self.literals += [FALSE] * (not truths)
             return [[part] for part in truths]
@@ -182,6 +219,7 @@ class Case:
         """None unless it is evident."""
         if not polynomial.degree:
             return constraint_of(polynomial, signs).is_true
+        charge(SIGN_WORK)
         key, side = direction(polynomial)
         possible = self.signs.get(key, ANY_SIGN)
         possible = possible if side > 0 else mirrored(possible)
@@ -257,6 +295,17 @@ class Case:
                 polynomial = bounded(polynomial.subs({name: value}))
         return polynomial, denominators
 
+    def _formula(self, polynomial: Polynomial) -> Walk[Any]:
+        """The term's value in this case, as a formula, unless that is `Open`."""
+        if isinstance(found := (yield self.fraction(polynomial)), Open):
+            return found
+        result = formula(found[0], needed([found[0]], self.terms.atoms))
+        for denominator, power in found[1]:
+            if isinstance(divisor := (yield self._formula(denominator)), Open):
+                return divisor
+            result = result * (1 / divisor) ** power
+        return result
+
     def _is_defined(self, name: str) -> bool:
         return self.values.get(name, ONE) is not None
 
@@ -268,6 +317,13 @@ class Case:
                 return truth if isinstance(truth, Open) else then if truth else otherwise
             case Root(radicand, degree):
                 self.goals += [terms.sign(own, NONNEGATIVE), terms.equal(own**degree, radicand)]
+            case Applied(function, argument):
+                arguments = [] if argument is None else [(yield self._formula(argument))]
+                if arguments and isinstance(arguments[0], Open):
+                    return arguments[0]
+                value, atoms = parts_of(applied(function, *arguments))
+                terms.atoms.update(atoms)
+                return value
             case Disputed():
                 self.is_disputed = True
             case Quotient(numerator, denominator):
@@ -283,39 +339,21 @@ class Case:
         return None
 
 
-def cases_of(terms: Terms, assertions: Sequence[Claim]) -> list[Case]:
-    """Those that are not evidently contradictory."""
-    possible = []
-    for case, is_possible in _leaves(Case(terms, [*assertions]), MOST_BRANCHES):
-        possible += [case] * is_possible
-        if len(possible) > MOST_CASES:
-            raise TooLargeError(f"the assertions make more than {MOST_CASES} cases")
-    return possible
-
-
 def contradictions(terms: Terms, assertions: Sequence[Claim]) -> list[Condition]:
     """If no case is possible: all of them, for the kernel to refute, or else -1 >= 0."""
-    with suppress(TooLargeError):
-        listed = [*_leaves(Case(terms, [*assertions], shows_all=True), MOST_CASES)]
-        if not any(is_possible for _, is_possible in listed):
-            return joined([case.literals for case, _ in listed])
-    return [FALSE]
+    listed = [*islice(leaves(Case(terms, [*assertions], shows_all=True)), MOST_CASES + 1)]
+    if len(listed) > MOST_CASES or any(is_possible for _, is_possible in listed):
+        return [FALSE]
+    return joined([case.literals for case, _ in listed])
 
 
-def _leaves(root: Case, most_branches: int) -> Iterator[tuple[Case, bool]]:
-    """Each with whether it is possible."""
+def leaves(root: Case) -> Iterator[tuple[Case, bool]]:
+    """Each with whether it is possible. Together with the root's `cores` they cover the root."""
     stack: list[Iterator[Case]] = [iter([root])]
-    branches = 0
     while stack:
         if (case := next(stack[-1], None)) is None:
             stack.pop()
-            continue
-        branches += 1
-        if branches > most_branches:
-            raise TooLargeError(
-                f"listing the cases of the assertions takes more than {most_branches:,} branches"
-            )
-        if ways := case.settle():
+        elif ways := case.settle():
             stack.append(_forks(case, ways))
         else:
             yield case, ways is None

@@ -6,7 +6,9 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias
 
+from sostools_py.algebra import intervals
 from sostools_py.expressions import Condition, Constraint, Polynomial
+from sostools_py.expressions.formulas import needed
 from sostools_py.expressions.knowledge import Knowledge
 from sostools_py.formats.smtlib.cases import Case, Open
 from sostools_py.formats.smtlib.syntax import Walk, finished
@@ -40,7 +42,7 @@ class Model:
             found = self._decided(case, lambda: case.truth(term))
             return None if case.goals or case.is_disputed else found
         found = self._decided(case, lambda: case.fraction(term))
-        if found is None or case.goals or case.is_disputed:
+        if found is None or case.goals or case.is_disputed or not self._encloses(found[0]):
             return None
         result = self._number(found[0])
         for denominator, power in found[1]:
@@ -56,17 +58,25 @@ class Model:
 
     def _holds(self, constraint: Constraint) -> bool:
         """Whether it evidently does, wherever the point is within its radii."""
+        if not self._encloses(constraint.polynomial):
+            return False
         own = replace(constraint, polynomial=self._with_exact_values(constraint.polynomial))
         box: dict[Any, Any] = {v: self._span(v) for v in own.polynomial.variables}
         return Knowledge(limits=box).shows(own) if box else own.is_true
 
-    def violation(self) -> tuple[int, Fraction]:
-        """How many of the case's constraints fail at the centre, and by how much at most."""
-        values = (
-            replace(c, polynomial=self._at_centre(c.polynomial)) for c in self.case.constraints
-        )
-        gaps = [abs(Fraction(c.polynomial.constant_term)) for c in values if not c.is_true]
-        return len(gaps), max(gaps, default=Fraction(0))
+    def _encloses(self, polynomial: Polynomial) -> bool:
+        """Give each function in it a centre and a radius. False if one has no finite range."""
+        for name, atom in needed([polynomial], self.case.terms.atoms).items():
+            if name not in self.centre:
+                arguments = [*map(self._with_exact_values, atom.arguments)]
+                box = {v: self._span(v) for p in arguments for v in p.variables}
+                spans = [intervals.span_of(p.terms, box) for p in arguments]
+                low, high = intervals.image(atom.kind, atom.exponent, spans)
+                if not intervals.is_finite((low, high)):
+                    return False
+                self.centre[name] = (low + high) / 2
+                self.radii |= {name: (high - low) / 2} if low < high else {}
+        return True
 
     def text(self, symbols: Mapping[str, Term]) -> str:
         """As z3 answers get-model, where the function /0 is division by zero."""
@@ -135,7 +145,7 @@ class Model:
         if (name := term.variables[0]) not in self.radii or term != Polynomial.variable(name):
             return None
         low, high = map(sympy.Rational, self._span(name))
-        for one in self.case.constraints:
+        for one in (c for c in self.case.constraints if not c.atoms):
             p = self._with_exact_values(one.polynomial)
             if one.relation == "==" and p.variables == (name,):
                 factors = [f for f, _ in sympy.Poly(p.to_sympy()).factor_list()[1]]

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 from sostools_py.errors import InputError, TooLargeError, shortened
 from sostools_py.expressions import Polynomial
+from sostools_py.formats.smtlib import functions
 from sostools_py.formats.smtlib.syntax import Expression, Walk, finished
 from sostools_py.formats.smtlib.terms import (
     NONNEGATIVE,
@@ -26,15 +27,18 @@ from sostools_py.formats.smtlib.terms import (
 MOST_DIGITS = 4_000  # Python converts few more
 SPARE_STEPS = 100_000  # terms that definitions may unfold to, beyond one for each character
 MOST_DISTINCT = 200  # arguments, each pair of which is a constraint
-NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]*)?")  # z3 takes -1 for (- 1)
-SYNONYMS = {"implies": "=>", "iff": "=", "if": "ite"}  # z3's
+# z3 takes -1 for (- 1), and dReal takes 1e-3.
+NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]*)?(?:[eE][-+]?[0-9]{1,3})?")
+SYNONYMS = {"implies": "=>", "iff": "=", "if": "ite", "pow": "^"}
+SYNONYMS |= {"arc" + name: "a" + name for name in ("sin", "cos", "tan", "tan2")}
 # The sort of the arguments, where None is either, and their least and greatest number.
 SIGNATURES: dict[str, tuple[str | None, int, float]] = {
     **dict.fromkeys(("+", "-", "*"), ("Real", 1, math.inf)),
     **dict.fromkeys(("/", "<", "<=", ">", ">="), ("Real", 2, math.inf)),
-    **dict.fromkeys(("abs", "to_real"), ("Real", 1, 1)),
+    **dict.fromkeys((*functions.UNARY, "to_real"), ("Real", 1, 1)),
+    **dict.fromkeys(functions.BINARY, ("Real", 2, 2)),
+    **dict.fromkeys(functions.EXTREMES, ("Real", 2, math.inf)),
     **dict.fromkeys(("and", "or"), ("Bool", 0, math.inf)),
-    "^": ("Real", 2, 2),
     "not": ("Bool", 1, 1),
     "xor": ("Bool", 1, math.inf),
     "=>": ("Bool", 2, math.inf),
@@ -42,12 +46,14 @@ SIGNATURES: dict[str, tuple[str | None, int, float]] = {
     "distinct": (None, 1, math.inf),
     "ite": (None, 3, 3),
 }
-RESERVED = {"true", "false", *SIGNATURES} - {"abs", "^", "to_real"}  # Reals lacks these three
+# A script may give a meaning of its own to a name that the theory Reals lacks.
+EXTENSIONS = {*functions.UNARY, *functions.BINARY, *functions.EXTREMES, "to_real"}
+RESERVED = {"true", "false", *SIGNATURES} - EXTENSIONS
 REFUSALS = {
     **dict.fromkeys(("forall", "exists"), "quantifiers are not supported"),
     **dict.fromkeys(("div", "mod", "rem", "to_int", "is_int"), "integers are not supported"),
     **dict.fromkeys(("_", "as"), "indexed and qualified names are not supported"),
-    **dict.fromkeys(("sin", "cos", "tan", "exp", "log"), "QF_NRA has no such function"),
+    **dict.fromkeys(("arcsec", "arccsc", "arccot"), "write it with arccos, arcsin or arctan"),
 }
 
 Bound: TypeAlias = dict[str, list[Term]]  # for each local name its values, the innermost last
@@ -155,10 +161,13 @@ class Reader:
         meaning = bound[name][-1] if bound.get(name) else self.symbols.get(name)
         if meaning is None and name in ("true", "false"):
             return TRUE.signed(name == "true")
-        if isinstance(meaning, Function) or (meaning is None and name in SIGNATURES):
+        if meaning is None and name == "real.pi":
+            return functions.pi(self.terms)
+        if isinstance(meaning, Function) or (meaning is None and name in RESERVED):
             raise leaf.error(f"{shortened(name)} is a function, and needs arguments")
         if meaning is None:
             hint = f"; for a negative write (- {shortened(name[1:])})" * name.startswith("-")
+            hint += "; the number is real.pi" * (name == "pi")
             raise leaf.error(f"{shortened(leaf.text)} is not declared{hint}")
         return meaning
 
@@ -197,6 +206,8 @@ class Reader:
 
     def _applied(self, name: str, values: list[Any]) -> Term:
         terms = self.terms
+        if name in functions.UNARY:
+            return functions.unary(terms, name, values[0])
         match name:
             case "+" | "to_real":
                 return Polynomial.sum(values)
@@ -207,11 +218,11 @@ class Reader:
             case "/":
                 return reduce(terms.quotient, values)
             case "^":
-                if values[1].degree:
-                    raise InputError("an exponent must be a number")
-                return terms.power(values[0], Fraction(values[1].constant_term))
-            case "abs":
-                return terms.conditional(terms.sign(values[0], NONNEGATIVE), values[0], -values[0])
+                return functions.power(terms, *values)
+            case "atan2":
+                return functions.angle(terms, *values)
+            case "min" | "max":
+                return functions.extreme(terms, name, values)
             case "<" | "<=" | ">" | ">=":
                 signs = NONNEGATIVE if "=" in name else POSITIVE
                 gaps = (a - b if ">" in name else b - a for a, b in pairwise(values))

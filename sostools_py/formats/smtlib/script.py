@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, NamedTuple
 
 from sostools_py.errors import FormatError, shortened
-from sostools_py.formats.smtlib.answers import Check, Verdict, answered
+from sostools_py.formats.smtlib.answers import Answers, Check, Verdict
 from sostools_py.formats.smtlib.reading import Reader, read_sort
+from sostools_py.formats.smtlib.stack import Stack
 from sostools_py.formats.smtlib.syntax import Expression, expressions
 from sostools_py.formats.smtlib.terms import Claim, Term, Terms
 from sostools_py.runtime.work import Work
@@ -49,7 +51,7 @@ class Script:
             time_limit: In seconds.
             **options: Those of `prove_infeasible`.
         """
-        return answered(self._checks[-1], self._terms, Work.start(time_limit), options)
+        return Answers(self._terms, options).to(self._checks[-1], Work.start(time_limit))
 
     prove = solve
 
@@ -60,10 +62,9 @@ class Script:
             time_limit: In seconds, for all together. Each gets an equal share of what is left.
             **options: Those of `prove_infeasible`.
         """
-        work = Work.start(time_limit)
+        work, answers = Work.start(time_limit), Answers(self._terms, options)
         for k, check in enumerate(self._checks):
-            share = work.part(1 / (len(self) - k))
-            yield answered(check, self._terms, share, options)
+            yield answers.to(check, work.part(1 / (len(self) - k)))
 
 
 def parse_smtlib(text: str) -> Script:
@@ -85,18 +86,19 @@ def parse_smtlib(text: str) -> Script:
 
 
 class _Level(NamedTuple):
-    """So many pushes, made when there were so many assertions and symbols."""
+    """So many pushes, made when there were these assertions and so many symbols."""
 
     pushes: int
-    assertions: int
+    assertions: Stack[Claim]
     symbols: int
 
 
 class _State:
     def __init__(self, characters: int) -> None:
         self.reader = Reader(characters)
-        self.assertions: list[Claim] = []
-        self.declared: dict[str, tuple[str, Term]] = {}  # with their spelling
+        self.assertions = self.nothing = Stack[Claim]()
+        self.declared = Stack[tuple[str, Term]]()  # with their spelling
+        self.declared_names: set[str] = set()
         self.levels: list[_Level] = []
         self.checks: list[Check] = []
         self.notes: list[str] = []
@@ -137,7 +139,7 @@ class _State:
                 else:
                     self._define(name, sort, body)
             case "assert":
-                self.assertions.append(reader.term(arguments("term")[0], "Bool"))
+                self.assertions = self.assertions.pushed(reader.term(arguments("term")[0], "Bool"))
                 self.unchecked, self.has_answer = command, False
             case "check-sat" | "check-sat-assuming" | "check-sat-using":
                 if head.word == "check-sat-assuming":
@@ -159,14 +161,13 @@ class _State:
                 if head.word == "pop":
                     self._pop(command, int(count))
                 else:
-                    self.levels.append(
-                        _Level(int(count), len(self.assertions), len(reader.symbols))
-                    )
+                    self.levels.append(_Level(int(count), self.assertions, len(reader.symbols)))
             case "reset" | "reset-assertions":
                 arguments()
                 self.levels, self.keeps_symbols = [], self.keeps_symbols and head.word != "reset"
                 # The standard drops the declarations too, but z3 keeps them.
-                self._return_to(_Level(0, 0, 0 if head.word == "reset" else len(reader.symbols)))
+                kept = 0 if head.word == "reset" else len(reader.symbols)
+                self._return_to(_Level(0, self.nothing, kept))
             case "echo":
                 if (said := arguments('"text"')[0]).kind != "string":
                     raise said.error("expected a string")
@@ -177,15 +178,16 @@ class _State:
                 raise head.error(f"the command {shortened(word)} is not supported")
 
     def check(self, line: int, *assumptions: Claim) -> None:
-        symbols = dict(self.declared.values())
-        self.checks.append(Check(line, (*self.assertions, *assumptions), symbols))
+        in_force = reduce(Stack.pushed, assumptions, self.assertions)
+        self.checks.append(Check(line, in_force, self.declared))
         self.unchecked, self.has_answer = None, True
 
     def _declare(self, name: Expression, sort: Expression) -> None:
         terms = self.reader.terms
         term = terms.variable(terms.new_name(name.symbol()), read_sort(sort))
         self.reader.add(name, term)
-        self.declared[name.symbol()] = name.text, term
+        self.declared = self.declared.pushed((name.text, term))
+        self.declared_names.add(name.symbol())
 
     def _define(self, name: Expression, sort: Expression, body: Expression) -> None:
         """A whole number may have the sort Int."""
@@ -212,7 +214,9 @@ class _State:
             self._return_to(level)
 
     def _return_to(self, level: _Level) -> None:
-        del self.assertions[level.assertions :]
+        self.assertions = level.assertions
         self.has_answer = False
         while len(self.reader.symbols) > level.symbols and not self.keeps_symbols:
-            self.declared.pop(self.reader.symbols.popitem()[0], None)
+            if (name := self.reader.symbols.popitem()[0]) in self.declared_names:
+                self.declared_names.remove(name)
+                self.declared = self.declared.popped()

@@ -44,15 +44,12 @@ class Expression:
     source: str
     start: int
     end: int
+    line: int  # on which it starts
     items: list["Expression"] = field(default_factory=list)
 
     @property
     def text(self) -> str:
         return self.source[self.start : self.end]
-
-    @property
-    def line(self) -> int:
-        return self.source.count("\n", 0, self.start) + 1
 
     @property
     def word(self) -> str:
@@ -80,11 +77,13 @@ class Expression:
 def expressions(text: str) -> Iterator[Expression]:
     """Those at the top level, each as soon as it is complete."""
     opened: list[Expression] = []
+    next_line = 1
     for match in TOKEN.finditer(text):
-        kind = match.lastgroup or ""
+        kind, line = match.lastgroup or "", next_line
+        next_line += match[0].count("\n")
         if kind == "space":
             continue
-        one = Expression("list" if kind == "open" else kind, text, *match.span())
+        one = Expression("list" if kind == "open" else kind, text, *match.span(), line)
         if kind == "open":
             opened.append(one)
             continue

@@ -1,22 +1,25 @@
 """What terms mean. Equal terms are one object, so what a script shares stays shared.
 
-A term of sort Real is a polynomial, in which a new variable stands for each `ite`, quotient and
-root. A term of sort Bool is a graph of `All` and `Choice` over the signs of such polynomials.
+A term of sort Real is a polynomial, in which a new variable stands for each `ite`, quotient, root
+and function. A term of sort Bool is a graph of `All` and `Choice` over the signs of such terms.
 """
 
+import math
 import re
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
-from sostools_py.errors import InputError, TooLargeError
+from sostools_py.algebra.terms import MAX_DEGREE
+from sostools_py.errors import TooLargeError
 from sostools_py.expressions import ONE, Constraint, Polynomial, Relation
+from sostools_py.expressions.formulas import Atom
 from sostools_py.expressions.relations import direction
 
 MOST_BITS = 40_000  # of a coefficient, as in text; a chain of lets can square a number each time
 MOST_PRODUCTS = 2_000_000  # pairs of terms in one multiplication, which take about a second
-HIGHEST_ROOT = 12  # its equation has this degree
+MOST_IN_POWER = 20 * MOST_PRODUCTS  # in all the multiplications of one power
+ATOM_NAME = re.compile("_[0-9a-f]{24}")  # as formulas name their functions
 
 Signs: TypeAlias = frozenset[int]
 ANY_SIGN, POSITIVE, ZERO = frozenset({-1, 0, 1}), frozenset({1}), frozenset({0})
@@ -90,14 +93,22 @@ class Root(NamedTuple):
     degree: int
 
 
+class Applied(NamedTuple):
+    """A function that formulas have. Occurs only where the argument is in its domain."""
+
+    function: str
+    argument: Polynomial | None = None
+
+
 class Disputed(NamedTuple):
-    """A power such as 0^0, on whose value the standard is silent and solvers differ."""
+    """A value such as 0^0 or log(-1), on which the standard is silent and solvers differ."""
 
-    base: Polynomial
-    exponent: Fraction
+    function: str
+    first: Polynomial
+    second: Polynomial | None = None
 
 
-Definition: TypeAlias = Conditional | Quotient | Inverse | Root | Disputed
+Definition: TypeAlias = Conditional | Quotient | Inverse | Root | Applied | Disputed
 Node = TypeVar("Node", Sign, All, Choice)
 
 
@@ -133,8 +144,14 @@ def product(left: Polynomial, right: Polynomial) -> Polynomial:
 
 
 def raised(base: Polynomial, count: int) -> Polynomial:
-    if len(base.terms.values) <= 1:
+    size, variables, degree = len(base.terms.values), len(base.variables), base.degree * count
+    if degree > MAX_DEGREE:
+        raise TooLargeError(f"a power's degree is above the limit of {MAX_DEGREE:,}")
+    if size <= 1:
         return bounded(base**count)
+    most_terms = min(math.comb(size + count - 1, count), math.comb(variables + degree, degree))
+    if most_terms * size * count > MOST_IN_POWER:
+        raise TooLargeError(f"expanding a power may take more than {MOST_IN_POWER:,} terms")
     result = ONE
     for _ in range(count):
         result = product(result, base)
@@ -148,6 +165,7 @@ class Terms:
         self.definitions: dict[str, Definition] = {}
         self.ranks: dict[str, int] = {}  # a definition holds only variables of lower rank
         self.booleans: set[str] = set()
+        self.atoms: dict[str, Atom] = {}  # the functions that cases have applied so far
         self._taken: set[str] = set()
         self._counts: dict[str, int] = {}
         self._made: dict[Hashable, Any] = {}
@@ -155,7 +173,7 @@ class Terms:
     def new_name(self, symbol: str) -> str:
         """An unused variable name that is as like the symbol as can be."""
         stem = symbol if symbol.isidentifier() else re.sub(r"\W", "_", symbol, flags=re.ASCII)
-        name = stem = stem if stem.isidentifier() else "v" + stem
+        name = stem = stem if stem.isidentifier() and not ATOM_NAME.match(stem) else "v" + stem
         while name in self._taken:
             self._counts[stem] = self._counts.get(stem, 1) + 1
             name = f"{stem}_{self._counts[stem]}"
@@ -221,18 +239,6 @@ class Terms:
         elif not denominator.is_zero:
             return bounded(numerator / denominator)
         return self.defined(Quotient(numerator, denominator))
-
-    def power(self, base: Polynomial, exponent: Fraction) -> Polynomial:
-        count, degree = exponent.numerator, exponent.denominator
-        if degree == 1 and count > 0:
-            return raised(base, count)
-        if degree > HIGHEST_ROOT:
-            raise InputError(f"an exponent's denominator may be at most {HIGHEST_ROOT}")
-        value = raised(self.defined(Root(base, degree)) if degree > 1 else base, abs(count))
-        value = self.quotient(ONE, value) if count < 0 else value
-        domain = ANY_SIGN - ZERO if degree == 1 else NONNEGATIVE if count > 0 else POSITIVE
-        disputed = self.defined(Disputed(base, exponent))
-        return self.conditional(self.sign(base, domain), value, disputed)
 
     def _shared(self, key: Hashable, node: Node) -> Claim:
         return Claim(self._made.setdefault(key, node))
