@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from sostools_py.algebra import monomials as mono, numbers
+from sostools_py.algebra import monomials as mono, numbers, packed
 from sostools_py.algebra.numbers import Number
 from sostools_py.algebra.terms import Terms, add, collect, constant, multiply, weigh
 from sostools_py.arrays import Array
@@ -132,7 +132,9 @@ def _substitute_binomials(terms: Terms, replacements: Mapping[int, Terms]) -> Te
     weights = weights.reshape(size, 2)
     if not weights[:, 1].any():  # each factor has one image, so all columns can go at once
         places = np.searchsorted(present, terms.monomials)
-        scaled = weigh(terms, weights[places, 0].prod(axis=1), denominator ** places.shape[1])
+        own = weights[:, 0]
+        whole = packed.products(own, places) if own.dtype.hasobject else own[places].prod(axis=1)
+        scaled = weigh(terms, whole, denominator ** places.shape[1])
         return collect(scaled._replace(monomials=mono.tidy(new_factor[places, 0])))
     for width in range(terms.monomials.shape[1], 0, -1):
         old = np.searchsorted(present, terms.monomials[:, width - 1])

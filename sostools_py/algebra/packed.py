@@ -1,4 +1,4 @@
-"""Exact products and powers of long polynomials in few variables, computed by FLINT.
+"""Exact arithmetic at high degrees, done by FLINT and charged for before it starts.
 
 `terms` writes out a row of factors for every pair of terms. Where many pairs give one monomial, or
 the rows are long, it is far cheaper to pack the exponents into words, and to make rows only for the
@@ -7,6 +7,7 @@ factor of a product has decisions. 1j is a variable too, and results are reduced
 """
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,6 +24,10 @@ WORK_PER_PAIR = 1e-8, 1e-9  # in FLINT: for a pair of terms, and for a pair of t
 WORK_PER_TERM = 1.5e-6, 3e-7  # into FLINT or out of it: for a term, and for each of its exponents
 BYTES_PER_TERM = 200, 60  # in the same way, as Python's objects
 BYTES_PER_FACTOR = 16  # of the result's rows, with the copies that sorting makes
+WORK_PER_WORD = 2e-8  # of a product of long integers, for its length to the power 1.3
+NARROW, SHORT_BITS = 48, 4000  # factors in a row and their length, up to which Python is quick
+FACTOR_WORK = 3e-7  # of factoring in one variable, for each square of the degree
+FACTORED_DEGREE = 48  # above it, factoring in several variables may take minutes without a stop
 ADVICE = "Lower the degree or use fewer variables."
 
 
@@ -92,6 +97,49 @@ class Ring:
             self.require_room(len(result), int(result.total_degree()), int(done * growth))
             result = self.times(result, base, (int(done * growth), int(growth)))
         return result
+
+
+def composed(polynomial: Any, *images: Any) -> Any:
+    """FLINT's substitution, which expands each term by itself and cannot be stopped."""
+    sizes = [max(1, len(image)) for image in images]
+    degree = max(0, int(polynomial.total_degree()))
+    most = mono.count_up_to(len(images), degree * max(int(g.total_degree()) for g in images))
+    expanded = sum(
+        min(
+            most,
+            math.prod(mono.count_up_to(n - 1, int(k)) for n, k in zip(sizes, row, strict=True)),
+        )
+        for row in polynomial.monoms()
+    )
+    require_memory(min(most, expanded) * (32 + degree), "A change of variables", ADVICE)
+    charge(min(expanded, 10**30) * WORK_PER_PAIR[0] * (1 + degree) * (1 + degree / 64))
+    return polynomial.compose(*images)
+
+
+def factors(polynomial: Any) -> list[tuple[Any, int]]:
+    """With their powers. At a high degree in several variables, they are only free of squares."""
+    degree, count = int(polynomial.total_degree()), sum(d > 0 for d in polynomial.degrees())
+    if degree <= FACTORED_DEGREE or len(polynomial) == 1:
+        return list(polynomial.factor()[1])
+    charge(FACTOR_WORK * degree**2)
+    return list((polynomial.factor() if count == 1 else polynomial.factor_squarefree())[1])
+
+
+def products(integers: Array, places: Array) -> Array:
+    """integers[places].prod(axis=1), with a repeated factor taken as a power.
+
+    The first integer is the common denominator, so the others are about as long.
+    """
+    if places.shape[1] <= NARROW and int(integers[0]).bit_length() <= SHORT_BITS:
+        return integers[places].prod(axis=1)
+    from flint import fmpz
+
+    listed, result = [fmpz(int(value)) for value in integers], np.empty(len(places), dtype=object)
+    words = 1 + places.shape[1] * max(value.bit_length() for value in listed) / 64
+    for k, row in enumerate(places.tolist()):
+        charge(WORK_PER_WORD * words**1.3)
+        result[k] = int(math.prod(listed[place] ** count for place, count in Counter(row).items()))
+    return result
 
 
 def most_terms(left: Array, right: Array) -> int:

@@ -9,13 +9,13 @@ from typing import Any
 from flint import acb_poly, arb, arb_poly, ctx, fmpq, fmpq_poly, fmpz_poly
 
 from sostools_py.algebra import ideals, monomials as mono
+from sostools_py.algebra.packed import FACTOR_WORK
 from sostools_py.algebra.terms import Terms
 from sostools_py.runtime.precision import working_precision
 from sostools_py.runtime.work import charge
 
 HARMLESS_BITS = 400  # degree times coefficient bits, which limits how close two roots can be
 LOW_DEGREE, BRIEF = 40, 0.02  # the most degree and work for FLINT's isolation of all complex roots
-FACTOR_WORK = 3e-7  # for each square of the degree
 SHIFT_WORK = 5e-10  # of p(t + 1), for each square of the degree and word of a coefficient
 BITS = 200  # to which values at algebraic points are enclosed
 

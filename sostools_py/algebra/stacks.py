@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from sostools_py.algebra import calculus, monomials as mono, names, numbers
+from sostools_py.algebra import calculus, monomials as mono, names, numbers, packed
 from sostools_py.algebra.monomials import Monomials
 from sostools_py.algebra.terms import Terms, add, collect, constant, known, reduced, weigh
 from sostools_py.arrays import Array
@@ -32,7 +32,7 @@ def rescaled(terms: Terms, axes: Axes) -> Terms:
     scales, unit = numbers.pack([1, *(Fraction(scale) for _, scale in moved.values())])
     place = np.zeros(terms.monomials.max() + 1, dtype=int)
     place[[*moved]] = np.arange(1, len(scales))
-    weights = scales[place[terms.monomials]].prod(axis=1)
+    weights = packed.products(scales, place[terms.monomials])
     return reduced(weigh(terms, weights, unit ** terms.monomials.shape[1]))
 
 

@@ -226,8 +226,8 @@ def multiply(left: Terms, right: Terms) -> Terms:
     )
 
 
-def packed_product(left: Terms, right: Terms) -> Terms | None:
-    """For factors that commute. None if a row for each pair of terms costs less."""
+def _packing(left: Terms, right: Terms) -> tuple[packed.Ring, int] | None:
+    """With a bound on the product's terms. None if a row for each pair of terms costs less."""
     rows, columns = len(left.values), len(right.values)
     factors = rows * columns * (left.monomials.shape[1] + right.monomials.shape[1] + 8)
     if factors <= FEW_FACTORS or min(rows, columns) < 3 or not (left.is_exact and right.is_exact):
@@ -237,8 +237,21 @@ def packed_product(left: Terms, right: Terms) -> Terms | None:
         return None
     most = packed.most_terms(ring.exponents(left.monomials), ring.exponents(right.monomials))
     most *= len(np.unique(left.decisions)) * len(np.unique(right.decisions))
-    if ring.conversion_work(min(most, rows * columns)) > by_rows:
+    most = min(most, rows * columns)
+    return (ring, most) if ring.conversion_work(most) <= by_rows else None
+
+
+def product_size(left: Terms, right: Terms) -> int:
+    """The rows of factors that `multiply` makes, or as many as would take it as long."""
+    pairs = len(left.values) * len(right.values)
+    return max(found[1], pairs // 100) if (found := _packing(left, right)) else pairs
+
+
+def packed_product(left: Terms, right: Terms) -> Terms | None:
+    """For factors that commute. None if it is not worth packing."""
+    if not (found := _packing(left, right)):
         return None
+    ring = found[0]
     product = ring.times(ring.pack(*left[:3]), ring.pack(*right[:3]), (_bits(left), _bits(right)))
     return collect(Terms(*ring.unpack(product), left.denominator * right.denominator))
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from flint import fmpq_mpoly_ctx
 
-from sostools_py.algebra import monomials as mono, numbers
+from sostools_py.algebra import monomials as mono, numbers, packed
 from sostools_py.algebra.intervals import ARCS
 from sostools_py.algebra.terms import Terms, collect, known
 from sostools_py.arrays import Array
@@ -84,13 +84,13 @@ def labels_of(atoms: "Atoms", is_latex: bool = False, in_parts: bool = False) ->
 
 
 def factors_of(terms: Terms) -> list[tuple[Terms, int]]:
-    """Exact terms' irreducible factors over the rationals, with their powers."""
+    """Exact terms' factors, with their powers. They are irreducible unless the degree is high."""
     variables = mono.variables_of(terms.monomials)
     rows = map(tuple, mono.to_exponents(terms.monomials, variables).tolist())
     # Over the integers, python-flint 0.9 overflows in sorting factors with large coefficients.
     ring = fmpq_mpoly_ctx.get(("x", len(variables)), "lex")
     result = []
-    for factor, power in ring.from_dict(dict(zip(rows, terms.values, strict=True))).factor()[1]:
+    for factor, power in packed.factors(ring.from_dict(dict(zip(rows, terms.values, strict=True)))):
         monomials = mono.from_exponents(np.array(factor.monoms(), int), variables)
         values = numbers.pack(Fraction(str(c)) for c in factor.coeffs())
         result.append((collect(known(monomials, *values)), int(power)))

@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sostools_py.algebra import monomials as mono, names, numbers
-from sostools_py.algebra.terms import Terms, check_degree, collect, known
+from sostools_py.algebra.terms import Terms, check_degree, collect, known, product_size
 from sostools_py.errors import InputError, NotPolynomialError, ParseError, TooLargeError
 from sostools_py.expressions.atoms import NAMES
 from sostools_py.expressions.tokens import Token, error_at, tokenize
@@ -362,7 +362,7 @@ def _work(operation: Callable[[Any, Any], Any], left: Terms, right: Terms) -> in
     (count, degree, bits), (other_count, other_degree, other_bits) = _size(left), _size(right)
     if operation is not pow:
         _check_bits(bits + other_bits)
-        return count * other_count * (4 + degree + other_degree + (bits + other_bits) // 64)
+        return product_size(left, right) * (4 + degree + other_degree + (bits + other_bits) // 64)
     exponent = 0 if other_degree or not other_count else abs(int(right.numbers()[0]))
     _check_bits(exponent * (bits + count.bit_length()) if degree else exponent * bits)
     check_degree(exponent * degree)
@@ -370,7 +370,10 @@ def _work(operation: Callable[[Any, Any], Any], left: Terms, right: Terms) -> in
     terms = min(
         math.comb(count + exponent, exponent), mono.count_up_to(variables, degree * exponent)
     )
-    return terms * count * (4 + exponent * (degree + bits // 64)) * (1 + exponent // 8)
+    each = 4 + exponent * (degree + bits // 64)
+    if variables <= 2:  # the steps are packed, so only the last one has rows of factors
+        return terms * (each + count * exponent * (1 + exponent * bits // 640))
+    return terms * count * each * (1 + exponent // 8)
 
 
 def _size(terms: Terms) -> tuple[int, int, int]:

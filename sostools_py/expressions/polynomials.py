@@ -18,6 +18,7 @@ from sostools_py.algebra import (
     monomials as mono,
     names,
     numbers,
+    packed,
     short,
     tables,
     terms as arithmetic,
@@ -841,7 +842,7 @@ def value_at(polynomial: Polynomial, point: Mapping[str, Fraction]) -> Fraction:
     """Exact evaluation, in integers over the point's common denominator."""
     terms, variables = polynomial.exact_terms, polynomial.variables
     coordinates, denominator = numbers.pack([1, *(point[name] for name in variables)])
-    products = coordinates[mono.positions(terms.monomials, variables)].prod(axis=1)
+    products = packed.products(coordinates, mono.positions(terms.monomials, variables))
     total = int((products * terms.values).sum())
     return Fraction(total, terms.denominator * denominator**polynomial.degree)
 

@@ -56,5 +56,5 @@ def laurent_terms(polynomial: Polynomial, parameters: tuple[str, str]) -> dict[i
 
 
 def irreducible_factors(polynomial: Polynomial) -> list[Polynomial]:
-    """Over the rationals, each once."""
+    """Over the rationals, each once. At a high degree, some may be left together."""
     return [Polynomial(terms) for terms, _ in factors_of(polynomial.terms.exact())]

@@ -11,7 +11,7 @@ from sostools_py.algebra import monomials as mono
 from sostools_py.arrays import Array, Sparse
 from sostools_py.gram.translation import Part, Translation
 from sostools_py.runtime.memory import require_memory
-from sostools_py.runtime.work import Work
+from sostools_py.runtime.work import Work, charge, decomposition_work
 from sostools_py.sdp.cone import Cone
 from sostools_py.sdp.presolve import surviving_rows
 from sostools_py.sdp.restriction import Piece, Restriction
@@ -162,6 +162,7 @@ def _invariant_rows(part: Part, group: Group) -> Sparse | None:
     degrees, blocks = mono.degrees(table), []
     for degree in range(table.shape[1] + 1):
         own = np.flatnonzero(degrees == degree)
+        charge(decomposition_work(len(actions) * len(own), len(own)))
         changes = [sparse.csr_array(a)[own][:, own].toarray().T - np.eye(len(own)) for a in actions]
         _, strengths, directions = np.linalg.svd(np.vstack(changes), full_matrices=False)
         fixed = directions[strengths < 1e-9]

@@ -13,7 +13,7 @@ import numpy as np
 from flint import arb, fmpq_poly, fmpz_mpoly_ctx
 
 from sostools_py.algebra import ideals, monomials as mono
-from sostools_py.algebra.roots import BITS, Field
+from sostools_py.algebra.roots import BITS, Field, irreducible_factors
 from sostools_py.arrays import Array
 from sostools_py.expressions import Polynomial, variables_in
 from sostools_py.expressions.relations import direction, eigenvalue_functions
@@ -140,7 +140,7 @@ class _Space:
         except ideals.NotEnumerable as error:
             raise Refused(str(error)) from None
         coordinates = [*map(Polynomial.variable, self.variables)]
-        for factor, _ in found.roots.factor()[1]:
+        for factor in irreducible_factors(found.roots):
             field = Field(factor, found, self.variables)
             if not field.count or any(field.value(h.terms)[0] != 0 for h in self.region.equalities):
                 continue

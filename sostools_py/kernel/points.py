@@ -9,7 +9,7 @@ import numpy as np
 from flint import fmpq_poly, fmpz_mat
 from scipy import sparse
 
-from sostools_py.algebra import calculus, monomials as mono, names, terms
+from sostools_py.algebra import calculus, monomials as mono, names, packed, terms
 from sostools_py.algebra.intervals import Interval
 from sostools_py.algebra.matrices import nearest_floats
 from sostools_py.algebra.numbers import pack
@@ -77,10 +77,10 @@ class Stack:
         listed += [0, *(radii.get(v, 0) for v in self.variables)]
         integers, denominator = pack(listed)
         at, reach = integers.reshape(2, -1)
-        values = at[places].prod(axis=1) * self._values
+        values = packed.products(at, places) * self._values
         np.add.at(middles, self._owners, values)
         if radii:
-            largest = (abs(at) + reach)[places].prod(axis=1) * abs(self._values)
+            largest = packed.products(abs(at) + reach, places) * abs(self._values)
             np.add.at(swings, self._owners, largest - abs(values))
         return middles, swings, self._denominator * denominator ** places.shape[1]
 

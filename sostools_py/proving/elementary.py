@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sostools_py.algebra import monomials as mono
+from sostools_py.algebra import monomials as mono, packed
 from sostools_py.expressions import Constraint, variables_in
 from sostools_py.expressions.relations import direction
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
@@ -227,7 +227,7 @@ class _Search:
         x = self._ring.gens[0]
         for p in (*self._words.equalities, self._own, *self._words.inequalities):
             diagonal = p.compose(*[x] * len(self._ring.gens))
-            factors = diagonal.factor()[1] if diagonal != 0 else ()
+            factors = packed.factors(diagonal) if diagonal != 0 else ()
             lines = (
                 f.coeffs()
                 for f, _ in sorted(factors, key=lambda pair: -pair[1])
@@ -240,7 +240,7 @@ class _Search:
     @cached_property
     def _others(self) -> list[Any]:
         gens, level = self._ring.gens, self._level
-        listed = [f for p in self._listed if p != 0 and len(p) < 200 for f, _ in p.factor()[1]]
+        listed = [f for p in self._listed if p != 0 and len(p) < 200 for f, _ in packed.factors(p)]
         listed += [
             g - k
             for g, k in combinations(

@@ -45,7 +45,7 @@ class Ring:
 
     def inward(self, polynomial: Polynomial) -> Any:
         own = polynomial.terms.exact()
-        charge(3e-5 + 2e-6 * len(own.values))
+        charge(3e-5 + max(2e-6, 2.5e-7 * len(self.gens)) * len(own.values))
         rows = mono.to_exponents(own.monomials, self.variables or ("x",)).tolist()
         return (
             self.context.from_dict(dict(zip(map(tuple, rows), own.values, strict=True)))
@@ -53,7 +53,7 @@ class Ring:
         )
 
     def outward(self, value: Any) -> Polynomial:
-        charge(4e-5 + 4e-6 * len(value))
+        charge(4e-5 + max(4e-6, 4e-7 * len(self.gens)) * len(value))
         rows = np.array(value.monoms(), int).reshape(-1, len(self.gens))
         monomials = mono.from_exponents(rows, self.variables or ("x",))
         values = numbers.pack(map(fraction, value.coeffs()))

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 
 from flint import fmpq_mat
 
+from sostools_py.algebra import monomials as mono, packed
+from sostools_py.errors import TooLargeError
 from sostools_py.expressions import Constraint, Polynomial, variables_in
 from sostools_py.expressions.derivation import Cases, Cite, Derivation
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
@@ -43,12 +45,14 @@ def by_ordering(claim: Constraint, region: SemialgebraicSet) -> Plan | None:
     ]
     if claim.relation != ">=" or not 1 < len(variables) <= MOST_COORDINATES:
         return None
+    if mono.count_up_to(len(variables) - 1, claim.polynomial.degree) > 10 * MOST_TERMS:
+        return None  # in the differences it has about all monomials of its degree
     lines.sort(key=lambda g: -len(g.terms.values))  # the simplest are often implied by the others
     for chosen in islice(combinations(lines, len(variables)), MOST_CHOICES):
         for search in _Orderings.each(claim, region, Ring(variables), chosen):
             try:
                 cell = search.cell(search.form, 0)
-            except _Hopeless:
+            except (_Hopeless, TooLargeError):
                 continue
             return Plan(search.size, lambda: search.steps(cell, search.coordinates))  # noqa: B023
     return None
@@ -76,13 +80,13 @@ class _Orderings:
         back = [
             sum(c * u for c, u in zip(row, moved, strict=True)) for row in slopes.inv().tolist()
         ]
-        p = ring.inward(claim.polynomial).compose(*back)
+        p = packed.composed(ring.inward(claim.polynomial), *back)
         degree, degrees = int(p.total_degree()), {*map(sum, p.monoms())}
         if len(degrees) == 1:
             yield cls(claim, ring, p, lines, [])
             return
         for h in (h for h in region.equalities if set(h.variables) <= set(ring.variables)):
-            own = ring.inward(h).compose(*back)
+            own = packed.composed(ring.inward(h), *back)
             level, step = own(*zeros), int(own.total_degree())
             if (
                 level
@@ -101,7 +105,7 @@ class _Orderings:
                     ring,
                     form,
                     lines,
-                    [(h, ring.outward(((p - form) / own).compose(*lines)))],
+                    [(h, ring.outward(packed.composed((p - form) / own, *lines)))],
                 )
         if len(lines) < MOST_COORDINATES:
             wider = Ring([*ring.variables, ""]).context
@@ -125,7 +129,7 @@ class _Orderings:
         parts = {}
         for order in permutations(range(len(gens))):
             values = (sum(gens[order.index(k) :]) for k in range(len(gens)))
-            parts[order] = self.cell(form.compose(*values), depth + 1)
+            parts[order] = self.cell(packed.composed(form, *values), depth + 1)
         return _Cell(form, parts)
 
     def steps(

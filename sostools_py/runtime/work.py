@@ -57,6 +57,11 @@ def flop_work(flops: float) -> float:
     return FLOP * flops
 
 
+def decomposition_work(rows: int, columns: int) -> float:
+    """Of a singular value or eigenvalue decomposition, with its vectors."""
+    return flop_work(25.0 * rows * columns * min(rows, columns))
+
+
 def record(amount: float) -> None:
     """Count work that has been done, where its amount is known only afterwards."""
     _meter.reading += int(min(amount, ENDLESS) / QUANTUM)

@@ -86,10 +86,18 @@ class Row(Once[Seen]):
         return () if (finding := self.find(state, work)) is None else (finding,)
 
 
+def _cost(strategy: Strategy[Known], state: Known) -> float | None:
+    """None too if there is no time to plan the step."""
+    try:
+        return strategy.cost(state)
+    except OutOfTime:
+        return None
+
+
 def search(state: Known, strategies: Sequence[Strategy[Known]], work: Work) -> Known:
     spent = [0.0] * len(strategies)
     while not (state.is_settled or work.is_spent):
-        costs = [(k, strategy.cost(state)) for k, strategy in enumerate(strategies)]
+        costs = [(k, _cost(strategy, state)) for k, strategy in enumerate(strategies)]
         bids = [(spent[k] + cost, k) for k, cost in costs if cost is not None]
         if not bids:
             break

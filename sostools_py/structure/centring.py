@@ -12,6 +12,7 @@ from sostools_py.algebra.monomials import Monomials
 from sostools_py.arrays import Array
 from sostools_py.expressions import Polynomial
 from sostools_py.runtime.memo import compiled
+from sostools_py.runtime.work import charge, decomposition_work
 from sostools_py.structure.affine import AffineScaling
 from sostools_py.structure.balancing import balancing_scales
 
@@ -39,6 +40,10 @@ def centred(
         moved = _shifted(scaled, variables, shift) if depth else scaled
         blocks = [_shift_equations(p, variables, p.degree - depth) for p in moved]
         system = np.concatenate(blocks)
+        charge(
+            decomposition_work(len(system), len(variables))
+            + decomposition_work(*open_directions.shape)
+        )
         left, values, right = np.linalg.svd(system[:, 1:] @ open_directions, full_matrices=False)
         rank = int((values > 1e-7).sum())
         step = right[:rank].T @ (left[:, :rank].T @ system[:, 0] / values[:rank])

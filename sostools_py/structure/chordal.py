@@ -12,7 +12,11 @@ import numpy as np
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.names import parts_of_complex
 from sostools_py.expressions import Polynomial
+from sostools_py.runtime.work import charge
 from sostools_py.structure.phases import complex_variables
+
+WORK_PER_EDGE = 2e-8  # that elimination adds to the graph, or finds there
+MANY_NEIGHBOURS = 30  # with fewer, a step costs less than the least that is charged
 
 
 def chordal_cliques(count: int, groups: Iterable[Sequence[int]]) -> list[list[int]]:
@@ -34,6 +38,8 @@ def chordal_cliques(count: int, groups: Iterable[Sequence[int]]) -> list[list[in
         if node in position or degree != len(neighbours[node]):
             continue
         position[node] = len(position)
+        if degree > MANY_NEIGHBOURS:
+            charge(WORK_PER_EDGE * degree**2)
         for other in neighbours[node]:
             neighbours[other] |= neighbours[node]
             neighbours[other] -= {node, other}

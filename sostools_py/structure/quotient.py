@@ -17,12 +17,12 @@ from sostools_py.arrays import Array
 from sostools_py.expressions import Polynomial
 from sostools_py.runtime.memo import compiled
 from sostools_py.runtime.memory import require_memory
-from sostools_py.runtime.work import charge, flop_work
+from sostools_py.runtime.work import charge, decomposition_work, flop_work
 
 RANK_TOLERANCE = 1e-9  # a wrong rank only changes the basis; the kernel sees the user's ideal
 # A monomial is dropped only if it is this well determined by the others. Keeping more is safe.
 DETERMINED = 1e-3
-SVD_FLOPS, QR_FLOPS = 25, 8  # as many as a matrix product does in the time, for each m n min(m, n)
+QR_FLOPS = 8  # for each m^2 n: as many as a matrix product does in the time of a pivoted QR
 
 
 def standard_monomials(
@@ -49,7 +49,7 @@ def _complement(
         f"Reducing {len(basis):,} monomials by {sum(counts):,} equations",
         "Lower the order, or use the equalities to remove variables.",
     )
-    charge(flop_work(SVD_FLOPS * sum(counts) * len(basis) * min(sum(counts), len(basis))))
+    charge(decomposition_work(sum(counts), len(basis)))
     multiples = np.zeros((sum(counts), len(basis)))
     for (h, values), count, end in zip(equalities, counts, np.cumsum(counts), strict=True):
         places = mono.find(basis, mono.outer(basis[:count], h)).reshape(count, -1)

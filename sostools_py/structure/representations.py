@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from sostools_py.arrays import Array, Sparse
+from sostools_py.runtime.work import charge, decomposition_work
 
 SAME_EIGENVALUE = 1e-9  # those of a random symmetric element are equal or far apart
 COUPLED = 1e-7  # smaller entries between two eigenspaces are rounding error
@@ -76,6 +77,7 @@ def multiplicity_spaces(samples: Sequence[Array], labels: Array) -> list[Array]:
     splitter = samples[0] + samples[0].T
     for label in np.unique(labels):
         members = np.flatnonzero(labels == label)
+        charge(decomposition_work(len(members), len(members)))
         values, vectors = np.linalg.eigh(splitter[np.ix_(members, members)])
         whole = np.zeros((size, len(members)))
         whole[members] = vectors

@@ -2,16 +2,19 @@
 
 import math
 import tracemalloc
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
 import pytest
+import scipy.linalg
 
 import sostools_py as sos
 from sostools_py.algebra import calculus, packed, terms
 from sostools_py.errors import TooLargeError
 from sostools_py.expressions.polynomials import value_at
-from sostools_py.runtime.work import Tally
+from sostools_py.runtime.work import OutOfTime, Tally, Work
+from sostools_py.structure.quotient import standard_monomials
 
 x, y, z = sos.variables("x y z")
 
@@ -94,3 +97,38 @@ def test_a_gradient_reads_each_term_a_few_times(monkeypatch):
     p = chain(200)[1]
     p.gradient()
     assert 0 < sum(read) <= 2 * len(p.terms.values)
+
+
+def test_text_expands_what_python_does():
+    assert sos.polynomial("(1 + x)^1000") == (1 + x) ** 1000
+    assert sos.polynomial("(1 + x)^500 * (1 - x)^500") == (1 - x**2) ** 500
+
+
+def test_an_exact_value_of_high_degree():
+    a, b = Fraction(-5, 7), Fraction(3, 2)
+    assert value_at(x**300 * y**200 - x**77 + 1, {"x": a, "y": b}) == a**300 * b**200 - a**77 + 1
+
+
+def test_a_reduction_by_equalities_is_not_begun_without_the_work_for_it(monkeypatch):
+    monkeypatch.setattr(scipy.linalg, "orth", lambda *_: pytest.fail("it cannot be stopped"))
+    with Work.start().share(1.0).enforced(), pytest.raises(OutOfTime):
+        standard_monomials(("x", "y"), 62, [x * y - 67])
+
+
+SPARSE = x**400 + y**400 - 3 * x**7 * y**90 + x * y + 5
+TASKS = {
+    "roots": lambda: sos.solve_system([x * y**5 == 67, x * y**164 == 70], all_solutions=True),
+    "orderings": lambda: sos.prove(
+        x**999 + y**999 + z**999 >= 3 * (x * y * z) ** 333, on=[x >= 0, y >= 0, z >= 0]
+    ),
+    "one variable": lambda: sos.prove(dense(1000)[0] > 0),
+    "minimum": lambda: sos.minimize(SPARSE, [x**2 + y**2 <= 4]),
+}
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_a_task_of_high_degree_ends_with_its_work(task):
+    tally = Tally()
+    with Work.start().share(0.1).enforced(), suppress(TooLargeError):
+        TASKS[task]()
+    assert tally.spent < 0.3
