@@ -13,7 +13,6 @@ so the order of the steps is the same on every machine.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
@@ -95,17 +94,22 @@ def _cost(strategy: Strategy[Known], state: Known) -> float | None:
 
 
 def search(state: Known, strategies: Sequence[Strategy[Known]], work: Work) -> Known:
-    spent = [0.0] * len(strategies)
+    spent, stuck = [0.0] * len(strategies), set[int]()
     while not (state.is_settled or work.is_spent):
-        costs = [(k, _cost(strategy, state)) for k, strategy in enumerate(strategies)]
+        costs = [
+            (k, _cost(strategy, state)) for k, strategy in enumerate(strategies) if k not in stuck
+        ]
         bids = [(spent[k] + cost, k) for k, cost in costs if cost is not None]
         if not bids:
             break
         turn, tally = min(bids)[1], Tally()
         work.progress.stage(strategies[turn].name)
-        with suppress(OutOfTime):
+        try:
             for finding in strategies[turn].step(state, work):
                 if gain := state.take(finding):
                     work.progress.step(gain)
+        except OutOfTime:
+            if not tally.spent:  # it could not begin, and asking again would go on for ever
+                stuck.add(turn)
         spent[turn] += tally.spent
     return state

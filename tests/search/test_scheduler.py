@@ -58,3 +58,18 @@ def test_a_step_that_is_cut_short_keeps_its_findings_and_does_not_come_again():
             raise OutOfTime
 
     assert order([Hasty(), Steps("a", [1])]) == "ha"
+
+
+def test_a_step_that_cannot_begin_or_be_planned_leaves_the_work_to_the_others():
+    class Refused(Steps):
+        def step(self, state, work):
+            self.costs.pop()
+            raise OutOfTime
+
+    class Unplanned(Steps):
+        def cost(self, state):
+            raise OutOfTime
+
+    refused = Refused("a", [0] * 9)
+    assert order([refused, Unplanned("b", []), Steps("c", [1, 1])]) == "cc"
+    assert len(refused.costs) == 8
