@@ -6,6 +6,7 @@ from typing import Any
 from sostools_py.certificates import checker, display, document, operator_checker
 from sostools_py.certificates.content import Content
 from sostools_py.runtime.files import write_atomically
+from sostools_py.runtime.public import public
 
 
 class Certificate(Content):
@@ -35,6 +36,7 @@ class Certificate(Content):
         """The content of a certificate file."""
         return document.encode(self)
 
+    @public
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write an exact certificate as JSON, for `sostools verify` and `load_certificate`.
 

@@ -19,10 +19,12 @@ from sostools_py.expressions import (
 from sostools_py.kernel import dynamics
 from sostools_py.kernel.conditions import Reduction
 from sostools_py.program.program import Program
+from sostools_py.runtime.public import public
 
 RATES = ("0.1", "1")  # of the dynamics' speed, at which V may rise towards its bound
 
 
+@public
 def average_bound(
     f: PolynomialLike,
     x: VariablesLike,
@@ -71,6 +73,7 @@ def average_bound(
     return Bound(message=OUT_OF_TIME)
 
 
+@public
 def peak_bound(
     f: PolynomialLike,
     x: VariablesLike,
@@ -126,6 +129,7 @@ def peak_bound(
     return Bound(message=OUT_OF_TIME)
 
 
+@public
 def l2_gain(
     f: PolynomialLike,
     x: VariablesLike,
@@ -180,6 +184,7 @@ def l2_gain(
     return Bound(message=OUT_OF_TIME)
 
 
+@public
 def outer_region(
     f: PolynomialLike,
     x: VariablesLike,

@@ -45,6 +45,7 @@ from sostools_py.expressions import (
 )
 from sostools_py.expressions.tasks import Task, pieces_of, sides_of
 from sostools_py.kernel.systems import System, moved
+from sostools_py.runtime.public import public
 from sostools_py.runtime.work import OutOfTime
 from sostools_py.status import Status
 
@@ -52,6 +53,7 @@ ROUNDS, STEPS_PER_ROUND = 12, 40  # of enlarging; as a rule it has converged aft
 FIRST_SHARE, LEVEL_SHARE = 0.3, 0.85  # of the time that is left, for a level that will grow or not
 
 
+@public
 def region_of_attraction(
     f: PolynomialLike,
     x: VariablesLike,
@@ -89,7 +91,7 @@ def region_of_attraction(
         verbose: True logs each step, False nothing; by default a terminal shows one line.
     """
     with Runner.start(solver, time_limit, verbose) as runner:
-        states, (degree,) = convert.as_names(x), even_degrees(degree, 0)
+        states, (degree,) = convert.as_names(x), even_degrees(convert.as_count(degree, "degree"), 0)
         point, entries = equilibrium_of(equilibrium, states), field_of(f, states, discrete)
         given, exact_shape = (
             None if p is None else _polynomial(p, name, states)

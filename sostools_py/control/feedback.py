@@ -41,11 +41,13 @@ from sostools_py.kernel.dynamics import Attracts, closed_loop, stabilizes
 from sostools_py.kernel.systems import functions_of, moved
 from sostools_py.program.program import Program
 from sostools_py.runtime.imports import uninterrupted
+from sostools_py.runtime.public import public
 
 RADII = 2.0 ** np.arange(6, -11, -1)  # of the balls on which a local design is tried
 BACK_OFF = 0.8  # of the largest inscribed ball's squared radius, which leaves an interior
 
 
+@public
 def state_feedback(
     f: PolynomialLike,
     g: PolynomialLike,

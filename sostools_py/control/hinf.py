@@ -27,6 +27,7 @@ from sostools_py.kernel import loops
 from sostools_py.kernel.systems import span_of_constant
 from sostools_py.kernel.theorem import Refused
 from sostools_py.program.program import Program
+from sostools_py.runtime.public import public
 from sostools_py.runtime.work import OutOfTime
 from sostools_py.status import Status
 
@@ -58,6 +59,7 @@ class ClosedLoop:
         return self.name
 
 
+@public
 def fixed_order_hinf(
     a: PolynomialLike,
     b: PolynomialLike | None = None,

@@ -27,12 +27,14 @@ from sostools_py.expressions import (
 from sostools_py.expressions.tasks import Task
 from sostools_py.kernel import dynamics
 from sostools_py.program.program import Program
+from sostools_py.runtime.public import public
 from sostools_py.status import Status
 
 HIGHEST_DEGREE = 8  # of the barriers tried unasked; higher ones are seldom well conditioned
 RATES = ("-1", "-0.1", "0", "1", "0.1", "4", "-4")  # in units of the dynamics' largest coefficient
 
 
+@public
 def barrier(
     f: PolynomialLike,
     x: VariablesLike,

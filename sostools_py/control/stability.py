@@ -29,12 +29,14 @@ from sostools_py.expressions import (
 from sostools_py.kernel import dynamics
 from sostools_py.kernel.systems import Chart, Model, moved
 from sostools_py.program.program import Program
+from sostools_py.runtime.public import public
 from sostools_py.runtime.work import OutOfTime
 from sostools_py.status import Status
 
 HIGHEST_DEGREE = 8  # of the V tried unasked; higher ones are seldom well conditioned
 
 
+@public
 def lyapunov(
     f: PolynomialLike,
     x: VariablesLike,

@@ -30,6 +30,7 @@ from sostools_py.expressions.polynomials import (
     values_at,
 )
 from sostools_py.runtime.imports import uninterrupted
+from sostools_py.runtime.public import public
 
 if TYPE_CHECKING:
     from sostools_py.expressions.aliases import PolynomialLike, VariablesLike
@@ -161,6 +162,7 @@ class PolynomialArray(np.ndarray):
             result[place] = np.fromiter(row, object, len(order))
         return result.view(PolynomialArray)
 
+    @public
     def evaluate(
         self, points: ArrayLike | Mapping[Any, ArrayLike], variables: VariablesLike | None = None
     ) -> Any:

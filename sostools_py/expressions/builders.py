@@ -18,12 +18,14 @@ from sostools_py.expressions.arrays import PolynomialArray, array_of, vector_of
 from sostools_py.expressions.formulas import Formula, formula, parts_of
 from sostools_py.expressions.polynomials import ONE, Polynomial, complex_variable
 from sostools_py.runtime.memory import require_memory
+from sostools_py.runtime.public import public
 
 Shape: TypeAlias = int | Sequence[int]
 """The shape of a matrix: (rows, columns), or one size for a square."""
 BYTES_PER_VARIABLE = 1000  # a Polynomial with its small arrays
 
 
+@public
 def variables(
     names: VariablesLike, count: int | tuple[int, ...] | None = None, *, complex: bool = False
 ) -> Any:

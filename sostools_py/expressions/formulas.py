@@ -55,6 +55,7 @@ from sostools_py.expressions.polynomials import (
     wirtinger,
 )
 from sostools_py.runtime.imports import uninterrupted
+from sostools_py.runtime.public import public
 
 if TYPE_CHECKING:
     from sostools_py.expressions.aliases import PolynomialLike, VariablesLike
@@ -165,6 +166,7 @@ class Formula(Scalar):
             f"{shortened(self)} is not a polynomial: it {cause.format(shortened(first.text))}"
         )
 
+    @public
     def subs(self, replacements: Mapping[Any, PolynomialLike]) -> Any:
         """Replace variables by numbers or expressions, all at once.
 
@@ -228,6 +230,7 @@ class Formula(Scalar):
         polynomial, atoms = parts_of(total(self.polynomial))
         return formula(polynomial, {**self.atoms, **atoms})
 
+    @public
     def evaluate(
         self, points: ArrayLike | Mapping[Any, ArrayLike], variables: VariablesLike | None = None
     ) -> Any:

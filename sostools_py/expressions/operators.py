@@ -15,8 +15,10 @@ from sostools_py.expressions.arrays import PolynomialArray, array_of
 from sostools_py.expressions.builders import named
 from sostools_py.expressions.constraints import RELATION_LATEX, Constraint, Relation
 from sostools_py.expressions.polynomials import Polynomial
+from sostools_py.runtime.public import public
 
 
+@public
 def operators(
     names: VariablesLike, count: int | tuple[int, ...] | None = None, hermitian: bool = True
 ) -> Any:

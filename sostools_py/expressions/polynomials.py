@@ -54,6 +54,7 @@ from sostools_py.expressions.arguments import (
 from sostools_py.expressions.dispatch import Scalar, as_expression, rule
 from sostools_py.expressions.points import at_matrices, real_points, user_names
 from sostools_py.runtime.imports import uninterrupted
+from sostools_py.runtime.public import public
 
 if TYPE_CHECKING:
     from sostools_py.expressions.aliases import PolynomialLike, VariablesLike
@@ -419,6 +420,7 @@ class Polynomial(Scalar):
         ends = as_box(box)
         return rule("integrate", *(end for pair in ends.values() for end in pair))(self, ends)
 
+    @public
     def evaluate(
         self, points: ArrayLike | Mapping[Any, ArrayLike], variables: VariablesLike | None = None
     ) -> Any:

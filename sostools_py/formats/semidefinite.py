@@ -13,6 +13,7 @@ from sostools_py.errors import FormatError
 from sostools_py.optimization.results import Result
 from sostools_py.relaxation.options import as_gap
 from sostools_py.runtime.memory import require_memory
+from sostools_py.runtime.public import public
 from sostools_py.runtime.threads import one_thread
 from sostools_py.runtime.work import OutOfTime, Work
 from sostools_py.sdp.cone import Cone, plain_pattern
@@ -106,6 +107,7 @@ class SDP:
             )
         )
 
+    @public
     def solve(
         self,
         *,

@@ -15,6 +15,7 @@ from sostools_py.moments.atoms import Atoms, flat_atoms, numerical_rank
 from sostools_py.moments.modes import modes
 from sostools_py.moments.stitching import stitched_points
 from sostools_py.runtime.memo import compiled
+from sostools_py.runtime.public import public
 from sostools_py.structure.affine import AffineScaling
 from sostools_py.structure.signs import SignSymmetry
 
@@ -104,6 +105,7 @@ class Moments:
         found = self.scaled_atoms()
         return found is not None and found.is_flat
 
+    @public
     def atoms(self, flat_only: bool = True) -> tuple[Array, Array]:
         """Points (k, n) and weights (k,) of a measure with these moments; empty unless flat.
 

@@ -13,12 +13,14 @@ from sostools_py.optimization.results import OUT_OF_TIME, SystemSolution
 from sostools_py.optimization.systems.formulas import FormulaSystem
 from sostools_py.optimization.systems.polynomials import polynomial_solutions
 from sostools_py.relaxation.options import Options
+from sostools_py.runtime.public import public
 from sostools_py.runtime.threads import one_thread
 from sostools_py.runtime.work import OutOfTime, Work
 from sostools_py.status import Status
 from sostools_py.structure.affine import Scaling
 
 
+@public
 def solve_system(
     constraints: ConstraintLike,
     variables: VariablesLike | None = None,

@@ -40,6 +40,7 @@ from sostools_py.optimization.results import OUT_OF_TIME, Optimum
 from sostools_py.optimization.sparse_stages import CHEAP_ROWS
 from sostools_py.relaxation.options import Options
 from sostools_py.runtime.progress import negated
+from sostools_py.runtime.public import public
 from sostools_py.runtime.threads import one_thread
 from sostools_py.runtime.work import OutOfTime, Work
 from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
@@ -52,6 +53,7 @@ LEAST_GAP = 1e-14  # the rounding of a value
 METHODS = ("sos", "handelman", "krivine")
 
 
+@public
 def minimize(
     f: PolynomialLike,
     subject_to: ConstraintLike = (),
@@ -144,6 +146,7 @@ def minimize(
     return Optimum(status=Status.UNKNOWN, message=OUT_OF_TIME, points=np.zeros((0, 0)))
 
 
+@public
 def maximize(
     f: PolynomialLike,
     subject_to: ConstraintLike = (),

@@ -4,8 +4,10 @@ from sostools_py.errors import InputError
 from sostools_py.expressions import ConstraintLike, PolynomialLike, convert
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.program.program import Program
+from sostools_py.runtime.public import public
 
 
+@public
 def relaxation(
     f: PolynomialLike,
     subject_to: ConstraintLike = (),

@@ -36,6 +36,7 @@ from sostools_py.parametric.coefficients import (
     residual_rows,
 )
 from sostools_py.runtime.files import parse_json, read_text, write_atomically
+from sostools_py.runtime.public import public
 
 FORMAT, VERSIONS = "sostools_py family", (1, 2)
 NAME_LISTS = ("variables", "parameters", "residual_parameters")
@@ -122,6 +123,7 @@ class Definition(ABC):
     @abstractmethod
     def solve(self, *args: Any, **options: Any) -> Optimum: ...
 
+    @public
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the family as versioned JSON.
 

@@ -22,6 +22,7 @@ from sostools_py.parametric import batch, export
 from sostools_py.parametric.coefficients import Data
 from sostools_py.parametric.definition import Definition, entries_of
 from sostools_py.relaxation.options import Options
+from sostools_py.runtime.public import public
 from sostools_py.runtime.threads import one_thread
 from sostools_py.runtime.work import OutOfTime, Work
 from sostools_py.status import Status
@@ -58,6 +59,7 @@ class Family(Definition):
         is_order_fixed: Whether `order` was given.
     """
 
+    @public
     def solve(
         self,
         parameters: Data = None,
@@ -122,6 +124,7 @@ class Family(Definition):
             bounder, constraints, stages, self.order if self.is_order_fixed else None
         )
 
+    @public
     def solve_many(
         self,
         instances: Iterable[Any],
@@ -142,6 +145,7 @@ class Family(Definition):
         """
         return batch.solve_many(self, list(instances), executor, verbose, options)
 
+    @public
     def instance(
         self, parameters: Data = None, residuals: Data = None
     ) -> tuple[Polynomial, list[Any]]:

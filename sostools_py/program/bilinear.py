@@ -12,6 +12,7 @@ from sostools_py.program.products import BilinearProgram
 from sostools_py.program.program import Program, solve_program
 from sostools_py.program.solution import Solution
 from sostools_py.relaxation.options import Options
+from sostools_py.runtime.public import public
 from sostools_py.runtime.work import Work
 
 MOST_HALVINGS = 200  # ends a search whose tolerance is below rounding error
@@ -33,6 +34,7 @@ class Search:
     steps: int
 
 
+@public
 def bisection(
     attempt: Callable[[float], Any] | Program,
     easy: float,
@@ -103,6 +105,7 @@ def _instances(program: Program, fixed: ParameterValues | None) -> Callable[[flo
     return lambda value: program._instance(given | {free[0]: value})
 
 
+@public
 def alternation(
     steps: Sequence[Callable[[Any], Any]],
     start: Any,

@@ -48,6 +48,7 @@ from sostools_py.program.parameters import Parameters, parts_in
 from sostools_py.program.templates import Call, ParametricConstraint, Pose, Template
 from sostools_py.program.trigonometric import TrigonometricConstraint
 from sostools_py.relaxation import multipliers
+from sostools_py.runtime.public import public
 
 ROUNDED_EQUATION = Reduction(Kind.PERTURBATION, "an equation's irrational constants are rounded")
 
@@ -66,6 +67,7 @@ class ConstraintList:
         self._signs: dict[str, Constraint] = {}  # declared for sympy symbols that name decisions
         self._parameters = Parameters()
 
+    @public
     def add_sos(
         self,
         expression: PolynomialLike,

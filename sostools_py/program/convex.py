@@ -32,6 +32,7 @@ from sostools_py.expressions import (
 from sostools_py.expressions.arguments import true_variables
 from sostools_py.expressions.arrays import real_embedding
 from sostools_py.expressions.functions import maximum, sqrt
+from sostools_py.runtime.public import public
 
 CURVATURES = {
     "sum_squares": 1,
@@ -210,6 +211,7 @@ def sum_squares(v: PolynomialLike) -> Any:
     return _term("sum_squares", entries) or entries @ entries
 
 
+@public
 def norm(v: PolynomialLike, p: float | str = 2) -> Any:
     """The 1-, 2- or "inf"-norm of a vector, or the spectral (2) or "fro" norm of a matrix: convex.
 

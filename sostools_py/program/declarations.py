@@ -20,11 +20,13 @@ from sostools_py.program import posing, unknowns
 from sostools_py.program.constraints import ConstraintList
 from sostools_py.program.templates import Pose
 from sostools_py.relaxation import multipliers
+from sostools_py.runtime.public import public
 
 
 class Declarations(ConstraintList):
     """The part of a `Program` that makes unknowns, with the constraints that define them."""
 
+    @public
     def parameter(self, name: str, *, complex: bool = False) -> Polynomial:
         """A number that is given at each `solve`. It may multiply decisions and other parameters.
 
@@ -44,6 +46,7 @@ class Declarations(ConstraintList):
 
     # Decisions
 
+    @public
     def scalar(
         self,
         name: str | None = None,
@@ -69,6 +72,7 @@ class Declarations(ConstraintList):
             self.add(decision <= upper)
         return decision
 
+    @public
     def vector(
         self, size: int, name: str | None = None, *, complex: bool = False
     ) -> PolynomialArray:
@@ -82,6 +86,7 @@ class Declarations(ConstraintList):
         name = self._name(name, "c")
         return unknowns.unknown_array(self._space, name, mono.ones(), size, is_complex=complex)
 
+    @public
     def matrix(
         self,
         shape: Shape,
@@ -111,6 +116,7 @@ class Declarations(ConstraintList):
             self.add_sos(matrix).defines = matrix
         return matrix
 
+    @public
     def polynomial(
         self,
         variables: VariablesLike | None = None,
@@ -146,6 +152,7 @@ class Declarations(ConstraintList):
         make = partial(unknowns.unknown_combination, self._space, basis)
         return unknowns.with_parts(self._name(name, "p"), make, complex)
 
+    @public
     def sos_polynomial(
         self, variables: VariablesLike, degree: int, min_degree: int = 0, *, name: str | None = None
     ) -> Polynomial:
@@ -162,6 +169,7 @@ class Declarations(ConstraintList):
         self.add_sos(unknown).defines = unknown
         return unknown
 
+    @public
     def polynomial_matrix(
         self,
         variables: VariablesLike,
@@ -192,6 +200,7 @@ class Declarations(ConstraintList):
             self._space, self._name(name, "M"), basis, shape, symmetric, complex, hermitian
         )
 
+    @public
     def sos_matrix(
         self, variables: VariablesLike, degree: int, size: int, *, name: str | None = None
     ) -> PolynomialArray:
@@ -261,6 +270,7 @@ class Declarations(ConstraintList):
         pose = partial(posing.preordering, degree=degree, length=max_length)
         return self._element(region, degree, variables, pose)
 
+    @public
     def handelman(
         self,
         constraints: ConstraintLike,

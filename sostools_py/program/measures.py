@@ -45,6 +45,7 @@ from sostools_py.program.solution import Solution
 from sostools_py.program.unknowns import resolved, unknown_polynomial
 from sostools_py.relaxation.options import Options
 from sostools_py.relaxation.verdict import Verdict
+from sostools_py.runtime.public import public
 from sostools_py.runtime.work import OutOfTime, Work, charge, without_cutoff
 from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
 from sostools_py.status import Status
@@ -112,6 +113,7 @@ class MomentProblem:
         self._constraints: list[Constraint] = []
         self._objective, self._sign = Polynomial.constant(0), 1
 
+    @public
     def measure(
         self, variables: VariablesLike, support: ConstraintLike = (), name: str | None = None
     ) -> Measure:
@@ -172,6 +174,7 @@ class MomentProblem:
         """
         self._objective, self._sign = self._linear(objective), -1
 
+    @public
     def solve(
         self,
         order: int | None = None,

@@ -26,6 +26,7 @@ from sostools_py.relaxation.descent import descend
 from sostools_py.relaxation.options import Options
 from sostools_py.relaxation.verdict import Verdict, solve_and_certify
 from sostools_py.runtime.memory import require_memory
+from sostools_py.runtime.public import public
 from sostools_py.runtime.threads import one_thread
 from sostools_py.runtime.work import OutOfTime, Work, without_cutoff
 from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
@@ -96,6 +97,7 @@ class BilinearProgram(Program):
         self._factors.append((result, left, right))
         return result
 
+    @public
     def solve(
         self,
         solver: str = "auto",

@@ -30,6 +30,7 @@ from sostools_py.program.templates import Call, ParametricConstraint
 from sostools_py.relaxation.export import to_picos
 from sostools_py.relaxation.options import Options
 from sostools_py.relaxation.verdict import solve_and_certify
+from sostools_py.runtime.public import public
 from sostools_py.runtime.threads import one_thread
 from sostools_py.runtime.work import Work, without_cutoff
 from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
@@ -108,6 +109,7 @@ class Program(Declarations):
             objective = Compiled(objective, tuple(self._parameters.named))
         self._goal = Call("_aim", (objective,), {"sign": sign})
 
+    @public
     def solve(
         self,
         solver: str = "auto",
@@ -149,6 +151,7 @@ class Program(Declarations):
         with Work.start(time_limit, verbose) as work:
             return solve_program(instance, options, work, exact)
 
+    @public
     def to_picos(self, side: str = "auto", *, parameters: ParameterValues | None = None) -> Any:
         """A `picos.Problem` with the same optimal value, after scaling and presolve.
 

@@ -28,6 +28,7 @@ from sostools_py.relaxation.multipliers import scalarized
 from sostools_py.relaxation.options import Options
 from sostools_py.relaxation.recovery import effort
 from sostools_py.relaxation.steps import solve_multiprecision
+from sostools_py.runtime.public import public
 from sostools_py.runtime.threads import one_thread
 from sostools_py.runtime.work import OutOfTime, Work
 from sostools_py.status import Status
@@ -35,6 +36,7 @@ from sostools_py.structure.affine import Scaling
 from sostools_py.structure.groups import Symmetry
 
 
+@public
 def decompose(
     p: PolynomialLike,
     exact: bool = False,

@@ -24,11 +24,13 @@ from sostools_py.proving.polynomials import polynomial_proof
 from sostools_py.proving.results import Proof
 from sostools_py.proving.state import Effort
 from sostools_py.relaxation.multipliers import scalarized
+from sostools_py.runtime.public import public
 from sostools_py.runtime.threads import one_thread
 from sostools_py.runtime.work import OutOfTime, Work
 from sostools_py.status import Status
 
 
+@public
 def prove(
     claim: ConstraintLike,
     on: ConstraintLike = (),
@@ -85,6 +87,7 @@ def _answer(proof: Proof, task: Task) -> Proof:
     return replace(proof, _task=task)._for_users()
 
 
+@public
 def prove_infeasible(
     constraints: ConstraintLike,
     degree: int | None = None,

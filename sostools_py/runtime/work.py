@@ -16,6 +16,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
 
 from sostools_py.errors import InputError
 from sostools_py.runtime.memory import out_of_memory
@@ -220,6 +223,13 @@ class Work:
 
     def __enter__(self) -> "Work":
         self._exits.callback(self.progress.close)
+        # A search may overflow or underflow, whatever the user has asked numpy to do about theirs.
+        modes: dict[str, Any] = {
+            kind: "ignore"
+            for kind, mode in np.geterr().items()
+            if mode != "warn" or kind == "under"
+        }
+        self._exits.enter_context(np.errstate(**modes))
         self._exits.enter_context(self.with_overtime(1.0).enforced())
         return self
 
