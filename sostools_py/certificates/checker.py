@@ -16,7 +16,7 @@ A document of version 2 is about formulas. It names each function by a new varia
 small steps to such identities; `Context` says what each step does. Version 3 adds integer
 variables, and trees of boxes that bound an objective; see `Tree`. Version 4 is about operators,
 and has its checker in operator_checker.py. Version 5 is version 3 for formulas, with the functions
-in `ARCS`.
+in `ARCS` and the steps "growth" and "whole".
 
 Before anything is computed, every field must have the form that `document_form` gives it. No field
 is passed over, and the only floats in the arithmetic are infinite ends of intervals.
@@ -152,6 +152,8 @@ STEP_FORMS: dict[str, Any] = {
     "sum": {"first": polynomial_form, "second": polynomial_form},
     "deny": {},
     "round": {"variable": str},
+    "whole": {"polynomial": polynomial_form},
+    "growth": {"name": str, "centre": str, "degree": int, "span": (str, str)},
     "unfold": {"name": str},
     "limit": {"name": str, "span": SPAN_FORM},
     "taylor": {"name": str, "centre": str, "coefficients": [str], "rest": SPAN_FORM, "error": str},
@@ -708,7 +710,7 @@ class Context:
         for step in proof:
             if step["step"] == "cases":
                 return self.divide(step)
-            if step["step"] in ("cite", "sum", "deny", "round"):
+            if step["step"] in ("cite", "sum", "deny", "round", "whole"):
                 getattr(self, step["step"])(step)
                 continue
             definition = self.definitions[step["name"]]
@@ -746,6 +748,15 @@ class Context:
         for x in (combination((sign, variable(step["variable"]))) for sign in (1, -1)):
             if (end := self.span(x)[0]) > -math.inf:
                 self.learn((">=", combination((1, x), (-math.ceil(end), ONE))))
+
+    def whole(self, step: dict[str, Any]) -> None:
+        p = polynomial(step["polynomial"])
+        require(names_in(("==", p)) <= set(self.integers), "a variable is not whole")
+        require(all(c.denominator == 1 for c in p.values()), "a coefficient is not whole")
+        for q in (p, combination((-1, p))):
+            if (end := self.span(q)[0]) > -math.inf:
+                rest = combination((1, q), (-math.ceil(end), ONE))
+                self.learn((">=", combination((1, rest), (-self.shows(("!=", rest)), ONE))))
 
     def sum(self, step: dict[str, Any]) -> None:
         first, second = polynomial(step["first"]), polynomial(step["second"])
@@ -859,6 +870,32 @@ class Context:
         self.learn((">=", combination((high - 1, ONE), (1 / centre, p), (-1, t))))
         self.learn((">=", combination((1, self.work.product(p, t)), (-low - 1, p), (centre, ONE))))
 
+    def growth(self, step: dict[str, Any], own: Definition, t: Poly) -> None:
+        """exp(d) exceeds its series for d >= 0, and r^b is on one side of its tangent at 1."""
+        centre, degree, p = number(step["centre"]), step["degree"], own.arguments[0]
+        require(own.kind in ("exp", "power") and 0 <= degree < 1000, "there is no such bound")
+        (low, high), product = (
+            enclosing(step["span"], own.value(own.kind, centre)),
+            self.work.product,
+        )
+        require(low >= 0, "a value is negative")
+        if own.kind == "power":
+            require(centre > 0 and (rest := own.exponent - degree) > 0, "there is no such tangent")
+            r = combination((1 / centre, p))
+            tangent = product(combination((1 - rest, ONE), (rest, r)), *[r] * degree)
+            s, end = (1, low) if rest > 1 else (-1, high)
+            self.learn((">=", combination((s, t), (-s * end, tangent))))
+            return
+        sides = {s: combination((s, p), (-s * centre, ONE)) for s in (1, -1)}
+        sides = {s: d for s, d in sides.items() if self.shows((">=", d))}
+        require(sides, "the argument may be on either side")
+        for s, d in sides.items():
+            series = ONE
+            for k in range(degree, 0, -1):
+                series = combination((1, ONE), (Fraction(1, k), product(d, series)))
+            pairs = [(1, t), (-low, series)] if s > 0 else [(high, ONE), (-1, product(t, series))]
+            self.learn((">=", combination(*pairs)))
+
     def expand(self, step: dict[str, Any], own: Definition, t: Poly) -> None:
         """De Moivre's formula."""
         real, imaginary, total, product = ONE, combination(), combination(), self.work.product
@@ -948,7 +985,15 @@ def names_in(one: tuple[str, Any]) -> set[str]:
 
 def is_extended(document: dict[str, Any]) -> bool:
     """Whether a document about formulas holds something that came with version 5."""
-    return any(entry["function"] in ARCS for entry in document["definitions"])
+
+    def has_new_step(proofs: list[list[dict[str, Any]]]) -> bool:
+        steps = (step for proof in proofs for step in proof)
+        return any(
+            s["step"] in ("growth", "whole") or has_new_step(s.get("proofs", [])) for s in steps
+        )
+
+    has_arc = any(entry["function"] in ARCS for entry in document["definitions"])
+    return has_arc or has_new_step(document["proofs"])
 
 
 def check_formulas(document: dict[str, Any]) -> str:

@@ -66,6 +66,16 @@ class Tangent:
 
 
 @dataclass(frozen=True, eq=False)
+class Growth:
+    """Bounds on exp or a power that hold on a whole half-line. `span` holds it at the centre."""
+
+    name: str
+    centre: Fraction
+    degree: int
+    span: Interval
+
+
+@dataclass(frozen=True, eq=False)
 class Expand:
     """Replace a sine or cosine of a sum of multiples, by de Moivre's formula."""
 
@@ -97,6 +107,13 @@ class Round:
 
 
 @dataclass(frozen=True, eq=False)
+class Whole:
+    """So are those of a polynomial in integer variables with whole coefficients."""
+
+    polynomial: Polynomial
+
+
+@dataclass(frozen=True, eq=False)
 class Deny:
     """Suppose that the goal fails, and seek a contradiction."""
 
@@ -110,6 +127,19 @@ class Cases:
 
 
 Step: TypeAlias = (
-    Cite | Sum | Unfold | Limit | Taylor | Tangent | Expand | Rewrite | Clear | Round | Deny | Cases
+    Cite
+    | Sum
+    | Unfold
+    | Limit
+    | Taylor
+    | Tangent
+    | Growth
+    | Expand
+    | Rewrite
+    | Clear
+    | Round
+    | Whole
+    | Deny
+    | Cases
 )
 Derivation: TypeAlias = list[Step]

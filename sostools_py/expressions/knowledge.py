@@ -71,15 +71,21 @@ class Knowledge:
         p, relation = condition.polynomial, condition.relation
         for span in (self._own_span, self.span):
             low, high = span(p)
-            is_apart = relation in (">", "!=") and (low > 0 or high < 0 or self._is_nonzero(p))
-            truths = {">=": low >= 0, ">": low >= 0 and is_apart, "!=": is_apart}
-            if truths.get(relation, low >= 0 >= high):
+            if relation in (">=", "=="):
+                if low >= 0 and (relation == ">=" or high <= 0):
+                    return True
+            elif (relation == "!=" or low >= 0) and (low > 0 or high < 0 or self._is_nonzero(p)):
                 return True
         return False
 
     @property
     def is_contradictory(self) -> bool:
-        return any(isinstance(c, Constraint) and self.shows(c.negated()) for c in self.conditions)
+        scalars = [c for c in self.conditions if isinstance(c, Constraint)]
+        if self.is_crossed:
+            return bool(scalars)
+        # A weak bound on one variable is in `limits`, and can fail only if those are crossed.
+        own = (c for c in scalars if not (c.relation == ">=" and _is_bound(c.polynomial)))
+        return any(self.shows(c.negated()) for c in own)
 
     def _own_span(self, polynomial: Polynomial) -> Interval:
         if not polynomial.degree:
@@ -121,6 +127,10 @@ def restated(one: Condition, name: str, change: Callable[[Constraint], Polynomia
     if isinstance(one, Constraint) and name in one.polynomial.variables:
         return Constraint(change(one), one.relation)
     return one
+
+
+def _is_bound(polynomial: Polynomial) -> bool:
+    return polynomial.degree == 1 == len(polynomial.variables)
 
 
 def _common(a: Interval, b: Interval) -> Interval:

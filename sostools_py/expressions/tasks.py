@@ -101,6 +101,22 @@ class Task:
             raise InputError(f"integers names {min(unknown)}, which is no variable of the problem")
         return replace(self, integers=frozenset(named | declared & known))
 
+    def closed_at_integers(self) -> "Task":
+        """The same whole points: if p is whole, p > 0 is p >= 1, and p != 0 is p^2 >= 1."""
+
+        def closed(one: Condition) -> Condition:
+            if isinstance(one, Either):
+                return Either(tuple(tuple(map(closed, case)) for case in one.cases))
+            if not (isinstance(one, Constraint) and one.relation in (">", "!=")) or one.atoms:
+                return one
+            if not self.integers.issuperset(one.polynomial.variables):
+                return one
+            p = one.polynomial.to_exact()
+            p *= p.terms.denominator
+            return Constraint((p if one.relation == ">" else p * p) - 1, ">=")
+
+        return replace(self, conditions=[*map(closed, self.conditions)]) if self.integers else self
+
     def require_closed(self, caller: str) -> None:
         for one in (c for condition in self.conditions for c in leaves_of(condition)):
             if isinstance(one, Constraint) and one.relation in (">", "!="):

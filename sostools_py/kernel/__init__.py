@@ -14,6 +14,7 @@ statement stands for its shortest decimal. docs/kernel.md explains each rule.
     uniqueness  only_minimizer: there is exactly one
     contexts    claims_hold, bounded, has_no_point, listed: the same for formulas, step by step
     formula_points  member_of, attained_in, projected: points and curves of a set with formulas
+    asymptotics  falls_along: such a curve, by the functions' rates of growth
     quadratics  quadratic: a problem lifted to degree two, with its lattices
     covers      Cover: boxes that hold all points worth having, narrowed, bounded and split
     series      root, Expansion: an equilibrium near a point, and polynomial bounds about it

@@ -88,6 +88,13 @@ class Context:
             sides = (sign * Polynomial.variable(step.variable) for sign in (1, -1))
             ends = ((x, self.known.span(x)[0]) for x in sides)
             return self.adding([x >= math.ceil(end) for x, end in ends if end > -math.inf])
+        if isinstance(step, steps.Whole):
+            p = step.polynomial.to_exact()
+            is_whole = p.terms.denominator == 1 and self.integers.issuperset(p.variables)
+            require(is_whole, "the polynomial is not whole")
+            ends = ((q, self.known.span(q)[0]) for q in (p, -p))
+            least = ((q, math.ceil(end)) for q, end in ends if end > -math.inf)
+            return self.adding([q >= k + int(self.known.shows(q != k)) for q, k in least])
         assert not isinstance(step, steps.Cases), "cases end a derivation"
         name, atom = step.name, self.definitions[step.name]
         t, spans = Polynomial.variable(name), map(self.known.span, atom.arguments)
@@ -106,6 +113,8 @@ class Context:
             return self.adding(rules.taylor_bounds(step, atom, next(spans)))
         if isinstance(step, steps.Tangent):
             return self.adding(rules.tangent_bounds(step, atom))
+        if isinstance(step, steps.Growth):
+            return self.adding(rules.growth_bounds(step, atom, next(spans)))
         if isinstance(step, steps.Expand):
             return self._rewritten(name, rules.expansion(atom, step.parts, self.definitions))
         if isinstance(step, steps.Rewrite):

@@ -7,7 +7,7 @@ from fractions import Fraction
 from sostools_py.algebra import intervals
 from sostools_py.algebra.intervals import Interval
 from sostools_py.expressions import ONE, Atom, Atoms, Condition, Either, Polynomial
-from sostools_py.expressions.derivation import Tangent, Taylor
+from sostools_py.expressions.derivation import Growth, Tangent, Taylor
 from sostools_py.expressions.lifting import Multiple
 from sostools_py.kernel.theorem import require
 
@@ -91,6 +91,30 @@ def tangent_bounds(step: Tangent, atom: Atom) -> list[Condition]:
     require_within(intervals.image("log", atom.exponent, [(step.centre,) * 2]), step.span)
     t, p, (low, high) = Polynomial.variable(step.name), atom.arguments[0], step.span
     return [t <= high + p / step.centre - 1, p * t >= p * low + p - step.centre]
+
+
+def growth_bounds(step: Growth, atom: Atom, span: Interval) -> list[Condition]:
+    """For d >= 0, exp(d) is at least each of its Taylor polynomials.
+
+    With r = p / centre, r^a is r^degree r^b. The last factor lies above its tangent at 1 if b > 1,
+    and below it if 0 < b < 1.
+    """
+    centre, degree, (low, high) = step.centre, step.degree, step.span
+    require(atom.kind in ("exp", "power") and not atom.is_inverse, "it has no such bounds")
+    require(degree >= 0 and low >= 0 and intervals.is_finite(step.span), "a number is out of range")
+    require_within(intervals.image(atom.kind, atom.exponent, [(centre, centre)]), step.span)
+    t, p = Polynomial.variable(step.name), atom.arguments[0]
+    if atom.kind == "power":
+        require(centre > 0 and (rest := atom.exponent - degree) > 0, "there is no such tangent")
+        tangent = (p / centre) ** degree * (1 + rest * (p / centre - 1))
+        return [t >= low * tangent if rest > 1 else t <= high * tangent]
+
+    def series(d: Polynomial) -> Polynomial:
+        return Polynomial.sum(d**k / math.factorial(k) for k in range(degree + 1))
+
+    require(span[0] >= centre or span[1] <= centre, "the argument may be on either side")
+    rising = [t >= low * series(p - centre)] if span[0] >= centre else []
+    return [*rising, *([t * series(centre - p) <= high] if span[1] <= centre else [])]
 
 
 def expansion(atom: Atom, parts: Sequence[Multiple], definitions: Atoms) -> Polynomial:

@@ -7,13 +7,14 @@ The evidence is tried in this order.
    coordinates are recognized. They are fixed, and Krawczyk's test encloses the others.
 3. The same after a tiny step into the set, which leaves fewer constraints active. That serves
    where too many meet, and for a matrix.
+4. The same after a tiny step in a random direction, at the edge of a strict constraint.
 """
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
-from itertools import chain, islice, product
+from itertools import chain, compress, islice, product
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from sostools_py.expressions import Condition, Constraint, Either, MatrixConstra
 from sostools_py.expressions.knowledge import Knowledge
 from sostools_py.expressions.lifting import Lifted
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.expressions.tasks import leaves_of
 from sostools_py.kernel.formula_points import completed, member_of
 from sostools_py.kernel.points import member, member_near
 from sostools_py.kernel.theorem import Inhabited, Refused
@@ -39,6 +41,8 @@ FLOOR = 1e-3  # of its scale: the least size of a coordinate, so that a zero can
 RADIUS = 1e-22  # beside a coordinate's size; far above the error of a refined root
 PUSHES = (4.0, 4e2, 4e4)  # steps into the set, as multiples of the violation
 NEARBY = 1e-3  # beside its size, the furthest that a coordinate may move
+EDGE = Fraction(1, 10**6)  # beside its size; a point this near may be a rounded one of the edge
+NUDGE = 1e-9  # beside its size: well above rounding, and well within the usual gap
 MOST_CASES = 8  # of the alternatives that may hold at one point
 
 Evidence = tuple[Centre, dict[str, Fraction], list[Polynomial]]  # with radii and equations
@@ -67,6 +71,7 @@ class Existence:
             self._near(simple, sizes),
             ((own, {}, []) for own in (printed, _snapped(printed, sizes, *ROUGH)) if own != simple),
             (one for own in others for one in self._near(printed, own)),
+            self._nudged(simple, sizes),
         )
         return self._accepted(evidence, point, sizes)
 
@@ -80,9 +85,48 @@ class Existence:
                     end = scalars.limit(start, sizes * self._is_real) if scalars else None
                 if scalars and end is not None and _is_near(end, point, sizes):
                     before, after = (scalars.values(at)[scalars.is_strict] for at in (start, end))
-                    if (after > before.clip(min=0) / 2).all():
+                    if (after > before.clip(min=0) / 2).all() and self.is_clear_of_edges(end):
                         return end
         return None
+
+    @cached_property
+    def _stated(self) -> Sequence[Condition]:
+        """The user's conditions, if any of them is strict."""
+        own = self._statement
+        listed = own.stated if isinstance(own, Lifted) else own.constraints()
+        return listed if any(_is_strict(c) for one in listed for c in leaves_of(one)) else ()
+
+    def is_clear_of_edges(self, centre: Centre) -> bool:
+        """Whether the user's strict constraints hold on a small box about the point."""
+        if not self._stated:
+            return True
+        point, own = dict(zip(self.variables, centre, strict=True)), self._statement
+        real = compress(point.items(), self._is_real)
+        radii = {v: EDGE * (abs(c) + Fraction(FLOOR)) for v, c in real}
+        definitions = own.definitions if isinstance(own, Lifted) else {}
+        known = Knowledge(limits=completed(definitions, point, radii))
+
+        def may_hold(one: Condition) -> bool:
+            if isinstance(one, Either):
+                return any(all(map(may_hold, case)) for case in one.cases)
+            if isinstance(one, Constraint):
+                return known.shows(one) if _is_strict(one) else not known.shows(one.negated())
+            return True
+
+        return all(map(may_hold, self._stated))
+
+    def _nudged(self, centre: Centre, sizes: Array) -> Iterator[Evidence]:
+        """No constraint says which way leads off a set that `!=` takes out, but almost all do."""
+        if not self.is_clear_of_edges(centre):
+            steps = (
+                NUDGE * np.random.default_rng(0).normal(size=len(centre)) * sizes * self._is_real
+            )
+            for sign in (1, -1):
+                moved = [
+                    c + sign * Fraction(s) for c, s in zip(centre, steps.tolist(), strict=True)
+                ]
+                yield moved, {}, []
+                yield from self._near(moved, sizes)
 
     def credible(self, points: Array) -> Array:
         """Those next to which a point is proved, or Newton's method converges."""
@@ -148,6 +192,10 @@ class Existence:
         known = Knowledge(limits=completed(statement.definitions, at, radii))
         for conditions in islice(_possible(statement.given, known), MOST_CASES):
             yield Constraints(conditions, self.variables, statement)
+
+
+def _is_strict(one: Condition) -> bool:
+    return isinstance(one, Constraint) and one.relation in (">", "!=")
 
 
 def _sizes(point: Array, scales: Array | float) -> list[Array]:

@@ -1,7 +1,7 @@
 """Points of a set that formulas describe, in floating point."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from typing import Any
@@ -11,6 +11,8 @@ import numpy as np
 from sostools_py.arrays import Array
 from sostools_py.expressions import Condition, Either, MatrixConstraint
 from sostools_py.expressions.lifting import Lifted, polynomials_of
+from sostools_py.expressions.relations import direction
+from sostools_py.expressions.tasks import leaves_of
 from sostools_py.kernel.formula_points import member_of
 from sostools_py.kernel.theorem import Inhabited, Refused
 from sostools_py.local.composed import Composed
@@ -21,6 +23,7 @@ from sostools_py.runtime.work import Work
 
 BACKWARD_ERROR = 1e-11  # of coordinates and coefficients; a lifted point has been rounded twice
 CLEAR_OF_POLE = 1e-7  # a strict constraint beside its terms: then rounding changes no sign or size
+CLEAR_OF_EDGE = 1e-11  # the same for one that the user stated, where the best points may lie
 NEWTON_STEPS, DESCENT_STEPS = 30, 60  # enough, if either converges at all
 TIE = 1e-8  # relative; these descents converge less well than those on polynomials
 MOST_LISTED = 5000  # points; telling them apart takes time quadratic in their number
@@ -33,6 +36,7 @@ class Graph:
     def __init__(self, statement: Lifted) -> None:
         self.statement = statement
         self._polynomials = [statement.objective, *polynomials_of(statement.given)]
+        self._is_edge = np.array([False, *_edges(statement)])
         self.functions = Composed(statement, self._polynomials)
         self._moves = np.array([v not in statement.integers for v in statement.variables], bool)
         self.existence = Existence(statement, statement.variables, statement.integers)
@@ -76,11 +80,14 @@ class Graph:
     def checked(self, points: Array) -> tuple[Array, Array]:
         """Those that are feasible to rounding error, and the objective there."""
         points = self.points_from(self.statement.variables, points[np.isfinite(points).all(axis=1)])
-        with np.errstate(all="ignore"):
-            is_good = self._misses(points)[0] <= 1
-            values = self.functions.values(points)[:, 0]
-        is_good &= abs(values) < 1e99
+        values = self.values(points)
+        is_good = self.holds(points) & (abs(values) < 1e99)
         return points[is_good], values[is_good]
+
+    def holds(self, points: Array) -> Array:
+        """Whether each is feasible to rounding error."""
+        with np.errstate(all="ignore"):
+            return self._misses(points)[0] <= 1
 
     def values(self, points: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -120,7 +127,8 @@ class Graph:
                     relations[:, k] = {">=": 1, ">": 1, "==": 2, "!=": 0}[relation]
                     own = (value if relation == "==" else -value) / allowed[:, k]
                     if relation in (">", "!="):
-                        own = np.where(value > CLEAR_OF_POLE * terms[:, k], 0, 2 + abs(own))
+                        clear = CLEAR_OF_EDGE if self._is_edge[k] else CLEAR_OF_POLE
+                        own = np.where(value > clear * terms[:, k], 0, 2 + abs(own))
                     miss = np.maximum(miss, own)
             return miss, relations
 
@@ -142,6 +150,9 @@ class Graph:
                 )
                 rows = self.functions.jacobian(now) * sizes[:, None]
                 norms = abs(rows).max(axis=2) + 1e-300
+                if self._is_edge.any():  # aim just inside
+                    room = 2 * CLEAR_OF_EDGE * (self.functions.values(now, True) + norms)
+                    values = values - room * self._is_edge
                 binds = (relations == 2) | ((relations == 1) & (values < 1e-13 * norms))
                 rows, values = (
                     np.nan_to_num(a).clip(-1e6, 1e6)
@@ -208,6 +219,20 @@ class Graph:
             with suppress(Refused):
                 return member_of(self.statement, dict(zip(variables, values, strict=True)), {})
         return next(self.existence.theorems(point), None)
+
+
+def _edges(statement: Lifted) -> Iterator[bool]:
+    """For each side of the given conditions, whether it is > 0 and keeps no pole away."""
+    domains = (c for atom in statement.definitions.values() for c in atom.domain)
+    poles = {direction(c.polynomial)[0] for c in domains if c.relation != ">="}
+    own: Iterator[Any] = (leaf for one in statement.stated for leaf in leaves_of(one))
+    stated = {direction(c.polynomial)[0] for c in own if getattr(c, "relation", "") == ">"}
+    for leaf in (leaf for one in statement.given for leaf in leaves_of(one)):
+        if isinstance(leaf, MatrixConstraint):
+            yield from [False] * leaf.matrix.size
+        else:
+            key = direction(leaf.polynomial)[0] if leaf.relation == ">" else None
+            yield key in stated and key not in poles
 
 
 def distinct(points: Array, values: Array, most: int = MOST_LISTED) -> tuple[Array, Array]:

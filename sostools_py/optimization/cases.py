@@ -1,7 +1,7 @@
 """Strategies for the minimum of a formula, which is the least of its cases' minima."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -15,6 +15,7 @@ from sostools_py.expressions import ONE, variables_in
 from sostools_py.expressions.derivation import Cite
 from sostools_py.kernel.formula_points import graphs, projected
 from sostools_py.kernel.theorem import Empty, LowerBound, NoLowerBound
+from sostools_py.local.escapes import escaping_curve
 from sostools_py.optimization.formula_state import FormulaMinimization
 from sostools_py.optimization.options import MinimizeOptions
 from sostools_py.optimization.refinement import Piece, Refinement
@@ -37,11 +38,7 @@ class Unfolding(Once[FormulaMinimization]):
     name = "dividing the formulas into cases"
 
     def run(self, state: FormulaMinimization, work: Work) -> Iterator[Any]:
-        pieces = [*map(Piece.of, state.unfolder.branches(state.root))]
-        for piece in pieces:
-            if piece.own_bound < math.inf:
-                state.unfolder.require_ranges(piece.branch)
-        state.pieces = pieces
+        state.pieces = [*map(Piece.of, state.unfolder.branches(state.root))]
         yield from ()
 
 
@@ -80,7 +77,9 @@ class CaseMinima:
         self._done += 1
         if waiting[0].own_bound >= state.enough:
             return
-        piece = _below_best(state, waiting[0])
+        piece = waiting[0]
+        if not _is_compact(piece.leaf):
+            piece = _below_best(state, piece, _is_compact)
         goal, region = piece.leaf.goal.polynomial, piece.leaf.region()
         how = _within(state.how, variables_in([goal, *region.polynomials()]))
         try:
@@ -127,13 +126,28 @@ class FormulaCurve(Once[FormulaMinimization]):
                 return
 
 
+class EnclosedCurve(Once[FormulaMinimization]):
+    name = "seeking a curve along which the functions outgrow every bound"
+
+    def applies(self, state: FormulaMinimization) -> bool:
+        return state.witness is None and len(_plain(state)) < len(state.pieces or ())
+
+    def run(self, state: FormulaMinimization, work: Work) -> Iterator[Any]:
+        for piece in state.pieces or ():
+            if piece.branch.curves and piece.own_bound == -math.inf:
+                box, points = piece.branch.box, state.incumbent.points
+                if witness := escaping_curve(state.graph, box, points, work):
+                    yield witness
+                    return
+
+
 class Enclosures(Once[FormulaMinimization]):
     """It goes last, since the better the best point is, the fewer pieces it needs."""
 
     name = "tightening the enclosures of functions"
 
     def applies(self, state: FormulaMinimization) -> bool:
-        return len(_plain(state)) < len(state.pieces or ())
+        return state.witness is None and len(_plain(state)) < len(state.pieces or ())
 
     def forecast(self, state: FormulaMinimization) -> float:
         return math.inf
@@ -145,9 +159,10 @@ class Enclosures(Once[FormulaMinimization]):
         )
         for piece in state.pieces or ():
             if piece.branch.curves:
-                refinement.add(piece)
+                refinement.add(_with_ranges(state, piece))
         if how.order is None:
             refinement.run()
+        state.obstacle = refinement.advice or state.obstacle
         yield state.incumbent
 
 
@@ -169,16 +184,29 @@ def _visit(state: FormulaMinimization, piece: Piece) -> None:
             state.incumbent.offer(_descended(state, start[0], state.work))
 
 
-def _below_best(state: FormulaMinimization, piece: Piece) -> Piece:
-    """Its part up to just above the best value, if that is bounded and the whole is not."""
-    if state.incumbent.value == math.inf or _is_compact(piece.leaf):
+def _below_best(
+    state: FormulaMinimization, piece: Piece, becomes_bounded: Callable[[Branch], bool]
+) -> Piece:
+    """Its part up to just above the best value, if that is bounded; else all of it."""
+    if state.incumbent.value == math.inf:
         return piece
     divider = piece.leaf.goal.polynomial - level_above(state.incumbent.value)
-    parts = [Piece.of(piece.branch.fork(c)) for c in piece.branch.context.cases(divider)]
-    if not _is_compact(parts[1].leaf):
+    above, below = map(piece.branch.fork, piece.branch.context.cases(divider))
+    if not becomes_bounded(below):
         return piece
-    piece.divider, piece.parts = divider, parts
-    return parts[1]
+    piece.divider, piece.parts = divider, [Piece.of(above), Piece.of(below)]
+    return piece.parts[1]
+
+
+def _with_ranges(state: FormulaMinimization, piece: Piece) -> Piece:
+    """An objective that grows, as sin(x) + x^2 does, bounds the arguments of its functions."""
+
+    def becomes_bounded(branch: Branch) -> bool:
+        state.unfolder.bound_arguments(branch)
+        return not branch.open_curves
+
+    is_open = piece.branch.open_curves and piece.own_bound < state.enough
+    return _below_best(state, piece, becomes_bounded) if is_open else piece
 
 
 def _is_compact(branch: Branch) -> bool:

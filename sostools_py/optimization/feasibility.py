@@ -36,6 +36,7 @@ from sostools_py.status import Status
 
 OVERTIME = 1.2  # of the work's, where `optimal` is at stake: the search may have used all of it
 AS_GOOD = 0.01  # of the gap: a proved point that is this close in value ends the attempts
+AT_EDGE = "; the point is at the edge of a strict constraint, so there may be no best one"
 CONVERGES = ", though Newton's method converges there in high precision"
 
 
@@ -119,7 +120,12 @@ def with_checked_points(result: Optimum, problem: Problem, gap: float, work: Wor
     except OutOfTime:
         if not found:
             return _short_of_optimal(result, "there was no time to prove that a point is feasible")
-    return _with_points(result, found, gap)
+    result = _with_points(result, found, gap)
+    exact = ([*map(Fraction, point)] for point in result.points.tolist())
+    if result.status is Status.OPTIMAL and not any(map(existence.is_clear_of_edges, exact)):
+        message = result.message.replace("; there is no other", "") + AT_EDGE
+        return replace(result, message=message.replace("attained", "approached"), _complete=None)
+    return result
 
 
 def _with_points(result: Optimum, found: dict[int, CheckedPoint], gap: float) -> Optimum:

@@ -46,6 +46,7 @@ from sostools_py.runtime.work import OutOfTime, Work
 from sostools_py.sdp.evidence import OPTIMALITY_TOLERANCE
 from sostools_py.status import Status
 from sostools_py.structure.affine import Scaling
+from sostools_py.structure.divisibility import indivisibility
 from sostools_py.structure.groups import Symmetry
 from sostools_py.structure.ranges import implied_ranges
 
@@ -81,7 +82,7 @@ def minimize(
 
     Args:
         f: The objective: a polynomial, a formula, text or a sympy expression.
-        subject_to: The constraints, made with >=, <=, ==, `psd` and `|`.
+        subject_to: The constraints, made with comparisons, `psd` and `|`.
         variables: The order of the coordinates of the points. By default, that of the names.
         order: Solve just Lasserre's relaxation of this order. By default relaxations are
             strengthened, or the set is split, until the gap closes.
@@ -135,9 +136,8 @@ def minimize(
             solver, scaling if checked_cone(cone) == "sos" else False, symmetry, _named(basis)
         )
         task = f if isinstance(f, Task) else Task.read(subject_to, f, variables=variables)
-        task.require_closed("minimize")
         variables = task.coordinates(variables)
-        task = task.with_integers(integers, variables)
+        task = task.with_integers(integers, variables).closed_at_integers()
         gap, executor = max(float(gap), LEAST_GAP), checked_executor(executor)
         how = MinimizeOptions(
             options, exact, order, method, own, cone, task.integers, gap, executor
@@ -163,7 +163,7 @@ def maximize(
 
     Args:
         f: The objective: a polynomial, a formula, text or a sympy expression.
-        subject_to: The constraints, made with >=, <=, ==, `psd` and `|`.
+        subject_to: The constraints, made with comparisons, `psd` and `|`.
         variables: The order of the coordinates of the points. By default, that of the names.
         order: Solve just Lasserre's relaxation of this order. By default relaxations are
             strengthened, or the set is split, until the gap closes.
@@ -199,11 +199,12 @@ def _named(basis: object) -> str:
 def _real_minimum(
     task: Task, variables: VariablesLike | None, how: MinimizeOptions, work: Work
 ) -> Optimum:
-    if task.has_plain_conditions and _is_one_ratio(task):
+    is_indivisible = task.has_plain_conditions and indivisibility(task.conditions, task.integers)
+    if task.has_plain_conditions and _is_one_ratio(task) and not is_indivisible:
         return checked_minimum(*_polynomial_search(task, variables, work), how, work)
     statement = Lifted.of(task, variables, "minimize")
     problem = Problem(statement, (statement.objective, ONE), statement.integers)
-    if not how.exact and (rational := constants.rounded_outwards(task)):
+    if not (how.exact or is_indivisible) and (rational := constants.rounded_outwards(task)):
         search, _ = _polynomial_search(rational, statement.variables, work)
         found = checked_minimum(search, problem, replace(how, is_rounded=True), work)
         is_final = found.status is not Status.BOUND or how.order is not None or work.is_spent
@@ -219,11 +220,16 @@ def _polynomial_search(
     listed = [*map(convert.require_polynomial, task.conditions)]
     given = [top, bottom, *listed]
     region = SemialgebraicSet.where([*listed, *assumed(given, integers=True)])
-    listed += assumed(given, closed=True, integers=True)
+    listed = [*map(_closed, listed), *assumed(given, closed=True, integers=True)]
     search = partial(
         global_minimum, (top, bottom), region, variables, work=work, constraints=listed
     )
     return search, Problem(region, (top, bottom), task.integers)
+
+
+def _closed(one: Any) -> Any:
+    """For its multiplier, which is 0 wherever a strict constraint holds."""
+    return replace(one, relation=">=") if getattr(one, "relation", "") in (">", "!=") else one
 
 
 def _is_one_ratio(task: Task) -> bool:

@@ -1,7 +1,8 @@
 """Tightening the enclosures of functions, by dividing the ranges of their arguments.
 
 The piece with the lowest bound is halved next. Each gets its own Taylor enclosures and one small
-relaxation, so the gap falls with the third or fifth power of the width.
+relaxation, so the gap falls with the third or fifth power of the width. From a half-line, ever
+longer parts are cut off until the functions' rates of growth settle the rest.
 """
 
 import heapq
@@ -20,20 +21,22 @@ from sostools_py.arrays import Array
 from sostools_py.errors import TooLargeError
 from sostools_py.expressions import ONE, Polynomial, variables_in
 from sostools_py.expressions.atoms import in_floats
-from sostools_py.expressions.derivation import Cases, Cite, Round
+from sostools_py.expressions.derivation import Cases, Cite
 from sostools_py.optimization.bounds import Bound, Bounder
 from sostools_py.optimization.presolved import PresolvedProblem
 from sostools_py.optimization.refutation import refute
 from sostools_py.optimization.stages import RelaxationSpec
 from sostools_py.relaxation.options import Options
 from sostools_py.runtime.progress import shown
-from sostools_py.runtime.work import OutOfTime, Work
+from sostools_py.runtime.work import OutOfTime, Work, charge
 from sostools_py.structure import enclosures
 from sostools_py.structure.cases import Branch
 
 QUICK_ROWS, MOST_ROWS = 90, 1100  # of a piece's relaxation: for quartic enclosures; for degree 4
 FACE_WORK = 1.0  # for a proof where a function has no bound, as log has none near 0
 FRACTIONAL = 1e-3  # the distance of a mean from a whole number, above the solver's error
+FEW_POINTS = 2000  # whole ones, which intervals sort out sooner than relaxations do
+EVALUATION_WORK = 2e-3  # of such a piece, beyond what its terms are charged
 DEEPEST = 60  # halvings, after which rounding rules
 ANY_VARIABLE_EVERY = 4  # halvings, since the gap may lie in the polynomial part
 
@@ -51,6 +54,7 @@ class Piece:
     parts: list["Piece"] = field(default_factory=list)
     divider: Polynomial | None = None
     own_bound: Any = -math.inf
+    is_discrete: bool = False  # it has few points, and gets no relaxation
 
     @classmethod
     def of(cls, branch: Branch) -> "Piece":
@@ -101,26 +105,52 @@ class Refinement:
         self._waiting: list[tuple[float, int, Piece]] = []
         self._serial, self._widths = count(), dict[str, float]()
         self.count, self.blocks = 0, list[int]()
+        self.advice = ""  # about the piece that was taken last, if it lacks a range
 
     def add(self, piece: Piece) -> None:
         self._work.check()
         self.count += 1
-        piece.branch.take(*map(Round, sorted(piece.branch.statement.integers)))
+        piece.branch.round()
         piece.leaf = piece.branch.fork()
+        if (
+            piece.branch.statement.integers
+            and math.prod(piece.branch.choices().values()) <= FEW_POINTS
+        ):
+            self._evaluate(piece)
+        else:
+            self._enclose(piece)
+        bound = max(piece.own_bound, piece.inherited)
+        heapq.heappush(self._waiting, (bound, next(self._serial), piece))
+
+    def _evaluate(self, piece: Piece) -> None:
+        """By interval arithmetic alone, which is tight once a single point is left."""
+        charge(EVALUATION_WORK)
+        piece.is_discrete = True
+        piece.leaf.enclose(0)
+        piece.take()
+        low, high = piece.leaf.box.T
+        if not self._is_enough(piece.own_bound) and (low == high).all():
+            piece.point = dict(zip(piece.leaf.statement.variables, low.tolist(), strict=True))
+            self._visit(piece)
+            if not self._is_enough(piece.own_bound):  # intervals do not judge a matrix constraint
+                with suppress(TooLargeError):
+                    self._relax(piece)
+
+    def _enclose(self, piece: Piece) -> None:
         piece.leaf.enclose(self._order(piece.branch))
+        piece.leaf.enclose_tails()
         piece.take()
         if not self._is_enough(piece.own_bound):
             with suppress(TooLargeError):
                 self._relax(piece)
             self._visit(piece)
-        bound = max(piece.own_bound, piece.inherited)
-        heapq.heappush(self._waiting, (bound, next(self._serial), piece))
 
     def run(self) -> None:
         """Until every piece's bound is enough, one is too narrow, or the work is spent."""
         with suppress(OutOfTime):
             while self._waiting and not self._is_enough(self._waiting[0][0]):
                 bound, _, piece = heapq.heappop(self._waiting)
+                self.advice = piece.leaf.missing_range()
                 self._work.progress.stage(f"{self.count} pieces, bound {shown(float(bound))}")
                 if piece.depth == DEEPEST or (divider := self._divider(piece)) is None:
                     return
@@ -144,7 +174,7 @@ class Refinement:
         if mono.count_up_to(len(setting.remaining), degree) > MOST_ROWS:
             degree = max(region.degree, goal.degree, 2)
         stage, bounder = (
-            RelaxationSpec(degree, 1 + (degree < 4)),
+            RelaxationSpec(degree, 1 + (degree < 4 or bool(piece.leaf.open_curves))),
             Bounder(setting, (goal, ONE), None, self._exact),
         )
         level = float(piece.inherited) if abs(piece.inherited) < 1e100 else 0.0
@@ -165,6 +195,23 @@ class Refinement:
                 piece.point = dict(zip(setting.reduction.variables, mean.tolist(), strict=True))
 
     def _divider(self, piece: Piece) -> Polynomial | None:
+        """An unbounded argument goes first, as a rule: only a bounded part of it gets a series."""
+        if piece.is_discrete:
+            name, most = max(
+                piece.leaf.choices().items(), key=lambda pair: pair[1], default=("", 1)
+            )
+            return _between_values(piece.leaf, Polynomial.variable(name)) if most > 1 else None
+        leaf, arguments = piece.leaf, [*map(piece.leaf.argument, piece.leaf.open_curves)]
+        cuts = ((p, enclosures.beyond(leaf.context.known.span(p))) for p in arguments)
+        possible = ((abs(place), p - place) for p, place in cuts if place is not None)
+        cut = min(possible, key=lambda pair: pair[0], default=(0, None))[1]
+        if arguments and max(piece.own_bound, piece.inherited) == -math.inf:
+            return cut
+        if cut is not None and piece.depth % ANY_VARIABLE_EVERY < ANY_VARIABLE_EVERY - 1:
+            return cut
+        return cut if (half := self._halver(piece)) is None else half
+
+    def _halver(self, piece: Piece) -> Polynomial | None:
         """The argument of the function that is furthest from its variable, or a wide variable."""
         leaf = piece.leaf
         own = {v: piece.point[v] for v in sorted(leaf.statement.integers) if v in piece.point}
@@ -179,17 +226,15 @@ class Refinement:
         ):
             used = variables_in([leaf.goal.polynomial, *leaf.region().polynomials()])
             free = [v for v in used if v not in leaf.curves and not leaf.is_constant(v)]
-            errors = sorted(
-                ((self._share(leaf, v), Polynomial.variable(v)) for v in free),
-                key=lambda pair: -pair[0],
-            )
+            shares = ((self._share(leaf, v), Polynomial.variable(v)) for v in free)
+            errors = sorted(shares, key=lambda pair: -pair[0]) + errors
         for _, p in errors:
             low, high = span = leaf.context.known.span(p)
             if intervals.is_finite(span) and low < high:
                 if p.degree == 1 and leaf.statement.integers.issuperset(p.variables):
                     x = max(p.variables, key=lambda v: self._share(leaf, v))
-                    low, high = leaf.context.known.span(p := Polynomial.variable(x))
-                    return p - (low + high) // 2 - Fraction(1, 2)
+                    if (divider := _between_values(leaf, Polynomial.variable(x))) is not None:
+                        return divider
                 return p - enclosures.middle(span)
         return None
 
@@ -211,6 +256,14 @@ class Refinement:
         low, high = branch.context.known.span(Polynomial.variable(name))
         width = float(min(high - low, 10**100)) if intervals.is_finite((low, high)) else 1.0
         return width / self._widths.setdefault(name, max(width, 1e-100))
+
+
+def _between_values(branch: Branch, p: Polynomial) -> Polynomial | None:
+    """It vanishes in the middle of the range of a whole p, if that is finite and has a middle."""
+    low, high = span = branch.context.known.span(p)
+    return (
+        p - (low + high) // 2 - Fraction(1, 2) if intervals.is_finite(span) and low < high else None
+    )
 
 
 def level_below(bound: Fraction, room: float) -> Fraction:

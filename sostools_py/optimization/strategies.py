@@ -13,11 +13,13 @@ from sostools_py.branching.strategies import Branching, Ties
 from sostools_py.optimization.box import BoxBound, Corners
 from sostools_py.optimization.cases import (
     CaseMinima,
+    EnclosedCurve,
     Enclosures,
     FormulaCurve,
     FormulaDescents,
     Unfolding,
 )
+from sostools_py.optimization.edges import OnlyEdges
 from sostools_py.optimization.finishing import ExactRounding, OtherMinimizers
 from sostools_py.optimization.first_node import FirstNode
 from sostools_py.optimization.formula_state import FormulaMinimization
@@ -37,6 +39,7 @@ POLYNOMIALS: tuple[Callable[[], Strategy[Minimization]], ...] = (
     BoxBound,  # what that box proves by itself
     FirstNode,  # prepares branching: at once for integers, else before a dear relaxation
     Hierarchy,  # the next SOS relaxation, its proof, and the points in its moments
+    OnlyEdges,  # if it has found no point: do strict constraints leave none?
     OneRelaxation,  # for integers, if `order` is given
     RealLemmas,  # for integers without ranges: bounds from the real problem
     partial(Branching, 0),  # branch and bound on the likelier kind of relaxation
@@ -58,5 +61,6 @@ FORMULAS: tuple[Callable[[], Strategy[FormulaMinimization]], ...] = (
     FormulaDescents,  # from random points of each case
     FormulaCurve,  # if a case has no bound: has the formula none?
     CaseMinima,  # each case that is polynomial, by the tables above
-    Enclosures,  # the others: Taylor bounds on ever smaller pieces
+    EnclosedCurve,  # for the others: do the functions' rates of growth show that there is no bound?
+    Enclosures,  # if not: Taylor bounds on ever smaller pieces
 )

@@ -22,6 +22,7 @@ import numpy as np
 from sostools_py.algebra import intervals, monomials as mono, names
 from sostools_py.algebra.stacks import Axes
 from sostools_py.arrays import Array
+from sostools_py.errors import InputError
 from sostools_py.expressions import Condition, Constraint, Polynomial, variables_in
 from sostools_py.expressions.derivation import Unfold
 from sostools_py.expressions.identity import Identity
@@ -74,7 +75,8 @@ def polynomial_cases(statement: Lifted, degree: int | None) -> Iterator[Case]:
     """If each target is >= 0 on its set, so is the objective where it is defined on the given."""
     unfolder = Unfolder(clears="always")
     for branch in unfolder.branches(_root(statement)):
-        unfolder.require_ranges(branch)
+        if advice := branch.missing_range():
+            raise InputError(advice)
         enclosed = _enclosed(branch, degree, ACCURACY)[0]
         region = enclosed.region()
         holes = _holes(enclosed, region)

@@ -130,9 +130,7 @@ def as_polynomial_claim(state: BranchState, work: Work) -> Derivation | Obstacle
 def by_ranges(state: BranchState, _: Work) -> Derivation | None:
     (trial := state.branch.fork()).take(*(Unfold(name, True) for name in state.branch.curves))
     trial.enclose(0)
-    if (steps := _quickly(state.claim, trial)) is None:
-        state.claim.require_ranges(state.branch)  # series need bounded arguments
-    return steps
+    return _quickly(state.claim, trial)
 
 
 def by_series(state: BranchState, _: Work) -> Derivation | None:
@@ -157,9 +155,8 @@ def by_halving(state: BranchState, work: Work) -> Derivation | Obstacle:
     refinement.add(piece := Piece.of(branch))
     refinement.run()
     if not (bound := piece.bound) > 0:
-        return Obstacle(
-            "the enclosures stayed too wide, as where a claim is tight. This disproves nothing"
-        )
+        usual = "the enclosures stayed too wide, as where a claim is tight"
+        return Obstacle(f"{refinement.advice or usual}. This disproves nothing")
     level = Fraction(1) if bound == math.inf else level_below(bound, float(min(bound, 10**100)) / 2)
     piece.finish(min(level, bound), work if claim.exact else None)
     return branch.proof
@@ -169,7 +166,8 @@ def _near_tight_place(
     claim: FormulaClaim, branch: Branch, orders: tuple[int, ...]
 ) -> Derivation | None:
     """By series that are exact at one place, such as sin's at 0."""
-    if all(enclosures.exact_centre(branch.context, name) is None for name in branch.curves):
+    centres = (enclosures.exact_centre(branch.context, name) for name in branch.curves)
+    if branch.open_curves or all(centre is None for centre in centres):
         return None
     for order in orders:
         (trial := branch.fork()).enclose(order, exactly=True)

@@ -6,7 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from sostools_py.algebra import intervals
 from sostools_py.arrays import Array
+from sostools_py.errors import shortened
 from sostools_py.expressions import (
     Atoms,
     Condition,
@@ -81,6 +83,55 @@ class Branch:
         round_ones = {name for circle in self.statement.circles.values() for name in circle[:2]}
         own = (k for k, atom in self.atoms.items() if not atom.is_algebraic and k not in round_ones)
         return [name for name in own if not self.is_constant(name)]
+
+    @property
+    def open_curves(self) -> list[str]:
+        """Those whose argument has no evident bound on some side."""
+        span = self.context.known.span
+        return [name for name in self.curves if not intervals.is_finite(span(self.argument(name)))]
+
+    def missing_range(self) -> str:
+        """Advice about the first of those; empty if there is none."""
+        for name in self.open_curves[:1]:
+            argument, span = self.argument(name), self.context.known.span
+            inner = needed([argument], self.context.definitions)
+            own = variables_in([argument, *(p for a in inner.values() for p in a.arguments)])
+            free = (v for v in own if v not in inner)
+            loose = [v for v in free if not intervals.is_finite(span(Polynomial.variable(v)))]
+            shown = shortened(self.statement.shown(Polynomial.variable(name)))
+            advice = (
+                f"give {', '.join(loose)} a lower and an upper bound"
+                if loose
+                else "keep it away from its poles"
+            )
+            return f"{shown} needs a bounded range of its argument: {advice}"
+        return ""
+
+    def round(self) -> None:
+        """The ranges of the integers, inwards."""
+        for name in sorted(self.statement.integers):
+            ends = self.context.known.span(Polynomial.variable(name))
+            if any(isinstance(end, Fraction) and end.denominator > 1 for end in ends):
+                self.take(steps.Round(name))
+
+    def choices(self) -> dict[str, float]:
+        """The number of values that each of the user's variables may have."""
+        is_whole = [name in self.statement.integers for name in self.statement.variables]
+        widths = np.ptp(self.box, axis=1)
+        counts = np.where(is_whole, widths + 1, np.where(widths, np.inf, 1))
+        return dict(zip(self.statement.variables, counts.tolist(), strict=True))
+
+    def enclose_tails(self) -> None:
+        """After `enclose`, for the functions that got no series."""
+        degree = max(
+            self.goal.polynomial.degree,
+            *(p.degree for p in polynomials_of(self.statement.stated)),
+            0,
+        )
+        for name in self.open_curves:
+            if self.atoms[name].kind == "exp":
+                self.take(steps.Unfold(name, with_bounds=True))
+            self.take(*enclosures.growth(self.context, name, degree))
 
     def enclose(self, order: int, exactly: bool = False) -> None:
         """Every function's range, and its series: if `exactly`, about its rational place."""

@@ -6,13 +6,14 @@ from fractions import Fraction
 
 from sostools_py.algebra import intervals
 from sostools_py.algebra.intervals import EXACT_AT, Interval
-from sostools_py.expressions.derivation import Limit, Step, Tangent, Taylor
+from sostools_py.expressions.derivation import Growth, Limit, Step, Tangent, Taylor
 from sostools_py.kernel.contexts import Context
 
 DIGITS = 15  # of the ends and coefficients: as many as a float can tell apart
 WIDTH_DIGITS = 9  # of a span's width, below which its ends are rounded off
 PADDING = Fraction(1, 10**25)  # lets a checker with other arithmetic agree
 WIDEST_RATIO = 4  # of the ends of a span, above which a series of log or of a power is useless
+FARTHEST = 10**6  # beyond, a relaxation in doubles no longer sees a function's bounded part
 
 
 def rounded(value: Fraction, step: Fraction, up: bool) -> Fraction:
@@ -48,9 +49,10 @@ def limit(context: Context, name: str) -> Limit:
     atom = context.definitions[name]
     span = intervals.image(atom.kind, atom.exponent, [*map(context.known.span, atom.arguments)])
     low, high = outward(span, atom.is_algebraic and not atom.is_root)
-    return Limit(
-        name, (max(low, Fraction(0)) if span[0] >= 0 and atom.kind == "power" else low, high)
-    )
+    # An end that is exactly 0 gives the function a sign, which counts beside an unbounded factor.
+    if span[0] == 0 or (span[0] > 0 and atom.kind == "power"):
+        low = max(low, Fraction(0))
+    return Limit(name, (low, Fraction(0) if span[1] == 0 else high))
 
 
 def exact_centre(context: Context, name: str) -> Fraction | None:
@@ -60,6 +62,36 @@ def exact_centre(context: Context, name: str) -> Fraction | None:
         return None
     centre, (low, high) = Fraction(EXACT_AT[atom.kind][0]), context.known.span(atom.arguments[0])
     return centre if low <= centre <= high else None
+
+
+def growth(context: Context, name: str, degree: int) -> Iterator[Step]:
+    """For an argument on a half-line: bounds that can outweigh polynomials of this degree."""
+    atom = context.definitions[name]
+    low, high = outward(context.known.span(p := atom.arguments[0]), is_exact=True)
+    centre = high if low == -math.inf else low if atom.kind == "exp" else max(low, Fraction(1))
+    if atom.kind not in ("exp", "log", "power") or isinstance(centre, float) or not p.degree:
+        return
+    value = outward(intervals.image(atom.kind, atom.exponent, [(centre, centre)]))
+    if not intervals.is_finite(value) or context.known.is_crossed:
+        return
+    span = max(value[0], Fraction(0)), value[1]
+    if atom.kind == "log":
+        yield Tangent(name, centre, value)
+    elif atom.kind == "exp":
+        needed = -(-(degree - (low == -math.inf)) // p.degree)
+        yield Growth(name, centre, max(1, needed), span)
+    else:
+        whole = math.floor(atom.exponent)
+        yield from (Growth(name, centre, k, span) for k in range(max(0, whole - 1), whole + 1))
+
+
+def beyond(span: Interval) -> Fraction | None:
+    """Where to cut a finite part off a line or a half-line; None if it lies too far out."""
+    low, high = span
+    if low < 0 < high:
+        return Fraction(0)
+    sign, end = (1, low) if high == math.inf else (-1, -high)
+    return Fraction(sign * max(1, math.ceil(WIDEST_RATIO * end))) if end < FARTHEST else None
 
 
 def series(

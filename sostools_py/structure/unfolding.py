@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from sostools_py.algebra import intervals, monomials as mono
-from sostools_py.errors import InputError, TooLargeError, shortened
+from sostools_py.errors import TooLargeError
 from sostools_py.expressions import (
     ONE,
     Atoms,
@@ -35,6 +35,7 @@ from sostools_py.kernel.scope import assume
 from sostools_py.kernel.theorem import Refused
 from sostools_py.structure import enclosures
 from sostools_py.structure.cases import Branch
+from sostools_py.structure.divisibility import indivisibility
 from sostools_py.structure.ranges import with_box
 
 MOST_CASES = 256  # of the user's alternatives together
@@ -57,6 +58,9 @@ class Unfolder:
         if (count := case_count(root.context.known.conditions)) > MOST_CASES:
             raise TooLargeError(f"the alternatives make {count:,} cases, above {MOST_CASES}")
         for case in self._alternatives(root):
+            if found := indivisibility(case.context.known.conditions, case.statement.integers):
+                case.take(*found)
+                continue
             for branch in self._choices(case, self._unfold(case)):
                 self._simplify(branch)
                 if not branch.context.known.is_contradictory:
@@ -80,25 +84,15 @@ class Unfolder:
             if not self._has_sign(branch, p):
                 self.floor(branch, side)
 
-    def require_ranges(self, branch: Branch) -> None:
+    def bound_arguments(self, branch: Branch) -> None:
+        """Once more, after more has become known."""
         for name in branch.curves:
-            argument, known = branch.argument(name), branch.context.known
-            if not intervals.is_finite(known.span(argument)):
-                inner = needed([argument], branch.context.definitions)
-                own = variables_in([argument, *(p for a in inner.values() for p in a.arguments)])
-                loose = [
-                    v
-                    for v in own
-                    if v not in inner
-                    and not intervals.is_finite(known.span(Polynomial.variable(v)))
-                ]
-                shown = shortened(branch.statement.shown(Polynomial.variable(name)))
-                advice = (
-                    f"give {', '.join(loose)} a lower and an upper bound"
-                    if loose
-                    else "keep it away from its poles"
-                )
-                raise InputError(f"{shown} needs a bounded range of its argument: {advice}")
+            if branch.atoms[name].kind in ("exp", "log"):
+                branch.take(steps.Unfold(name, with_bounds=True))
+            branch.take(enclosures.limit(branch.context, name))
+        for name in branch.curves:
+            self._bound(branch, branch.argument(name))
+            branch.take(enclosures.limit(branch.context, name))
 
     def _alternatives(self, branch: Branch) -> Iterator[Branch]:
         if not any(isinstance(one, Either) for one in branch.context.known.conditions):

@@ -2,6 +2,7 @@
 
 import copy
 import json
+import math
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -18,6 +19,7 @@ from sostools_py.expressions import derivation as steps
 from sostools_py.expressions.lifting import Lifted, Multiple
 from sostools_py.expressions.tasks import Task
 from sostools_py.kernel.contexts import Context, claims_hold
+from sostools_py.kernel.definitions import growth_bounds
 from sostools_py.kernel.formula_points import member_of
 from sostools_py.kernel.theorem import Refused
 from sostools_py.structure import enclosures
@@ -102,6 +104,52 @@ def test_a_series_must_be_close_and_bound_its_remainder():
         {"coefficients": good.coefficients[:1]},
     ):
         assert verdicts(statement, [replace(good, **change)]) == (False, False)
+
+
+@pytest.mark.parametrize(
+    ("f", "given"), [("exp(x)", "x >= 2"), ("exp(x)", "x <= 2"), ("x^2.37", "x >= 2")]
+)
+def test_growth_bounds_hold_on_the_whole_half_line(f, given):
+    statement = lifted(given, [given, f"{f} >= 0"])
+    context, atom = Context.of(statement, statement.claims[0]), statement.definitions["u1"]
+    for step in enclosures.growth(context, "u1", 3):
+        assert verdicts(statement, [step]) == (True, True)
+        theirs = checker.Context({"u1": None}, checker.FALSE, checker.Arithmetic(10**6))
+        document = DerivedCertificate(statement, [[step]], None).to_document()
+        theirs.learn(*map(checker.condition, document["constraints"]))
+        own = checker.Definition(document["definitions"][0])
+        theirs.growth(document["proofs"][0][0], own, checker.variable("u1"))
+        (bound,) = growth_bounds(step, atom, context.known.span(x))
+        assert sos.polynomial(checker.text(theirs.known[-1][1])) == bound.polynomial
+        for place in 2 + np.geomspace(1e-2, 200, 9) * (1 if ">" in given else -1):
+            value = math.exp(place) if atom.kind == "exp" else place**2.37
+            assert bound.polynomial(x=place, u1=value) >= 0
+        for change in ({"span": step.span[::-1]}, {"degree": -1}, {"centre": F(3)}):
+            assert verdicts(statement, [replace(step, **change)]) == (False, False)
+    assert document["version"] == 5
+
+
+def test_growth_needs_a_side_and_a_tangent():
+    for f, degree in (("exp(x - 1)", 2), ("x^2.37", 3)):
+        step = steps.Growth("u1", F(1), degree, (F(0), F(3)))
+        assert verdicts(lifted("x >= 0", ["x >= 0", f"{f} >= 0"]), [step]) == (False, False)
+
+
+def test_only_whole_polynomials_are_rounded():
+    y = sos.variables("y")
+    strict = replace(lifted("x + y >= 1", "x + y > 0"), integers=frozenset("xy"))
+    assert verdicts(strict, [steps.Whole(x + y)]) == (True, True)
+    assert verdicts(strict, [steps.Whole((x + y) / 2)]) == (False, False)
+    weak = replace(strict, given=(x + y >= 0,))
+    for statement in (weak, replace(strict, integers=frozenset("x"))):
+        assert verdicts(statement, [steps.Whole(x + y)]) == (False, False)
+
+
+def test_the_frozen_sample_of_version_5():
+    path = Path(__file__).parents[1] / "samples" / "certificate_v5_functions.json"
+    assert sos.load_certificate(path).verify()
+    with pytest.raises(checker.Rejected, match="version 5"):
+        checker.check(json.loads(path.read_text()) | {"version": 3})
 
 
 def test_a_denominator_is_cleared_only_by_its_sign():

@@ -88,8 +88,7 @@ def test_poles_and_empty_sets():
     assert sos.minimize("1/x + abs(y)", "-1 <= x <= 1").status == "unbounded"
     assert sos.minimize("-sqrt(x)").witness.curve.keys() == {"x"}
     assert sos.minimize("tan(x)", "1 <= x <= 2", time_limit=1).lower_bound == -math.inf
-    with pytest.raises(sos.InputError, match="give y a lower and an upper bound"):
-        sos.minimize("exp(x + y) + y^2", "0 <= x <= 1")
+    assert "give y a lower and an upper bound" in sos.minimize("y*sin(y)", "y >= 1e5").message
 
 
 def test_multipliers_are_those_of_the_formulas():

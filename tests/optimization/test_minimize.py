@@ -271,7 +271,6 @@ def test_variables_fix_the_columns_and_scaling_can_be_given():
 def test_bad_input():
     for arguments, options, cause in [
         ([x**4], {"order": 1}, "smallest order is 2"),
-        ([x, [x > 0]], {}, "open set"),
         ([x * y], {"variables": [x]}, "leave out y"),
         ([x, [x]], {}, "not a constraint"),
         ([x, [True]], {}, "Python compared"),

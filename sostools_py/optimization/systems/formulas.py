@@ -59,8 +59,6 @@ class FormulaSystem:
         work, solver = self._work, self._options.solver
         prover = Prover(solver=solver, exact=self._exact, work=work, clears="always")
         branches = [b for b in prover.branches(self._root) if not b.context.is_closed]
-        for branch in branches:
-            prover.require_ranges(branch)
         for k, branch in enumerate(branches):
             if self._wants_all or not len(self._points):
                 share = work.part(1 / (len(branches) - k))

@@ -29,7 +29,7 @@ def coq_text(task: Task, document: dict[str, Any]) -> str:
     if "tree" in document:
         raise unsupported("a tree of boxes")
     if document["version"] == checker.EXTENDED_VERSION:
-        raise unsupported("an inverse trigonometric function, or a step of format version 5")
+        raise unsupported("asin, acos or atan, divisibility, or a function's growth on a half-line")
     statement = Statement.of(task, document)
     definitions = statement.definitions
     spare = sorted(variables_in(document) - {*statement.variables, *definitions})
