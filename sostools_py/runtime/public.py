@@ -71,7 +71,7 @@ def _wrong_argument(function: Any, listed: tuple[Any, ...], named: dict[str, Any
 def _hint(function: Any, name: str) -> Any:
     alone = SimpleNamespace(__annotations__={name: function.__annotations__.get(name, Any)})
     try:
-        return get_type_hints(alone, function.__globals__)[name]
+        return get_type_hints(alone, function.__globals__, {"PolynomialLike": Any})[name]
     except (NameError, TypeError):  # as for expressions, whose readers have their own messages
         return Any
 
