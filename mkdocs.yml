@@ -97,6 +97,7 @@ nav:
       - families.md
       - solvers.md
       - formats.md
+      - ampl.md
       - migrating.md
   - Reference:
       - api.md

@@ -23,7 +23,7 @@ MATRIX, COMPRESSED = 14, 15  # types of elements
 NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 NUMBERS |= {12: "i8", 13: "u8"}
 STRUCTURE, SPARSE, DENSE = 2, 5, range(6, 16)  # classes of arrays
-COMPLEX = 0x800  # a flag beside the class
+COMPLEX, LOGICAL = 0x800, 0x200  # flags beside the class
 NAME_WITHIN = 1024  # bytes from a variable's start
 BYTES_PER_NONZERO = 100  # over the copies that are made on the way to an SDP
 Elements = Iterator[tuple[int, memoryview]]
@@ -52,12 +52,18 @@ def read_variables(data: bytes, names: Collection[str]) -> dict[str, Any]:
     reader = _Reader("<" if data[126:HEADER_BYTES] == b"IM" else ">")
     try:
         return reader.variables(memoryview(data)[HEADER_BYTES:], names)
-    except (StopIteration, struct.error, zlib.error):
+    except (struct.error, zlib.error):
         raise _damaged() from None
 
 
 def _damaged() -> FormatError:
     return FormatError("the .mat file is damaged or cut short")
+
+
+def _next(parts: Elements) -> tuple[int, memoryview]:
+    if (element := next(parts, None)) is None:
+        raise _damaged()
+    return element
 
 
 class _Reader:
@@ -73,11 +79,11 @@ class _Reader:
             if kind == COMPRESSED:
                 start = memoryview(zlib.decompressobj().decompress(body, NAME_WITHIN))[8:]
             parts = self._elements(start)
-            name = [bytes(next(parts)[1]) for _ in range(3)][2].decode("latin-1")
+            name = [bytes(_next(parts)[1]) for _ in range(3)][2].decode("latin-1")
             if name in found:
                 raise FormatError(f"the .mat file has the variable {name} twice")
             if name in names:
-                whole = next(self._elements(self._inflated(body)))[1] if kind != MATRIX else body
+                whole = _next(self._elements(self._inflated(body)))[1] if kind != MATRIX else body
                 found[name] = self._array(whole, name)
         return found
 
@@ -108,7 +114,7 @@ class _Reader:
             position = end
 
     def _numbers(self, parts: Elements, are_whole: bool = False) -> Array:
-        kind, data = next(parts)
+        kind, data = _next(parts)
         if kind not in NUMBERS or len(data) % int(NUMBERS[kind][1]):
             raise _damaged()
         numbers = np.frombuffer(data, self.order + NUMBERS[kind])
@@ -121,7 +127,7 @@ class _Reader:
             return Matrix((0, 0), np.zeros(0, int), np.zeros(0, int), np.zeros(0))
         parts = self._elements(body)
         flags, shape = (self._numbers(parts, are_whole=True)[:3].tolist() for _ in range(2))
-        next(parts)  # the name
+        _next(parts)  # the name
         if not flags or len(shape) < 2 or max(shape) >= 2**31:
             raise _damaged()
         kind = flags[0] & 0xFF
@@ -131,10 +137,12 @@ class _Reader:
             return self._fields(parts, name)
         if len(shape) > 2 or not (kind == SPARSE or kind in DENSE):
             raise FormatError(f"{name} is not a matrix of numbers")
-        return (self._sparse if kind == SPARSE else self._dense)(parts, (shape[0], shape[1]))
+        if kind == SPARSE:
+            return self._sparse(parts, (shape[0], shape[1]), bool(flags[0] & LOGICAL))
+        return self._dense(parts, (shape[0], shape[1]))
 
     def _fields(self, parts: Elements, name: str) -> dict[str, Matrix]:
-        widths, text = self._numbers(parts, are_whole=True), bytes(next(parts)[1])
+        widths, text = self._numbers(parts, are_whole=True), bytes(_next(parts)[1])
         if len(widths) != 1 or not (width := int(widths[0])):
             raise _damaged()
         fields = {}
@@ -142,7 +150,7 @@ class _Reader:
             key = text[start : start + width].partition(b"\0")[0].decode("latin-1")
             if key in fields:
                 raise _damaged()
-            fields[key] = self._array(next(parts)[1], f"{name}.{key[:40]}")
+            fields[key] = self._array(_next(parts)[1], f"{name}.{key[:40]}")
         return fields
 
     def _dense(self, parts: Elements, shape: tuple[int, int]) -> Matrix:
@@ -154,9 +162,10 @@ class _Reader:
             columns, rows = np.divmod(places, shape[0] or 1)
             return Matrix(shape, rows, columns, values[places].astype(float))
 
-    def _sparse(self, parts: Elements, shape: tuple[int, int]) -> Matrix:
+    def _sparse(self, parts: Elements, shape: tuple[int, int], is_logical: bool) -> Matrix:
         rows, starts = (self._numbers(parts, are_whole=True) for _ in range(2))
-        values = self._numbers(parts)
+        # MATLAB gives truth values the type of doubles, though it writes a byte for each.
+        values = np.broadcast_to(1, len(rows)) if is_logical else self._numbers(parts)
         if len(starts) != shape[1] + 1 or starts[0] or (starts[1:] < starts[:-1]).any():
             raise _damaged()
         count = int(starts[-1])

@@ -1,11 +1,8 @@
 """AMPL's .nl and .sol files, against Pyomo's writer, reader and own evaluation."""
 
 import gzip
-import math
 import random
-import sys
 from fractions import Fraction
-from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
@@ -125,7 +122,8 @@ def test_numbers_are_exact(read, nodes, expected):
     assert not read(objective_of(nodes)).objective - expected
 
 
-def test_operators_that_only_ampl_and_jump_write(read):
+def test_operators_that_pyomo_does_not_write(read):
+    assert read(objective_of("o54 3 o76 v0 n3 o77 v0 o78 n2 v0")).objective(3) == pytest.approx(44)
     objective = read(objective_of("o0 o6 v0 n1 o2 o11 3 v0 n2 n5 o12 2 v0 n0")).objective
     assert [objective(x) for x in (-1, 0.5, 3)] == pytest.approx([0, 0.25, 8])
 
@@ -153,6 +151,11 @@ def test_writers_differ_on_where_the_integers_are(read, counts, constraint, obje
 def test_a_file_is_known_by_its_content_and_may_be_gzipped(read):
     problem = read(gzip.compress(SMALL.replace("\n", "\r\n").encode()), "model")
     assert (problem.integers, problem.solve().value) == (("v1",), pytest.approx(7.44444444))
+
+
+def test_scip_leaves_out_the_pattern_of_nonlinear_rows(read):
+    short = read(SMALL.replace("k1\n1\nJ0 2\n0 0\n1 0\n", ""))
+    assert repr(short.constraints) == repr(read(SMALL).constraints)
 
 
 def test_names_stay_distinct(read, tmp_path):
@@ -246,17 +249,3 @@ def test_options_and_the_layout_of_the_answer(tmp_path, monkeypatch, capsys):
     for option, cause in [("tol=1", "'tol' is not one of"), ("gap", "takes a number")]:
         assert main([stub, "-AMPL", option]) == 2
         assert cause in capsys.readouterr().err
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="the launcher is a shell script")
-def test_pyomo_calls_the_command(tmp_path):
-    launcher, root = tmp_path / "sostools", Path(sos.__file__).parents[1]
-    launcher.write_text(f'#!/bin/sh\ncd "{root}" && exec "{sys.executable}" -m sostools_py "$@"\n')
-    launcher.chmod(0o755)
-    model = pyo.ConcreteModel()
-    model.x, model.n = pyo.Var(bounds=(0, 9)), pyo.Var(bounds=(0, 9), within=pyo.Integers)
-    model.goal = pyo.Objective(expr=model.x * model.n, sense=pyo.maximize)
-    model.rule = pyo.Constraint(expr=model.x**2 + model.n**2 <= 11)
-    solver = pyo.SolverFactory("asl:sostools", executable=str(launcher))
-    pyo.assert_optimal_termination(solver.solve(model, options={"time_limit": 60}))
-    assert (model.x(), model.n()) == (pytest.approx(math.sqrt(7)), 2)

@@ -85,6 +85,7 @@ def test_what_we_write_reads_back(tmp_path):
         (saved(LP | {"b": np.nan}), "numbers below"),
         (saved(LP | {"b": "one"}), "not a matrix of numbers"),
         (saved({"A": 1}), "lacks b"),
+        (saved({})[:128] + struct.pack("II", 14, 0), "damaged"),
         (saved({"A": 1.0}, format="4"), "versions 5 to 7"),
         (b"MATLAB 7.3".ljust(124) + b"\0\2IM" + bytes(384) + b"\x89HDF", "version 7.3"),
     ],

@@ -28,12 +28,14 @@ OPERATORS = {
     **dict(enumerate(["piecewise-linear term", "if-then-else", "exactly"], start=64)),
     **dict(enumerate(["!atleast", "!atmost", "!exactly", "forall", "exists"], start=67)),
     **dict(enumerate(["==>", "<==>", "alldiff", "!alldiff"], start=72)),
+    **{76: "^", 77: "square", 78: "^"},  # with a constant exponent, and with a constant base
 }
 ARITHMETIC = {"*": mul, "/": truediv, "^": pow}
 BINARY = ("+", "-", "less", *ARITHMETIC)
 LISTS = ("sum", "min", "max")  # the number of operands is on the next line
 # Each has the same domain as the function that it stands for. The first argument multiplies.
 IDENTITIES: dict[str, Callable[[Callable[[Any, Any], Any], Any], Any]] = {
+    "square": lambda times, x: times(x, x),
     "log10": lambda _, x: applied("log", x) / applied("log", 10),
     "sinh": lambda _, x: (applied("exp", x) - applied("exp", -x)) / 2,
     "cosh": lambda _, x: (applied("exp", x) + applied("exp", -x)) / 2,

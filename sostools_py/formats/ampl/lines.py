@@ -19,7 +19,7 @@ class Lines:
         self.number, self.subject = 0, ""
 
     def place(self) -> str:
-        return f"line {self.number}" + f", in {self.subject[:60]}" * bool(self.subject)
+        return f"line {self.number or 1}" + f", in {self.subject[:60]}" * bool(self.subject)
 
     def error(self, cause: str) -> FormatError:
         return FormatError(f"{self.place()}: {cause}")

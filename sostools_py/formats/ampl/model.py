@@ -68,7 +68,8 @@ class _Segments:
         self.rows = _labels(stub, ".row", header.constraints + header.objectives)
         self.expressions = Expressions(lines, self.names, length)
         self.parts: dict[str, dict[int, Any]] = {letter: {} for letter in "COJG"}
-        self.met: dict[str, set[int]] = {"C": set(), "O": set()}
+        self.met: dict[str, dict[int, set[int]]] = {"C": {}, "O": {}}  # variables, by row
+        self.has_column_counts = False
         self.senses: dict[int, str] = {}
         self.ranges: dict[str, list[Range]] = {}
 
@@ -105,7 +106,8 @@ class _Segments:
                 raise lines.error("an objective's sense is 0 to minimize, or 1 to maximize")
             self.senses[index] = "maximize" if words[1] == "1" else "minimize"
         if letter in "CO":
-            self.parts[letter][index] = self.expressions.read(self.met[letter])
+            met = self.met[letter][index] = set()
+            self.parts[letter][index] = self.expressions.read(met)
         else:
             self.parts[letter][index] = self.expressions.linear(lines.count(words[1]))
 
@@ -135,6 +137,7 @@ class _Segments:
                 f"special ordered sets (the suffix {words[2]}) are not supported; "
                 "state them with binary variables"
             )
+        self.has_column_counts |= letter == "k"
         what, length = ("a count", 1) if letter == "k" else ("an index and a value", 2)
         for _ in range(self.lines.count(words[letter == "S"])):
             self.lines.count(self.lines.next(what, length)[0])
@@ -149,7 +152,7 @@ class _Segments:
         bounds = [*self._bounds()]
         _require_positive_bases(self.expressions.varying, bounds)
         own = set(range(self.header.variables))  # without the defined ones
-        integers = self.header.order.integers(self.met["C"] & own, self.met["O"] & own)
+        integers = self.header.order.integers(*(own & set().union(*self.met[x].values()) for x in "CO"))
         problem = Problem(
             None if chosen is None else self._total("OG", chosen),
             [*constraints, *bounds],
@@ -175,6 +178,10 @@ class _Segments:
         found = {letter: len(self.parts[letter]) for letter in "CO"}
         found |= {letter: len(self.ranges.get(letter, [])) for letter in "rb"}
         found |= {letter: sum(map(len, self.parts[letter].values())) for letter in "JG"}
+        if found["J"] != counts["J"] and not self.has_column_counts:
+            # SCIP counts the variables of a nonlinear row, but writes neither its J nor any k.
+            rows = self.met["C"].items()
+            found["J"] += sum(len(met) for row, met in rows if row not in self.parts["J"])
         for letter, count in counts.items():
             if found[letter] != count:
                 raise FormatError(
