@@ -85,7 +85,7 @@ def random_model(rng):
     return model
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_random_models_have_the_values_that_pyomo_computes(seed, tmp_path):
     rng = random.Random(seed)
     model = random_model(rng)

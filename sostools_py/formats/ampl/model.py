@@ -152,7 +152,9 @@ class _Segments:
         bounds = [*self._bounds()]
         _require_positive_bases(self.expressions.varying, bounds)
         own = set(range(self.header.variables))  # without the defined ones
-        integers = self.header.order.integers(*(own & set().union(*self.met[x].values()) for x in "CO"))
+        integers = self.header.order.integers(
+            *(own & set().union(*self.met[x].values()) for x in "CO")
+        )
         problem = Problem(
             None if chosen is None else self._total("OG", chosen),
             [*constraints, *bounds],
