@@ -46,17 +46,18 @@ def irreducible_factors(polynomial: fmpq_poly) -> list[fmpq_poly]:
 
 def real_roots(polynomial: fmpq_poly) -> list[Any]:
     """Each once: rational ones exactly, the others as balls."""
-    roots = []
-    for factor in irreducible_factors(polynomial):
-        own = factor.numer()
-        if factor.degree() == 1:
-            charge(3e-8 * own.height_bits())
-            roots.append(-factor[0] / factor[1])
-        elif _is_separable(own):
-            roots += [root.real for root, _ in own.complex_roots() if root.imag.is_zero()]
-        else:
-            roots += _bisected(own)
-    return roots
+    return [root for own in irreducible_factors(polynomial) for root in roots_of_factor(own)]
+
+
+def roots_of_factor(factor: fmpq_poly) -> list[Any]:
+    """The same, for an irreducible polynomial."""
+    own = factor.numer()
+    if factor.degree() == 1:
+        charge(3e-8 * own.height_bits())
+        return [-factor[0] / factor[1]]
+    if _is_separable(own):
+        return [root.real for root, _ in own.complex_roots() if root.imag.is_zero()]
+    return [*_bisected(own)]
 
 
 def _is_separable(polynomial: fmpz_poly) -> bool:
@@ -184,7 +185,7 @@ class Field:
         if precision not in self.roots:
             charge(2e-8 * self.factor.degree() ** 2 * precision)
             with working_precision(precision):
-                self.roots[precision] = sorted(map(arb, real_roots(self.factor)))
+                self.roots[precision] = sorted(map(arb, roots_of_factor(self.factor)))
         return self.roots[precision]
 
 

@@ -62,6 +62,18 @@ def from_portable(places: Array, symbols: list[Any]) -> Monomials:
     return tidy(np.append(np.int32(0), names.indices_of(symbols))[places])[0]
 
 
+def require_room_for_power(base: Terms, exponent: int) -> None:
+    """Products of the longest words are all different, so their number is a power too."""
+    rows = base.monomials
+    letters = mono.trim(rows * np.isin(rows, names.indices_of(letters_of(rows))))
+    longest = len({tuple(word) for word in letters.tolist() if word[-1]})
+    require_memory(
+        longest**exponent * (terms.BYTES_PER_PRODUCT + 4 * exponent * letters.shape[1]),
+        f"A power of operators with the exponent {exponent:,}",
+        "Lower the exponent.",
+    )
+
+
 def multiply(left: Terms, right: Terms) -> Terms:
     """The product, given that at most one side has decisions."""
     rows, columns = len(left.values), len(right.values)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
-from sostools_py.errors import AmbiguousTruthError, InputError, shortened
+from sostools_py.errors import AmbiguousTruthError, InputError, TooLargeError, shortened
 from sostools_py.expressions import printing
 from sostools_py.expressions.atoms import labels_of
 from sostools_py.expressions.dispatch import is_formula
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from sostools_py.expressions.arrays import PolynomialArray
     from sostools_py.expressions.formulas import Atoms
 
+MAX_CASE_DEPTH = 150  # of cases within cases, which are walked by recursion
 Relation = Literal[">=", ">", "==", "!="]
 RELATION_LATEX = {">=": r"\ge", ">": ">", "==": "=", "!=": r"\ne"}
 NEGATION: dict[str, tuple[int, Relation]] = {
@@ -104,7 +106,14 @@ class Either:
                     "'or' and 'and' join scalar constraints, such as (x >= 1) | (y == 0)"
                 )
             listed += case[0].cases if len(case) == 1 and isinstance(case[0], Either) else [case]
-        return cls(tuple(listed))
+        if (either := cls(tuple(listed)))._depth > MAX_CASE_DEPTH:
+            raise TooLargeError(f"'or' and 'and' are nested more than {MAX_CASE_DEPTH} deep")
+        return either
+
+    @cached_property
+    def _depth(self) -> int:
+        inner = (one._depth for case in self.cases for one in case if isinstance(one, Either))
+        return 1 + max(inner, default=0)
 
     def __or__(self, other: Condition) -> Either:
         return Either.of([self], [other])

@@ -702,7 +702,7 @@ def power(polynomial: Polynomial, exponent: int) -> Polynomial:
     values = own.numerators.values() if own else base.exact_terms.values
     largest = max([(own or base.exact_terms).denominator, *map(abs, values)])
     if count * max(1, largest.bit_length() - 1) > MAX_COEFFICIENT_BITS:
-        raise TooLargeError(f"a power of {shortened(polynomial)} is too large to expand")
+        raise TooLargeError("this power is too large to expand; lower the exponent")
     arithmetic.check_degree(count * polynomial.degree)
     if count < 2:
         return base if count else Polynomial(ONE.terms, None, polynomial.assumed)
@@ -710,6 +710,11 @@ def power(polynomial: Polynomial, exponent: int) -> Polynomial:
         return base
     if own and own.is_real and len(values) == 1 and not base.has_decisions:
         return base.with_terms(short.power_of_term(own, count))
+    if not base.degree and not base.has_decisions:  # a complex number
+        half = power(base, count // 2)
+        return multiply(multiply(half, half), base if count % 2 else ONE)
+    if base.has_operators:
+        words.require_room_for_power(base.exact_terms, count)
     if (
         arithmetic.is_long_power(len(values), base.degree, count)
         and not (base.has_decisions or base.has_operators)

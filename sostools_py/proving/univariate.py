@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from flint import fmpq, fmpq_poly
 
 from sostools_py.algebra import monomials as mono
-from sostools_py.algebra.roots import irreducible_factors, real_roots
+from sostools_py.algebra.roots import irreducible_factors, roots_of_factor
 from sostools_py.expressions import ONE, Constraint, Polynomial
 from sostools_py.expressions.derivation import Cases, Cite, Derivation
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
@@ -223,7 +223,7 @@ class Line:
                     if isinstance(r, fmpq)
                     else _Root(r.lower().fmpq(), r.upper().fmpq(), f)
                     for f in self._factors
-                    for r in real_roots(f)
+                    for r in roots_of_factor(f)
                 ]
             roots.sort(key=lambda root: root.low)
             if all(a.high < b.low for a, b in pairwise(roots)):

@@ -132,3 +132,18 @@ def test_a_task_of_high_degree_ends_with_its_work(task):
     with Work.start().share(0.1).enforced(), suppress(TooLargeError):
         TASKS[task]()
     assert tally.spent < 0.3
+
+
+def test_powers_of_a_complex_number_and_of_operators():
+    tally = Tally()
+    assert (1 + 1j + 0 * x) ** 80_001 == (1 + 1j + 0 * x) * 2**40_000
+    with pytest.raises(TooLargeError):
+        sos.operators("A", 2).sum() ** 1000
+    assert tally.spent < 0.01
+
+
+def test_cases_nested_too_deeply_are_refused():
+    condition = x >= 0
+    with pytest.raises(TooLargeError, match="nested"):
+        for _ in range(600):
+            condition = (condition & (x >= 1)) | (x <= -1)
