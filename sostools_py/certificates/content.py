@@ -1,6 +1,7 @@
 """What a certificate holds, apart from how it is shown, saved and checked."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
@@ -25,6 +26,15 @@ class Statement:
     denominator: Polynomial = field(default_factory=lambda: Polynomial.constant(1))
     monoid: tuple[Polynomial, ...] = ()
     negation: Constraint | None = None
+
+
+def monoid_of(
+    powers: Sequence[tuple[Polynomial, int]], region: SemialgebraicSet
+) -> tuple[Polynomial, ...]:
+    """For a `Statement`. A polynomial that is both != 0 and > 0 is listed twice to be squared."""
+    return tuple(
+        p for p, power in powers for _ in range(power if any(p == g for g in region.positive) else 1)
+    )
 
 
 class Content(ABC):

@@ -10,7 +10,7 @@ from functools import partial
 
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.decisions import DecisionSpace
-from sostools_py.certificates.content import Statement
+from sostools_py.certificates.content import Statement, monoid_of
 from sostools_py.certificates.factors import Factors
 from sostools_py.expressions import Polynomial
 from sostools_py.expressions.identity import Identity, Zeros
@@ -53,7 +53,7 @@ def refute(
     solution = Relaxation(model, factors, setting.solver, work).solve(work)
 
     given = tuple((reduction.source(p), power) for p, power in element)
-    statement = Statement(None, reduction.original, monoid=tuple(p for p, _ in given))
+    statement = Statement(None, reduction.original, monoid=monoid_of(given, reduction.original))
     sides, rule = (Polynomial.constant(-1), _product(given)), partial(empty, monoid=given)
 
     def check(found: NumericalSolution) -> Proved:

@@ -10,7 +10,7 @@ import numpy as np
 from flint import fmpq, fmpq_mpoly_ctx
 
 from sostools_py.algebra import monomials as mono, numbers, terms as arithmetic
-from sostools_py.certificates.content import Statement
+from sostools_py.certificates.content import Statement, monoid_of
 from sostools_py.certificates.factors import Factors
 from sostools_py.certificates.gram_certificate import GramCertificate
 from sostools_py.certificates.gram_identity import GramIdentity, evidence_of, rank_one_term
@@ -126,7 +126,8 @@ def indirect(
     """From -monoid == terms + ideal, where the claim is denied. Without one, the set is empty."""
     product = math.prod((p.to_exact() ** power for p, power in monoid), start=ONE)
     negation = None if claim is None else claim.negated()
-    statement = Statement(claim, region, monoid=tuple(p for p, _ in monoid), negation=negation)
+    listed = monoid_of(monoid, denied(claim, region))
+    statement = Statement(claim, region, monoid=listed, negation=negation)
     check = partial(_absurd, claim, region, monoid, terms, ideal)
     return Proved(
         check(), GramCertificate(statement, _identity(-ONE, terms, ideal, product), check)

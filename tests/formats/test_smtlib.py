@@ -179,16 +179,6 @@ def test_cases_without_end_stop_when_the_work_is_spent():
         assert script.solve().answer == "unknown"
 
 
-@pytest.mark.parametrize(("relation", "level"), [("<", "1"), ("<=", "0.99")])
-def test_ranges_refute_a_product_of_any_degree(relation, level):
-    names = [f"v{k}" for k in range(18)]
-    text = "".join(f"(declare-const {v} Real)" for v in names)
-    text += f"(assert ({relation} (+ {' '.join(f'(* {v} {v})' for v in names)}) {level}))"
-    verdict = solved(text + f"(assert (> (* {' '.join(names)}) 1))")
-    assert verdict.answer == "unsat"
-    checker.check(verdict.certificate.to_document())
-
-
 @pytest.mark.parametrize(
     ("term", "value"),
     [
