@@ -33,7 +33,9 @@ def monoid_of(
 ) -> tuple[Polynomial, ...]:
     """For a `Statement`. A polynomial that is both != 0 and > 0 is listed twice to be squared."""
     return tuple(
-        p for p, power in powers for _ in range(power if any(p == g for g in region.positive) else 1)
+        p
+        for p, power in powers
+        for _ in range(power if any(p == g for g in region.positive) else 1)
     )
 
 

@@ -3,7 +3,7 @@ import random
 import re
 from collections import Counter
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import pytest
 
@@ -317,6 +317,11 @@ def test_later_check_sats_agree_with_fresh_ones():
     text = "".join(f"(assert {step})(check-sat)" for step in steps)
     found = [*parse_smtlib(DECLARED + text).verdicts()]
     assert [one.answer for one in found] == ["sat"] * 5 + ["unsat"] * 2
+    steps = (
+        f"(declare-const v{k + 1} Real)(assert (> v{k + 1} v{k}))(check-sat)" for k in range(6)
+    )
+    *_, last = parse_smtlib("(declare-const v0 Real)" + "".join(steps)).verdicts()
+    assert all(a < b for a, b in pairwise(last.model.values()))
     assert found[4].model["x"] > 5 and [one.line for one in found] == [2] * 7
 
 

@@ -83,6 +83,6 @@ class Answers:
             if model is None or earlier == assertions:
                 return proof, model
             added = Search(self._terms, assertions.items(earlier), work, self._options)
-            if (found := added.continued(model.case)) is not None:
+            if (found := added.continued(model)) is not None:
                 return found
         return Search(self._terms, assertions.items(), work, self._options).decided()

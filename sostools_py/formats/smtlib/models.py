@@ -122,6 +122,10 @@ class Model:
             case.reconsider([claim])
         return found
 
+    def with_known_values(self, p: Polynomial) -> Polynomial:
+        """The variables that the point lacks are left as they are."""
+        return p.subs({v: self.centre[v] for v in p.variables if v in self.centre})
+
     def _span(self, name: str) -> tuple[Fraction, Fraction]:
         return self.centre[name] - self.radii[name], self.centre[name] + self.radii[name]
 

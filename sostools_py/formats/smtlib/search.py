@@ -9,6 +9,7 @@ would satisfy some core, and the kernel checks that none can.
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -18,14 +19,16 @@ from sostools_py.expressions import ONE, Condition, Constraint, Either, variable
 from sostools_py.expressions.derivation import Cases, Cite, Derivation
 from sostools_py.expressions.lifting import FALSE, Lifted
 from sostools_py.expressions.relations import direction
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.formats.smtlib.cases import Case, as_stated, contradictions, joined, leaves
 from sostools_py.formats.smtlib.models import Model
 from sostools_py.formats.smtlib.terms import Claim, Terms
+from sostools_py.kernel.points import member
 from sostools_py.kernel.reductions import NO_COUNTEREXAMPLE, Fact, Finding, Kind, Reduction, claim
-from sostools_py.kernel.theorem import Inhabited
+from sostools_py.kernel.theorem import Inhabited, Refused
 from sostools_py.optimization.stages import further
 from sostools_py.proving.cases import derived
-from sostools_py.proving.conclusion import proved, unknown
+from sostools_py.proving.conclusion import proved, refuted, unknown
 from sostools_py.proving.prove import prove_infeasible
 from sostools_py.proving.results import Proof
 from sostools_py.runtime.work import OutOfTime, Work, without_cutoff
@@ -64,14 +67,33 @@ class Search:
             return unknown(LATE, ()), None
         return replace(proof, _task=None), model
 
-    def continued(self, earlier: Case) -> tuple[Proof, Model] | None:
+    def continued(self, earlier: Model) -> tuple[Proof, Model] | None:
         """A model in a case of earlier assertions, to which these ones have been added."""
         with suppress(OutOfTime):
             work = _short(self._work)
-            for case in islice(self._possible(work, earlier.resumed(self._assertions)), 1):
-                proof = self._attempt(case.constraints, work)
+            for case in islice(self._possible(work, earlier.case.resumed(self._assertions)), 1):
+                proof = self._extended(earlier, case, work)
+                proof = self._attempt(case.constraints, work) if proof is None else proof
                 if (model := _model(case, proof)) is not None:
                     return replace(proof, _task=None), model
+        return None
+
+    def _extended(self, earlier: Model, case: Case, work: Work) -> Proof | None:
+        """A rational point of the case, in which only the variables that are new are sought."""
+        constraints, seen = case.constraints, {*map(id, earlier.case.literals)}
+        if earlier.radii or any(one.atoms for one in constraints):
+            return None
+        new = (c for c in case.literals if id(c) not in seen and not case.is_boolean(c.polynomial))
+        rest = [replace(one, polynomial=earlier.with_known_values(one.polynomial)) for one in new]
+        if not all(one.polynomial.degree or one.is_true for one in rest):
+            return None
+        found = self._attempt(rest, work).theorem
+        if not isinstance(found, Inhabited):
+            return None
+        region = SemialgebraicSet.where(constraints)
+        point = {v: found.centre.get(v, earlier.centre.get(v, Fraction(0))) for v in region.variables}
+        with suppress(Refused):
+            return refuted("infeasibility", member(region, point), region.variables)
         return None
 
     def _as_they_stand(self) -> tuple[Proof, Model | None] | None:
