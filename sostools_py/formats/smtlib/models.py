@@ -37,6 +37,9 @@ class Model:
 
     def value(self, term: Term) -> Value | None:
         """None if the point is not known well enough, or the term has a new root or 0^0."""
+        if not isinstance(term, Claim) and (name := self._declared(term)) is not None:
+            centre = self.centre.get(name, Fraction(0))
+            return float(centre) if name in self.radii else centre
         case = self.case.fork()
         if isinstance(term, Claim):
             found = self._decided(case, lambda: case.truth(term))
@@ -125,6 +128,12 @@ class Model:
     def with_known_values(self, p: Polynomial) -> Polynomial:
         """The variables that the point lacks are left as they are."""
         return p.subs({v: self.centre[v] for v in p.variables if v in self.centre})
+
+    def _declared(self, term: Polynomial) -> str | None:
+        """Its name, if it is a declared variable. A model lists many, so they take a short way."""
+        if term.terms.monomials.shape != (1, 1) or term.terms.numbers()[0] != 1:
+            return None
+        return None if (name := term.variables[0]) in self.case.terms.ranks else name
 
     def _span(self, name: str) -> tuple[Fraction, Fraction]:
         return self.centre[name] - self.radii[name], self.centre[name] + self.radii[name]
