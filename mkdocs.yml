@@ -98,6 +98,8 @@ nav:
       - solvers.md
       - formats.md
       - ampl.md
+      - gams.md
+      - smtlib.md
       - migrating.md
   - Reference:
       - api.md

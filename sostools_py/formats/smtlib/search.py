@@ -91,7 +91,9 @@ class Search:
         if not isinstance(found, Inhabited):
             return None
         region = SemialgebraicSet.where(constraints)
-        point = {v: found.centre.get(v, earlier.centre.get(v, Fraction(0))) for v in region.variables}
+        point = {
+            v: found.centre.get(v, earlier.centre.get(v, Fraction(0))) for v in region.variables
+        }
         with suppress(Refused):
             return refuted("infeasibility", member(region, point), region.variables)
         return None
