@@ -14,7 +14,7 @@ from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.kernel.covers import Node
 from sostools_py.kernel.reductions import BEST_BOUND, Finding, claim, without_matrices
 from sostools_py.kernel.theorem import Empty, LowerBound
-from sostools_py.local.curves import whole_witness
+from sostools_py.local.curves import Witness, whole_witness
 from sostools_py.optimization.options import MinimizeOptions
 from sostools_py.optimization.results import Optimum
 from sostools_py.optimization.stages import for_a_lemma, further
@@ -63,10 +63,7 @@ class RealLemmas(Once[Minimization]):
         assert root is not None
         model = root.model
         if (found := _lemma(state, root, model.objective, (model.region, None), work)) is not None:
-            real = found.witness
-            if real and (
-                whole := whole_witness(real, model.region, model.objective, model.integers)
-            ):
+            if found.witness and (whole := _whole_curve(state, found.witness, work)):
                 yield whole
                 return
             for point in found.points if root.node else ():
@@ -111,6 +108,15 @@ class OneRelaxation(Once[Minimization]):
             root.heuristics.start_from(point, node, work)
         root.heuristics.explore(node, work)
         yield state.incumbent
+
+
+def _whole_curve(state: Minimization, real: Witness | None, work: Work) -> Witness | None:
+    """The tree's set is closed, so a curve in it may lie on the edge of a strict constraint."""
+    objective, region = state.objective[0], state.region
+    if region.positive or region.nonzero:
+        how = MinimizeOptions(Options(state.how.options.solver))
+        real = state.lemma(objective, region, state.variables, how, for_a_lemma(work)).witness
+    return whole_witness(real, region, objective, state.integers) if real else None
 
 
 def _gaps(root: Root, node: Node) -> Iterator[Constraint]:

@@ -39,8 +39,10 @@ def test_a_set_that_is_all_edge_is_empty(given):
 
 def test_strict_constraints_on_integers_and_curves():
     assert sos.minimize((x - 1) ** 2, [x != 1, 2 * x > 1], integers=[x]).points.tolist() == [[2]]
-    assert sos.minimize(x, [y > 0, x < y]).status == "unbounded"
-    assert sos.minimize(x, [y > 0, x * y == 0], order=1).status != "unbounded"
+    for integers in ([], [x]):
+        assert sos.minimize(x, [y > 0, x < y], integers=integers).status == "unbounded"
+        on_edge = sos.minimize(x, [y > 0, x * y >= 0], integers=integers, time_limit=0.3)
+        assert on_edge.status != "unbounded"
 
 
 @pytest.mark.parametrize(
