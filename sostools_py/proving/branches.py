@@ -127,6 +127,14 @@ def as_polynomial_claim(state: BranchState, work: Work) -> Derivation | Obstacle
     return _polynomial(state.claim, state.branch.fork(), work)
 
 
+def by_intervals(state: BranchState, _: Work) -> Derivation | None:
+    """For a decimal power such as x^1.9, whose equation has a high degree."""
+    trial = state.branch.fork()
+    for name in state.branch.atoms:
+        trial.take(enclosures.fine_limit(trial.context, name))
+    return trial.proof if trial.context.is_closed else None
+
+
 def by_ranges(state: BranchState, _: Work) -> Derivation | None:
     (trial := state.branch.fork()).take(*(Unfold(name, True) for name in state.branch.curves))
     trial.enclose(0)

@@ -22,7 +22,10 @@ from sostools_py.structure.cases import Branch
 
 def strategies(branch: Branch) -> list[Strategy[BranchState]]:
     if not branch.curves:  # polynomial equations define all its functions
-        return [Row("a case as a polynomial claim", branches.as_polynomial_claim)]
+        rows = [Row("a case as a polynomial claim", branches.as_polynomial_claim)]
+        if any(atom.is_root and atom.exponent.denominator > 3 for atom in branch.atoms.values()):
+            return [Row("ranges of the roots", branches.by_intervals), *rows]
+        return [*rows]
     return [
         Row("ranges and identities of the functions", branches.by_ranges),
         Row("series about a tight place", branches.by_series),

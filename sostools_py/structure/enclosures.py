@@ -10,6 +10,7 @@ from sostools_py.expressions.derivation import Growth, Limit, Step, Tangent, Tay
 from sostools_py.kernel.contexts import Context
 
 DIGITS = 15  # of the ends and coefficients: as many as a float can tell apart
+FINE_DIGITS = 24  # as many as the padding leaves
 WIDTH_DIGITS = 9  # of a span's width, below which its ends are rounded off
 PADDING = Fraction(1, 10**25)  # lets a checker with other arithmetic agree
 WIDEST_RATIO = 4  # of the ends of a span, above which a series of log or of a power is useless
@@ -53,6 +54,19 @@ def limit(context: Context, name: str) -> Limit:
     if span[0] == 0 or (span[0] > 0 and atom.kind == "power"):
         low = max(low, Fraction(0))
     return Limit(name, (low, Fraction(0) if span[1] == 0 else high))
+
+
+def fine_limit(context: Context, name: str) -> Limit:
+    """With more digits than a relaxation could use, for interval arithmetic alone."""
+    atom = context.definitions[name]
+    span = intervals.image(atom.kind, atom.exponent, [*map(context.known.span, atom.arguments)])
+    low, high = (
+        rounded(end + sign * PADDING * abs(end), _step(abs(end), FINE_DIGITS), sign > 0)
+        if isinstance(end, Fraction)
+        else end
+        for end, sign in zip(span, (-1, 1), strict=True)
+    )
+    return Limit(name, (low, high))
 
 
 def exact_centre(context: Context, name: str) -> Fraction | None:

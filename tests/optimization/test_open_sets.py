@@ -2,11 +2,17 @@
 
 import math
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import sostools_py as sos
+from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.optimization.integers import _whole_curve
+from sostools_py.optimization.options import MinimizeOptions
+from sostools_py.relaxation.options import Options
+from sostools_py.runtime.work import Work
 
 x, y = sos.variables("x y")
 
@@ -39,10 +45,27 @@ def test_a_set_that_is_all_edge_is_empty(given):
 
 def test_strict_constraints_on_integers_and_curves():
     assert sos.minimize((x - 1) ** 2, [x != 1, 2 * x > 1], integers=[x]).points.tolist() == [[2]]
-    for integers in ([], [x]):
-        assert sos.minimize(x, [y > 0, x < y], integers=integers).status == "unbounded"
-        on_edge = sos.minimize(x, [y > 0, x * y >= 0], integers=integers, time_limit=0.3)
-        assert on_edge.status != "unbounded"
+    assert sos.minimize(x, [y > 0, x < y]).status == "unbounded"
+    assert sos.minimize(x, [y > 0, x * y >= 0], order=1).status != "unbounded"
+
+
+def test_a_whole_curve_may_not_lie_on_an_edge():
+    closed = sos.minimize(x, [y >= 0, x * y == 0])
+    for given, exists in (([y > 0, x < y], True), ([y > 0, x * y == 0], False)):
+        state = SimpleNamespace(
+            objective=(x, 1),
+            region=SemialgebraicSet.of(given),
+            variables=("x", "y"),
+            integers=frozenset("x"),
+            how=MinimizeOptions(Options("auto")),
+            lemma=lambda p, region, *_: sos.minimize(p, region.constraints(), order=1),
+        )
+        assert bool(_whole_curve(state, closed.witness, Work.start(None, False))) == exists
+
+
+def test_a_decimal_power_is_decided_to_its_last_digit():
+    assert sos.prove("x^1.3 > 2", "x >= 1.7043607928571493").certificate.verify()
+    assert sos.prove("x^1.3 > 2", "x >= 1.7").status == "refuted"
 
 
 @pytest.mark.parametrize(

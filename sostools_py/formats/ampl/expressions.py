@@ -28,7 +28,9 @@ OPERATORS = {
     **dict(enumerate(["piecewise-linear term", "if-then-else", "exactly"], start=64)),
     **dict(enumerate(["!atleast", "!atmost", "!exactly", "forall", "exists"], start=67)),
     **dict(enumerate(["==>", "<==>", "alldiff", "!alldiff"], start=72)),
-    76: "^", 77: "square", 78: "^",  # with a constant exponent, and with a constant base
+    76: "^",
+    77: "square",
+    78: "^",  # with a constant exponent, and with a constant base
 }
 ARITHMETIC = {"*": mul, "/": truediv, "^": pow}
 BINARY = ("+", "-", "less", *ARITHMETIC)
