@@ -14,6 +14,7 @@ from sostools_py.expressions import (
     convert,
 )
 from sostools_py.expressions.builders import Shape, monomial_range, monomials
+from sostools_py.expressions.dispatch import as_expression
 from sostools_py.expressions.points import user_names
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
 from sostools_py.program import posing, unknowns
@@ -67,9 +68,9 @@ class Declarations(ConstraintList):
             raise InputError("a complex number has no bounds; bound its real part, or its sos.norm")
         decision = self._unknown(name, "c", mono.ones(), complex)
         if lower is not None:
-            self.add(decision >= lower)
+            self.add(decision >= as_expression(lower))
         if upper is not None:
-            self.add(decision <= upper)
+            self.add(decision <= as_expression(upper))
         return decision
 
     @public
