@@ -99,7 +99,7 @@ def test_a_mutated_sample_is_refused_or_true(path, rounds=120):
 
 
 def test_the_grid_finds_a_false_statement():
-    tree = json.loads(SAMPLES[-1].read_text())
+    tree = json.loads(SAMPLES[0].with_name("certificate_v3_tree.json").read_text())
     assert counterexample(tree) is None and counterexample(tree | {"bound": "6"})
 
 
