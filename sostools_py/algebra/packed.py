@@ -132,7 +132,8 @@ def products(integers: Array, places: Array) -> Array:
     """
     if places.shape[1] <= NARROW and int(integers[0]).bit_length() <= SHORT_BITS:
         return integers[places].prod(axis=1)
-    from flint import fmpz
+    with uninterrupted():
+        from flint import fmpz
 
     listed, result = [fmpz(int(value)) for value in integers], np.empty(len(places), dtype=object)
     words = 1 + places.shape[1] * max(value.bit_length() for value in listed) / 64
