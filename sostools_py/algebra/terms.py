@@ -24,7 +24,7 @@ from sostools_py.runtime.work import charge, record
 
 MAX_DEGREE = 1000  # a monomial is stored as a row of that many factors
 BYTES_PER_PRODUCT = 120  # keys, sort order and a Python integer, besides the factors
-FEW_FACTORS = 50_000  # in all pairs of terms, up to which a product is not worth packing
+FEW_FACTORS = 200_000  # in all pairs of terms, up to which a product is not worth packing
 
 
 class Terms(NamedTuple):

@@ -55,6 +55,7 @@ from sostools_py.expressions.dispatch import Scalar, as_expression, rule
 from sostools_py.expressions.points import at_matrices, real_points, user_names
 from sostools_py.runtime.imports import uninterrupted
 from sostools_py.runtime.public import public
+from sostools_py.runtime.work import charge
 
 if TYPE_CHECKING:
     from sostools_py.expressions.aliases import PolynomialLike, VariablesLike
@@ -62,8 +63,10 @@ if TYPE_CHECKING:
 
 Pair: TypeAlias = tuple["Polynomial", "Polynomial"]
 MAX_COEFFICIENT_BITS = 1_000_000  # of a power; 9^9^9 is refused before it is computed
-FEW_DIRECTIONS = 4  # below which each derivative is taken by itself
+FEW_DIRECTIONS = 12  # below which each derivative is taken by itself
+LOW_EXPONENT = 8  # up to which a power of operators is only checked product by product
 EVALUATED_FACTORS = 2**22  # at a time, which bounds the memory of an evaluation
+EVALUATION_WORK = 4e-9  # for each factor at each point
 
 
 class Polynomial(Scalar):
@@ -713,7 +716,7 @@ def power(polynomial: Polynomial, exponent: int) -> Polynomial:
     if not base.degree and not base.has_decisions:  # a complex number
         half = power(base, count // 2)
         return multiply(multiply(half, half), base if count % 2 else ONE)
-    if base.has_operators:
+    if count > LOW_EXPONENT and base.has_operators:
         words.require_room_for_power(base.exact_terms, count)
     if (
         arithmetic.is_long_power(len(values), base.degree, count)
@@ -841,6 +844,8 @@ def values_at(
         step = 1 + EVALUATED_FACTORS // (1 + places.size)
         for start in range(0, len(flat), step):
             piece = flat[start : start + step]
+            if start:  # the first piece is brief, and a finished result may need it
+                charge(EVALUATION_WORK * len(piece) * places.size)
             result[start : start + step, k] = mono.evaluate(places, piece) @ values
     return result.reshape(*array.shape[:-1], len(polynomials))
 

@@ -80,7 +80,7 @@ def chain(count):
 
 
 def test_all_derivatives_at_once_are_those_taken_singly():
-    v, p = chain(8)
+    v, p = chain(12)
     order = [*v[::-1], x]
     gradient, hessian = p.gradient(order), p.hessian(order)
     for i, a in enumerate(order):
@@ -147,3 +147,9 @@ def test_cases_nested_too_deeply_are_refused():
     with pytest.raises(TooLargeError, match="nested"):
         for _ in range(600):
             condition = (condition & (x >= 1)) | (x <= -1)
+
+
+def test_values_at_many_points_stop_with_the_work():
+    p = dense(1000)[0]
+    with Work.start().share(0.05).enforced(), pytest.raises(OutOfTime):
+        p.evaluate(np.linspace(0, 1, 200))
