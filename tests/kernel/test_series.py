@@ -15,6 +15,7 @@ FORMULAS = [
     sos.exp(sos.sin(x) - y) - sos.pi * x**7 * y**3,
     sos.log(3 + x - y) / (2 + sos.cos(y)),
     sos.sqrt(2 + x) * sos.tanh(y + 1),
+    sos.asin(x / 4) * sos.acos(y / 4) + sos.atan(x - y),
     (1 + x - y) ** 9,
 ]
 

@@ -40,7 +40,7 @@ def test_an_infimum_at_the_edge_is_approached_by_a_true_point(f, given, infimum)
 
 @pytest.mark.parametrize("given", [[x > 0, x < 0], [x == y, x != y], [y > 0, y**2 <= 0]])
 def test_a_set_that_is_all_edge_is_empty(given):
-    assert sos.minimize(x**2, given).status == "infeasible"
+    assert sos.minimize(x**2, given).status == sos.minimize(x, given).status == "infeasible"
 
 
 def test_strict_constraints_on_integers_and_curves():
