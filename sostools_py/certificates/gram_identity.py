@@ -32,6 +32,9 @@ from sostools_py.kernel.definite import UNIT
 from sostools_py.kernel.identities import Evidence, Squares
 from sostools_py.kernel.operators import HermitianSquares, OperatorEvidence
 from sostools_py.runtime.memory import require_memory
+from sostools_py.runtime.work import charge
+
+SHORT_ROOT = 30  # terms, up to which the Gram matrix of one square costs next to nothing
 
 # Up to this residual an answer without a theorem is `approximate`: its largest coefficient,
 # beside the target's, in the scaled variables. Polished solutions reach 1e-15.
@@ -194,6 +197,10 @@ def rank_one_term(factors: tuple[Polynomial, ...], root: Polynomial, weight: Fra
     if not root.terms.is_exact:
         gram = np.outer(values, values) * numbers.as_float(weight)
         return GramTerm(factors, root.terms.monomials, gram)
+    if len(values) > SHORT_ROOT:
+        words = 1 + int(max(map(abs, values))).bit_length() / 64
+        pairs = words * (words + weight.numerator.bit_length() / 32)
+        charge(len(values) ** 2 * (1e-7 + 4e-9 * pairs))
     gram = np.outer(values, values) * weight.numerator
     return GramTerm(factors, root.terms.monomials, gram, denominator**2 * weight.denominator)
 
