@@ -60,8 +60,8 @@ def findsos(
         options: A dictionary that may set "solver", "time_limit" (in seconds) and "verbose".
 
     Returns:
-        Q, Z and H as sympy matrices. If p is not SOS all three are empty; if that is undecided, they
-        are empty and there is an `UndecidedWarning`.
+        Q, Z and H as sympy matrices. If p is not SOS all three are empty; if that is undecided,
+        they are empty and there is an `UndecidedWarning`.
     """
     if isinstance(flag, Mapping):  # findsos(p, options)
         flag, options = None, flag
