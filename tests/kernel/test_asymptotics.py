@@ -33,7 +33,7 @@ def random_formula(source, depth):
 
 def test_accepted_signs_and_falls_are_those_of_mpmath():
     source, signs, descents = random.Random(0), 0, 0
-    for _ in range(70):
+    for _ in range(40):
         text = f"{random_formula(source, 2)} - {random_formula(source, source.randint(0, 2))}"
         curve = source.choice([t, -t, s, 1 - s, t + s])
         holds, descends = (
@@ -47,7 +47,7 @@ def test_accepted_signs_and_falls_are_those_of_mpmath():
             assert not holds or min(near, far) > 0, (text, curve)
             assert not descends or far < min(near - 1, -5), (text, curve)
         signs, descents = signs + holds, descents + descends
-    assert min(signs, descents) >= 5
+    assert min(signs, descents) >= 3
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,7 @@ def test_a_decimal_power_is_decided_to_its_last_digit():
 @pytest.mark.parametrize(
     ("f", "given", "value"),
     [
-        ("-x^2*exp(-x)", "x >= 0", -4 / math.e**2),
+        ("-x*exp(-x)", "x >= 1", -1 / math.e),
         ("x", "exp(-x) <= 2", -math.log(2)),
         ("cos(x^2 + exp(x))", (), -1),
         ("x^2.35 - 2.35*x", (), -1.35),
