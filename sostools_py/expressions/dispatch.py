@@ -126,7 +126,7 @@ def is_formula(value: object) -> bool:
 
 def is_sympy(value: object) -> bool:
     """Decided without importing sympy, which is slow to load."""
-    return any(kind.__module__.startswith("sympy.") for kind in type(value).__mro__)
+    return any(str(kind.__module__).startswith("sympy.") for kind in type(value).__mro__)
 
 
 def as_expression(value: PolynomialLike, pi_is_variable: bool = False) -> Any:

@@ -498,6 +498,8 @@ def _replaced(polynomial: Polynomial, values: Mapping[str, Polynomial]) -> Polyn
 
 def applied(kind: str, *values: PolynomialLike) -> Any:
     """One of the functions that `atoms.NAMES` lists, or "pi", of single values."""
+    if len(values) > 1 and kind not in ("min", "max"):
+        raise InputError(f"{kind} takes one argument")
     if kind == "sqrt":
         return raised(as_expression(values[0]), Polynomial.constant(Fraction(1, 2)))
     if kind == "tan":

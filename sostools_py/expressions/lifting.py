@@ -182,7 +182,8 @@ class _Angles:
             unit, multiples = self._unit(slopes[v])
             low, high = ranges.get(v, (-math.inf, math.inf))
             rate = 0.0 if unit is None else self._number(unit)
-            if unit is not None and (high - low) * abs(rate) >= 2 * math.pi - 1e-12:
+            blur = 2 * math.ulp(max(abs(low), abs(high))) if math.isfinite(high - low) else 0.0
+            if unit is not None and (high - low - blur) * abs(rate) >= 2 * math.pi - 1e-12:
                 angle = unit * Polynomial.variable(v)
                 self.circles[v] = Circle(*(pair := self._pair(angle)), rate, low, high)
                 for name, times in multiples.items():

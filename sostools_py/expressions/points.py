@@ -99,6 +99,8 @@ def at_matrices(polynomial: Terms, values: object) -> Array:
     shapes = set()
     for letter in [key for key in given if isinstance(key, Letter)]:
         matrix = given[letter] = np.asarray(given[letter])
+        if matrix.ndim != 2:
+            raise InputError(f"{letter.name} needs a square matrix; to substitute, use subs")
         given.setdefault(letter.adjoint, matrix.conj().T)
         shapes.add(matrix.shape)
     if missing := [symbol for symbol in symbols if symbol not in given]:

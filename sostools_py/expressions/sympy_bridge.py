@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
+from functools import cache
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -32,6 +33,7 @@ SIGNS = {
 FUNCTIONS = {getattr(sympy, n.title() if n in CHOICES else n): n for n in NAMES if n != "sqrt"}
 OPERATIONS = sympy.Add, sympy.Mul, sympy.Pow, sympy.adjoint, sympy.conjugate, sympy.re, sympy.im
 UNSUPPORTED = (
+    "antihermitian",
     "even",
     "odd",
     "prime",
@@ -99,6 +101,14 @@ def _letter(expression: sympy.Expr) -> names.Letter | None:
     """A noncommutative symbol or an operator is Hermitian only if it is declared so."""
     if expression.is_Symbol:
         is_hermitian = bool(expression.is_hermitian)
+        usual = [sympy.Symbol("a", commutative=False, **k) for k in ({}, {"hermitian": True})]
+        if type(expression) not in (sympy.Symbol, sympy.Dummy):
+            return None  # such as Pauli, which has relations of its own
+        if expression.assumptions0 != usual[is_hermitian].assumptions0:
+            raise InputError(
+                f"the operator {expression.name} may be declared hermitian, and nothing else. "
+                "State its other properties as constraints"
+            )
         if expression.is_Dummy:
             return names.Letter(f"{expression.name}_{expression.dummy_index}", is_hermitian)
         return names.Letter(expression.name, is_hermitian)
@@ -224,6 +234,8 @@ class Reader(NamedTuple):
             return next(parts).conj()
         if isinstance(expression, sympy.re | sympy.im):
             return next(parts).real if isinstance(expression, sympy.re) else next(parts).imag
+        if expression.func is sympy.log and len(expression.args) == 2:  # left unevaluated
+            return self.apply("log", next(parts)) / self.apply("log", next(parts))
         if expression.func in FUNCTIONS:
             return self.apply(FUNCTIONS[expression.func], *parts)
         raise NotPolynomialError(
@@ -250,7 +262,8 @@ def _facts(symbol: sympy.Symbol) -> names.Facts:
     """A sign that is assumed of it goes with it, and becomes a constraint where it is used."""
     facts = symbol.assumptions0
     kinds = ["complex, and more"] * bool(
-        facts.get("real") is False or (facts.get("complex") and not facts.get("real"))
+        False in (facts.get("real"), facts.get("hermitian"))
+        or (facts.get("complex") and not facts.get("real"))
     )
     kinds += [
         kind
@@ -264,16 +277,29 @@ def _facts(symbol: sympy.Symbol) -> names.Facts:
             "numbers, or reals or integers with at most a sign. Declare it real or complex, and "
             "add constraints"
         )
-    signs = [
-        word for kind, word in SIGNS.items() if facts.get(kind) or facts.get(f"extended_{kind}")
-    ]
-    signs += ["!="] * (facts.get("zero") is False)
-    signs += [
-        word for kind, word in (("positive", "<="), ("negative", ">=")) if facts.get(kind) is False
-    ]
+    if (signs := _sign(frozenset(facts.items()))) is None:
+        raise InputError(
+            f"the symbol {symbol.name} has assumptions that go beyond a sign and being an integer. "
+            "Declare it real, and add constraints"
+        )
     tags = [f"{names.DUMMY}{symbol.dummy_index}"] if symbol.is_Dummy else []
     tags += [names.WHOLE] * bool(facts.get("integer") and not facts.get("zero"))
-    return frozenset((symbol.name, word) for word in (*signs[:1], *tags))
+    return frozenset((symbol.name, word) for word in (*signs, *tags))
+
+
+@cache
+def _sign(assumed: frozenset[tuple[str, bool]]) -> tuple[str, ...] | None:
+    """The relation to zero, if any, that says all that is assumed of a real number or integer."""
+    facts = dict(assumed)
+    base = {"real": True} | ({"integer": True} if facts.get("integer") else {})
+    try:
+        whole = sympy.Symbol("a", **facts | base).assumptions0
+    except ValueError:  # they contradict being real
+        return None
+    options = [({}, ()), ({"nonzero": True}, ("!=",))]
+    options += [({kind: True}, (word,)) for kind, word in SIGNS.items()]
+    same = (word for own, word in options if sympy.Symbol("a", **base, **own).assumptions0 == whole)
+    return next(same, None)
 
 
 def _constant(expression: sympy.Expr) -> object:

@@ -45,6 +45,8 @@ def tokenize(text: str, first_line: int = 1) -> Iterator[Token]:
         if kind == "space":
             spaced = True
             continue
+        if cause := _ambiguity(kind, word, text[match.end() : match.end() + 2]):
+            raise error_at(text, start, cause, first_line)
         if kind == "sign":
             yield Token(SPELLINGS.get(word, word), word, start, spaced)
         elif kind == "number":
@@ -60,6 +62,18 @@ def tokenize(text: str, first_line: int = 1) -> Iterator[Token]:
             raise error_at(text, start, f"unexpected character {odd!r} ({label})", first_line)
         spaced = False
     yield Token("end", "", len(text.rstrip()), spaced)
+
+
+def _ambiguity(kind: str | None, word: str, after: str) -> str:
+    """Where a product or a tower of powers would be read that the writer hardly meant."""
+    if kind == "number" and after.startswith("_"):
+        return "write a number without underscores, and a product with *"
+    if kind == "raised" and after.startswith(("^", "**", "⁻")):
+        return "a power of a power needs parentheses"
+    is_odd = kind == "name" and not word.isascii()
+    if is_odd and any(unicodedata.decomposition(c).startswith("<super>") for c in word):
+        return "write an exponent that is not a number with ^"
+    return ""
 
 
 def error_at(

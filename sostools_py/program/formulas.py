@@ -50,6 +50,7 @@ MOST_PIECES, MOST_CASES = 16, 64  # of one case at one refinement, and of one co
 MOST_EQUATIONS = 4000  # of a refined constraint; with more, a solve takes well over ten seconds
 NONLINEAR_ORDER = 4  # of a function that stays a variable: more pieces then cost less than terms
 IDLE = 1e-6  # a case with less of the constraint's dual mass does not hold the solution back
+SHARP = Fraction(1, 10**10)  # of a value: an enclosure this narrow is lost in the solver's error
 OVERLAP = 1e-6  # of an angle's range beyond a period, which rounding cannot account for
 
 ENCLOSED = Reduction(Kind.RESTRICTION, "a function is replaced by bounds on it")
@@ -245,7 +246,8 @@ class Enclosure:
         if not losses:
             return [row.identity for row in self.rows]
         is_exact = guess is None or guess.is_for_proof
-        if not is_exact and self.pose and losses == {ROUNDED}:
+        is_sharp = all(map(_is_sharp, self._constants.values()))
+        if not is_exact and self.pose and losses == {ROUNDED} and is_sharp:
             rounded = map(self._with_constants, self.cases)
             return [self.pose(target, region.relaxed()) for target, region in rounded]
         points = [*self._inside]
@@ -317,10 +319,14 @@ class Enclosure:
         is_closure = any(is_dense_in_relaxed(region, point.centre) for point in self._inside)
         return [one for one in case.reductions if not (is_closure and one is CLOSED)]
 
-    def _with_constants(self, case: Case) -> tuple[Polynomial, SemialgebraicSet]:
+    @cached_property
+    def _constants(self) -> dict[str, intervals.Interval]:
         spans = samples.spans_at(self.statement, {})
         constants = filter(_root(self.statement).is_constant, self.statement.definitions)
-        values = {name: spans[name][0] for name in constants}
+        return {name: spans[name] for name in constants}
+
+    def _with_constants(self, case: Case) -> tuple[Polynomial, SemialgebraicSet]:
+        values = {name: span[0] for name, span in self._constants.items()}
         kept = SemialgebraicSet.where(
             one
             for one in case.region.constraints()
@@ -351,6 +357,7 @@ class Enclosure:
         if not all(map(intervals.is_finite, spans.values())):
             return None
         target = statement.objective.subs({v: a for v, (a, b) in spans.items() if a == b})
+        is_exact = is_exact or not all(map(_is_sharp, spans.values()))
         if is_exact and not set(target.variables) <= set(vector):
             is_known = target.terms.decisions == 0
             known = Polynomial(target.terms.take(is_known))
@@ -360,6 +367,11 @@ class Enclosure:
             target = target - known + Fraction(highest)
         target = target.subs({v: span[0] for v, span in spans.items()})
         return sos_identity(target, SemialgebraicSet(), 0, vector=vector)
+
+
+def _is_sharp(span: intervals.Interval) -> bool:
+    """Whether an end may stand for the value. The cosine of a huge angle is only in [-1, 1]."""
+    return intervals.is_finite(span) and span[1] - span[0] <= SHARP * max(1, abs(span[0]))
 
 
 def _equation_count(identity: Identity) -> int:

@@ -120,7 +120,7 @@ def test_truth_values():
         (lambda: sos.polynomial(x**0.5), "not a polynomial"),
         (lambda: sos.polynomial(x**-1), "not a polynomial"),
         (lambda: sos.polynomial(2**x), "not a polynomial"),
-        (lambda: np.arctan(x), "arctan"),
+        (lambda: np.arctanh(x), "arctanh"),
         (lambda: math.sqrt(x), "not a number"),
         (lambda: x / 0, "zero"),
         (lambda: x ^ 2, r"\*\*"),

@@ -1,0 +1,64 @@
+"""Ways of writing that are easily taken for something else."""
+
+import math
+
+import pytest
+import sympy
+
+import sostools_py as sos
+
+x, X = sos.variables("x"), sympy.Symbol("x")
+
+
+def test_a_logarithm_keeps_its_base():
+    binary = sympy.log(X, 2, evaluate=False)
+    assert sos.prove(binary >= 0.99, on="2 <= x <= 3").status == "proved"
+    assert sos.prove(binary <= 1.2, on="2 <= x <= 3").status == "refuted"
+
+
+@pytest.mark.parametrize("text", ["x + 1_000", "2ˣ", "xⁿ", "x²⁻¹", "x²^3"])
+def test_ambiguous_text_is_refused(text):
+    with pytest.raises(sos.ParseError):
+        sos.polynomial(text)
+
+
+@pytest.mark.parametrize(
+    ("assumed", "roots"),
+    [
+        ({"nonnegative": False}, [-1]),
+        ({"nonpositive": False}, [1]),
+        ({"positive": False, "zero": False}, [-1]),
+        ({"negative": False}, [0, 1]),
+        ({"extended_positive": True}, [1]),
+        ({"finite": True}, [-1, 0, 1]),
+    ],
+)
+def test_a_sign_counts_however_it_is_declared(assumed, roots):
+    s = sympy.Symbol("s", **assumed)
+    for root in (-1, 0, 1):
+        expected = "refuted" if root in roots else "proved"
+        assert sos.prove_infeasible([sympy.Eq(2 * s - root, s, evaluate=False)]).status == expected
+
+
+@pytest.mark.parametrize("kind", ["integer", "rational", "even", "prime", "finite"])
+def test_a_denied_property_is_not_dropped(kind):
+    with pytest.raises(sos.InputError):
+        sos.polynomial(sympy.Symbol("s", **{kind: False}))
+
+
+@pytest.mark.parametrize("case", ["band", "rounded band", "constant", "constant with a root"])
+def test_the_cosine_of_a_huge_angle_is_not_its_lower_limit(case):
+    far, program = 10**17 + 7, sos.Program()
+    t = program.scalar()
+    f, on, least = {
+        "band": (sos.cos(x), [x >= 10**9, 10 * x <= 10**10 + 1], math.cos(1e9 + 0.1)),
+        "rounded band": (sos.cos(x), [x >= far, x <= far + 2], None),
+        "constant": (sos.cos(0 * x + 2 * 10**9) + x**2, [], math.cos(2e9)),
+        "constant with a root": (sos.cos(0 * x + 2 * 10**9) + abs(x), [], math.cos(2e9)),
+    }[case]
+    least = least or min(float(sympy.cos(far + sympy.Rational(k, 100))) for k in range(201))
+    program.add_sos(f - t, on=on)
+    program.maximize(t)
+    solution = program.solve()
+    assert solution.value <= least + 1e-6
+    assert solution.status != "optimal" or solution.value == pytest.approx(least, abs=1e-4)
