@@ -5,6 +5,7 @@ or else rational ones with no residual. Rounding and projecting is that of Peyrl
 and facial reduction that of Borwein and Wolkowicz (1981). `recovery.py` puts the steps in order.
 """
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -262,6 +263,8 @@ def _without_objective(solution: NumericalSolution, hints: Hints) -> Model:
     if hints.at_level is not None:
         return hints.at_level
     gap = solution.result.gap if solution.has_converged else 0.0
+    if not math.isfinite(solution.value + solution.tolerance + gap):
+        return model
     room = max(solution.tolerance - gap, 1e-3 * solution.tolerance) * model.sign
     level = short_fraction(*(Fraction(solution.value) + Fraction(k * room) for k in (0.3, 0.7)))
     fixed = model.subject_to(Identity(model.objective.to_exact() - level, SemialgebraicSet()))

@@ -1,5 +1,6 @@
 import itertools
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -239,7 +240,15 @@ def test_exact_bounds(f, constraints, value):
     result = sos.minimize(f, constraints, exact=True)
     assert_optimal(result, value)
     assert_exact(result.certificate)
-    assert float(sos.polynomial(f) - result.certificate.target) == result.lower_bound
+    assert_rounded_down(result.lower_bound, sos.polynomial(f) - result.certificate.target)
+
+
+def assert_rounded_down(shown, constant):
+    """Not above the exact bound, as a binary or as a decimal number, and at most one step off."""
+    bound = constant.to_exact().constant_term
+    assert constant.degree == 0
+    assert max(Fraction(shown), Fraction(repr(shown))) <= bound
+    assert shown >= math.nextafter(float(bound), -math.inf)
 
 
 def test_linear_programming_bounds():
@@ -335,4 +344,4 @@ def test_an_exact_bound_with_a_large_gram_matrix(solver):
     assert result.status == "optimal"
     assert -7 * (1 + 1e-6) <= result.lower_bound <= -7
     assert result.certificate.is_exact
-    assert float(roots @ roots - 7 - result.certificate.target) == result.lower_bound
+    assert_rounded_down(result.lower_bound, roots @ roots - 7 - result.certificate.target)

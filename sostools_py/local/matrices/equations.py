@@ -26,6 +26,7 @@ from sostools_py.arrays import Array
 from sostools_py.local.matrices.problem import MatrixProblem, Realization, number
 from sostools_py.runtime.work import charge, flop_work
 
+SHORT_WORD = 16  # letters
 SEMIDEFINITE = 1e-4  # of the width of a spectrum, by which its end may miss zero
 
 
@@ -156,6 +157,9 @@ class Equations:
             (weights, (entries, columns)), (self._entries, len(self.start))
         )
         self._back = self.links.T.tocsr()
+        # The Hessian takes all factors but two. For short words, `step_work` covers that.
+        self._long_work = 5e-9 * width**3 * len(self.rows) * (width > SHORT_WORD)
+        charge(self._long_work + 3e-6 * width**2 * (width > SHORT_WORD))
         self._pairs = np.array([*combinations(range(width), 2)])
         self._but_one = np.array([np.delete(range(width), k) for k in range(width)])
         self._but_two = np.array([np.delete(range(width), own) for own in self._pairs], dtype=int)
@@ -180,6 +184,7 @@ class Equations:
 
     def curvature(self, x: Array, multipliers: Array) -> Array:
         """The Hessian of Re <multipliers, values>."""
+        charge(self._long_work)
         products = self._entries_at(x)[self.factors][self._but_two].prod(axis=1)
         products *= self._weights * multipliers.conj()[self.rows]
         half = _sums(self._curvature_places, products.ravel(), self._entries**2)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import chain
 from math import prod
 
 import numpy as np
@@ -34,6 +35,7 @@ from sostools_py.runtime.work import Work
 LARGEST_SPACE = 256  # of a state, so that a user can multiply out all the full matrices
 MARGIN = 1e-3  # of the gap: an inequality holds by this much, so that it survives rounding
 LEAST_MARGIN = 1e-12
+UNSEEN = 1e-30  # of a term: half the digits of high precision
 ACCURACY = 3e-3  # of the gap, for a local minimum
 
 
@@ -122,4 +124,19 @@ def checked(
     if error or (root := newton.precise_root(equations, x)) is None:
         return None
     found = equations.realization(root)
+    if not _shows_every_term(problem, found):
+        return None
     return CheckedRealization(found, found.expectation(problem.objective))
+
+
+def _shows_every_term(problem: MatrixProblem, found: Realization) -> bool:
+    """Newton's method converges as well if a term that it cannot see has the wrong sign."""
+    norms = {k: float(np.linalg.norm(m, 2)) for own in found.parties for k, m in own.items()}
+    norms |= {letter.adjoint: norm for letter, norm in norms.items()}
+    kinds = problem.relations, problem.inequalities, problem.zero_means, problem.nonnegative_means
+    return all(
+        largest_coefficient({word: value}) * prod(map(norms.__getitem__, word))
+        > UNSEEN * largest_coefficient(p)
+        for p in chain(*kinds)
+        for word, value in p.items()
+    )
