@@ -38,6 +38,7 @@ from sostools_py.expressions.builders import monomials
 from sostools_py.expressions.irrational import by_constants, weakened
 from sostools_py.expressions.points import refuse_complex
 from sostools_py.expressions.semialgebraic import SemialgebraicSet
+from sostools_py.program.convex import Convex
 from sostools_py.program.model import ProgramConstraint
 from sostools_py.program.moment_solution import MomentSolution
 from sostools_py.program.program import Program, solve_program
@@ -252,6 +253,8 @@ class MomentProblem:
         return measure.support.with_assumptions(*(p for mu, p in self._integrals if mu is measure))
 
     def _linear(self, expression: PolynomialLike) -> Any:
+        if isinstance(expression, Convex):
+            raise InputError("a moment problem is linear; norms and log_det need a Program")
         value = convert.as_real_polynomial(resolved(expression, self._space, {}))
         if value.degree:
             raise InputError(f"{value} holds variables outside an integral; write mu(...)")

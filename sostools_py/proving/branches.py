@@ -164,6 +164,7 @@ def by_halving(state: BranchState, work: Work) -> Derivation | Obstacle:
     refinement.run()
     if not (bound := piece.bound) > 0:
         usual = "the enclosures stayed too wide, as where a claim is tight"
+        usual += ", until the time for halving ran out" * work.is_spent
         return Obstacle(f"{refinement.advice or usual}. This disproves nothing")
     level = Fraction(1) if bound == math.inf else level_below(bound, float(min(bound, 10**100)) / 2)
     piece.finish(min(level, bound), work if claim.exact else None)

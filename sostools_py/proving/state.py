@@ -102,7 +102,7 @@ class ProofState:
                 return "a proof" if finding.is_final else "a proof, to be shortened"
             case Inhabited():
                 self.counterexample = finding
-                return "a counterexample"
+                return "a counterexample to the statement at hand"
             case Plan():
                 self.plan = finding
                 return "a proof by cases exists"

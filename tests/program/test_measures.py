@@ -84,3 +84,10 @@ def test_moments_keep_their_released_field_frame():
     moments = sos.minimize("(x - 100)^2", "99 <= x <= 102").moments
     assert 99 <= moments.frame.centres(["x"])[0] <= 102
     assert moments["x"] == pytest.approx(100, abs=1e-3)
+
+
+def test_a_convex_objective_is_refused_by_name():
+    problem = sos.MomentProblem()
+    mu = problem.measure([x])
+    with pytest.raises(sos.InputError, match="need a Program"):
+        problem.minimize(sos.norm([mu(x), mu(x**2)]))
