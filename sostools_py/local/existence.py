@@ -2,7 +2,8 @@
 
 The evidence is tried in this order.
 
-1. The point itself, in simple fractions or as it prints.
+1. The point itself, in simple fractions or as it prints. If there are many inequalities and
+   nothing else, also after a tiny step into the set.
 2. A root of the active constraints. It is refined far beyond doubles, so that its rational
    coordinates are recognized. They are fixed, and Krawczyk's test encloses the others.
 3. The same after a tiny step into the set, which leaves fewer constraints active. That serves
@@ -43,6 +44,7 @@ PUSHES = (4.0, 4e2, 4e4)  # steps into the set, as multiples of the violation
 NEARBY = 1e-3  # beside its size, the furthest that a coordinate may move
 EDGE = Fraction(1, 10**6)  # beside its size; a point this near may be a rounded one of the edge
 NUDGE = 1e-9  # beside its size: well above rounding, and well within the usual gap
+LARGE_JACOBIAN = 10**5  # entries
 MOST_CASES = 8  # of the alternatives that may hold at one point
 
 Evidence = tuple[Centre, dict[str, Fraction], list[Polynomial]]  # with radii and equations
@@ -68,6 +70,7 @@ class Existence:
         simple = _snapped(printed, sizes, *SIMPLE)
         evidence = chain(
             [(simple, {}, [])],
+            self._inside(point, sizes),
             self._near(simple, sizes),
             ((own, {}, []) for own in (printed, _snapped(printed, sizes, *ROUGH)) if own != simple),
             (one for own in others for one in self._near(printed, own)),
@@ -157,6 +160,15 @@ class Existence:
                         if radii
                         else member(statement, at)
                     )
+
+    def _inside(self, point: Array, sizes: Array) -> Iterator[Evidence]:
+        """For large sets, where the dense Jacobian of `_near` takes longer than the relaxation."""
+        if isinstance(self._statement, Lifted):
+            return
+        if len(self._plain.polynomials) * len(point) > LARGE_JACOBIAN:
+            step = self._plain.sparse_inward(point, sizes * self._is_real)
+            for push in PUSHES if step is not None and np.isfinite(step).all() else ():
+                yield [*map(Fraction, (point + push * step).tolist())], {}, []
 
     def _near(self, centre: Centre, sizes: Array) -> Iterator[Evidence]:
         sizes = sizes * self._is_real

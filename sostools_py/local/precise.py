@@ -11,7 +11,9 @@ from functools import cached_property
 
 import numpy as np
 from flint import arb, arb_mat, fmpq
+from scipy import sparse
 from scipy.linalg import lapack
+from scipy.sparse.linalg import spsolve
 
 from sostools_py.algebra import intervals
 from sostools_py.algebra.matrices import nearest_floats
@@ -45,6 +47,7 @@ LONGEST = 10**200  # longer ones ask for as many more digits, up to these
 CONVERGED_FUNCTIONS = 1e-30  # roots and functions such as exp are known to about 36 digits
 CLEARLY = 1e6  # with those, how far the residual must be below that last digit all the same
 PATIENCE = 8  # steps within which the residual must halve; at a multiple root each step does that
+TOUCHING = 1e-10  # beside its terms and slopes, an inequality this small is active
 LEAST_SIZE = 1e-300  # keeps a row of zeros from being divided by zero
 
 
@@ -101,6 +104,25 @@ class Constraints:
         slopes = self._functions.jacobian(point[None])[0] * sizes
         terms = self._functions.values(point[None], True)[0]
         return slopes, terms + abs(slopes).sum(axis=1) + LEAST_SIZE
+
+    def sparse_inward(self, point: Array, sizes: Array) -> Array | None:
+        """The shortest step that raises each active inequality by the worst violation.
+
+        It is for polynomial inequalities alone, and forms no dense matrix.
+        """
+        if self.is_equality.any() or self.matrices or not isinstance(self._functions, Functions):
+            return None
+        slopes = self._functions.sparse_jacobian(point) @ sparse.diags_array(sizes)
+        norms = self._functions.values(point[None], True)[0] + abs(slopes).sum(axis=1) + LEAST_SIZE
+        shares = self._functions.values(point[None])[0] / norms
+        if not np.isfinite(shares).all() or not len(places := np.flatnonzero(shares <= TOUCHING)):
+            return None
+        rows = (sparse.diags_array(1 / norms) @ slopes).tocsr()[places]
+        if (np.bincount(rows.indices).astype(float) ** 2).sum() > len(places) ** 2 / 10:
+            return None  # the normal matrix would be dense
+        normal = rows @ rows.T + TOUCHING * sparse.eye_array(len(places))
+        weights = spsolve(normal.tocsc(), np.ones(len(places)))
+        return np.asarray(rows.T @ weights * sizes * max(-shares.min(), 1e-16))
 
     def values(self, centre: Centre) -> Array:
         """Each is rounded once."""
