@@ -167,8 +167,9 @@ class Existence:
             return
         if len(self._plain.polynomials) * len(point) > LARGE_JACOBIAN:
             step = self._plain.sparse_inward(point, sizes * self._is_real)
-            for push in PUSHES if step is not None and np.isfinite(step).all() else ():
-                yield [*map(Fraction, (point + push * step).tolist())], {}, []
+            if step is not None and np.isfinite(step).all():
+                for push in PUSHES:
+                    yield [*map(Fraction, (point + push * step).tolist())], {}, []
 
     def _near(self, centre: Centre, sizes: Array) -> Iterator[Evidence]:
         sizes = sizes * self._is_real
