@@ -62,3 +62,37 @@ def test_the_cosine_of_a_huge_angle_is_not_its_lower_limit(case):
     solution = program.solve()
     assert solution.value <= least + 1e-6
     assert solution.status != "optimal" or solution.value == pytest.approx(least, abs=1e-4)
+
+
+def test_a_state_named_pi_is_the_state_in_every_set():
+    """It grows at rate 1, so it gets from 0 to 1."""
+    assert sos.control.barrier(["1"], ["pi"], "pi == 0", "pi >= 1").status != "proved"
+    assert sos.control.barrier(["-pi"], ["pi"], "pi^2 <= 1", "pi >= 2").status == "proved"
+
+
+def test_a_measure_may_live_on_pi():
+    problem = sos.MomentProblem()
+    mu = problem.measure("pi", "0 <= pi <= 1")
+    problem.add(mu.mass == 1)
+    problem.maximize(mu("pi"))
+    assert problem.solve().value == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["pi", "t₁"])
+def test_text_finds_a_decision_by_its_name(name):
+    program = sos.Program()
+    program.scalar(name)
+    program.add_sos([[f"x^2 + 2 - {name}", 0], [0, 1]])
+    program.add(f"{name} <= 1")
+    program.maximize(name)
+    solution = program.solve()
+    assert solution.status == "optimal"
+    assert [solution.value, float(solution[name])] == pytest.approx([1, 1], abs=1e-5)
+
+
+def test_text_finds_a_parameter_named_pi():
+    program = sos.Program()
+    program.parameter("pi")
+    program.maximize(program.scalar("a"))
+    program.add_sos("x - a", on="x >= pi")
+    assert program.solve(parameters={"pi": 1}).value == pytest.approx(1, abs=1e-5)

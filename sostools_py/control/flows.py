@@ -146,7 +146,7 @@ class Flow:
             return [Polynomial.variable(v) == c for v, c in point.items()]
         if not listed:
             raise InputError(f"the {name} set needs at least one constraint")
-        return [*map(plain_condition, Task.read(listed).conditions)]
+        return [*map(plain_condition, Task.read(listed, variables=self.states).conditions)]
 
     def box(self) -> dict[str, tuple[Fraction, Fraction]]:
         ends = self._box

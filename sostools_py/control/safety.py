@@ -66,7 +66,9 @@ def barrier(
         verbose: True logs each step, False nothing; by default a terminal shows one line.
     """
     with Runner.start(solver, time_limit, verbose) as runner:
-        sets = [[*map(plain_condition, Task.read(given).conditions)] for given in (initial, unsafe)]
+        states = as_names(x)
+        read = (Task.read(given, variables=states).conditions for given in (initial, unsafe))
+        sets = [[*map(plain_condition, own)] for own in read]
         if not all(sets):
             raise InputError("the initial and the unsafe set each need at least one constraint")
         for one in (c for c in sets[1] if isinstance(c, Constraint)):
@@ -76,7 +78,7 @@ def barrier(
                     "flow need not keep that sign, so declare the state real"
                 )
         degrees = even_degrees(degree, HIGHEST_DEGREE)
-        flow = Flow(f, as_names(x), on, runner, exact)
+        flow = Flow(f, states, on, runner, exact)
         if not (prover := flow.prover).has_positive_divisors():
             return Barrier(message=NO_SIGN)
         rates = (

@@ -138,7 +138,7 @@ def as_expression(value: PolynomialLike, pi_is_variable: bool = False) -> Any:
     if isinstance(value, np.ndarray) and not value.ndim:
         return as_expression(value.item())
     if isinstance(value, list | tuple | np.ndarray):
-        return READERS["list"](value)
+        return READERS["list"]([as_expression(v, True) for v in value] if pi_is_variable else value)
     if is_sympy(value):
         return as_expression(READERS["sympy"](value))
     if numbers.is_number(value):

@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.decisions import DecisionSpace
 from sostools_py.algebra.monomials import Monomials
@@ -32,6 +34,7 @@ from sostools_py.expressions.operator_sets import OperatorSet, holds_operators
 from sostools_py.expressions.points import require_distinct, user_names
 from sostools_py.expressions.semialgebraic import EVERYWHERE, SemialgebraicSet
 from sostools_py.expressions.tasks import Task, pieces_of
+from sostools_py.expressions.tokens import SUBSCRIPTS
 from sostools_py.kernel.reductions import Kind, Reduction
 from sostools_py.program import posing, unknowns
 from sostools_py.program.angles import harmonics_of
@@ -105,6 +108,9 @@ class ConstraintList:
             "sparsity": sparsity,
         }
         pieces = [*pieces_of(on)]
+        if self._has_pi:
+            pieces = convert.written_conditions(pieces, None, True)
+            expression = self._read(expression)
         if any(map(holds_operators, (expression, *pieces))):
             return self._add_operator_sos(*operator_side(expression, pieces), options)
         value, is_hermitian = posing.real_side(expression)
@@ -208,7 +214,9 @@ class ConstraintList:
                 bound, rows, logarithms = self._epigraph(piece.function)
                 steps.append(partial(self._add_convex, self._linear(bound <= 0), rows, logarithms))
             else:
-                steps += map(self._adding_written, convert.written_conditions(piece))
+                steps += map(
+                    self._adding_written, convert.written_conditions(piece, None, self._has_pi)
+                )
         handles = [step() for step in steps]
         is_single = isinstance(constraint, Constraint | MatrixConstraint | ConvexConstraint | str)
         return handles[0] if is_single and len(handles) == 1 else handles
@@ -285,6 +293,7 @@ class ConstraintList:
     def _require_unused(self, name: str | None, kind: str) -> None:
         if name is None:
             return
+        name = name.translate(SUBSCRIPTS) if isinstance(name, str) else name  # as text reads it
         if name in self._named or name in user_names(self._parameters.named):
             other = "decision" if name in self._named else "parameter"
             raise InputError(f"this program already has a {other} named {name}")
@@ -301,7 +310,7 @@ class ConstraintList:
         make = partial(unknowns.unknown_polynomial, self._space, basis=basis)
         unknown = unknowns.with_parts(self._name(name, stem), make, is_complex)
         if name is not None:
-            self._named[name] = unknown
+            self._named[name] = self._named[name.translate(SUBSCRIPTS)] = unknown
             if is_complex:  # for a complex sympy symbol of that name
                 self._named.update(
                     zip(parts_of_complex(name), (unknown.real, unknown.imag), strict=True)
@@ -341,8 +350,17 @@ class ConstraintList:
         self._constraints.append(ProgramConstraint(identity))
         return self._constraints[-1]
 
+    @property
+    def _has_pi(self) -> bool:
+        """Whether a decision or a parameter has that name. Then text does not mean the number."""
+        return "pi" in self._named or "pi" in self._parameters.named
+
+    def _read(self, value: Any) -> Any:
+        is_text = isinstance(value, str | list | tuple | np.ndarray) and self._has_pi
+        return convert.as_expression(value, True) if is_text else value
+
     def _own(self, expression: PolynomialLike) -> Any:
-        value = convert.as_expression(expression)
+        value = convert.as_expression(self._read(expression))
         if isinstance(value, Polynomial) and not value.assumed:
             return unknowns.resolved(value, self._space, self._named)
         listed = value.flat if isinstance(value, PolynomialArray) else [value]

@@ -68,9 +68,9 @@ class Declarations(ConstraintList):
             raise InputError("a complex number has no bounds; bound its real part, or its sos.norm")
         decision = self._unknown(name, "c", mono.ones(), complex)
         if lower is not None:
-            self.add(decision >= as_expression(lower))
+            self.add(decision >= as_expression(self._read(lower)))
         if upper is not None:
-            self.add(decision <= as_expression(upper))
+            self.add(decision <= as_expression(self._read(upper)))
         return decision
 
     @public

@@ -80,7 +80,9 @@ class Measure:
         Args:
             polynomial: The integrand, in the measure's variables.
         """
-        value = convert.as_real_polynomial(polynomial)
+        value = convert.as_real_polynomial(
+            convert.as_expression(polynomial, "pi" in self.variables)
+        )
         integrand, atoms = parts_of(value)
         convert.covering_names(self.variables, value.variables)
         parts = by_constants(convert.as_known(integrand, "an integral"), atoms)
@@ -127,7 +129,7 @@ class MomentProblem:
         """
         irrational: tuple[Condition, ...] = ()
         if not isinstance(support, SemialgebraicSet):
-            stated = convert.as_conditions(support)
+            stated = convert.as_conditions(support, None, "pi" in convert.as_names(variables))
             support = [*map(_held, stated)]
             irrational = tuple(a for a, b in zip(stated, support, strict=True) if a is not b)
         region = SemialgebraicSet.of(support)

@@ -70,6 +70,7 @@ class Program(Declarations):
         self._aim(objective, -1)
 
     def _aim(self, objective: PolynomialLike | Convex, sign: int) -> None:
+        objective = self._read(objective)
         if isinstance(objective, Polynomial | Formula):
             convert.require_real(objective, "the objective")
         if self._parameters.named:

@@ -151,7 +151,7 @@ class Solution:
     def _evaluated(self, solution: NumericalSolution, expression: PolynomialLike | Convex) -> Any:
         if isinstance(expression, Convex):
             return self._model.filled(expression).value(partial(self._evaluated, solution))
-        expression = as_expression(expression)
+        expression = as_expression(expression, "pi" in self._model.named)
         entries = expression.flat if isinstance(expression, PolynomialArray) else [expression]
         if not (unreal := [entry for entry in entries if not entry.is_real]):
             return self._real_value(solution, expression)
