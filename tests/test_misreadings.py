@@ -2,6 +2,7 @@
 
 import math
 
+import mpmath
 import pytest
 import sympy
 
@@ -96,3 +97,28 @@ def test_text_finds_a_parameter_named_pi():
     program.maximize(program.scalar("a"))
     program.add_sos("x - a", on="x >= pi")
     assert program.solve(parameters={"pi": 1}).value == pytest.approx(1, abs=1e-5)
+
+
+def test_a_list_of_variables_keeps_its_assumptions():
+    n, p = sympy.Symbol("n", integer=True), sympy.Symbol("p", positive=True)
+    _, first, second = sos.monomials([n], 2)
+    assert sos.minimize(second - first).value == 0
+    assert sos.prove(sos.monomials([p], 1)[1] >= 0).status == "proved"
+    assert sos.minimize("n", "n >= 0.5", variables=[n]).value == 1
+    assert sos.minimize("p", "p >= -1.5", integers=[p]).value == 1
+    assert sos.solve_system("p^2 == 1", variables=[p], all_solutions=True).points.tolist() == [[1]]
+    with pytest.raises(sos.InputError):
+        sos.solve_system("2*n == 1", variables=[n])
+
+
+def test_an_unknown_polynomial_keeps_the_assumptions_of_its_variables():
+    p, program = sympy.Symbol("p", positive=True), sos.Program()
+    f = program.polynomial([p], 1)
+    program.add_sos(f, on="p <= 1")
+    program.add(f == p)
+    assert program.solve().status == "optimal"
+
+
+def test_a_constant_of_mpmath_is_not_rounded():
+    with pytest.raises(sos.InputError, match="would be rounded"):
+        x - mpmath.pi

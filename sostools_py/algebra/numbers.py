@@ -48,6 +48,8 @@ def as_number(value: object) -> Number:
         if is_number(value):
             raise NotRealError(f"the number {value} is complex, and only a real one is taken here")
         raise NotPolynomialError(f"the coefficient {value!r} is not a number")
+    if hasattr(value, "_mpf_") and callable(value):  # one of mpmath's constants, of any precision
+        raise NotPolynomialError(f"{value!r} would be rounded; use sos.pi, or sympy's constant")
     real = float(value)  # type: ignore[arg-type]
     if not math.isfinite(real):
         raise NotPolynomialError(f"a coefficient is {'NaN' if math.isnan(real) else 'infinite'}")

@@ -115,6 +115,16 @@ def as_names(value: VariablesLike) -> tuple[str, ...]:
     return tuple(result)
 
 
+def facts_of(value: Any) -> names.Facts:
+    """What sympy assumes of the variables in a list of them."""
+    if value is None or isinstance(value, str):
+        return frozenset()
+    if hasattr(value, "__iter__") or getattr(value, "is_Matrix", False):
+        return frozenset().union(*map(facts_of, value))
+    polynomial = as_complex_polynomial(value)
+    return frozenset() if polynomial.kind == "irrational" else polynomial.assumed
+
+
 def _flat_names(value: Any) -> list[str]:
     if isinstance(value, str):
         return [as_name(name) for name in re.split(r"[\s,]+", value) if name]

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,7 +13,7 @@ from sostools_py.algebra.terms import Terms, check_degree, constant
 from sostools_py.errors import InputError
 from sostools_py.expressions import convert
 from sostools_py.expressions.aliases import PolynomialLike, VariablesLike
-from sostools_py.expressions.arguments import directions, each_variable
+from sostools_py.expressions.arguments import directions, each_variable, facts_of
 from sostools_py.expressions.arrays import PolynomialArray, array_of, vector_of
 from sostools_py.expressions.formulas import Formula, formula, parts_of
 from sostools_py.expressions.polynomials import ONE, Polynomial, complex_variable
@@ -92,7 +92,15 @@ def monomials(variables: VariablesLike, degree: int, min_degree: int = 0) -> Pol
         degree: The largest total degree.
         min_degree: The least total degree.
     """
-    factors = [*each_variable(variables)]
+    listed = [*variables] if isinstance(variables, Iterator) else variables
+    vector = _monomials([*each_variable(listed)], degree, min_degree)
+    if not (facts := facts_of(listed)):
+        return vector
+    own = (frozenset(one for one in facts if one[0] in p.variables) for p in vector)
+    return vector_of([Polynomial(p.terms, None, f) for p, f in zip(vector, own, strict=True)])
+
+
+def _monomials(factors: list[Any], degree: int, min_degree: int) -> PolynomialArray:
     if all(isinstance(factor, str) for factor in factors):
         return monomial_vector(monomial_range(factors, degree, min_degree))
     factors = [Polynomial.variable(one) if isinstance(one, str) else one for one in factors]

@@ -7,7 +7,7 @@ from typing import Any
 from sostools_py.algebra.names import WHOLE, complex_name, natural_order
 from sostools_py.errors import InputError, shortened
 from sostools_py.expressions.aliases import ConstraintLike, PolynomialLike, VariablesLike
-from sostools_py.expressions.arguments import as_names, require_real
+from sostools_py.expressions.arguments import as_names, facts_of, require_real
 from sostools_py.expressions.constraints import (
     Condition,
     Constraint,
@@ -55,7 +55,18 @@ class Task:
         task = converted(variables is not None and "pi" in as_names(variables))
         texts = (piece for piece in (objective, *given, *claimed) if isinstance(piece, str))
         is_mixed = any("pi" in text for text in texts) and "pi" in task.variables
-        return converted(True) if is_mixed else task
+        return (converted(True) if is_mixed else task).assuming(variables)
+
+    def assuming(self, variables: VariablesLike | None) -> "Task":
+        """With what sympy assumes of these, even if they occur only by name in text."""
+        if not (facts := facts_of(variables)):
+            return self
+        zero = Polynomial(Polynomial.constant(0).terms, None, facts)
+        conditions = [  # a system has no objective
+            Constraint(c.polynomial + zero, c.relation, c.atoms) if type(c) is Constraint else c
+            for c in self.conditions
+        ]
+        return replace(self, objective=self.objective + zero, conditions=conditions)
 
     def coordinates(self, variables: VariablesLike | None) -> VariablesLike | None:
         """The order to search in, which has both parts of each complex variable."""
@@ -87,7 +98,9 @@ class Task:
 
     def with_integers(self, integers: VariablesLike, variables: VariablesLike) -> "Task":
         """Those that are named, and those that sympy declares."""
-        pairs = [*map(parts_of, self.expressions)]
+        integers = [*integers] if isinstance(integers, Iterator) else integers
+        task = self.assuming(integers)
+        pairs = [*map(parts_of, task.expressions)]
         parts = [p for p, _ in pairs]
         parts += [p for _, atoms in pairs for atom in atoms.values() for p in atom.arguments]
         declared = {name for p in parts for name, word in p.assumed if word == WHOLE}
@@ -99,7 +112,7 @@ class Task:
         named = set(with_parts(named, known))
         if unknown := named - known:
             raise InputError(f"integers names {min(unknown)}, which is no variable of the problem")
-        return replace(self, integers=frozenset(named | declared & known))
+        return replace(task, integers=frozenset(named | declared & known))
 
     def closed_at_integers(self) -> "Task":
         """The same whole points: if p is whole, p > 0 is p >= 1, and p != 0 is p^2 >= 1."""

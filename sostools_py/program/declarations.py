@@ -1,6 +1,7 @@
 """What a program declares: parameters, decisions, and elements of ideals and cones."""
 
 from functools import partial
+from typing import TypeVar
 
 from sostools_py.algebra import monomials as mono
 from sostools_py.algebra.names import natural_order, parts_of_complex
@@ -13,6 +14,7 @@ from sostools_py.expressions import (
     VariablesLike,
     convert,
 )
+from sostools_py.expressions.arguments import facts_of
 from sostools_py.expressions.builders import Shape, monomial_range, monomials
 from sostools_py.expressions.dispatch import as_expression
 from sostools_py.expressions.points import user_names
@@ -22,6 +24,14 @@ from sostools_py.program.constraints import ConstraintList
 from sostools_py.program.templates import Pose
 from sostools_py.relaxation import multipliers
 from sostools_py.runtime.public import public
+
+Unknown = TypeVar("Unknown", Polynomial, PolynomialArray)
+
+
+def _assuming(unknown: Unknown, variables: VariablesLike | None) -> Unknown:
+    """With what sympy assumes of its variables."""
+    facts = facts_of(variables)
+    return unknown + Polynomial(Polynomial.constant(0).terms, None, facts) if facts else unknown
 
 
 class Declarations(ConstraintList):
@@ -146,7 +156,8 @@ class Declarations(ConstraintList):
             raise InputError("give either the variables and a degree, or a basis")
         if basis is None and not complex:
             own = self._parameters.variables(variables)
-            return self._unknown(name, "p", monomial_range(own, degree, min_degree))
+            unknown = self._unknown(name, "p", monomial_range(own, degree, min_degree))
+            return _assuming(unknown, variables)
         if basis is None:
             basis = monomials(variables, convert.as_count(degree, "degree"), min_degree)
             self._parameters.variables(natural_order(v for p in basis for v in p.real_variables))
@@ -168,7 +179,7 @@ class Declarations(ConstraintList):
         basis = unknowns.square_range(self._parameters.variables(variables), degree, min_degree)
         unknown = self._unknown(name, "s", basis)
         self.add_sos(unknown).defines = unknown
-        return unknown
+        return _assuming(unknown, variables)
 
     @public
     def polynomial_matrix(
@@ -197,9 +208,10 @@ class Declarations(ConstraintList):
         """
         shape = shape if isinstance(shape, tuple | list) else (shape, shape)
         basis = monomial_range(self._parameters.variables(variables), degree, min_degree)
-        return unknowns.unknown_array(
+        matrix = unknowns.unknown_array(
             self._space, self._name(name, "M"), basis, shape, symmetric, complex, hermitian
         )
+        return _assuming(matrix, variables)
 
     @public
     def sos_matrix(
@@ -218,7 +230,7 @@ class Declarations(ConstraintList):
             self._space, self._name(name, "S"), basis, (size, size), True
         )
         self.add_sos(matrix).defines = matrix
-        return matrix
+        return _assuming(matrix, variables)
 
     # Elements of ideals and cones. `solution.certificate(element)` shows how one is made up.
 
