@@ -122,3 +122,16 @@ def test_an_unknown_polynomial_keeps_the_assumptions_of_its_variables():
 def test_a_constant_of_mpmath_is_not_rounded():
     with pytest.raises(sos.InputError, match="would be rounded"):
         x - mpmath.pi
+
+
+def test_a_state_named_pi_has_a_region_of_attraction():
+    """The other equilibria are at 1 and -1."""
+    region = sos.control.region_of_attraction(["-pi + pi^3"], ["pi"], "pi^2")
+    assert region.status == "proved" and 0.99 < region.level <= 1
+    assert sos.control.lyapunov(["-pi", "-x"], ["pi", "x"]).status == "proved"
+
+
+def test_a_parameter_with_only_a_strict_range_gives_no_crash():
+    k = sos.variables("k")
+    region = sos.control.region_of_attraction([-x - k * x**3], [x], x * x, on=[k > 0])
+    assert region.status in ("proved", "unknown")

@@ -35,7 +35,7 @@ from sostools_py.expressions import (
     array_of,
     convert,
 )
-from sostools_py.expressions.builders import monomials
+from sostools_py.expressions.builders import monomials, variable_vector
 from sostools_py.expressions.convert import psd
 from sostools_py.kernel.dynamics import Attracts, closed_loop, stabilizes
 from sostools_py.kernel.systems import functions_of, moved
@@ -79,7 +79,7 @@ def state_feedback(
     """
     with Runner.start(solver, time_limit, verbose) as runner:
         point = equilibrium_of(equilibrium, convert.as_names(x))
-        states, drift = array_of([*point]), [*map(plain, field_of(f, [*point]))]
+        states, drift = variable_vector([*point]), [*map(plain, field_of(f, [*point]))]
         entries = [*map(plain, expressions_of(g, [*point]))]
         shape = array_of(g).shape
         if (

@@ -16,6 +16,7 @@ from sostools_py.expressions import (
     needed,
     parts_of,
 )
+from sostools_py.expressions.builders import variable_vector
 from sostools_py.expressions.points import refuse_complex
 
 
@@ -106,4 +107,4 @@ def _linear_field(
         raise InputError(
             f"the system has {len(a)} states and {b.shape[1]} inputs; name each of them"
         )
-    return a @ array_of([*states]) + (b @ array_of([*inputs]) if inputs else 0)
+    return a @ variable_vector(states) + (b @ variable_vector(inputs) if inputs else 0)

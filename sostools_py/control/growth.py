@@ -19,6 +19,7 @@ from sostools_py.control.deviations import Case, Deviations
 from sostools_py.control.levels import AFFORDABLE, CHEAP, SERIES_DEGREES, even, largest_degree
 from sostools_py.control.rays import Rays, along, first_exits
 from sostools_py.expressions import Polynomial, array_of, variables_in
+from sostools_py.expressions.builders import variable_vector
 from sostools_py.program.products import DIGITS, BilinearProgram, iterates, value_of
 from sostools_py.relaxation.options import Options
 from sostools_py.runtime.threads import one_thread
@@ -97,7 +98,7 @@ class _Round:
     ) -> None:
         self._system, self._degree, self.gain, states = system, degree, 0.0, system.states
         rays, count = Rays.fitted(states, units, start), len(states)
-        self._extent, self._z = rays.box(start, 1.0), array_of(states)
+        self._extent, self._z = rays.box(start, 1.0), variable_vector(states)
         self._scaling = rays.scaling * np.median(rays.exits(1 - start.to_float(), rays.directions))
         self._start, self._rays = self._inward(start), Rays(states, np.eye(count), VOLUME_RAYS)
         needed = system.degree_of_fall(degree)

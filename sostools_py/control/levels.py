@@ -25,6 +25,7 @@ from sostools_py.control.proofs import holds
 from sostools_py.control.rays import Rays, along
 from sostools_py.control.runner import Runner
 from sostools_py.expressions import Polynomial, array_of, parts_of, variables_in
+from sostools_py.expressions.builders import variable_vector
 from sostools_py.kernel.conditions import Condition, concluded
 from sostools_py.kernel.dynamics import Attracts, attraction, inscription
 from sostools_py.kernel.theorem import Refused
@@ -234,7 +235,7 @@ class Levels:
         """A positive definite sum of even powers."""
         parts, own = [], polynomial.subs(dict.fromkeys(self.system.parameters, 0))
         exponents, values = own.to_terms(self.system.states)
-        for k, x in enumerate(array_of(self.system.states)):
+        for k, x in enumerate(variable_vector(self.system.states)):
             is_pure = (exponents[:, k] == exponents.sum(axis=1)) & (exponents[:, k] % 2 == 0)
             pure = zip(exponents[is_pure, k].tolist(), values[is_pure], strict=True)
             power, value = min((term for term in pure if term[0]), default=(2, 1))

@@ -66,7 +66,7 @@ def multiplier_bases(
 
     in_states, in_parameters = degrees(polynomial)
     tops = [[int(part.max(initial=0)) for part in degrees(g)] for g in hypotheses]
-    most = math.ceil(max(in_parameters.max(initial=0), *(top for _, top in tops)) / 2)
+    most = math.ceil(max([in_parameters.max(initial=0), *(top for _, top in tops)]) / 2)
     half, total = (
         math.ceil(max(degree, own) / 2) for own in (in_states.max(initial=0), polynomial.degree)
     )

@@ -15,6 +15,7 @@ from sostools_py.algebra.terms import collect, constant
 from sostools_py.control.runner import Runner
 from sostools_py.errors import InputError
 from sostools_py.expressions import Polynomial, array_of, parts_of, variables_in
+from sostools_py.expressions.builders import variable_vector
 from sostools_py.expressions.lifting import Lifted
 from sostools_py.kernel import dynamics
 from sostools_py.kernel.conditions import (
@@ -183,7 +184,7 @@ class Prover:
 
     def _definite(self, program: Program, degree: int) -> Polynomial:
         """An unknown sum of even powers with weights >= 0, which add up to 1 for each state."""
-        z = array_of([*self._states])
+        z = variable_vector(self._states)
         if degree < 4:
             return Polynomial.sum(z**2)
         weights = program.matrix((len(z), degree // 2))

@@ -7,7 +7,8 @@ from scipy.sparse.csgraph import connected_components
 from sostools_py.arrays import Array
 from sostools_py.control.deviations import Deviations
 from sostools_py.control.dynamics import rounded
-from sostools_py.expressions import Polynomial, array_of
+from sostools_py.expressions import Polynomial
+from sostools_py.expressions.builders import variable_vector
 
 SWEEPS = 200  # of balancing; each gains a constant share of the digits
 SERIES_ORDER = 5  # of the terms that say where the dynamics stop being linear
@@ -49,6 +50,6 @@ def linearization_function(system: Deviations, units: Array) -> Polynomial | Non
         form = scipy.linalg.solve_discrete_lyapunov((matrix + identity).T, identity)
     else:
         form = scipy.linalg.solve_continuous_lyapunov(matrix.T, -identity)
-    z, is_kept = array_of(system.states), rounded(form, 10) != 0
+    z, is_kept = variable_vector(system.states), rounded(form, 10) != 0
     digits = np.vectorize(lambda v: float(f"{v:.10g}"))(form * is_kept / np.outer(units, units))
     return (z @ digits @ z).to_exact()

@@ -117,6 +117,11 @@ def _monomials(factors: list[Any], degree: int, min_degree: int) -> PolynomialAr
     return vector_of([*found])
 
 
+def variable_vector(listed: Sequence[str]) -> PolynomialArray:
+    """These are names, not text: pi is a variable."""
+    return vector_of([*map(Polynomial.variable, listed)])
+
+
 def monomial_range(variables: VariablesLike, degree: int | None, min_degree: int) -> Monomials:
     high, low = convert.as_count(degree, "degree"), convert.as_count(min_degree, "min_degree")
     if low > high:
