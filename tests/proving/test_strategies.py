@@ -23,7 +23,7 @@ def test_the_log_shows_each_strategy_and_its_gain(capsys):
     assert sos.prove("x^2 + y^2 >= 2*x*y - 1", verbose=True)
     assert logged(capsys)[-2:] == ["simple squares", "  a proof"]
     assert sos.prove("x^3 >= 0", verbose=True).status == "refuted"
-    assert logged(capsys) == ["real roots", "  a counterexample"]
+    assert logged(capsys) == ["real roots", "  a counterexample to the statement at hand"]
     assert sos.solve_system("x^2 == 2", all_solutions=True, verbose=True).complete
     assert logged(capsys)[-2:] == ["listing the solutions exactly", "  the whole list: 2 solutions"]
 
