@@ -101,10 +101,10 @@ def _letter(expression: sympy.Expr) -> names.Letter | None:
     """A noncommutative symbol or an operator is Hermitian only if it is declared so."""
     if expression.is_Symbol:
         is_hermitian = bool(expression.is_hermitian)
-        usual = [sympy.Symbol("a", commutative=False, **k) for k in ({}, {"hermitian": True})]
         if type(expression) not in (sympy.Symbol, sympy.Dummy):
             return None  # such as Pauli, which has relations of its own
-        if expression.assumptions0 != usual[is_hermitian].assumptions0:
+        declared = {"hermitian": True} if is_hermitian else {}
+        if expression.assumptions0 != sympy.Symbol("a", commutative=False, **declared).assumptions0:
             raise InputError(
                 f"the operator {expression.name} may be declared hermitian, and nothing else. "
                 "State its other properties as constraints"
@@ -296,8 +296,7 @@ def _sign(assumed: frozenset[tuple[str, bool]]) -> tuple[str, ...] | None:
         whole = sympy.Symbol("a", **facts | base).assumptions0
     except ValueError:  # they contradict being real
         return None
-    options = [({}, ()), ({"nonzero": True}, ("!=",))]
-    options += [({kind: True}, (word,)) for kind, word in SIGNS.items()]
+    options = [({}, ()), *(({kind: True}, (word,)) for kind, word in SIGNS.items())]
     same = (word for own, word in options if sympy.Symbol("a", **base, **own).assumptions0 == whole)
     return next(same, None)
 

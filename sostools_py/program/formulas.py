@@ -246,8 +246,8 @@ class Enclosure:
         if not losses:
             return [row.identity for row in self.rows]
         is_exact = guess is None or guess.is_for_proof
-        is_sharp = all(map(_is_sharp, self._constants.values()))
-        if not is_exact and self.pose and losses == {ROUNDED} and is_sharp:
+        is_rounded = not is_exact and losses == {ROUNDED}
+        if is_rounded and self.pose and all(map(_is_sharp, self._constants.values())):
             rounded = map(self._with_constants, self.cases)
             return [self.pose(target, region.relaxed()) for target, region in rounded]
         points = [*self._inside]
